@@ -1,0 +1,1 @@
+"""The instance, its network, and the flat arrays that the kernels read."""

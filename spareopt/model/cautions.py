@@ -1,0 +1,76 @@
+"""What shows only once the network is known: data that a goal needs, and oddities that earn a warning."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from spareopt.model.errors import Problems, counted, listing
+from spareopt.model.network import is_covered, priority_list
+from spareopt.model.sheet import Sheet
+
+if TYPE_CHECKING:
+    from spareopt.model.instance import Instance
+
+
+def _demand_by(instance: "Instance", column: str) -> pd.Series:
+    return instance.demand.groupby(column, observed=False)["rate"].sum()
+
+
+def check_needs(instance: "Instance", sheets: Mapping[str, Sheet], problems: Problems) -> None:
+    settings, demand = instance.settings, instance.demand
+    goals = {settings.objective, *instance.targets["measure"]}
+    asking = instance.customers[_demand_by(instance, "customer").to_numpy() > 0]
+    if "investment" in goals:
+        unpriced = instance.items["price"].isna()
+        sheets["items"].reject(problems, unpriced, "price", "leaves the investment unknown. Give a price.")
+    if settings.stockout == "backorder":
+        stranded = [name for name in asking["customer"] if not priority_list(instance.network, name)]
+        rows = demand["customer"].isin(stranded) & ~demand["customer"].duplicated()
+        sheets["demand"].reject(problems, rows, "customer", "has no lane, so it would wait for ever. Add a lane.")
+    else:
+        waits = bool(goals & {"mean_wait", "backorders"}) | (asking["backorder_cost"] > 0)
+        if (untimed := asking["customer"][waits & asking["emergency_time"].isna()]).size:
+            problems.error(
+                f"{sheets['customers'].place}, column 'emergency_time': it is blank for {listing(untimed)}, and a "
+                "target or cost depends on waiting. Give it there, or under [customers] in the settings."
+            )
+    lumpy = demand["variance"] > demand["rate"] * (1 + 1e-9)
+    sheets["demand"].reject(
+        problems, lumpy, "variance", "is above the rate, and only Poisson demand is supported. Blank it."
+    )
+
+
+def warn_of_oddities(instance: "Instance", problems: Problems) -> None:
+    settings, items, lanes = instance.settings, instance.items, instance.lanes
+    by_customer = _demand_by(instance, "customer")
+    by_customer = by_customer[by_customer > 0]
+    unreached = [name for name in by_customer.index if not is_covered(instance.network, name)]
+    if unreached:
+        fate = "is shipped as an emergency" if settings.stockout == "emergency" else "is served late"
+        problems.warn(
+            f"No location reaches {counted(len(unreached), 'customer')} in time: {listing(unreached)}. "
+            f"Their demand, {by_customer[unreached].sum() / by_customer.sum():.1%} of all, {fate}."
+        )
+    demanded = _demand_by(instance, "item").to_numpy() > 0
+    if idle := items["item"][~demanded].tolist():
+        problems.warn(f"No demand for {counted(len(idle), 'item')}: {listing(idle)}. They get the minimum stock.")
+    free = items["item"][demanded & (instance._terms.holding_cost == 0).any(axis=1)].tolist()
+    if free and settings.objective == "cost":
+        remedy = " Set holding_rate or give a holding_cost." if settings.holding_rate is None else ""
+        problems.warn(
+            f"Holding costs nothing for {counted(len(free), 'item')}: {listing(free)}. "
+            f"Their stock stops where a shortage becomes rarer than one in a million.{remedy}"
+        )
+    per_kg = (lanes["cost_per_kg"] > 0).any() or (instance.customers["emergency_cost_per_kg"] > 0).any()
+    if per_kg and (unweighed := items["item"][demanded & items["weight"].isna()].tolist()):
+        problems.warn(
+            f"No weight for {counted(len(unweighed), 'item')}: {listing(unweighed)}. "
+            f"They are charged as {settings.minimum_weight:g} kg, the minimum_weight."
+        )
+    limited = instance.customers["customer"][instance.customers["time_limit"].notna()]
+    if untimed := int(np.sum(lanes["time"].isna() & lanes["to"].isin(limited))):
+        problems.warn(f"No time for {counted(untimed, 'lane')} to customers with a time limit. It is taken as 0.")
+    if steady := int(np.sum(instance.demand["variance"] < instance.demand["rate"] * (1 - 1e-9))):
+        problems.warn(f"The variance is below the rate in {counted(steady, 'demand row')}. They count as Poisson.")

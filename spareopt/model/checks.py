@@ -1,0 +1,127 @@
+"""Checks across rows and tables: keys, names, supply, and what a target needs to mean something."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from spareopt.model.errors import Problems, listing, suggestion
+from spareopt.model.schema import EACH, MEASURES, STOCK, TABLES, Table
+from spareopt.model.settings import Settings
+from spareopt.model.sheet import Sheet
+
+
+@dataclass
+class Checker:
+    """Holds the tables that could be read. A check that needs a missing one is skipped."""
+
+    frames: Mapping[str, pd.DataFrame]
+    sheets: Mapping[str, Sheet]
+    settings: Settings
+    problems: Problems
+
+    def check_instance(self) -> None:
+        for name in self.frames:
+            self._unique(TABLES[name])
+        for name in ("items", "locations"):
+            if name in self.frames and self.frames[name].empty:
+                self.problems.error(f"{self.sheets[name].place}: it has no rows. Add at least one.")
+        items, locations = self._names("items", "item"), self._names("locations", "location")
+        customers = self._customers(locations)
+        self._known("demand", "item", items, "items")
+        self._known("demand", "customer", customers, "customers, lanes or locations")
+        self._known("lanes", "from", locations, "locations")
+        self._known("locations", "supplier", locations, "locations")
+        self._known("item_locations", "item", items, "items")
+        self._known("item_locations", "location", locations, "locations")
+        if "locations" in self.frames:
+            self._supply()
+        if "item_locations" in self.frames:
+            rows = self.frames["item_locations"]
+            crossed = rows["min_stock"] > rows["max_stock"]
+            self._reject("item_locations", crossed, "min_stock", "is above max_stock. Lower it, or raise that.")
+        if "targets" in self.frames:
+            self._targets(items, customers)
+
+    def check_stock(self, items: pd.Index, locations: pd.Index) -> None:
+        self._unique(STOCK)
+        self._known("stock", "item", items, "items")
+        self._known("stock", "location", locations, "locations")
+
+    def _reject(self, table: str, rows: pd.Series, column: str, complaint: str) -> None:
+        self.sheets[table].reject(self.problems, rows, column, complaint)
+
+    def _names(self, table: str, column: str) -> pd.Index | None:
+        return self.frames[table][column].cat.categories if table in self.frames else None
+
+    def _customers(self, locations: pd.Index | None) -> pd.Index | None:
+        names = [self._names("customers", "customer"), self._names("lanes", "to"), locations]
+        if any(index is None for index in names):
+            return None
+        return pd.Index([name for index in names if index is not None for name in index], dtype="str").unique()
+
+    def _unique(self, table: Table) -> None:
+        frame, sheet = self.frames[table.name], self.sheets[table.name]
+        keys = np.zeros(len(frame), np.int64)
+        for name in table.key:
+            keys = keys * (len(frame[name].cat.categories) + 1) + frame[name].cat.codes.to_numpy() + 1
+        named = frame[[name for name in table.key if table[name].required]].notna().all(axis="columns")
+
+        def complaint(row: int) -> str:
+            first = sheet.cells.index[np.argmax(keys == keys[row])]
+            key = ", ".join(f"{name} {frame[name].iloc[row]!r}" for name in table.key if pd.notna(frame[name].iloc[row]))
+            return f"is a duplicate: row {first} has {key} too. Keep one row, or merge them."
+
+        sheet.reject(self.problems, pd.Series(keys).duplicated() & named, table.key[0], complaint)
+
+    def _known(self, table: str, column: str, known: pd.Index | None, source: str) -> None:
+        if table not in self.frames or known is None:
+            return
+        names = self.frames[table][column]
+
+        def complaint(row: int) -> str:
+            return f"is not in {source}.{suggestion(names.iloc[row], known)} Correct the name, or add it there."
+
+        self.sheets[table].reject(self.problems, names.notna() & ~names.isin(known), column, complaint)
+
+    def _supply(self) -> None:
+        locations = self.frames["locations"]
+        supplied = locations.dropna(subset=["location", "supplier"])
+        supply = nx.DiGraph(zip(supplied["supplier"], supplied["location"], strict=True))
+        in_cycles = set()
+        for cycle in nx.simple_cycles(supply):
+            in_cycles.update(cycle)
+            rows = locations["location"] == min(cycle)
+            path = " -> ".join([*cycle, cycle[0]])
+            self._reject("locations", rows, "supplier", f"closes a supply cycle: {path}. Blank one supplier in it.")
+        third = locations["supplier"].isin(supplied["location"]) & ~locations["location"].isin(in_cycles)
+        self._reject(
+            "locations",
+            third,
+            "supplier",
+            "has a supplier itself, and more than two echelons are not supported. "
+            "Blank one of the two suppliers, and add that leg to the lead time.",
+        )
+
+    def _targets(self, items: pd.Index | None, customers: pd.Index | None) -> None:
+        targets = self.frames["targets"]
+        measures = targets["measure"]
+        unknown = measures.notna() & ~measures.isin(list(MEASURES))
+        self._reject("targets", unknown, "measure", f"is not a measure. Use one of {listing(MEASURES)}.")
+        budgets = (measures == "investment") & targets["customers"].notna()
+        self._reject("targets", budgets, "customers", "cannot apply: stock belongs to no customer. Blank it.")
+        for table, names in (("items", items), ("customers", customers)):
+            if names is None:
+                continue
+            groups = self.frames[table]["group"].cat.categories
+            if (default := self.settings.defaults(table).get("group")) is not None:
+                groups = groups.union([str(default)])
+            chosen = targets[table]
+            each = [name for name in chosen.cat.categories if name.casefold() == EACH]
+            self._known("targets", table, pd.Index([*names, *groups, *each, EACH]), f"{table} or their groups")
+            twice = chosen.isin(names) & chosen.isin(groups)
+            members = self.frames[table].groupby("group", observed=True)[table[:-1]].agg(list)
+            twice &= chosen.astype(object).map(lambda name, members=members: members.get(name) != [name])
+            self._reject("targets", twice, table, f"is both a name and a group in {table}. Rename the group.")

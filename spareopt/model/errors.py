@@ -1,0 +1,72 @@
+"""The two errors that users meet, and the list that gathers problems so that one run reports them all."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+MOST_OF_A_KIND = 10
+
+
+class InputError(ValueError):
+    """The input cannot be used. Each entry of `problems` names a place, a value and a remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Infeasible(Exception):
+    """No plan was found that meets the targets.
+
+    `targets` has one dictionary for each target that is missed, with the `best` value that can be
+    had and the `reason`.
+    """
+
+    def __init__(self, message: str, targets: Sequence[dict[str, Any]] = ()) -> None:
+        super().__init__(message)
+        self.targets = list(targets)
+
+
+class Problems:
+    """Errors and warnings found while reading an instance."""
+
+    def __init__(self) -> None:
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+
+    def error(self, message: str) -> None:
+        self.errors.append(message)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def error_each(self, place: str, offenders: Any, describe: Callable[[Any], str]) -> None:
+        """Describe the first few offenders and count the rest: a million bad rows make one screen."""
+        self.errors.extend(describe(offender) for offender in offenders[:MOST_OF_A_KIND])
+        if len(offenders) > MOST_OF_A_KIND:
+            self.error(f"{place}: {len(offenders) - MOST_OF_A_KIND:,} more rows have the same problem.")
+
+    def raise_if_any(self) -> None:
+        if self.errors:
+            raise InputError(*self.errors)
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    """'a', 'b' and 3 more."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """' Did you mean ...?' where a known name is close, else nothing."""
+    by_folded = {str(candidate).casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.7)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,0 +1,46 @@
+"""How kernels are compiled: cached on disk, and without the GIL so that plain threads use every core."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGES = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (spareopt[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(_versioned(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a few lines inside a hot loop, where a call would cost more than the work."""
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
+
+
+def function_pointer(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function that kernels call through its address, so that they need not be compiled for it."""
+    return numba.cfunc(signature, cache=True, error_model="numpy")(_versioned(function))
+
+
+def _versioned(function: Function) -> Function:
+    # Numba's cache notices a change in a kernel's own file only. The name of the cache file makes it notice
+    # a change in anything that the kernel calls, as after an upgrade.
+    function.__qualname__ = f"{function.__name__}_{_digest(function.__module__)}"
+    return function
+
+
+@cache
+def _digest(module: str) -> str:
+    path = _PACKAGES.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    if "numba" not in source and "spareopt.model.kernel" not in source and "np.dtype" not in source:
+        return ""
+    imported = "".join(_digest(name) for name in _IMPORT.findall(source) if name != module)
+    return hashlib.sha256((source + imported).encode()).hexdigest()[:8]
