@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Real
 from typing import Any
 
 MOST_OF_A_KIND = 10
@@ -36,6 +37,7 @@ class Problems:
     def __init__(self) -> None:
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self.unreadable: set[str] = set()  # tables that were reported whole, and are not checked further
 
     def error(self, message: str) -> None:
         self.errors.append(message)
@@ -54,11 +56,23 @@ class Problems:
             raise InputError(*self.errors)
 
 
+def whole_number(name: str, value: Any, least: int, most: int = 2**62) -> int:
+    """An argument that must be a whole number."""
+    if not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1:
+        raise InputError(f"{name}: {value!r} is not allowed. Give a whole number from {least} to {most:,}.")
+    return int(value)  # type: ignore[call-overload]
+
+
 def listing(names: Iterable[object], most: int = 5) -> str:
     """'a', 'b' and 3 more."""
     quoted = [repr(str(name)) for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def printable(text: str) -> str:
+    """Control characters in a user's text must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def counted(number: int, noun: str) -> str:

@@ -46,7 +46,11 @@ class Instance:
         **more_settings: Any,
     ) -> None:
         given = (items, locations, demand, customers, lanes, item_locations, targets)
-        sheets = {name: as_sheet(name, table) for name, table in zip(TABLES, given, strict=True) if table is not None}
+        sheets = {
+            name: as_sheet(name, table)
+            for name, table in zip(TABLES, given, strict=True)
+            if table is not None
+        }
         self._load(sheets, overridden(dict(settings or {}), more_settings), "settings", Problems())
 
     @classmethod
@@ -77,16 +81,19 @@ class Instance:
         instance._load(sheets, settings, settings_place, problems)
         return instance
 
-    def _load(self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems) -> None:
+    def _load(
+        self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems
+    ) -> None:
         self._sheets, self._given_settings, self._settings_place = sheets, given, place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
         self.settings = read_settings(given, place, problems)
         sheets = {name: sheets.get(name) or _absent(table) for name, table in TABLES.items()}
         frames = {}
         for name, table in TABLES.items():
+            if name in problems.unreadable:
+                continue
             if table.required and name not in self._sheets:
-                if not any(error.startswith(name) for error in problems.errors):
-                    problems.error(f"{name}: the table is missing. Give it, with the columns {_required(table)}.")
+                problems.error(f"{name}: the table is missing. Give it, with the columns {table.needs}.")
             elif (frame := read_table(sheets[name], table, self.settings, place, problems)) is not None:
                 frames[name] = frame
         Checker(frames, sheets, self.settings, problems).check_instance()
@@ -123,7 +130,9 @@ class Instance:
     def _lanes_from_coordinates(self) -> pd.DataFrame:
         if self.settings.geography is None:
             return pd.DataFrame(columns=LANES.names).astype(dict.fromkeys(LANES.names[2:], float))
-        lanes = lanes_between(self.locations, self.customers, self.settings.geography, self.settings.time_unit)
+        lanes = lanes_between(
+            self.locations, self.customers, self.settings.geography, self.settings.time_unit
+        )
         lanes = lanes[lanes["from"] != lanes["to"]].reset_index(drop=True)
         return lanes.fillna(default_values(LANES, self.settings, "", Problems()))
 
@@ -157,10 +166,6 @@ def as_sheet(name: str, table: Any) -> Sheet:
 
 def _absent(table: Table) -> Sheet:
     return Sheet(table.name, pd.DataFrame(columns=table.names))
-
-
-def _required(table: Table) -> str:
-    return ", ".join(column.name for column in table.columns if column.required)
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,16 +2,19 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = Path(__file__).parents[2]
+_FOR_KERNELS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (spareopt[\w.]*) import", re.MULTILINE)
 
 
@@ -19,14 +22,41 @@ def kernel(function: Function) -> Function:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(_versioned(function))
 
 
+def subroutine(function: Function) -> Function:
+    """For code that only kernels call. It is cached as a part of them."""
+    return numba.njit(**_FOR_KERNELS)(function)
+
+
 def inlined(function: Function) -> Function:
     """For a few lines inside a hot loop, where a call would cost more than the work."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function)
+    return numba.njit(forceinline=True, **_FOR_KERNELS)(function)
+
+
+def borrowing(function: Function) -> Function:
+    """Inlined code that creates no array. It counts no references, which would take longer than its work."""
+    return numba.njit(forceinline=True, _nrt=False, **_FOR_KERNELS)(function)
 
 
 def function_pointer(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels call through its address, so that they need not be compiled for it."""
     return numba.cfunc(signature, cache=True, error_model="numpy")(_versioned(function))
+
+
+@contextmanager
+def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if a kernel turns out not to be in the cache."""
+    waiting = [notify]
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if waiting and started.data["dispatcher"].py_func.__module__.startswith("spareopt"):
+                waiting.pop()()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def _versioned(function: Function) -> Function:

@@ -34,6 +34,10 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def needs(self) -> str:
+        return ", ".join(column.name for column in self.columns if column.required)
+
 
 def _key(name: str, meaning: str) -> Column:
     return Column(name, Kind.NAME, meaning, required=True)
@@ -72,7 +76,9 @@ LOCATIONS = Table(
     ("location",),
     (
         _key("location", "The warehouse's name."),
-        Column("supplier", Kind.NAME, "The depot that replenishes it. Blank: it is replenished from outside."),
+        Column(
+            "supplier", Kind.NAME, "The depot that replenishes it. Blank: it is replenished from outside."
+        ),
         Column("lead_time", Kind.DURATION, "From the supplier; without one, added to the item's lead time."),
         _units("hold_back", "It lends only while it has more than this on hand. Default 0."),
         Column("capacity", Kind.COUNT, "The most units that it can hold, over all items."),
@@ -104,7 +110,11 @@ CUSTOMERS = Table(
         Column("backorder_cost", Kind.PER_TIME, "Of one unit that is waited for. Default 0."),
         Column("emergency_cost", Kind.MONEY, "Of one emergency shipment. Default 0."),
         Column("emergency_cost_per_kg", Kind.MONEY, "The same, for each kg. Default 0."),
-        Column("emergency_time", Kind.DURATION, "How long an emergency shipment takes."),
+        Column(
+            "emergency_time",
+            Kind.DURATION,
+            "Of an emergency shipment. Needed if a target or cost depends on waiting; otherwise default 0.",
+        ),
         *_COORDINATES,
     ),
 )
@@ -142,7 +152,9 @@ TARGETS = Table(
     (
         _key("measure", "`fill_rate`, `on_time`, `mean_wait`, `backorders` or `investment`."),
         Column("value", Kind.NUMBER, "A share, a duration, a number of units or an amount.", required=True),
-        Column("items", Kind.NAME, "An item, a group, `each` for every single one, or blank for all together."),
+        Column(
+            "items", Kind.NAME, "An item, a group, `each` for every single one, or blank for all together."
+        ),
         Column("customers", Kind.NAME, "Likewise for customers."),
     ),
 )

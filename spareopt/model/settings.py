@@ -74,8 +74,8 @@ class Settings(_Section):
     stockout: Annotated[Literal["emergency", "backorder"], Keyword] = Field(
         description="Demand that finds no stock is shipped from outside, or waits."
     )
-    objective: Annotated[Literal["cost", "investment", "backorders", "on_time", "fill_rate"], Keyword] = Field(
-        "cost", description="The first three are minimised, the last two maximised."
+    objective: Annotated[Literal["cost", "investment", "backorders", "on_time", "fill_rate"], Keyword] = (
+        Field("cost", description="The first three are minimised, the last two maximised.")
     )
     holding_rate: Annotated[float, _amount(Kind.PER_TIME)] | None = Field(
         None, description="Holding cost as a share of the price, such as `20%/year`."
@@ -83,7 +83,9 @@ class Settings(_Section):
     minimum_weight: Annotated[float, _amount(Kind.WEIGHT)] = Field(
         0.0, description="Lighter shipments are charged as this many kg."
     )
-    lateral_surcharge: Number = Field(0.0, description="Extra share of the cost of a shipment not from the home.")
+    lateral_surcharge: Number = Field(
+        0.0, description="Extra share of the cost of a shipment not from the home."
+    )
     laterals: bool = Field(True, description="`false`: only the home serves a customer.")
     sourcing: Annotated[Literal["priority", "random"], Keyword] = Field(
         "priority", description="After the home: the next on the list with stock, or any of them."
@@ -100,7 +102,9 @@ class Settings(_Section):
     locations: dict[str, Any] = Field({}, description="Likewise for `locations`.")
     customers: dict[str, Any] = Field({}, description="Likewise for `customers`, listed there or not.")
     lanes: dict[str, Any] = Field({}, description="Likewise for `lanes`.")
-    geography: Geography | None = Field(None, description="Makes lanes from coordinates, if `lanes` is absent.")
+    geography: Geography | None = Field(
+        None, description="Makes lanes from coordinates, if `lanes` is absent."
+    )
 
     @field_validator("format", mode="before")
     @classmethod

@@ -38,7 +38,9 @@ class Sheet:
         if column not in self.headers:
             return ""
         cell = self.cells[self.headers[column]].iloc[position]
-        return "" if pd.isna(cell) else re.sub(r"\.0$", "", str(cell)) if isinstance(cell, float) else str(cell)
+        return (
+            "" if pd.isna(cell) else re.sub(r"\.0$", "", str(cell)) if isinstance(cell, float) else str(cell)
+        )
 
     def reject(
         self,

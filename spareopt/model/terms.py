@@ -28,7 +28,10 @@ def stocking_terms(
     frames: Mapping[str, pd.DataFrame], sheets: Mapping[str, Sheet], settings: Settings, problems: Problems
 ) -> StockingTerms:
     items, locations, exceptions = frames["items"], frames["locations"], frames["item_locations"]
-    item, location = _positions(exceptions["item"], items["item"]), _positions(exceptions["location"], locations["location"])
+    item, location = (
+        _positions(exceptions["item"], items["item"]),
+        _positions(exceptions["location"], locations["location"]),
+    )
 
     def by_item(column: str) -> NDArray[np.float64]:
         return items[column].to_numpy(float)[:, None]

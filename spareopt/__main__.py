@@ -1,0 +1,3 @@
+from spareopt.cli import main
+
+main()

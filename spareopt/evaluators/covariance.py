@@ -1,0 +1,84 @@
+"""Warehouses that back each other up run out together. This is how much."""
+
+import numpy as np
+
+from spareopt.evaluators.erlang import TINY, stockouts
+from spareopt.evaluators.lending import Links, share_at_random
+from spareopt.model.kernel import subroutine
+from spareopt.model.pool import SERVED, STOCK, UNSERVED, Floats, Pool
+from spareopt.model.simd import Vectors, if_above, larger, smaller, sqrt, vector, vectors, zeros
+
+
+@subroutine
+def update_lifts(
+    stock: Vectors, lead_time: Vectors, load: Vectors, empty: Vectors, links: Links, pace: float
+) -> None:
+    """The covariance of each pair's stock-outs, as a linear response, turned into a ratio of odds.
+
+    While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of
+    being out by `gain[j]` for each unit of rate, but only as far as j follows (at the rate `relax[j]`) before
+    k's stock-out is forgotten (at the rate `forget[k]`).
+    """
+    sites = len(load)
+    gain, relax, forget, per_empty = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
+    for site in range(sites):
+        time, units, has = larger(lead_time[site], TINY), larger(stock[site], 1.0), 1.0 - empty[site]
+        shelf = larger(stock[site] - load[site] * has, TINY)
+        gain[site] = time * empty[site] * shelf / larger(load[site], TINY)
+        relax[site] = units / (time * shelf)
+        forget[site] = sqrt(relax[site] * units / (time * larger(has, TINY)))
+        per_empty[site] = 1.0 / empty[site]
+    for pair in range(2, len(links.first), 2):
+        covariance = vector(0.0)
+        for link in (pair, pair + 1):
+            k, j = links.first[link], links.first[link ^ 1]
+            covariance += links.passed[link] * gain[j] * (1.0 - empty[k]) * relax[j] / (relax[j] + forget[k])
+        for link in (pair, pair + 1):
+            k, j = links.first[link], links.first[link ^ 1]
+            both = smaller(empty[j] + covariance * per_empty[k], 0.999)
+            lift = larger(both * (per_empty[j] - 1.0) / (1.0 - both) - 1.0, 0.0)
+            links.lift[link] = links.lift[link] * (1 - pace) + lift * pace
+
+
+@subroutine
+def pool_completely(pool: Pool, lead_time: Vectors, refusing: Vectors, links: Links, outcome: Floats) -> bool:
+    """Correct the outcome where lists name every site of a component; say whether there were any.
+
+    Pairs miss how often all sites are out at once. The customers with such lists empty them all at least as
+    often as Erlang's formula gives for the total stock, and exactly so if there are no other customers and
+    the lead times are equal.
+    """
+    shares, corrected = vectors(outcome), False
+    stock, behind, done = shares[STOCK], zeros(len(pool.sites) + 1), np.zeros(len(pool.sites), np.bool_)
+    for leader, first in enumerate(pool.sites):
+        if done[leader] or first.load == 0:
+            continue
+        size, total, turnover, alike, holds_back = 0, vector(0.0), vector(0.0), True, False
+        for index, site in enumerate(pool.sites):
+            if site.component == first.component and site.load > 0:
+                done[index] = True
+                size, total = size + 1, total + stock[index]
+                turnover += stock[index] / larger(lead_time[index], TINY)
+                alike &= site.lead_time == first.lead_time
+                holds_back |= site.hold_back > 0
+        rate = 0.0
+        for step in pool.steps:
+            if step.ending > 0 and pool.sites[step.site].component == first.component:
+                rate += step.ending * (step.depth + 1 == size)
+                alike &= step.depth + 1 == size and done[step.site]
+        if size == 1 or rate == 0 or holds_back:
+            continue
+        load = rate * total / larger(turnover, TINY)
+        all_out = stockouts(total, load, load, 0)[0]
+        behind[0] = total
+        for index, step in enumerate(pool.steps):
+            if pool.sites[step.site].component == first.component:
+                behind[step.depth + 1] = behind[step.depth] - stock[step.site]
+                asking = shares[UNSERVED, step.parent] if step.depth else vector(1.0)
+                left = larger(shares[UNSERVED, index], all_out)
+                left = if_above(behind[step.depth + 1], 0.0, left, all_out) if alike else left
+                shares[SERVED, index], shares[UNSERVED, index] = larger(asking - left, 0.0), left
+        corrected = True
+    if corrected and pool.random_sourcing:
+        share_at_random(pool, refusing, links, outcome)
+    return corrected

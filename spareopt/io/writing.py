@@ -1,0 +1,98 @@
+"""Writing files whole or not at all, and never over the input."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from spareopt.io.csv_file import LIKE_A_FORMULA
+from spareopt.io.folder import SETTINGS, files_in
+from spareopt.model.errors import InputError
+
+Content = pd.DataFrame | str | bytes
+
+
+def check_results_folder(folder: Path, sources: Collection[str]) -> None:
+    """Results have names that tables have too, so they never go where an instance or a given stock is."""
+    _check_is_folder(folder)
+    if not folder.exists():
+        return
+    files = files_in(folder)
+    inputs = [path for path in files.values() if any(_same(path, source) for source in sources)]
+    inputs += [files[name] for name in (SETTINGS, "demand.csv") if name in files]
+    if inputs:
+        raise InputError(
+            f"{folder}: it holds the input {inputs[0].name}. Write the results to another folder."
+        )
+
+
+def check_new_folder(folder: Path) -> None:
+    _check_is_folder(folder)
+    if folder.exists() and files_in(folder):
+        raise InputError(f"{folder}: it is not empty. Give a new folder, so that nothing is overwritten.")
+
+
+def _check_is_folder(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: it is a file. Give a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: it cannot be written to. Give another folder.")
+
+
+def _same(path: Path, source: str) -> bool:
+    return path.exists() and Path(source).exists() and path.samefile(source)
+
+
+def write_files(folder: Path, files: Mapping[str, Content]) -> None:
+    """All files are written aside first. If one of them cannot be moved in, the old ones come back."""
+    try:
+        is_new = not folder.exists()
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix=".spareopt-", dir=folder.parent if is_new else folder
+        ) as aside:
+            new, old = Path(aside, "new"), Path(aside, "old")
+            new.mkdir()
+            for name, content in files.items():
+                (new / name).write_bytes(_encoded(content))
+            if is_new:
+                new.rename(folder)
+            else:
+                _swap(folder, new, old, list(files))
+    except OSError as error:
+        remedy = "Close any program that has its files open, free some space, or give another folder."
+        raise InputError(f"{folder}: it cannot be written ({error.strerror or error}). {remedy}") from None
+
+
+def _swap(folder: Path, new: Path, old: Path, names: list[str]) -> None:
+    old.mkdir()
+    for name in names:
+        if (folder / name).exists():
+            shutil.copy2(folder / name, old / name)
+    try:
+        for name in names:
+            (new / name).replace(folder / name)
+    except BaseException:
+        for name in names:
+            if not (new / name).exists():
+                (old / name).replace(folder / name) if (old / name).exists() else (folder / name).unlink()
+        raise
+
+
+def _encoded(content: Content) -> bytes:
+    if isinstance(content, pd.DataFrame):
+        text = content.select_dtypes(exclude=["number", "bool"])
+        guarded = content.assign(**{str(name): _as_text(column) for name, column in text.items()})
+        content = guarded.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return content.encode() if isinstance(content, str) else content
+
+
+def _as_text(names: pd.Series) -> pd.Series:
+    names = names.astype("category")
+    return names.cat.rename_categories(
+        names.cat.categories.astype(str).str.replace(f"^(?={LIKE_A_FORMULA})", "'", regex=True)
+    )

@@ -1,0 +1,210 @@
+"""Kernels that gather one curve's pool and terms from the arrays of the whole instance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.model.curve import TERM
+from spareopt.model.goals import Members, Membership
+from spareopt.model.kernel import inlined, kernel
+from spareopt.model.pool import (
+    KINDS,
+    ON_HAND,
+    ON_ORDER,
+    SITE,
+    STEP,
+    STOCK,
+    Floats,
+    Integers,
+    Pool,
+    Records,
+    outcome_width,
+)
+from spareopt.model.routes import COST, Routes
+
+# No plan keeps more stock than makes a shortage this rare; stock that costs nothing stops sooner.
+RAREST_SHORTAGE, RAREST_FREE_SHORTAGE = 1e-9, 1e-6
+
+
+class Demand(NamedTuple):
+    first: Integers  # [item + 1]
+    customer: Integers
+    rate: Floats
+
+
+class Stocking(NamedTuple):
+    supplier: Integers  # [location]
+    component: Integers
+    part: Integers  # which of an item's curves it belongs to
+    tie_break: float  # what the objective charges for a unit that is free, so that no plan keeps one idly
+    price: Floats  # [item]
+    lead_time: Floats  # [item, location], as are the rest
+    holding_cost: Floats
+    pipeline_cost: Floats
+    hold_back: Floats
+    min_stock: Floats
+    max_stock: Floats
+
+
+@kernel
+def assemble_pool(
+    routes: Routes, demand: Demand, stocking: Stocking, item: int, part: int
+) -> tuple[Records, Records, Integers]:
+    """The sites and steps of a curve, and its rows of the demand."""
+    nodes, locations = routes.nodes, len(stocking.supplier)
+    rate, ending = np.zeros(len(nodes)), np.zeros(len(nodes))
+    asked, at_home = np.zeros(locations), np.zeros(locations)
+    streams, count, used = np.empty(demand.first[item + 1] - demand.first[item], np.int64), 0, 0
+    for stream in range(demand.first[item], demand.first[item + 1]):
+        node = routes.last_node[demand.customer[stream]]
+        if (stocking.part[nodes[node].site] if node >= 0 else 0) != part:
+            continue
+        streams[count] = stream
+        count += 1
+        if node >= 0:
+            ending[node] += demand.rate[stream]
+        while node >= 0:
+            used += rate[node] == 0
+            rate[node] += demand.rate[stream]
+            asked[nodes[node].site] += demand.rate[stream]
+            at_home[nodes[node].site] += demand.rate[stream] * (nodes[node].depth == 0)
+            node = nodes[node].parent
+
+    sites, site_at = _sites(stocking, item, part, asked, at_home)
+    steps, step_at, used = np.empty(used, STEP), np.empty(len(nodes), np.int64), 0
+    for node in range(len(nodes)):
+        if rate[node] > 0:
+            steps[used] = nodes[node]
+            step = steps[used]
+            step.site, step.rate, step.ending = site_at[step.site], rate[node], ending[node]
+            step.parent = step_at[step.parent] if step.depth else -1
+            step_at[node] = used
+            used += 1
+    return sites, steps, streams[:count]
+
+
+@inlined
+def _sites(
+    stocking: Stocking, item: int, part: int, asked: Floats, at_home: Floats
+) -> tuple[Records, Integers]:
+    """Only locations that are asked, or must hold stock, become sites."""
+    site_at, count = np.empty(len(asked), np.int64), 0
+    for location, depot in enumerate(stocking.supplier):
+        if depot >= 0:
+            asked[depot] += asked[location]
+            at_home[depot] += at_home[location]
+    for location in range(len(asked)):
+        active = asked[location] > 0 or stocking.min_stock[item, location] > 0
+        site_at[location] = count if active and stocking.part[location] == part else -1
+        count += site_at[location] >= 0
+    sites = np.empty(count, SITE)
+    for location, depot in enumerate(stocking.supplier):
+        if site_at[location] < 0:
+            continue
+        site, is_asked = sites[site_at[location]], asked[location] > 0
+        site.location, site.component = location, stocking.component[location]
+        site.supplier = site_at[depot] if depot >= 0 and is_asked else -1
+        site.lead_time, site.hold_back = (
+            stocking.lead_time[item, location],
+            stocking.hold_back[item, location],
+        )
+        site.low = stocking.min_stock[item, location]
+        site.home_load = at_home[location] * site.lead_time
+        site.load = asked[location] * (
+            site.lead_time + (stocking.lead_time[item, depot] if depot >= 0 else 0)
+        )
+        rarest = RAREST_SHORTAGE if stocking.holding_cost[item, location] > 0 else RAREST_FREE_SHORTAGE
+        ceiling = _ample(site.load, rarest) + site.hold_back if is_asked else 0
+        site.high = max(min(stocking.max_stock[item, location], ceiling), site.low)
+    return sites, site_at
+
+
+@inlined
+def _ample(load: float, rarest: float) -> int:
+    """A stock that a Poisson pipeline with this mean exhausts with at most that probability."""
+    stock = int(load) + 1
+    chance = math.exp(stock * math.log(load) - load - math.lgamma(stock + 1))
+    while chance > rarest * (1 - load / (stock + 1)):  # a geometric series bounds the tail
+        stock += 1
+        chance *= load / stock
+    return stock
+
+
+@inlined
+def steps_by_node(pool: Pool, routes: Routes) -> Integers:
+    """The last entry, for the node -1 of a customer with no list, is the index of `CERTAIN`."""
+    step_at = np.zeros(len(routes.nodes) + 1, np.int64)
+    for step in range(len(pool.steps)):
+        step_at[pool.steps[step].node] = step
+    return step_at
+
+
+@inlined
+def _rows_of(members: Members, thing: int) -> Integers:
+    return members.rows[members.first[thing] : members.first[thing + 1]]
+
+
+@kernel
+def weigh(
+    pool: Pool,
+    routes: Routes,
+    demand: Demand,
+    stocking: Stocking,
+    goals: Membership,
+    streams: Integers,
+    item: int,
+    weight: float,
+) -> tuple[Records, Integers]:
+    """The terms of a curve, and the goals that its rows stand for."""
+    row_at = {0: 0}
+    for stream in streams:
+        _number(row_at, _rows_of(goals.of_demand, stream))
+    for site in pool.sites:
+        _number(row_at, _rows_of(goals.of_item, item))
+        _number(row_at, _rows_of(goals.of_location, site.location))
+
+    weights, step_at = np.zeros((len(row_at), KINDS, outcome_width(pool))), steps_by_node(pool, routes)
+    for stream in streams:
+        customer = demand.customer[stream]
+        for goal in _rows_of(goals.of_demand, stream):
+            row, figure, rate = row_at[goal], goals.figure[goal], demand.rate[stream] * goals.scale[goal]
+            for way in range(routes.first_way[customer], routes.first_way[customer + 1]):
+                effect = routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
+                weights[row, routes.way_kind[way], step_at[routes.way_node[way]]] += rate * effect
+    for index, site in enumerate(pool.sites):
+        if goals.figure[0] == COST:
+            weights[0, ON_HAND, index] = stocking.holding_cost[item, site.location]
+            weights[0, ON_ORDER, index] = stocking.pipeline_cost[item, site.location]
+        for goal in _rows_of(goals.of_item, item):
+            weights[row_at[goal], STOCK, index] = stocking.price[item]
+        for goal in _rows_of(goals.of_location, site.location):
+            weights[row_at[goal], STOCK, index] = 1.0
+        if weights[0, STOCK, index] + weights[0, ON_HAND, index] == 0:
+            weights[0, STOCK, index] = stocking.tie_break
+
+    rows = np.empty(len(row_at), np.int64)
+    for goal, row in row_at.items():
+        rows[row] = goal
+    return _nonzero(weights.reshape((len(rows), -1))), rows
+
+
+@inlined
+def _number(row_at: dict[int, int], goals: Integers) -> None:
+    for goal in goals:
+        if goal not in row_at:
+            row_at[goal] = len(row_at)
+
+
+@inlined
+def _nonzero(weights: Floats) -> Records:
+    count = 0
+    for weight in weights.flat:
+        count += weight != 0
+    terms, count = np.empty(count, TERM), 0
+    for row in range(weights.shape[0]):
+        for slot in range(weights.shape[1]):
+            if weights[row, slot] != 0:
+                terms[count].row, terms[count].slot, terms[count].weight = row, slot, weights[row, slot]
+                count += 1
+    return terms

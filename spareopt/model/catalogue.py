@@ -1,0 +1,87 @@
+"""From an instance to curves: the flat arrays of every item."""
+
+import numpy as np
+
+from spareopt.model.assembly import Demand, Stocking, assemble_pool, weigh
+from spareopt.model.curve import Curve
+from spareopt.model.goals import build_goals
+from spareopt.model.instance import Instance
+from spareopt.model.network import components
+from spareopt.model.pool import Integers, Pool
+from spareopt.model.routes import build_routes
+
+
+class Catalogue:
+    """The curves and goals of an instance. Given `stock` [item, location], no other levels are allowed.
+
+    There is a curve for each item and component of the network if that makes at most `most_curves`, and
+    otherwise one for each item. `share_starts` is as for `build_routes`.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        stock: Integers | None = None,
+        most_curves: int = 0,
+        share_starts: bool = True,
+    ) -> None:
+        self.instance, settings = instance, instance.settings
+        locations, customers = (
+            instance.locations["location"].tolist(),
+            instance.customers["customer"].tolist(),
+        )
+        share_starts &= settings.sourcing == "priority"
+        self.routes = build_routes(instance.network, locations, customers, settings, share_starts)
+
+        table = instance.demand[instance.demand["rate"] > 0]
+        item, customer = (table[name].cat.codes.to_numpy(np.int64) for name in ("item", "customer"))
+        order = np.argsort(item, kind="stable")
+        item, customer, rate = item[order], customer[order], table["rate"].to_numpy(float)[order]
+        self.demand = Demand(np.searchsorted(item, np.arange(len(instance.items) + 1)), customer, rate)
+        self.goals = build_goals(instance, item, customer, rate)
+        self.weight = np.fmax(instance.items["weight"].to_numpy(float), settings.minimum_weight)
+
+        asking = [customers[index] for index in np.flatnonzero(np.bincount(customer))]
+        number = {name: k for k, names in enumerate(components(instance.network, asking)) for name in names}
+        component = np.array([number[name] for name in locations], np.int64)
+        count = int(component.max()) + 1
+        split = len(instance.items) * count <= most_curves
+        self._parts = count if split else 1
+        terms, position = instance._terms, {name: index for index, name in enumerate(locations)}
+        price = np.nan_to_num(instance.items["price"].to_numpy(float))
+        charges = {"cost": terms.holding_cost, "investment": price}.get(settings.objective)
+        capacity = instance.locations["capacity"].to_numpy(float)
+        self.stocking = Stocking(
+            np.array([position.get(name, -1) for name in instance.locations["supplier"]], np.int64),
+            component,
+            component if split else np.zeros_like(component),
+            0.0 if charges is None else 1e-7 * charges[charges > 0].min() if charges.any() else 1e-7,
+            price,
+            terms.lead_time,
+            terms.holding_cost,
+            terms.pipeline_cost,
+            terms.hold_back,
+            terms.min_stock if stock is None else stock.astype(float),
+            np.fmin(terms.max_stock, capacity) if stock is None else stock.astype(float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.instance.items) * self._parts
+
+    def curve(self, index: int) -> Curve:
+        item, part = divmod(index, self._parts)
+        settings, stocking = self.instance.settings, self.stocking
+        sites, steps, streams = assemble_pool(self.routes, self.demand, stocking, item, part)
+        backorder, exponential = settings.stockout == "backorder", settings.lead_times == "exponential"
+        pool = Pool(sites, steps, backorder, settings.sourcing == "random", exponential)
+        terms, rows = weigh(
+            pool, self.routes, self.demand, stocking, self.goals.membership, streams, item, self.weight[item]
+        )
+        return Curve(index, item, pool, terms, rows)
+
+    def levels(self, curves: list[Curve], stocks: list[Integers]) -> Integers:
+        """The stock vectors of curves as one array [item, location]."""
+        levels = np.zeros(self.stocking.lead_time.shape, np.int64)
+        for curve, stock in zip(curves, stocks, strict=True):
+            levels[curve.item, curve.pool.sites["location"]] = stock
+        return levels

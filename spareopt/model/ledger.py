@@ -1,0 +1,122 @@
+"""The accounts of a plan: every figure by item, by customer and by location, with its sampling variance."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from spareopt.model.assembly import Demand, Stocking, steps_by_node
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.curve import Curve, tally
+from spareopt.model.kernel import inlined, kernel
+from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, Floats, Pool
+from spareopt.model.routes import COST, FIGURES, HOLDING, PIPELINE, Routes
+from spareopt.model.simd import WIDTH, vector, vectors
+
+MEAN, VARIANCE = 0, 1
+CONFIDENCE = float(stdtrit(WIDTH - 1, 0.975))  # standard errors in a 95% half-width
+# What is kept of each item at each location: units, and units per time.
+SITE_FIGURES = 5
+SITE_ON_HAND, SITE_ON_ORDER, HOME_DEMAND, HOME_FILLED, LENT = range(SITE_FIGURES)
+
+
+@dataclass
+class Ledger:
+    """Covers a run of consecutive items, so that workers can each keep one."""
+
+    by_item: Floats  # [item, figure, MEAN or VARIANCE]
+    by_site: Floats  # [item, location, site figure]
+    by_customer: Floats  # [customer, figure, MEAN or VARIANCE]
+    by_goal: Floats  # [row, MEAN or VARIANCE]
+
+    @classmethod
+    def blank(cls, catalogue: Catalogue, items: int) -> Self:
+        instance = catalogue.instance
+        return cls(
+            np.zeros((items, FIGURES, 2)),
+            np.zeros((items, len(instance.locations), SITE_FIGURES)),
+            np.zeros((len(instance.customers), FIGURES, 2)),
+            np.zeros((len(catalogue.goals.limit), 2)),
+        )
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        by_item, by_site, by_customer, by_goal = ([getattr(p, f.name) for p in parts] for f in fields(cls))
+        return cls(np.concatenate(by_item), np.concatenate(by_site), sum(by_customer), sum(by_goal))
+
+    def enter(self, place: int, catalogue: Catalogue, curve: Curve, outcome: Floats) -> None:
+        """Book the outcome of an item. Its sixteen batches are equal if it comes from an evaluator."""
+        arrays = curve.pool, catalogue.routes, catalogue.demand, catalogue.stocking
+        books = self.by_item[place], self.by_site[place], self.by_customer
+        _book(*arrays, curve.item, catalogue.weight[curve.item], outcome, *books)
+        values = np.empty((len(curve.rows), WIDTH))
+        tally(curve.terms, outcome, values)
+        self.by_goal[curve.rows] += summarised(values)
+
+
+@kernel
+def summarised(batches: Floats) -> Floats:
+    """[row, MEAN or VARIANCE] from [row, WIDTH]."""
+    moments = np.zeros((len(batches), 2))
+    _add_moments(batches, moments)
+    return moments
+
+
+@inlined
+def _add_moments(batches: Floats, moments: Floats) -> None:
+    for row in range(len(batches)):
+        total, squares = 0.0, 0.0
+        for batch in range(WIDTH):
+            apart = batches[row, batch] - batches[row, 0]  # equal batches give a variance of exactly 0
+            total += apart
+            squares += apart * apart
+        moments[row, MEAN] += batches[row, 0] + total / WIDTH
+        moments[row, VARIANCE] += max(squares - total * total / WIDTH, 0.0) / (WIDTH * (WIDTH - 1))
+
+
+@inlined
+def _mean(batches: Floats) -> float:
+    total = 0.0
+    for value in batches:
+        total += value
+    return total / WIDTH
+
+
+@kernel
+def _book(
+    pool: Pool,
+    routes: Routes,
+    demand: Demand,
+    stocking: Stocking,
+    item: int,
+    weight: float,
+    outcome: Floats,
+    of_item: Floats,
+    by_site: Floats,
+    by_customer: Floats,
+) -> None:
+    shares, step_at = vectors(outcome), steps_by_node(pool, routes)
+    item_batches, stream_batches = np.zeros((FIGURES, WIDTH)), np.zeros((FIGURES, WIDTH))
+    totals, own = vectors(item_batches), vectors(stream_batches)
+    for stream in range(demand.first[item], demand.first[item + 1]):
+        customer = demand.customer[stream]
+        for figure in range(FIGURES):
+            amount = vector(0.0)
+            for way in range(routes.first_way[customer], routes.first_way[customer + 1]):
+                effect = routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
+                amount += effect * shares[routes.way_kind[way], step_at[routes.way_node[way]]]
+            own[figure] = amount * demand.rate[stream]
+            totals[figure] += own[figure]
+        _add_moments(stream_batches, by_customer[customer])
+    for index, site in enumerate(pool.sites):
+        totals[HOLDING] += stocking.holding_cost[item, site.location] * shares[ON_HAND, index]
+        totals[PIPELINE] += stocking.pipeline_cost[item, site.location] * shares[ON_ORDER, index]
+        by_site[site.location, SITE_ON_HAND] = _mean(outcome[ON_HAND, index])
+        by_site[site.location, SITE_ON_ORDER] = _mean(outcome[ON_ORDER, index])
+    totals[COST] += totals[HOLDING] + totals[PIPELINE]
+    _add_moments(item_batches, of_item)
+    for index, step in enumerate(pool.steps):
+        books = by_site[pool.sites[step.site].location]
+        books[LENT if step.depth else HOME_FILLED] += step.rate * _mean(outcome[SERVED, index])
+        books[HOME_DEMAND] += 0.0 if step.depth else step.rate

@@ -1,0 +1,83 @@
+"""A pool: one item at the locations that stock it, as the flat arrays that evaluators and the simulator read.
+
+Both answer with an *outcome*, an array [kind, index, WIDTH]. Its last axis holds sixteen stock vectors for an
+evaluator, and sixteen batches for the simulator. Every cost and measure is linear in the outcome.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spareopt.model.kernel import kernel
+from spareopt.model.simd import WIDTH
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+
+SITE = np.dtype(
+    [
+        ("location", "i4"),
+        ("supplier", "i4"),  # a site, or -1
+        ("component", "i8"),  # sites of different components do not affect each other
+        ("lead_time", "f8"),
+        ("hold_back", "i8"),
+        ("low", "i8"),  # the stock levels that a plan may choose from
+        ("high", "i8"),
+        ("home_load", "f8"),  # units on order, if every demand were served by its home
+        ("load", "f8"),  # units on order, if it served everyone who may ask it and its depot had no stock
+    ]
+)
+
+# Priority lists are stored as a tree in depth-first order, so that lists with a common start share the work.
+STEP = np.dtype(
+    [
+        ("site", "i4"),
+        ("depth", "i4"),  # 0 at the home
+        ("parent", "i4"),  # the step before, or -1
+        ("node", "i4"),  # the same step in the tree of all customers
+        ("rate", "f8"),  # of the customers whose list includes this step
+        ("ending", "f8"),  # of those whose list ends here
+        ("threshold", "f8"),  # they wait for the home's own order if it is due within this
+        ("patience", "f8"),  # a longer wait at the home is late
+    ]
+)
+
+
+class Pool(NamedTuple):
+    sites: Records
+    steps: Records
+    backorder: bool
+    random_sourcing: bool
+    exponential: bool
+
+
+# The kinds in an outcome. For each site, in units:
+STOCK, ON_HAND, ON_ORDER = 0, 1, 2
+# For each step, the share of its demand that it serves from the shelf:
+SERVED = 3
+# For each step where a list ends, the share that no shelf serves. Under backorders also the share that waits
+# at the home beyond its patience, and the time waited there for each unit demanded:
+UNSERVED, OVERDUE, DELAY = 4, 5, 6
+# The number 1, for demand whose fate no stock can change:
+CERTAIN = 7
+KINDS = 8
+
+
+@kernel
+def outcome_width(pool: Pool) -> int:
+    return max(len(pool.sites), len(pool.steps), 1)
+
+
+@kernel
+def new_outcome(pool: Pool) -> Floats:
+    outcome = np.zeros((KINDS, outcome_width(pool), WIDTH))
+    outcome[CERTAIN, 0] = 1.0
+    return outcome
+
+
+def is_coupled(pool: Pool) -> bool:
+    """Whether any site lends to another's customers, or supplies another."""
+    return bool(pool.steps["depth"].any() or (pool.sites["supplier"] >= 0).any())

@@ -1,0 +1,88 @@
+"""The breakpoints found so far on one curve, and what is believed of each."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spareopt.evaluators.registry import Evaluator
+from spareopt.model.curve import Curve
+from spareopt.model.pool import Flags, Floats, Integers
+from spareopt.optimize.search import Effort, search
+
+
+class Found(NamedTuple):
+    stocks: Integers
+    values: Floats
+    explored: Flags
+    flags: int
+
+
+class Trial(NamedTuple):
+    """What the true system did at one point, by row."""
+
+    error: Floats  # measured less estimated
+    variance: Floats
+    passed: bool  # the curve's own rows are within their limits
+
+
+@dataclass(frozen=True, slots=True)
+class Candidates:
+    """Points keep their numbers as more are added. `limits` is infinite for all but the curve's own rows."""
+
+    limits: Floats
+    stocks: Integers
+    values: Floats  # the evaluator's
+    explored: Flags
+    bias: Floats  # the error expected at a point that has had no trial
+    trials: dict[int, Trial] = field(default_factory=dict)
+
+    @classmethod
+    def none(cls, curve: Curve, limits: Floats) -> Self:
+        stocks, values = np.empty((0, len(curve.pool.sites)), np.int64), np.empty((0, len(limits)))
+        return cls(limits, stocks, values, np.empty(0, bool), np.zeros(len(limits)))
+
+    def errors(self) -> Floats:
+        errors = np.empty_like(self.values)
+        errors[:] = self.bias
+        for point, trial in self.trials.items():
+            errors[point] = trial.error
+        return errors
+
+    def allowed(self) -> Flags:
+        allowed = (self.values + self.bias <= self.limits).all(axis=1)
+        for point, trial in self.trials.items():
+            allowed[point] = trial.passed
+        return allowed
+
+    def starts(self, prices: Floats, count: int = 3) -> Integers:
+        allowed = self.allowed()
+        excess = np.maximum(self.values + self.bias - self.limits, 0).sum(axis=1)
+        return self.stocks[np.lexsort((self.values @ prices, excess * ~allowed))[:count]]
+
+    def extended(self, found: Found) -> Self:
+        if len(self.stocks) == 0:
+            return replace(self, stocks=found.stocks, values=found.values, explored=found.explored)
+        known = {stock.tobytes(): point for point, stock in enumerate(self.stocks)}
+        points = np.array([known.get(stock.tobytes(), -1) for stock in found.stocks], np.int64)
+        new = points < 0
+        explored = np.concatenate([self.explored, found.explored[new]])
+        explored[points[~new & found.explored]] = True
+        stocks, values = (
+            np.concatenate([self.stocks, found.stocks[new]]),
+            np.concatenate([self.values, found.values[new]]),
+        )
+        return replace(self, stocks=stocks, values=values, explored=explored)
+
+    def with_trial(self, point: int, trial: Trial) -> Self:
+        trials = self.trials | {point: trial}
+        # Errors drift along a curve, so the latest trials say most about where the choice now lies.
+        return replace(
+            self, trials=trials, bias=np.mean([t.error for t in list(trials.values())[-3:]], axis=0)
+        )
+
+
+def search_curve(
+    curve: Curve, evaluator: Evaluator, prices: Floats, limits: Floats, starts: Integers, effort: Effort
+) -> Found:
+    return Found(*search(evaluator.compiled, curve.pool, curve.terms, prices, limits, starts, effort))

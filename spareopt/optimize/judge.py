@@ -1,0 +1,119 @@
+"""What the true system does with a stock vector: exactly where that is cheap, otherwise by simulation."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spareopt.evaluators.registry import Evaluator, exact_evaluator
+from spareopt.model.curve import Curve, tally
+from spareopt.model.ledger import MEAN, VARIANCE, summarised
+from spareopt.model.pool import Flags, Floats, Integers
+from spareopt.model.simd import WIDTH
+from spareopt.optimize.candidates import Trial
+from spareopt.optimize.problem import Problem
+from spareopt.simulation.simulator import Stream, batch_size, demand_rate, simulate_pool
+
+MARGIN = 2.0  # standard errors by which a simulated value must clear its limit
+FIRST_RUN = 60_000
+# The error of an estimate, as a share of it, before any trial. It only counts where a row sees few demands.
+PRIOR_ERROR = 0.15
+
+
+class Measured(NamedTuple):
+    mean: Floats
+    variance: Floats
+    demands: float  # infinite if exact
+
+
+@dataclass(frozen=True)
+class Judge:
+    evaluator: Evaluator
+    seed: int
+    most_states: float
+    duration: float  # for which every curve is simulated, so that shared rows are precise
+    shortest_run: float  # in demands, to confirm a curve's cost
+    longest_run: float  # to decide on its own rows
+    is_service: Flags
+    per_demand: Floats  # [row]: what one late demand per time unit adds to a share
+
+    @classmethod
+    def of(cls, problem: Problem, seed: int) -> Self:
+        goals, count = problem.goals, len(problem.curves)
+        rate = max(sum(demand_rate(curve.pool) for curve in problem.curves), 1e-300)
+        per_demand = goals.membership.scale * goals.is_share
+        # Five million demands for the smallest shared row, within reason.
+        demands = np.clip(5e6 * rate * per_demand[problem.shared].max(initial=0), 24e6, 150e6)
+        duration = demands / rate if goals.is_service[problem.shared].any() else 0.0
+        most_states, longest_run = affordable_states(count), np.clip(3e8 / count, 5e5, 4e6)
+        return cls(
+            problem.evaluator,
+            seed,
+            most_states,
+            duration,
+            2e6 / count,
+            longest_run,
+            goals.is_service,
+            per_demand,
+        )
+
+    def exact(self, curve: Curve, stock: Integers) -> Evaluator | None:
+        return exact_evaluator(self.evaluator, curve.pool, stock, self.most_states)
+
+    def measure(self, curve: Curve, stock: Integers, demands: float, purpose: int) -> Measured:
+        """Runs with the same purpose and length see the same demands, whatever the stock."""
+        if exact := self.exact(curve, stock):
+            return Measured(exact.values(curve, stock[None])[0], np.zeros(len(curve.rows)), np.inf)
+        demands = WIDTH * batch_size(curve.pool, max(demands, self.duration * demand_rate(curve.pool)))
+        batches = np.empty((len(curve.rows), WIDTH))
+        tally(
+            curve.terms,
+            simulate_pool(curve.pool, stock, demands, Stream(self.seed, purpose, curve.index)),
+            batches,
+        )
+        moments = summarised(batches)
+        return Measured(moments[:, MEAN], moments[:, VARIANCE], demands)
+
+    def trial(self, curve: Curve, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
+        """Simulate for as long as it is unclear whether the curve's own rows are within their limits."""
+        own = (limits < np.inf) & self.is_service[curve.rows]
+        so_far, run = self.measure(curve, stock, FIRST_RUN * own.any(), 0), 0
+        if so_far.demands == np.inf:
+            return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()))
+        while True:
+            # A row that saw no late demand is not certain: counting alone has this much variance.
+            counting = (
+                estimate * (1 - estimate).clip(0) * self.per_demand[curve.rows] * demand_rate(curve.pool)
+            )
+            variance = np.where(
+                own, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance
+            )
+            error = (so_far.mean - estimate) * self.is_service[curve.rows] * (curve.rows > 0)
+            trust = np.where(own, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)
+            error, variance = error * trust, variance * trust
+            slack, spread = (limits - estimate - error)[own], np.sqrt(variance[own])
+            at_best = MARGIN * spread * np.sqrt(min(so_far.demands / self.longest_run, 1))
+            is_clear = (slack >= 1.5 * MARGIN * spread).all() or (slack + spread < at_best).any()
+            if is_clear or so_far.demands >= self.longest_run:
+                passed = (slack >= MARGIN * spread).all() and (estimate <= limits)[~own].all()
+                return Trial(error, variance, bool(passed))
+            run += 1
+            more = min(2 * so_far.demands, self.longest_run - so_far.demands)
+            so_far = pooled(so_far, self.measure(curve, stock, more, run))
+
+
+def affordable_states(curves: int) -> float:
+    """The largest chain that is quicker to solve than to simulate well."""
+    return float(np.clip(1e6 / curves, 2e3, 2e5))
+
+
+def trust_in(variance: Floats, value: Floats) -> Floats:
+    """The weight of a measurement against the estimate. The variance of the blend is that share of its own."""
+    prior = (PRIOR_ERROR * value) ** 2 + 1e-300
+    return prior / (prior + variance)
+
+
+def pooled(first: Measured, second: Measured) -> Measured:
+    total = first.demands + second.demands
+    a, b = first.demands / total, second.demands / total
+    return Measured(a * first.mean + b * second.mean, a * a * first.variance + b * b * second.variance, total)

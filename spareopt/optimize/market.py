@@ -1,0 +1,166 @@
+"""Curve searches and the master, trading prices for points until neither has anything to add."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spareopt.model.pool import Floats, Integers
+from spareopt.optimize.candidates import Candidates, Found, search_curve
+from spareopt.optimize.master import QUICK, Scope, select
+from spareopt.optimize.prices import Relaxation, relax
+from spareopt.optimize.problem import NoPlan, Problem
+from spareopt.optimize.search import Effort
+from spareopt.optimize.table import Table
+
+MOST_ROUNDS = 60
+PRICE_STEP = 4.0  # the most by which a price changes in a round
+HOPELESS = 1e9  # times its first guess: a limit that this price cannot enforce is out of reach
+MOST_CURVES_TO_POLISH = 60
+
+
+def effort_for(problem: Problem) -> Effort:
+    """A small catalogue can afford more, and needs it: each of its points is a large part of the plan."""
+    share = 1 if problem.evaluator.is_slow else 4000 / len(problem.curves)
+    detours = int(np.clip(share / (4 if len(problem.shared) else 1), 4 * problem.is_own.any(), 48))
+    return Effort(swaps=int(np.clip(8 * share, 8, 64)), detours=detours, keep=int(np.clip(4 * share, 10, 60)))
+
+
+class Market:
+    """Holds the points found on every curve, and the prices [row], in which the objective's is 1."""
+
+    def __init__(self, problem: Problem, guess: Floats, effort: Effort) -> None:
+        self.problem, self.effort, self._guess = problem, effort, guess
+        self.candidates = [Candidates.none(curve, problem.own_limits(curve)) for curve in problem.curves]
+        self.prices = np.zeros(len(guess))
+        self.prices[problem.shared] = (guess * problem.goals.is_service)[problem.shared]
+        self.prices[0] += 1.0
+        if problem.goals.is_service[0]:  # then only the limits on stock hold it back
+            self.prices[problem.shared] = guess[problem.shared]
+        self.trust = np.ones(len(guess))
+        self._history: list[Floats] = []  # the shared prices of each round of searches
+        self._searched_in = np.full(len(problem.curves), -1)
+
+    def table(self) -> Table:
+        table = Table.of(self.problem.curves, self.candidates, self.problem.shared, self.trust)
+        if (stuck := np.flatnonzero(np.diff(table.first) == 0)).size:
+            raise NoPlan(
+                np.concatenate(
+                    [self.problem.curves[k].rows[self.candidates[k].limits < np.inf] for k in stuck]
+                )
+            )
+        return table
+
+    def add(self, index: int, found: Found) -> None:
+        self.candidates[index] = self.candidates[index].extended(found)
+        self.problem.flags |= found.flags
+
+    def _search(self, which: Integers, description: str) -> None:
+        problem, jobs = self.problem, []
+        for index in which:
+            curve, own = problem.curves[index], self.candidates[index]
+            prices = self.prices[curve.rows]
+            starts = own.starts(prices) if len(own.stocks) else own.stocks
+            jobs.append((curve, problem.evaluator, prices, own.limits - own.bias, starts, self.effort))
+        for index, found in zip(which, problem.workers.map(description, search_curve, jobs), strict=True):
+            self.add(index, found)
+        self._searched_in[which] = len(self._history)
+        self._history.append(self.prices[problem.shared])
+
+    def settle(
+        self, limits: Floats, description: str = "Searching curves"
+    ) -> tuple[Table, Relaxation | None]:
+        """Search until the prices that meet the shared rows' `limits` bring out no better points."""
+        problem, shared = self.problem, self.problem.shared
+        stale, guess, value = np.flatnonzero(self._searched_in < 0), self._guess[shared], np.inf
+        for _ in range(MOST_ROUNDS):
+            self._search(stale, description)
+            table, before = self.table(), self.prices[shared]
+            if len(shared) == 0:
+                return table, None
+            relaxation = relax(table, limits, before, np.maximum(PRICE_STEP * before, guess))
+            lowest = np.where(before > 1e-3 * guess, before / PRICE_STEP, 0.0)
+            self.prices[shared] = np.maximum(relaxation.prices, lowest)
+            if relaxation.exceeded.any():
+                if (self.prices[shared] > HOPELESS * guess)[relaxation.exceeded].any():
+                    break
+            elif problem.clock.is_up():
+                return table, relaxation
+            stale = self._stale(table, np.where(relaxation.exceeded, 0.0, 0.1).min())
+            steady = not relaxation.exceeded.any() and (relaxation.prices >= lowest).all()
+            if steady and (len(stale) == 0 or 0 <= value - relaxation.value < 2e-5 * abs(value)):
+                return table, relaxation
+            value, description = relaxation.value, "Refining curves"
+        if relaxation.exceeded.any():
+            raise NoPlan(shared[relaxation.exceeded])
+        return table, relaxation
+
+    def _stale(self, table: Table, drift: float) -> Integers:
+        """Curves whose best point is not explored, or that were searched at prices further off than `drift`."""
+        prices = self.prices[self.problem.shared]
+        best = table.best(table.priced(prices))
+        stale = np.array(
+            [not own.explored[k] for own, k in zip(self.candidates, table.point[best], strict=True)]
+        )
+        usage = abs(table.usage[best])
+        for turn, then in enumerate(self._history):
+            stale |= (self._searched_in == turn) & (usage @ np.abs(prices - then) > drift * (usage @ prices))
+        return np.flatnonzero(stale)
+
+    def choose(self, limits: Floats, scope: Scope = QUICK) -> Integers:
+        """The point of each curve in the best plan that can be found."""
+        table, relaxation = self.settle(limits)
+        if relaxation is None:
+            return table.point[table.best(table.objective)]
+        selection = select(table, limits, relaxation, scope)
+        for _ in range(3 if len(self.candidates) <= MOST_CURVES_TO_POLISH else 0):
+            if selection is not None and self.problem.clock.is_up():
+                break
+            entries = relaxation.rounded if selection is None else selection.entries
+            value = np.inf if selection is None else table.objective[entries].sum()
+            self._polish(table, entries, limits)
+            table, relaxation = self.settle(limits)
+            assert relaxation is not None
+            selection = select(table, limits, relaxation, scope)
+            if selection is not None and table.objective[selection.entries].sum() > value * (1 - scope.gap):
+                break
+        if selection is None:
+            raise NoPlan(self.problem.shared)
+        return table.point[selection.entries]
+
+    def _polish(self, table: Table, entries: Integers, limits: Floats) -> None:
+        """Search each curve within the room that the others leave. Prices alone never lead to such points."""
+        problem, jobs = self.problem, []
+        room = np.full(len(self.prices), np.inf)
+        room[problem.shared] = limits - table.totals(entries)
+        for curve, own, point in zip(problem.curves, self.candidates, table.point[entries], strict=True):
+            within = np.minimum(own.limits - own.bias, own.values[point] + room[curve.rows])
+            prices = 1.0 * (curve.rows == 0)
+            jobs.append((curve, problem.evaluator, prices, within, own.stocks[[point]], self.effort))
+        for index, found in enumerate(problem.workers.map("Refining curves", search_curve, jobs)):
+            self.add(index, found._replace(explored=np.zeros_like(found.explored)))
+
+
+def priced_market(problem: Problem, sizes: list[Floats], guess: Floats) -> Market:
+    """A market that starts at the prices of ever larger samples, so that most curves are searched only once.
+
+    `sizes` says how much each curve weighs in each of its rows.
+    """
+    effort, count, shared = effort_for(problem), len(problem.curves), problem.shared
+    market, whole = Market(problem, guess, effort), problem.totals(sizes)
+    order = np.argsort(np.arange(count) * 0.6180339887498949 % 1)  # spread evenly, whatever their number
+    for size in (n for n in (150, 1500) if len(shared) and 3 * n <= count):
+        chosen = np.sort(order[:size])
+        sample = replace(problem, curves=[problem.curves[k] for k in chosen])
+        if not np.array_equal(sample.shared, shared):
+            continue
+        part = sample.totals([sizes[k] for k in chosen])[shared] / np.maximum(whole[shared], 1e-300)
+        trial = Market(sample, guess, effort)
+        trial.prices, trial.candidates = market.prices.copy(), [market.candidates[k] for k in chosen]
+        try:
+            trial.settle(problem.limits[shared] * part, "Pricing the targets")
+        except NoPlan:
+            continue
+        market.prices = trial.prices
+        for index, own in zip(chosen, trial.candidates, strict=True):
+            market.candidates[index] = own
+    return market

@@ -1,0 +1,132 @@
+"""The master MILP, in Pyomo for HiGHS: one breakpoint on every curve, within the shared limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from spareopt.model.pool import Floats, Integers
+from spareopt.optimize.prices import Relaxation
+from spareopt.optimize.table import Table
+
+PROOF_GAP = 1e-6  # a plan this near a valid bound is called optimal
+
+
+class Scope(NamedTuple):
+    alternatives: int
+    gap: float
+    nodes: int  # a limit on time would make the plan depend on the machine
+
+
+QUICK = Scope(600, 2e-5, 200)
+THOROUGH = Scope(20_000, PROOF_GAP / 2, 20_000)
+
+
+class Selection(NamedTuple):
+    entries: Integers
+    is_best: bool  # of all combinations of the table's points, to within the gap
+
+
+def select(
+    table: Table, limits: Floats, relaxation: Relaxation, scope: Scope, window: float = np.inf
+) -> Selection | None:
+    """Start from the rounded relaxation, and let the MILP swap in the points of least reduced cost.
+
+    Points whose reduced cost is above `window` are known not to be needed.
+    """
+    scores, base = table.priced(relaxation.prices), relaxation.rounded
+    reduced = scores - scores[table.best(scores)][table.curve]
+    fallback = _repaired(table, limits, base)
+    if fallback is not None:  # no better plan can spend more on reduced costs than this one's gap
+        bound = scores[table.best(scores)].sum() - relaxation.prices @ limits
+        window = min(window, table.objective[fallback].sum() - bound + 1e-9 * abs(bound))
+    ranked = np.argsort(reduced, kind="stable")
+    ranked = ranked[(reduced[ranked] <= window) & (base[table.curve[ranked]] != ranked)]
+    needed = [ranked[: scope.alternatives], relaxation.mixed, base if fallback is None else fallback]
+    alternatives = np.setdiff1d(np.concatenate(needed), base)
+
+    room, replaced = limits - table.totals(base), base[table.curve[alternatives]]
+    extra_cost = table.objective[alternatives] - table.objective[replaced]
+    extra_usage = (table.usage[alternatives] - table.usage[replaced]).tocsc()
+    unit = (
+        max(abs(table.objective[base].sum()), np.abs(extra_cost).min(initial=1.0) * 1e-3, 1e-100) * scope.gap
+    )
+    for shrink in (0.0, 1e-5):  # HiGHS accepts a row that is exceeded within its tolerance; we do not
+        taken, is_best = _solve(
+            extra_cost / unit, extra_usage, room, shrink, table.curve[alternatives], scope
+        )
+        if taken is None:
+            break
+        entries = base.copy()
+        entries[table.curve[alternatives[taken]]] = alternatives[taken]
+        if (table.totals(entries) <= limits).all():
+            if fallback is not None and table.objective[fallback].sum() < table.objective[entries].sum():
+                entries = fallback
+            return Selection(entries, is_best and not shrink and len(ranked) <= scope.alternatives)
+    return None if fallback is None else Selection(fallback, False)
+
+
+def _solve(
+    cost: Floats, usage: sparse.csc_array, room: Floats, shrink: float, curve: Integers, scope: Scope
+) -> tuple[Integers | None, bool]:
+    """The alternatives to take, and whether no choice is better by more than one unit of cost."""
+    if len(cost) == 0 or (room[np.diff(usage.indptr) == 0] < 0).any():
+        return (np.empty(0, np.int64), True) if (room >= 0).all() else (None, False)
+    import pyomo.core as pyo  # takes a second, which plans with no shared target are spared
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    model = pyo.ConcreteModel()
+    model.take = pyo.Var(range(len(cost)), domain=pyo.Binary)
+
+    def weighted(indices: Integers, weights: Floats) -> object:
+        return pyo.quicksum(
+            w * model.take[k] for k, w in zip(indices.tolist(), weights.tolist(), strict=True)
+        )
+
+    model.cost = pyo.Objective(expr=weighted(np.arange(len(cost)), cost))
+    model.one_point = pyo.ConstraintList()
+    for own in np.split(np.arange(len(cost)), np.flatnonzero(np.diff(curve)) + 1):
+        model.one_point.add(weighted(own, np.ones(len(own))) <= 1)
+    model.shared = pyo.ConstraintList()
+    for row, (start, end) in enumerate(zip(usage.indptr, usage.indptr[1:], strict=False)):
+        if end > start:
+            scale = 100 / np.abs(usage.data[start:end]).max()
+            model.shared.add(
+                weighted(usage.indices[start:end], usage.data[start:end] * scale)
+                <= room[row] * scale - shrink
+            )
+
+    results = Highs().solve(  # a solver that is used twice keeps its old limits
+        model,
+        rel_gap=0.0,
+        abs_gap=1.0,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        solver_options={"mip_max_nodes": scope.nodes},
+    )
+    if results.incumbent_objective is None:
+        return None, False
+    results.solution_loader.load_vars()
+    taken = np.flatnonzero([model.take[k].value > 0.5 for k in range(len(cost))])
+    return taken, results.objective_bound is not None and cost[taken].sum() - results.objective_bound <= 1.001
+
+
+def _repaired(table: Table, limits: Floats, entries: Integers) -> Integers | None:
+    """Meet the limits greedily, so that there is a plan even if the MILP finds none within its nodes."""
+    entries, size = entries.copy(), np.maximum(np.abs(limits), 1e-25)
+    for _ in range(4 * len(limits) + 400):
+        excess = table.totals(entries) - limits
+        if (excess <= 0).all():
+            return entries
+        change = (table.usage - table.usage[entries[table.curve]]).tocoo()
+        relief = (excess[change.col].clip(0) - (excess[change.col] + change.data).clip(0)) / size[change.col]
+        relief = np.bincount(change.row, relief, len(table.curve))
+        if relief.max(initial=0) <= 0:
+            break
+        helpful = np.flatnonzero(relief > 0)
+        price = (table.objective[helpful] - table.objective[entries[table.curve[helpful]]]) / relief[helpful]
+        order = helpful[np.argsort(price, kind="stable")]
+        order = order[np.sort(np.unique(table.curve[order], return_index=True)[1])]
+        order = order[: max(np.searchsorted(relief[order].cumsum(), (excess.clip(0) / size).sum() / 2), 1)]
+        entries[table.curve[order]] = order
+    return None

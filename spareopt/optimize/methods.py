@@ -1,0 +1,106 @@
+"""One way through for every method: build the curves, check the targets, solve, and confirm."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.evaluators.registry import MOST_STATES, Evaluator, chain_states, too_large
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.errors import InputError, listing, suggestion
+from spareopt.model.instance import Instance
+from spareopt.model.pool import Integers
+from spareopt.model.schema import EACH
+from spareopt.optimize.audit import Audit, audit
+from spareopt.optimize.enumeration import solve_by_enumeration
+from spareopt.optimize.greedy import solve_greedy
+from spareopt.optimize.infeasible import check_reach, explain
+from spareopt.optimize.judge import Judge
+from spareopt.optimize.milp import solve_milp
+from spareopt.optimize.problem import Clock, NoPlan, Problem, Solution
+from spareopt.optimize.reach import Reach, reach_of
+from spareopt.optimize.workers import Workers
+
+BASELINES = {"greedy": solve_greedy, "enumerate": solve_by_enumeration}
+METHODS = ("milp", *BASELINES)
+# A larger catalogue keeps one curve for each item: it has enough curves to balance a target with.
+MOST_SPLIT_CURVES = 2000
+MOST_REPAIRS = 12
+
+
+class Answer(NamedTuple):
+    levels: Integers  # [item, location]
+    gap: float | None
+    audit: Audit | None
+    flags: int
+
+
+def optimise(
+    instance: Instance, method: str, evaluator: Evaluator, seed: int | None, workers: Workers, clock: Clock
+) -> Answer:
+    """Without a `seed`, nothing is verified."""
+    if method not in METHODS:
+        raise InputError(
+            f"method: {method!r} is not known.{suggestion(method, METHODS)} Use one of {listing(METHODS)}."
+        )
+    catalogue = Catalogue(
+        instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES
+    )
+    problem = problem_of(catalogue, evaluator, workers, clock)
+    reach = reach_of(problem)
+    check_reach(problem, reach, catalogue)
+    judge = None if seed is None else Judge.of(problem, seed)
+    try:
+        solution, confirmed = _solve_and_repair(problem, reach, method, judge)
+    except NoPlan as failure:
+        raise explain(problem, failure.rows, method) from None
+    return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, confirmed, problem.flags)
+
+
+def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:
+    curves = workers.map("Building curves", catalogue.curve, [(index,) for index in range(len(catalogue))])
+    for curve in curves if evaluator.is_slow else ():
+        sites = curve.pool.sites
+        states = chain_states(curve.pool, np.clip(np.ceil(sites["home_load"]), sites["low"], sites["high"]))
+        if states > MOST_STATES:
+            raise too_large(catalogue.instance.items["item"].iloc[curve.item], states)
+    return Problem(curves, catalogue.goals, catalogue.goals.limit, evaluator, workers, clock)
+
+
+def _keeps_items_whole(instance: Instance, method: str) -> bool:
+    """An item's own target is best met within one curve, except by enumeration, whose work multiplies."""
+    named = instance.targets["items"].dropna()
+    has_own = named.isin(instance.items["item"]).any() or any(name.casefold() == EACH for name in named)
+    return method == "greedy" or (method == "milp" and (has_own or len(instance.items) == 1))
+
+
+def _solve_and_repair(
+    problem: Problem, reach: Reach, method: str, judge: Judge | None
+) -> tuple[Solution, Audit | None]:
+    """If the fresh run shows a miss, aim that much higher and solve again.
+
+    That is the only repair that the baselines get. The default method verifies as it goes, so it rarely needs it.
+    """
+    aimed = problem
+    for attempt in range(MOST_REPAIRS):
+        solution = solve_milp(aimed, reach, judge) if method == "milp" else BASELINES[method](aimed)
+        problem.flags |= aimed.flags
+        if judge is None:
+            return solution, None
+        confirmed = audit(problem, solution.stocks, judge, attempt)
+        missed = confirmed.missed(problem.limits)
+        if method != "milp":
+            missed = np.flatnonzero(confirmed.values > problem.limits)
+        if len(missed) == 0 or problem.clock.is_up():
+            break
+        limits = aimed.limits.copy()
+        if method != "milp":  # a baseline may have stopped well inside its aim, and would stop there again
+            reached = [
+                problem.evaluator.values(c, s[None])[0]
+                for c, s in zip(problem.curves, solution.stocks, strict=True)
+            ]
+            limits[missed] = problem.totals(reached)[missed]
+        excess = (confirmed.values + confirmed.half_width - problem.limits)[missed]
+        limits[missed] = np.maximum(limits[missed] - excess, limits[missed] / 2)
+        aimed = replace(problem, limits=limits)
+    return (solution if aimed is problem else solution._replace(gap=None)), confirmed

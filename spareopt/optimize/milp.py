@@ -1,0 +1,38 @@
+"""The default method: search, master, proof where it is within reach, then verify and repair."""
+
+import numpy as np
+
+from spareopt.model.pool import Floats, Integers
+from spareopt.optimize.judge import Judge
+from spareopt.optimize.market import Market, priced_market
+from spareopt.optimize.problem import NoPlan, Problem, Solution
+from spareopt.optimize.proof import list_points, prove
+from spareopt.optimize.reach import Reach
+from spareopt.optimize.verify import verified_points
+
+
+def solve_milp(problem: Problem, reach: Reach, judge: Judge | None) -> Solution:
+    market = priced_market(problem, reach.sizes, _guess_prices(problem, reach))
+    points, gap = prove(market, _first_plan(market))
+    assert points is not None
+    if judge is not None and not all(problem.evaluator.is_exact(curve.pool) for curve in problem.curves):
+        verified = verified_points(market, points, judge)
+        points, gap = verified, gap if np.array_equal(verified, points) else None
+    return Solution([own.stocks[point] for own, point in zip(market.candidates, points, strict=True)], gap)
+
+
+def _first_plan(market: Market) -> Integers:
+    limits = market.problem.limits[market.problem.shared]
+    try:
+        return market.choose(limits)
+    except NoPlan:
+        # Limits on both sides can leave a gap so narrow that only a full listing finds it.
+        market.prices[1:] = 0.0
+        if not list_points(market, np.inf):
+            raise
+        return market.choose(limits)
+
+
+def _guess_prices(problem: Problem, reach: Reach) -> Floats:
+    """The order of magnitude of each price: using up a limit is worth a tenth of the objective."""
+    return 0.1 * max(reach.typical[0], 1e-100) / np.maximum(problem.limits, 1e-9 * reach.typical + 1e-25)

@@ -1,0 +1,162 @@
+"""The neighbours of a stock vector. Single units are tried first; their effects say what else is worth trying."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.pool import Floats, Integers, Pool
+from spareopt.model.simd import WIDTH
+from spareopt.optimize.archive import EVALUATED, OFFERED, Archive, evaluate_offers, offer, row_score
+
+EXPLORED = 2  # single units and strides; then swaps and jumps
+
+
+@subroutine
+def offer_starts(archive: Archive) -> None:
+    """Each site stocked for its own customers, with a range of safety factors."""
+    sites = archive.pool.sites
+    stock = np.zeros(len(sites), np.int64)
+    offer(archive, stock)
+    for factor in np.linspace(-1.0, 3.9, WIDTH - 1):
+        for index, site in enumerate(sites):
+            stock[index] = int(site.home_load + factor * math.sqrt(site.home_load) + 0.5)
+        offer(archive, stock)
+
+
+@subroutine
+def substitutes(pool: Pool) -> Floats:
+    """[i, j]: roughly the share of site i's work that site j could do in its place."""
+    count = len(pool.sites)
+    shared, path = np.zeros((count, count)), np.empty(count, np.int64)
+    for step in pool.steps:
+        path[step.depth] = step.site
+        for depth in range(step.depth + 1 if step.ending > 0 else 0):
+            for other in path[: step.depth + 1]:
+                shared[path[depth], other] += step.ending / (1 + depth) ** 2
+    for index, site in enumerate(pool.sites):
+        own = max(shared[index, index], 1e-300)
+        for other in range(count):
+            shared[index, other] = shared[index, other] / own if other != index else 0.0
+    for index, site in enumerate(pool.sites):
+        if site.supplier >= 0:
+            shared[index, site.supplier] = shared[site.supplier, index] = 0.7
+    return shared
+
+
+@subroutine
+def explore(archive: Archive, evaluate: Any, point: int, shared: Floats, swaps: int) -> None:
+    """Try the next kind of move from a point."""
+    stock = archive.stocks[point].copy()
+    above, below = np.empty(len(stock), np.int64), np.empty(len(stock), np.int64)
+    for site in range(len(stock)):
+        above[site], below[site] = (
+            _offer_move(archive, stock, site, 1, site, 0),
+            _offer_move(archive, stock, site, -1, site, 0),
+        )
+    evaluate_offers(archive, evaluate)
+    if archive.explored[point] == 0:
+        _offer_strides(archive, point, above, below)
+    else:
+        _offer_jumps(archive, stock, shared)
+        _offer_swaps(archive, point, above, below, shared, swaps)
+    archive.explored[point] += 1
+    evaluate_offers(archive, evaluate)
+
+
+@inlined
+def _offer_move(
+    archive: Archive, stock: Integers, site: int, change: int, other: int, other_change: int
+) -> int:
+    stock[site] += change
+    stock[other] += other_change
+    point = offer(archive, stock)
+    stock[site] -= change
+    stock[other] -= other_change
+    return point
+
+
+@subroutine
+def _offer_strides(archive: Archive, point: int, above: Integers, below: Integers) -> None:
+    """Make several improving moves at once, and longer ones, as far as a parabola through each suggests."""
+    score, origin = archive.score, archive.stocks[point]
+    gain, reach = np.zeros(len(origin)), np.zeros(len(origin))
+    for site in range(len(origin)):
+        up, down = score[above[site]] - score[point], score[below[site]] - score[point]
+        gain[site] = max(-min(up, down), 0.0)
+        spread = math.sqrt(archive.pool.sites[site].home_load)
+        length = min(gain[site] / (up + down) if up + down > 0 else spread, spread) + 1
+        reach[site] = 0.0 if gain[site] == 0 else length if up < down else -length
+    stock, full = origin.copy(), archive.tally[OFFERED] + WIDTH
+    for factor in (1.0, 0.5, 2.0, 0.25, 4.0):
+        for site in range(len(origin)):
+            stock[site] = origin[site] + int(reach[site] * factor)
+        offer(archive, stock)
+    stock, longer = origin.copy(), origin.copy()
+    while len(gain) and archive.tally[OFFERED] < full:
+        site = np.argmax(gain)
+        if gain[site] == 0:
+            break
+        gain[site] = 0.0
+        stock[site] += 1 if reach[site] > 0 else -1
+        longer[site] += int(reach[site])
+        offer(archive, stock)
+        if archive.tally[OFFERED] < full:
+            offer(archive, longer)
+
+
+@subroutine
+def _offer_swaps(
+    archive: Archive, point: int, above: Integers, below: Integers, shared: Floats, swaps: int
+) -> None:
+    """Move a unit between the pairs that promise most: substitutes make up for much of each other's loss."""
+    values, count = archive.values, len(above)
+    promise = np.full(count * count, -np.inf)
+    for giver in range(count):
+        for taker in range(count):
+            if giver != taker and below[giver] != point and above[taker] != point:
+                change = -archive.score[point]
+                for row in range(values.shape[1]):
+                    change += row_score(
+                        archive,
+                        row,
+                        values[below[giver], row] + values[above[taker], row] - values[point, row],
+                    )
+                promise[giver * count + taker] = -change * (1 - 0.9 * shared[giver, taker] * (change > 0))
+    stock, first = archive.stocks[point].copy(), archive.tally[OFFERED]
+    while count and (
+        archive.tally[OFFERED] < first + swaps or (archive.tally[OFFERED] - archive.tally[EVALUATED]) % WIDTH
+    ):
+        pair = np.argmax(promise)
+        if not promise[pair] > -np.inf:
+            break
+        promise[pair] = -np.inf
+        giver, taker = divmod(pair, count)
+        _offer_move(archive, stock, giver, -1, taker, 1)
+        units = int(math.sqrt(min(stock[giver], stock[taker])) / 2)
+        if units > 1:
+            _offer_move(archive, stock, giver, -units, taker, units)
+
+
+@subroutine
+def _offer_jumps(archive: Archive, stock: Integers, shared: Floats) -> None:
+    """Moves that single units cannot find, because the way there leads uphill."""
+    pool = archive.pool
+    for index, site in enumerate(pool.sites):
+        spare, heir = stock[index] - site.low, np.argmax(shared[index])
+        if spare > 1 and pool.backorder:  # a fill rate is S-shaped, so half a stock is worse than all or none
+            _offer_move(archive, stock, index, -spare, heir, 0)
+            _offer_move(archive, stock, index, -spare, heir, spare * (shared[index, heir] > 0))
+        elif stock[index] < site.home_load and pool.backorder:
+            enough = int(site.home_load + math.sqrt(site.home_load)) + 1 - stock[index]
+            _offer_move(archive, stock, index, enough, heir, 0)
+            _offer_move(archive, stock, index, enough, heir, -enough)
+        bases, moved = 0, stock.copy()
+        for base in pool.sites:
+            bases += base.supplier == index
+        for way in (1, -1):  # a unit at every base, against a few at their depot
+            for other, base in enumerate(pool.sites):
+                moved[other] = stock[other] + way * (base.supplier == index)
+            for units in range((bases + 1) // 2, bases + 3 if bases else 0):
+                _offer_move(archive, moved, index, -way * units, index, 0)

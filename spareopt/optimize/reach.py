@@ -1,0 +1,32 @@
+"""The range of every row, from the least stock that is allowed to the most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.evaluators.registry import Evaluator, quickest_evaluator
+from spareopt.model.curve import Curve
+from spareopt.model.pool import Floats
+from spareopt.optimize.problem import Problem
+
+
+class Reach(NamedTuple):
+    at_least_stock: Floats  # [row]
+    at_most_stock: Floats
+    typical: Floats
+    sizes: list[Floats]  # how much each curve weighs in each of its rows
+
+
+def reach_of(problem: Problem) -> Reach:
+    evaluator = quickest_evaluator(problem.evaluator)
+    ends = problem.workers.map(
+        "Checking the targets", _ends, [(curve, evaluator) for curve in problem.curves]
+    )
+    least, most, typical = (problem.totals([values[end] for values in ends]) for end in range(3))
+    return Reach(least, most, typical, [np.maximum(values[0], values[2]) for values in ends])
+
+
+def _ends(curve: Curve, evaluator: Evaluator) -> Floats:
+    sites = curve.pool.sites
+    usual = np.clip(np.ceil(sites["home_load"] + np.sqrt(sites["home_load"])), sites["low"], sites["high"])
+    return evaluator.values(curve, np.array([sites["low"], sites["high"], usual], np.int64))

@@ -1,0 +1,166 @@
+"""The search of one curve: least objective plus priced shared rows, within the limits of its own rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spareopt.model.kernel import kernel, subroutine
+from spareopt.model.pool import Flags, Floats, Integers, Pool, Records
+from spareopt.optimize.archive import (
+    EVALUATED,
+    FLAGS,
+    Archive,
+    best_point,
+    evaluate_offers,
+    new_archive,
+    offer,
+    rescore,
+)
+from spareopt.optimize.moves import EXPLORED, explore, offer_starts, substitutes
+
+PRICE_CHANGES = 40
+
+
+class Effort(NamedTuple):
+    swaps: int  # tried from each point
+    detours: int  # points explored beyond a local optimum
+    keep: int  # points returned
+
+
+@kernel
+def search(
+    evaluate: Any,
+    pool: Pool,
+    terms: Records,
+    prices: Floats,
+    limits: Floats,
+    starts: Integers,
+    effort: Effort,
+) -> tuple[Integers, Floats, Flags, int]:
+    """Best-first search. Returns the good points' stocks and values, which were explored, and flags.
+
+    Own rows are priced too, and their prices adapt until the best point lies at the limits. Detours then
+    fill the gaps between the points of that trade-off, which is where integer optima lie.
+    """
+    room = len(starts) + (4 * len(pool.sites) + effort.swaps + 32) * (100 + 2 * effort.detours)
+    archive, shared = new_archive(pool, terms, prices, limits, room), substitutes(pool)
+    for start in starts:
+        offer(archive, start)
+    if len(starts) == 0:
+        offer_starts(archive)
+    evaluate_offers(archive, evaluate)
+
+    scale = _first_prices(archive)
+    stride, rising = np.full(len(prices), 1.0), np.zeros(len(prices), np.bool_)
+    changes, detours = PRICE_CHANGES * (scale.max() > 0), effort.detours
+    archive.kink[0] = 0.2
+    rescore(archive, 0)
+    while True:
+        point = best_point(archive, EXPLORED + 1)
+        if point < 0:
+            break
+        if archive.explored[point] < EXPLORED:
+            explore(archive, evaluate, point, shared, effort.swaps)
+        elif changes > 0:
+            changes -= 1
+            _adapt_prices(archive, point, scale, stride, rising)
+        elif detours > 0 and best_point(archive, EXPLORED) >= 0:
+            detours, point = detours - 1, best_point(archive, EXPLORED)
+            while archive.explored[point] < EXPLORED:
+                explore(archive, evaluate, point, shared, effort.swaps)
+        elif changes > -PRICE_CHANGES and _insist(archive, point, scale):
+            changes -= 1
+        else:
+            break
+    kept = _worth_keeping(archive, prices, effort.keep)
+    return (
+        archive.stocks[kept],
+        archive.values[kept],
+        archive.explored[kept] == EXPLORED,
+        archive.tally[FLAGS],
+    )
+
+
+@subroutine
+def _first_prices(archive: Archive) -> Floats:
+    """Guess that using up a limit is worth a tenth of the objective. Returns these prices, 0 for other rows."""
+    scale, typical, count = np.zeros(len(archive.prices)), 0.0, 0
+    for point in range(archive.tally[EVALUATED]):
+        if archive.score[point] < np.inf:
+            typical, count = typical + archive.score[point], count + 1
+    for row, limit in enumerate(archive.limits):
+        if limit < np.inf:
+            scale[row] = archive.prices[row] = 0.1 * max(typical / max(count, 1), 1e-100) / max(limit, 1e-12)
+    return scale
+
+
+@subroutine
+def _adapt_prices(archive: Archive, point: int, scale: Floats, stride: Floats, rising: Flags) -> None:
+    """Raise the price of each limit that is exceeded and lower the others, by less after every reversal."""
+    for row, limit in enumerate(archive.limits):
+        if limit < np.inf:
+            exceeded = archive.values[point, row] > limit
+            stride[row] = min(stride[row] * 1.2, 2.0) if exceeded == rising[row] else stride[row] / 2
+            rising[row] = exceeded
+            price = archive.prices[row] * 2.0 ** (stride[row] if exceeded else -stride[row])
+            archive.prices[row] = max(price, scale[row] * (1e-3 if exceeded else 1e-9))
+    rescore(archive, 0)
+
+
+@subroutine
+def _insist(archive: Archive, point: int, scale: Floats) -> bool:
+    """Turn prices into penalties, and raise them until the best point is within the limits."""
+    changed, archive.kink[0] = archive.kink[0] < 1, 1.0
+    for row, limit in enumerate(archive.limits):
+        if archive.values[point, row] > limit:
+            changed, archive.prices[row] = True, max(2 * archive.prices[row], 1e-2 * scale[row])
+    rescore(archive, 0)
+    return bool(changed)
+
+
+@subroutine
+def _worth_keeping(archive: Archive, prices: Floats, keep: int) -> Integers:
+    """The best undominated points within the limits, and as many that just miss: estimates can be wrong."""
+    values = archive.values[: archive.tally[EVALUATED]]
+    priced, excess = np.zeros(len(values)), np.zeros(len(values))
+    for point in range(len(values)):
+        for row, limit in enumerate(archive.limits):
+            priced[point] += prices[row] * values[point, row]
+            if values[point, row] > limit:
+                excess[point] = max(excess[point], values[point, row] / max(limit, 1e-25) - 1)
+    within, beyond = np.full(len(values), np.inf), np.full(len(values), np.inf)
+    for point in range(len(values)):
+        if priced[point] < np.inf:
+            within[point], beyond[point] = (
+                (np.inf, excess[point]) if excess[point] else (priced[point], np.inf)
+            )
+    kept, count = np.empty(2 * keep, np.int64), 0
+    count = take_undominated(values, within, kept, count, keep)
+    count = take_undominated(values, beyond, kept, count, count + keep)
+    return kept[:count]
+
+
+@kernel
+def take_undominated(values: Floats, rank: Floats, kept: Integers, count: int, most: int) -> int:
+    """Extend `kept[:count]` up to `most` by the points of least finite rank that no ranked point beats.
+
+    The ranks are used up. Returns the new count.
+    """
+    ranked = rank < np.inf
+    while count < most and len(rank):
+        point = np.argmin(rank)
+        if rank[point] == np.inf:
+            break
+        beaten = False
+        for other in range(len(rank)):
+            if ranked[other]:
+                better, worse = False, False
+                for row in range(values.shape[1]):
+                    better |= values[other, row] < values[point, row]
+                    worse |= values[other, row] > values[point, row]
+                beaten |= better and not worse
+                if not better:
+                    rank[other] = np.inf
+        if not beaten:
+            kept[count], count = point, count + 1
+    return count

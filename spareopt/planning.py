@@ -1,0 +1,198 @@
+"""The main job, and the two ways to check stock levels: `solve`, `evaluate` and `simulate`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spareopt.evaluators.registry import (
+    EVALUATORS,
+    Evaluator,
+    choose_evaluator,
+    exact_evaluator,
+    flag_warnings,
+)
+from spareopt.io.csv_file import read_csv
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.errors import InputError, whole_number
+from spareopt.model.instance import Instance, as_sheet
+from spareopt.model.ledger import CONFIDENCE, MEAN, VARIANCE
+from spareopt.model.pool import Floats, Integers
+from spareopt.model.schema import STOCK
+from spareopt.optimize.accounts import Accounts, evaluated, simulated
+from spareopt.optimize.judge import affordable_states
+from spareopt.optimize.master import PROOF_GAP
+from spareopt.optimize.methods import optimise
+from spareopt.optimize.problem import Clock
+from spareopt.optimize.workers import Workers
+from spareopt.plan import Plan
+from spareopt.reading import Source, as_instance
+from spareopt.report import figures
+
+Stock = pd.DataFrame | Plan | str | Path
+
+
+def solve(
+    instance: Source,
+    *,
+    method: str = "milp",
+    evaluator: str = "auto",
+    verify: bool = True,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    seed: int = 0,
+) -> Plan:
+    """The base-stock levels with the best objective that can be found within the targets.
+
+    `method` is `milp`, or one of the baselines `greedy` and `enumerate`. With `verify`, the plan is checked on
+    the true system and repaired until it holds there. After `time_limit` seconds, the first plan that meets the
+    targets is returned. Raises `Infeasible` if the targets cannot be met.
+    """
+    started, instance, threads = time.perf_counter(), as_instance(instance), Workers(workers)
+    seed, method, chosen = (
+        whole_number("seed", seed, 0),
+        method.casefold(),
+        choose_evaluator(evaluator, instance),
+    )
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(
+            f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none."
+        )
+    clock = Clock(time_limit)
+    answer = optimise(instance, method, chosen, seed if verify else None, threads, clock)
+    if (
+        verify
+        and evaluator.casefold() == "auto"
+        and (exact := _most_accurate(chosen, instance, answer.levels)) != chosen
+    ):
+        chosen, answer = exact, answer._replace(gap=None)
+
+    accounts = evaluated(instance, answer.levels, chosen, threads)
+    summary = _summary(accounts, method, chosen.name, accounts.ledger.by_goal[:, MEAN], answer.audit)
+    summary["warnings"] += flag_warnings(answer.flags | accounts.flags, chosen)
+    if clock.stopped_early:
+        summary["warnings"].append(
+            f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist."
+        )
+    if answer.gap is not None and summary["status"] == "feasible":
+        value = {"cost": summary["cost"]["total"], "investment": summary["investment"], **summary["service"]}
+        objective = instance.settings.objective
+        if answer.gap <= PROOF_GAP * accounts.ledger.by_goal[0, MEAN]:
+            summary["status"] = "optimal"
+        if not accounts.catalogue.goals.is_share[0]:
+            summary["lower_bound"] = max(value[objective] - answer.gap, 0.0)
+    return _plan(accounts, summary, started)
+
+
+def evaluate(instance: Source, stock: Stock, *, evaluator: str = "auto", workers: int | None = None) -> Plan:
+    """The cost and service of given stock levels, by an analytic evaluator."""
+    started, instance = time.perf_counter(), as_instance(instance)
+    chosen, levels = choose_evaluator(evaluator, instance), _levels(instance, stock)
+    if evaluator.casefold() == "auto":
+        chosen = _most_accurate(chosen, instance, levels)
+    accounts = evaluated(instance, levels, chosen, Workers(workers))
+    summary = _summary(accounts, "evaluate", chosen.name, accounts.ledger.by_goal[:, MEAN], None)
+    summary["warnings"] += flag_warnings(accounts.flags, chosen)
+    return _plan(accounts, summary, started, stock)
+
+
+def simulate(
+    instance: Source, stock: Stock, *, demands: int | None = None, workers: int | None = None, seed: int = 0
+) -> Plan:
+    """The cost and service of given stock levels in a simulation, with 95% confidence intervals.
+
+    `demands` counts all items together, after their warm-up. The default is 5 million, or 20,000 an item.
+    """
+    started, instance = time.perf_counter(), as_instance(instance)
+    demands = (
+        max(5_000_000, 20_000 * len(instance.items))
+        if demands is None
+        else whole_number("demands", demands, 1)
+    )
+    accounts = simulated(
+        instance, _levels(instance, stock), demands, whole_number("seed", seed, 0), Workers(workers)
+    )
+    goals = accounts.ledger.by_goal
+    measured = goals[:, MEAN], CONFIDENCE * np.sqrt(goals[:, VARIANCE]), accounts.demands
+    summary = _summary(accounts, "simulate", "simulation", None, measured)
+    summary["half_width"] = figures.totals(accounts.catalogue, accounts.ledger, half_width=True)
+    return _plan(accounts, summary, started, stock)
+
+
+def _levels(instance: Instance, stock: Stock) -> Integers:
+    if isinstance(stock, str | Path):
+        return instance._stock_levels(read_csv(Path(stock), STOCK))
+    return instance._stock_levels(as_sheet("stock", stock.stock if isinstance(stock, Plan) else stock))
+
+
+def _most_accurate(evaluator: Evaluator, instance: Instance, levels: Integers) -> Evaluator:
+    """The exact chain, where it is the true system and small for every item."""
+    if instance.settings.lead_times != "exponential":
+        return evaluator
+    catalogue, needed = Catalogue(instance, levels), set()
+    for item in range(len(levels)):
+        pool = catalogue.curve(item).pool
+        needed.add(exact_evaluator(evaluator, pool, pool.sites["low"], affordable_states(len(levels))))
+        if None in needed:
+            return evaluator
+    return evaluator if needed == {evaluator} else EVALUATORS["markov"]
+
+
+def _summary(
+    accounts: Accounts,
+    method: str,
+    evaluator: str,
+    predicted: Floats | None,
+    measured: tuple[Floats, Floats, float] | None,
+) -> dict[str, Any]:
+    catalogue, levels = accounts.catalogue, accounts.levels
+    goals, settings = catalogue.goals, catalogue.instance.settings
+    verified, half_width, demands = measured or (None, None, 0)
+    believed = predicted if verified is None or half_width is None else verified - half_width
+    assert believed is not None
+    is_met = believed <= goals.limit * (1 + 1e-6 * goals.is_service)  # searches evaluate to fewer digits
+    columns = {"predicted": predicted, "verified": verified}
+    columns = {name: None if values is None else goals.as_measure(values) for name, values in columns.items()}
+    listed = {
+        name: [None] * len(is_met) if v is None else v.tolist()
+        for name, v in (columns | {"half_width": half_width, "met": is_met}).items()
+    }
+    rows = np.flatnonzero(goals.rows["target"] >= 0)
+    targets = [
+        entry | {name: v[row] for name, v in listed.items()}
+        for row, entry in zip(rows, goals.entries(rows), strict=True)
+    ]
+    overfull = [
+        f"The stock exceeds the {goals.describe(row)}."
+        for row in np.flatnonzero(~is_met & (goals.rows["target"] < 0))
+    ]
+    return {
+        "format": settings.format,
+        "status": "feasible" if is_met.all() else "infeasible",
+        "method": method,
+        "evaluator": evaluator,
+        "time_unit": settings.time_unit,
+        **figures.totals(catalogue, accounts.ledger),
+        "investment": float(levels.sum(axis=1) @ catalogue.stocking.price),
+        "units": int(levels.sum()),
+        "targets": targets,
+        "simulated_demands": int(demands),
+        "lower_bound": None,
+        "warnings": [*catalogue.instance.warnings, *overfull],
+    }
+
+
+def _plan(accounts: Accounts, summary: dict[str, Any], started: float, stock: Stock | None = None) -> Plan:
+    catalogue, levels, ledger = accounts[:3]
+    is_simulated = "half_width" in summary
+    tables = (
+        figures.stock_table(catalogue, ledger, levels),
+        figures.item_table(catalogue, ledger, levels, is_simulated),
+        figures.customer_table(catalogue, ledger, is_simulated),
+    )
+    sources = (str(Path(stock).resolve()),) if isinstance(stock, str | Path) else ()
+    return Plan(
+        catalogue.instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, *tables, sources
+    )

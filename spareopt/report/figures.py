@@ -1,0 +1,102 @@
+"""From a ledger to the tables and totals that users see."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spareopt.model import ledger as books
+from spareopt.model import routes
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.ledger import CONFIDENCE, MEAN, VARIANCE, Ledger
+from spareopt.model.pool import Floats, Integers
+
+COSTS = {
+    "total": routes.COST,
+    "holding": routes.HOLDING,
+    "pipeline": routes.PIPELINE,
+    "shipping": routes.SHIPPING,
+    "emergency": routes.EMERGENCY_COST,
+    "backorder": routes.BACKORDER_COST,
+}
+
+
+def service(figures: Floats, demand: Floats, half_width: bool = False) -> dict[str, Floats]:
+    """The measures from [..., figure, moment]. Where there is no demand, nothing is late."""
+    amounts = CONFIDENCE * np.sqrt(figures[..., VARIANCE]) if half_width else figures[..., MEAN].clip(0)
+    per_unit = amounts / np.where(demand > 0, demand, np.inf)[..., None]
+    shares = per_unit.clip(0, 1)
+    achieved = shares if half_width else 1 - shares
+    return {
+        "fill_rate": achieved[..., routes.UNFILLED],
+        "on_time": achieved[..., routes.LATE],
+        "lateral": shares[..., routes.LATERAL],
+        "emergency": shares[..., routes.EMERGENCY],
+        "backorders": amounts[..., routes.WAIT],
+        "mean_wait": per_unit[..., routes.WAIT],
+    }
+
+
+def totals(catalogue: Catalogue, ledger: Ledger, half_width: bool = False) -> dict[str, dict[str, float]]:
+    figures = ledger.by_item.sum(axis=0)
+    amounts = CONFIDENCE * np.sqrt(figures[:, VARIANCE]) if half_width else figures[:, MEAN]
+    cost = {name: float(amounts[figure]) for name, figure in COSTS.items()}
+    cost["fixed"] = 0.0 if half_width else fixed_cost(catalogue)
+    cost["total"] += cost["fixed"]
+    measures = service(figures, np.array(catalogue.demand.rate.sum()), half_width)
+    return {"cost": cost, "service": {name: float(value) for name, value in measures.items()}}
+
+
+def fixed_cost(catalogue: Catalogue) -> float:
+    return float(catalogue.instance.locations["fixed_cost"].sum())
+
+
+def _measures(figures: Floats, demand: Floats, is_simulated: bool) -> dict[str, Any]:
+    columns = {"demand": demand, "cost": figures[:, routes.COST, MEAN], **service(figures, demand)}
+    if is_simulated:
+        widths = {
+            "cost": CONFIDENCE * np.sqrt(figures[:, routes.COST, VARIANCE]),
+            **service(figures, demand, True),
+        }
+        columns |= {
+            f"{name}_half_width": widths[name] for name in ("cost", "fill_rate", "on_time", "mean_wait")
+        }
+    return columns
+
+
+def item_table(catalogue: Catalogue, ledger: Ledger, levels: Integers, is_simulated: bool) -> pd.DataFrame:
+    first, rate, units = catalogue.demand.first, catalogue.demand.rate, levels.sum(axis=1)
+    demand = np.bincount(np.repeat(np.arange(len(levels)), np.diff(first)), rate, len(levels))
+    stock = {"units": units, "investment": units * catalogue.stocking.price}
+    return pd.DataFrame(
+        {"item": catalogue.instance.items["item"], **stock, **_measures(ledger.by_item, demand, is_simulated)}
+    )
+
+
+def customer_table(catalogue: Catalogue, ledger: Ledger, is_simulated: bool) -> pd.DataFrame:
+    """Customers with demand. Their cost is that of their shipments and waits."""
+    customers = catalogue.instance.customers[["customer", "group"]]
+    demand = np.bincount(catalogue.demand.customer, catalogue.demand.rate, len(customers))
+    return customers.assign(**_measures(ledger.by_customer, demand, is_simulated))[demand > 0].reset_index(
+        drop=True
+    )
+
+
+def stock_table(catalogue: Catalogue, ledger: Ledger, levels: Integers) -> pd.DataFrame:
+    instance, figures = catalogue.instance, ledger.by_site.reshape(levels.size, -1).T
+    item, location = np.divmod(np.arange(levels.size), levels.shape[1])
+    demand = figures[books.HOME_DEMAND]
+    return pd.DataFrame(
+        {
+            "item": instance.items["item"].array.take(item),
+            "location": instance.locations["location"].array.take(location),
+            "stock": levels.ravel(),
+            "on_hand": figures[books.SITE_ON_HAND].clip(0),
+            "on_order": figures[books.SITE_ON_ORDER],
+            "demand": demand,
+            "fill_rate": np.divide(
+                figures[books.HOME_FILLED], demand, out=np.ones(len(demand)), where=demand > 0
+            ).clip(0, 1),
+            "lent": figures[books.LENT].clip(0),
+        }
+    )

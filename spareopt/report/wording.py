@@ -1,0 +1,50 @@
+"""Numbers and verdicts in words."""
+
+from typing import Any
+
+from spareopt.model.schema import SHARES
+from spareopt.model.units import HOURS
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
+
+
+def measure(name: str, value: float, time_unit: str, half_width: float | None = None) -> str:
+    """A share in percent, and a wait in the unit that suits its size."""
+    if name in (*SHARES, "lateral", "emergency"):
+        digits = 4 if 0 < min(value, 1 - value) < 1e-3 else 2
+        return f"{100 * value:.{digits}f}" + (f" ± {100 * half_width:.{digits}f}%" if half_width else "%")
+    scale, unit = 1.0, ""
+    if name == "mean_wait":
+        unit = "hours" if value * HOURS[time_unit] < 48 else "days"
+        scale = HOURS[time_unit] / HOURS[unit[:-1]]
+    return f"{amount(value * scale)}{f' ± {amount(half_width * scale)}' if half_width else ''} {unit}".strip()
+
+
+def scope(target: dict[str, Any]) -> str:
+    return ", ".join(target[key] for key in ("items", "customers") if target[key] is not None) or "all"
+
+
+def slack(target: dict[str, Any]) -> float:
+    """How far a target is from being missed, as a share of what it allows."""
+    achieved = target["predicted"] if target["verified"] is None else target["verified"]
+    used, allowed = (
+        (1 - achieved, 1 - target["value"]) if target["measure"] in SHARES else (achieved, target["value"])
+    )
+    return float((allowed - used) / max(allowed, 1e-12))
+
+
+def headline(summary: dict[str, Any]) -> str:
+    targets, demands, evaluator = summary["targets"], summary["simulated_demands"], summary["evaluator"]
+    missed = sum(not target["met"] for target in targets)
+    verdict = f"{missed:,} of {len(targets):,} targets are missed" if missed else "Every target is met"
+    verdict = verdict if targets else "No targets were set"
+    if demands:
+        evidence = f"simulated over {demands:,} demands"
+    elif targets and targets[0]["verified"] is not None:
+        evidence = "checked exactly"
+    else:
+        evidence = f"by the evaluator '{evaluator}', not simulated"
+    proven = f" The plan is optimal under '{evaluator}'." if summary["status"] == "optimal" else ""
+    return f"{verdict} ({evidence}).{proven}"

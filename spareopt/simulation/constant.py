@@ -1,0 +1,168 @@
+"""Constant lead times. Orders arrive in the order of placing, so no event list is needed.
+
+A site's unclaimed units form a ring of the times at which they are, or were, due. A demand claims the first,
+and the order that it triggers takes that unit's place at the end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.model.kernel import borrowing, inlined, kernel
+from spareopt.model.pool import Floats, Integers, Pool, Records
+from spareopt.model.simd import WIDTH
+from spareopt.simulation.random import Generator, draw, exponential, uniform
+from spareopt.simulation.records import (
+    DEMANDED,
+    FROM_SHELF,
+    NO_SHELF,
+    ORDERED,
+    OWED,
+    TOO_LONG,
+    WAITED,
+    WARM_UP,
+    Counts,
+    Streams,
+    no_counts,
+)
+
+
+class Rings(NamedTuple):
+    sites: Records
+    stock: Integers
+    due: Floats  # all rings, end to end; a site without stock has one place, which is never due
+    start: Integers  # [site + 1]
+    first: Integers  # [site]: the place of its first unit
+    first_spare: Integers  # and of the first that it would lend
+
+
+@kernel
+def run(
+    pool: Pool,
+    stock: Integers,
+    streams: Streams,
+    warm_up: int,
+    batch_size: int,
+    arrivals: Generator,
+    chance: Generator,
+) -> Counts:
+    rings, counts = _rings(pool.sites, stock, chance), no_counts(pool, streams)
+    now = 0.0
+    for turn in range(WIDTH + 1):
+        batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, warm_up)
+        now = _run_batch(
+            pool,
+            streams,
+            rings,
+            now,
+            demands,
+            counts.of_stream[batch],
+            counts.of_site[batch],
+            arrivals,
+            chance,
+        )
+    return counts
+
+
+@inlined
+def _rings(sites: Records, stock: Integers, chance: Generator) -> Rings:
+    start = np.zeros(len(sites) + 1, np.int64)
+    for site in range(len(sites)):
+        start[site + 1] = start[site] + max(stock[site], 1)
+    due, first, first_spare = np.zeros(start[-1]), start[:-1].copy(), start[:-1].copy()
+    for index, site in enumerate(sites):
+        # A full shelf that empties at once would keep running out in waves, one lead time apart.
+        on_order = min(stock[index], int(site.home_load))
+        for order in range(on_order):
+            due[start[index + 1] - on_order + order] = (order + uniform(chance)) / on_order * site.lead_time
+        if stock[index] == 0:
+            due[start[index]] = np.inf
+        first_spare[index] += min(site.hold_back, max(stock[index] - 1, 0))
+    return Rings(sites, stock, due, start, first, first_spare)
+
+
+@borrowing
+def _run_batch(
+    pool: Pool,
+    streams: Streams,
+    rings: Rings,
+    now: float,
+    demands: int,
+    of_stream: Floats,
+    of_site: Floats,
+    arrivals: Generator,
+    chance: Generator,
+) -> float:
+    gap = 1 / streams.rate
+    for _ in range(demands):
+        now += exponential(arrivals, gap)
+        stream = draw(arrivals, streams.keep, streams.alias)
+        home, place = streams.sites[stream, 0], 0
+        if rings.due[rings.first[home]] > now:
+            threshold = pool.steps[streams.last_step[stream]].threshold
+            asks = not pool.backorder or _exceeds(_next_due(rings, home, now), now, threshold)
+            place = _lender(rings, streams, stream, now, pool.random_sourcing, chance) if asks else -1
+        of_stream[stream, DEMANDED] += 1
+        of_stream[stream, FROM_SHELF + place if place >= 0 else NO_SHELF] += 1
+        if place >= 0 or pool.backorder:
+            giver = streams.sites[stream, max(place, 0)]
+            depot = rings.sites[giver].supplier
+            ready = _claim(
+                rings, giver, now, now if depot < 0 else _claim(rings, depot, now, now, of_site), of_site
+            )
+            if place < 0:
+                of_stream[stream, WAITED] += ready - now
+                of_stream[stream, TOO_LONG] += _exceeds(
+                    ready, now, pool.steps[streams.last_step[stream]].patience
+                )
+    return now
+
+
+@borrowing
+def _exceeds(due: float, now: float, wait: float) -> bool:
+    """Rounding must not make a lead time longer than a limit that equals it."""
+    return due - now > wait * (1 + 1e-9) + 1e-14 * now
+
+
+@borrowing
+def _next_due(rings: Rings, site: int, now: float) -> float:
+    """When a demand now would get its unit here. Without stock, that is the unit that it orders itself."""
+    wait = 0.0
+    while site >= 0 and rings.stock[site] == 0:
+        wait, site = wait + rings.sites[site].lead_time, rings.sites[site].supplier
+    return float(wait + (now if site < 0 else max(rings.due[rings.first[site]], now)))
+
+
+@borrowing
+def _lender(
+    rings: Rings, streams: Streams, stream: int, now: float, at_random: bool, chance: Generator
+) -> int:
+    """Its place on the list, or -1."""
+    place, willing = -1, 0
+    for other in range(1, streams.length[stream]):
+        site = streams.sites[stream, other]
+        if rings.due[rings.first_spare[site]] <= now and rings.stock[site] > rings.sites[site].hold_back:
+            if not at_random:
+                return other
+            willing += 1
+            place = other if uniform(chance) * willing < 1 else place
+    return place
+
+
+@borrowing
+def _claim(rings: Rings, site: int, now: float, shipped: float, of_site: Floats) -> float:
+    """Take the first unit and order another, which leaves the supplier at `shipped`. Returns when it is there."""
+    ready = replacement = shipped + rings.sites[site].lead_time
+    if rings.stock[site]:
+        first, spare, start, end = (
+            rings.first[site],
+            rings.first_spare[site],
+            rings.start[site],
+            rings.start[site + 1],
+        )
+        ready, rings.due[first] = max(rings.due[first], now), replacement
+        rings.first[site] = first + 1 if first + 1 < end else start
+        rings.first_spare[site] = spare + 1 if spare + 1 < end else start
+    of_site[site, ORDERED] += replacement - now
+    of_site[site, OWED] += ready - now
+    return float(ready)

@@ -1,0 +1,174 @@
+"""Exponential lead times. Orders overtake each other, and each arrival goes to whoever has waited longest.
+
+Each site keeps a heap of arrival times and a queue of those who wait. Arrivals at a site are handled only
+when someone looks at it, so there is no global event list.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.model.kernel import borrowing, kernel
+from spareopt.model.pool import Floats, Integers, Pool, Records
+from spareopt.model.simd import WIDTH
+from spareopt.simulation.random import Generator, draw, exponential, uniform
+from spareopt.simulation.records import (
+    DEMANDED,
+    FROM_SHELF,
+    NO_SHELF,
+    ORDERED,
+    OWED,
+    TOO_LONG,
+    WAITED,
+    WARM_UP,
+    Counts,
+    Streams,
+    no_counts,
+)
+
+_WAITER = np.dtype([("since", "f8"), ("batch", "i4"), ("who", "i4")])  # a stream, or ~site for a base's order
+
+
+class System(NamedTuple):
+    pool: Pool
+    streams: Streams
+    counts: Counts
+    chance: Generator
+    depots: Integers
+    on_hand: Integers  # [site]; negative where some wait
+    heap: Floats  # [site, order]
+    under_way: Integers  # [site]: the size of its heap
+    queue: Records  # [site, place], a ring
+    front: Integers
+
+
+@kernel
+def run(
+    pool: Pool,
+    stock: Integers,
+    streams: Streams,
+    warm_up: int,
+    batch_size: int,
+    arrivals: Generator,
+    chance: Generator,
+) -> Counts:
+    room, supplies = 0, np.zeros(len(stock) + 1, np.bool_)
+    for site in pool.sites:
+        room = max(room, int(site.load + 15 * np.sqrt(site.load)) + 60)  # a Poisson count never gets this far
+        supplies[site.supplier] = True
+    depots, counts = np.flatnonzero(supplies[:-1]), no_counts(pool, streams)
+    heap, queue = np.empty((len(stock), room)), np.empty((len(stock), room), _WAITER)
+    system = System(
+        pool,
+        streams,
+        counts,
+        chance,
+        depots,
+        stock.copy(),
+        heap,
+        np.zeros_like(stock),
+        queue,
+        np.zeros_like(stock),
+    )
+    now = 0.0
+    # Where anyone waits, the run goes on for another warm-up, so that the last waits are seen to their end.
+    for turn in range(WIDTH + (2 if pool.backorder or len(depots) else 1)):
+        batch = turn - 1 if turn else WARM_UP
+        for _ in range(warm_up if batch == WARM_UP else batch_size):
+            now += exponential(arrivals, 1 / streams.rate)
+            _serve(system, draw(arrivals, streams.keep, streams.alias), now, batch)
+    for index in range(len(stock)):
+        _receive(system, index, now)
+    return counts
+
+
+@borrowing
+def _serve(system: System, stream: int, now: float, batch: int) -> None:
+    pool, streams = system.pool, system.streams
+    for depot in system.depots:
+        _receive(system, depot, now)
+    place, willing = -1, 0
+    for other in range(streams.length[stream]):
+        site = streams.sites[stream, other]
+        _receive(system, site, now)
+        if system.on_hand[site] > (pool.sites[site].hold_back if other else 0):
+            willing += 1
+            if willing == 1 or uniform(system.chance) * willing < 1:
+                place = other
+            if other == 0 or not pool.random_sourcing:
+                break
+        elif other == 0 and pool.backorder:
+            soon, threshold = 0, pool.steps[streams.last_step[stream]].threshold
+            for order in range(system.under_way[site] if threshold > 0 else 0):
+                soon += system.heap[site, order] <= now + threshold
+            if system.on_hand[site] + soon > 0:
+                break
+    system.counts.of_stream[batch, stream, DEMANDED] += 1
+    system.counts.of_stream[batch, stream, FROM_SHELF + place if place >= 0 else NO_SHELF] += 1
+    if place >= 0 or pool.backorder:
+        giver = streams.sites[stream, max(place, 0)]
+        _take(system, giver, stream, now, batch)
+        depot = pool.sites[giver].supplier
+        if depot >= 0:
+            _ship(system, depot, now, now, batch)
+        if depot < 0 or _take(system, depot, ~giver, now, batch):
+            _ship(system, giver, now, now, batch)
+
+
+@borrowing
+def _take(system: System, site: int, who: int, now: float, batch: int) -> bool:
+    """Whether a unit was there. If not, join the queue."""
+    system.on_hand[site] -= 1
+    if system.on_hand[site] < 0:
+        waiter = system.queue[site, (system.front[site] - system.on_hand[site] - 1) % system.queue.shape[1]]
+        waiter.since, waiter.batch, waiter.who = now, batch, who
+    return bool(system.on_hand[site] >= 0)
+
+
+@borrowing
+def _ship(system: System, site: int, time: float, ordered: float, batch: int) -> None:
+    due = time + exponential(system.chance, system.pool.sites[site].lead_time)
+    _push(system.heap, site, system.under_way[site], due)
+    system.under_way[site] += 1
+    system.counts.of_site[batch, site, ORDERED] += due - ordered
+
+
+@borrowing
+def _receive(system: System, site: int, now: float) -> None:
+    while system.under_way[site] and system.heap[site, 0] <= now:
+        time = system.heap[site, 0]
+        system.under_way[site] -= 1
+        _pop(system.heap, site, system.under_way[site])
+        system.on_hand[site] += 1
+        if system.on_hand[site] <= 0:
+            waiter = system.queue[site, system.front[site]]
+            system.front[site] = (system.front[site] + 1) % system.queue.shape[1]
+            system.counts.of_site[waiter.batch, site, OWED] += time - waiter.since
+            if waiter.who < 0:
+                _ship(system, ~waiter.who, time, waiter.since, waiter.batch)
+            else:
+                patience = system.pool.steps[system.streams.last_step[waiter.who]].patience
+                system.counts.of_stream[waiter.batch, waiter.who, WAITED] += time - waiter.since
+                system.counts.of_stream[waiter.batch, waiter.who, TOO_LONG] += time - waiter.since > patience
+
+
+@borrowing
+def _push(heap: Floats, site: int, size: int, time: float) -> None:
+    while size and heap[site, (size - 1) // 2] > time:
+        heap[site, size] = heap[site, (size - 1) // 2]
+        size = (size - 1) // 2
+    heap[site, size] = time
+
+
+@borrowing
+def _pop(heap: Floats, site: int, size: int) -> None:
+    """Drop the earliest time; `size` are left."""
+    time, place = heap[site, size], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and heap[site, child + 1] < heap[site, child]:
+            child += 1
+        if heap[site, child] >= time:
+            break
+        heap[site, place], place = heap[site, child], child
+    heap[site, place] = time

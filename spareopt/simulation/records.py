@@ -1,0 +1,124 @@
+"""What a run is given and what it counts, and how the counts become an outcome."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.model.kernel import inlined, kernel
+from spareopt.model.pool import (
+    DELAY,
+    ON_HAND,
+    ON_ORDER,
+    OVERDUE,
+    SERVED,
+    STOCK,
+    UNSERVED,
+    Floats,
+    Integers,
+    Pool,
+    new_outcome,
+)
+from spareopt.model.simd import WIDTH
+from spareopt.simulation.random import alias_table
+
+WARM_UP = WIDTH  # the batch whose counts are dropped
+# A stream's counts: these four, and then the demands served by each site on its list.
+DEMANDED, NO_SHELF, TOO_LONG, WAITED, FROM_SHELF = range(5)
+# A site's sums over its orders: the time until they arrive, and the time that others wait for its units.
+ORDERED, OWED = range(2)
+
+
+class Streams(NamedTuple):
+    """Customers with the same list are one stream."""
+
+    rate: float  # of all together
+    keep: Floats  # their alias table
+    alias: Integers
+    last_step: Integers
+    length: Integers
+    sites: Integers  # [stream, place on the list]
+
+
+class Counts(NamedTuple):
+    of_stream: Floats  # [batch, stream, count]
+    of_site: Floats  # [batch, site, sum]
+
+
+@kernel
+def streams_of(pool: Pool) -> Streams:
+    steps, count, longest = pool.steps, 0, 1
+    last_step, rates = np.empty(len(steps), np.int64), np.empty(len(steps))
+    for index, step in enumerate(steps):
+        if step.ending > 0:
+            last_step[count], rates[count] = index, step.ending
+            count, longest = count + 1, max(longest, step.depth + 1)
+    length, sites, rate = np.empty(count, np.int64), np.zeros((count, longest), np.int64), 0.0
+    for stream in range(count):
+        index = last_step[stream]
+        length[stream], rate = steps[index].depth + 1, rate + rates[stream]
+        while index >= 0:
+            sites[stream, steps[index].depth] = steps[index].site
+            index = steps[index].parent
+    keep, alias = alias_table(rates[:count])
+    return Streams(rate, keep, alias, last_step[:count], length, sites)
+
+
+@inlined
+def no_counts(pool: Pool, streams: Streams) -> Counts:
+    count, longest = streams.sites.shape
+    return Counts(
+        np.zeros((WIDTH + 1, count, FROM_SHELF + longest)), np.zeros((WIDTH + 1, len(pool.sites), 2))
+    )
+
+
+@kernel
+def estimate(pool: Pool, stock: Integers, streams: Streams, counts: Counts, batch_size: int) -> Floats:
+    """Each batch's estimate of the outcome. Units on order and owed follow from Little's law."""
+    outcome, duration = new_outcome(pool), batch_size / streams.rate
+    for site in range(len(stock)):
+        for batch in range(WIDTH):
+            ordered, owed = counts.of_site[batch, site, ORDERED], counts.of_site[batch, site, OWED]
+            outcome[STOCK, site, batch] = stock[site]
+            outcome[ON_ORDER, site, batch] = ordered / duration
+            outcome[ON_HAND, site, batch] = stock[site] - (ordered - owed) / duration if stock[site] else 0.0
+    for stream, last in enumerate(streams.last_step):
+        rate, likeliest = pool.steps[last].ending, NO_SHELF
+        for place in range(streams.length[stream] - 1, -1, -1):
+            site = streams.sites[stream, place]
+            if stock[site] > (pool.sites[site].hold_back if place else 0):
+                likeliest = FROM_SHELF + place
+        own, expected = counts.of_stream[:WIDTH, stream], rate * duration
+        for kind, count in ((UNSERVED, NO_SHELF), (OVERDUE, TOO_LONG), (DELAY, WAITED)):
+            _add_share(own, count, count == likeliest, expected, 1.0, outcome[kind, last])
+        index = last
+        while index >= 0:
+            count = FROM_SHELF + pool.steps[index].depth
+            _add_share(
+                own,
+                count,
+                count == likeliest,
+                expected,
+                rate / pool.steps[index].rate,
+                outcome[SERVED, index],
+            )
+            index = pool.steps[index].parent
+    return outcome
+
+
+@inlined
+def _add_share(
+    counts: Floats, which: int, guess: float, expected: float, weight: float, shares: Floats
+) -> None:
+    """A count for each demand, by batch.
+
+    A plain ratio is biased for a stream that is seen a few times, and that bias would not average out over
+    thousands of items. So each batch only corrects the ratio of the others, by its own surplus over that
+    ratio. With many demands this is as precise as the plain ratio.
+    """
+    count, demanded = 0.0, 0.0
+    for batch in range(WIDTH):
+        count, demanded = count + counts[batch, which], demanded + counts[batch, DEMANDED]
+    for batch in range(WIDTH):
+        own, seen = counts[batch, which], counts[batch, DEMANDED]
+        others = (count - own) / (demanded - seen) if demanded > seen else guess
+        shares[batch] += weight * (others + (own - others * seen) / expected)

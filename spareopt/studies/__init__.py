@@ -1,0 +1,1 @@
+"""Work built on the optimiser, and the instances to try it on."""
