@@ -23,9 +23,9 @@ def update_lifts(
     gain, relax, forget, per_empty = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
     for site in range(sites):
         time, units, has = larger(lead_time[site], TINY), larger(stock[site], 1.0), 1.0 - empty[site]
-        shelf = larger(stock[site] - load[site] * has, TINY)
+        shelf = larger(stock[site] - load[site] * has, 0.0)
         gain[site] = time * empty[site] * shelf / larger(load[site], TINY)
-        relax[site] = units / (time * shelf)
+        relax[site] = units / (time * larger(shelf, TINY))
         forget[site] = sqrt(relax[site] * units / (time * larger(has, TINY)))
         per_empty[site] = 1.0 / empty[site]
     for pair in range(2, len(links.first), 2):
