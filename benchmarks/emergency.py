@@ -47,7 +47,9 @@ def promise() -> None:
                 demands = 5_000_000 * items if kind == "own" else 200_000_000
                 simulated = spareopt.simulate(instance, plan, demands=demands, seed=1).targets
                 found += (simulated["value"] - simulated["verified"]).tolist()
-        print(f"{kind}: " + ", ".join(f"{name} {max(found):+.4f} of {len(found)}" for name, found in shortfalls.items()))
+        print(
+            f"{kind}: " + ", ".join(f"{name} {max(found):+.4f} of {len(found)}" for name, found in shortfalls.items())
+        )
 
 
 def small_network(seed: int) -> spareopt.Instance:
@@ -67,10 +69,16 @@ def small_network(seed: int) -> spareopt.Instance:
         locations=pd.DataFrame({"location": sites, "lead_time": random.uniform(0.02, 0.08, len(sites))}),
         lanes=pd.DataFrame(lanes, columns=["from", "to", "priority", "cost"]),
         demand=pd.DataFrame(
-            [(*pair, random.gamma(2, scale)) for pair in product(items, customers)], columns=["item", "customer", "rate"]
+            [(*pair, random.gamma(2, scale)) for pair in product(items, customers)],
+            columns=["item", "customer", "rate"],
         ),
         targets=targets(("on_time", random.choice([0.8, 0.9, 0.95, 0.98]), None, None)),
-        settings={"time_unit": "year", "stockout": "emergency", "lead_times": "exponential", "customers.emergency_cost": 60},
+        settings={
+            "time_unit": "year",
+            "stockout": "emergency",
+            "lead_times": "exponential",
+            "customers.emergency_cost": 60,
+        },
     )
 
 
@@ -99,7 +107,7 @@ def speed() -> None:
         spareopt.simulate(varied, plan, demands=1)
         started = time.perf_counter()
         demands = spareopt.simulate(varied, plan, demands=100_000_000, workers=1).summary["simulated_demands"]
-        print(f"simulator, {lead_times}, one core: {demands / (time.perf_counter() - started) / 1e6:.1f} million demands/s")
+        print(f"{lead_times}, one core: {demands / (time.perf_counter() - started) / 1e6:.1f} million demands/s")
 
 
 if __name__ == "__main__":

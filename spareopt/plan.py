@@ -49,11 +49,7 @@ class Plan:
     def write(self, folder: str | Path) -> None:
         """Write `summary.json`, `stock.csv`, `items.csv` and `customers.csv`: all of them, or none."""
         check_results_folder(Path(folder), (*self.instance._sources, *self._sources))
-        files: dict[str, Content] = {
-            "stock.csv": self.stock,
-            "items.csv": self.items,
-            "customers.csv": self.customers,
-        }
+        files: dict[str, Content] = {"stock.csv": self.stock, "items.csv": self.items, "customers.csv": self.customers}
         write_files(Path(folder), files | {"summary.json": to_json(self.summary)})
 
     def __repr__(self) -> str:

@@ -7,13 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spareopt.evaluators.registry import (
-    EVALUATORS,
-    Evaluator,
-    choose_evaluator,
-    exact_evaluator,
-    flag_warnings,
-)
+from spareopt.evaluators.registry import EVALUATORS, Evaluator, choose_evaluator, exact_evaluator, flag_warnings
 from spareopt.io.csv_file import read_csv
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.errors import InputError, whole_number
@@ -51,15 +45,9 @@ def solve(
     targets is returned. Raises `Infeasible` if the targets cannot be met.
     """
     started, instance, threads = time.perf_counter(), as_instance(instance), Workers(workers)
-    seed, method, chosen = (
-        whole_number("seed", seed, 0),
-        method.casefold(),
-        choose_evaluator(evaluator, instance),
-    )
+    seed, method, chosen = (whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance))
     if time_limit is not None and not time_limit > 0:
-        raise InputError(
-            f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none."
-        )
+        raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
     clock = Clock(time_limit)
     answer = optimise(instance, method, chosen, seed if verify else None, threads, clock)
     if (
@@ -73,9 +61,7 @@ def solve(
     summary = _summary(accounts, method, chosen.name, accounts.ledger.by_goal[:, MEAN], answer.audit)
     summary["warnings"] += flag_warnings(answer.flags | accounts.flags, chosen)
     if clock.stopped_early:
-        summary["warnings"].append(
-            f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist."
-        )
+        summary["warnings"].append(f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist.")
     if answer.gap is not None and summary["status"] == "feasible":
         value = {"cost": summary["cost"]["total"], "investment": summary["investment"], **summary["service"]}
         objective = instance.settings.objective
@@ -106,14 +92,8 @@ def simulate(
     `demands` counts all items together, after their warm-up. The default is 5 million, or 20,000 an item.
     """
     started, instance = time.perf_counter(), as_instance(instance)
-    demands = (
-        max(5_000_000, 20_000 * len(instance.items))
-        if demands is None
-        else whole_number("demands", demands, 1)
-    )
-    accounts = simulated(
-        instance, _levels(instance, stock), demands, whole_number("seed", seed, 0), Workers(workers)
-    )
+    demands = max(5_000_000, 20_000 * len(instance.items)) if demands is None else whole_number("demands", demands, 1)
+    accounts = simulated(instance, _levels(instance, stock), demands, whole_number("seed", seed, 0), Workers(workers))
     goals = accounts.ledger.by_goal
     measured = goals[:, MEAN], CONFIDENCE * np.sqrt(goals[:, VARIANCE]), accounts.demands
     summary = _summary(accounts, "simulate", "simulation", None, measured)
@@ -166,7 +146,7 @@ def _summary(
     ]
     overfull = [
         f"The stock exceeds the {goals.describe(row)}."
-        for row in np.flatnonzero(~is_met & (goals.rows["target"] < 0))
+        for row in np.flatnonzero(~is_met & (goals.rows["target"] < 0)).tolist()
     ]
     return {
         "format": settings.format,
@@ -193,6 +173,4 @@ def _plan(accounts: Accounts, summary: dict[str, Any], started: float, stock: St
         figures.customer_table(catalogue, ledger, is_simulated),
     )
     sources = (str(Path(stock).resolve()),) if isinstance(stock, str | Path) else ()
-    return Plan(
-        catalogue.instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, *tables, sources
-    )
+    return Plan(catalogue.instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, *tables, sources)

@@ -22,9 +22,7 @@ def as_instance(source: Source) -> Instance:
     if isinstance(source, Instance):
         return source
     if not isinstance(source, str | Path):
-        raise InputError(
-            f"instance: a {type(source).__name__} is not an instance. Give an Instance or a folder."
-        )
+        raise InputError(f"instance: a {type(source).__name__} is not an instance. Give an Instance or a folder.")
     return read(source)
 
 

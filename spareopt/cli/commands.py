@@ -69,9 +69,7 @@ def evaluate(
     out: options.Out = None,
     evaluator: options.Evaluator = "auto",
     workers: options.Workers = None,
-    seed: Annotated[
-        int, Option(hidden=True)
-    ] = 0,  # so that a script can pass the same flags to every command
+    seed: Annotated[int, Option(hidden=True)] = 0,  # so that a script can pass the same flags to every command
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
@@ -124,8 +122,7 @@ def check(folder: options.Folder, overrides: options.Overrides = None, as_json: 
 
 @app.command()
 def example(
-    name: Annotated[str, Argument(metavar="NAME", help="small (a template) or europe.")],
-    folder: options.NewFolder,
+    name: Annotated[str, Argument(metavar="NAME", help="small (a template) or europe.")], folder: options.NewFolder
 ) -> None:
     """Write a bundled instance."""
     with console.exit_status():
@@ -170,6 +167,4 @@ def _run(
         console.warn(plan.summary["warnings"][len(instance.warnings) :])
         if out is not None:
             plan.write(out)
-        print(to_json(plan.summary), end="") if as_json else show_plan(
-            plan.summary, instance, plan.stock, out
-        )
+        print(to_json(plan.summary), end="") if as_json else show_plan(plan.summary, instance, plan.stock, out)

@@ -45,11 +45,7 @@ def exit_status(as_json: bool = False) -> Iterator[None]:
     except Infeasible as error:
         say("No plan: ", "bold red", str(error).splitlines())
         if as_json:
-            print(
-                json.dumps(
-                    {"status": "infeasible", "targets": error.targets, "warnings": str(error).splitlines()}
-                )
-            )
+            print(json.dumps({"status": "infeasible", "targets": error.targets, "warnings": str(error).splitlines()}))
         raise typer.Exit(NO_PLAN) from None
     except KeyboardInterrupt:
         _stop()

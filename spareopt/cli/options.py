@@ -10,16 +10,12 @@ from spareopt.model.errors import InputError
 
 Folder = Annotated[Path, Argument(metavar="INSTANCE", help="A folder with settings.toml and the CSV tables.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]
-StockFile = Annotated[
-    Path, Option("--stock", metavar="FILE", help="A CSV file with item, location and stock.")
-]
+StockFile = Annotated[Path, Option("--stock", metavar="FILE", help="A CSV file with item, location and stock.")]
 Evaluator = Annotated[str, Option(metavar="NAME", help="auto, correlated, reijnen or markov.")]
 Seed = Annotated[int, Option(metavar="N", help="Of the random numbers. The same seed gives the same result.")]
 Overrides = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="Override a setting, such as customers.time_limit=8h. Repeatable."
-    ),
+    Option("--set", metavar="KEY=VALUE", help="Override a setting, such as customers.time_limit=8h. Repeatable."),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]

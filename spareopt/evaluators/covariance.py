@@ -10,9 +10,7 @@ from spareopt.model.simd import Vectors, if_above, larger, smaller, sqrt, vector
 
 
 @subroutine
-def update_lifts(
-    stock: Vectors, lead_time: Vectors, load: Vectors, empty: Vectors, links: Links, pace: float
-) -> None:
+def update_lifts(stock: Vectors, lead_time: Vectors, load: Vectors, empty: Vectors, links: Links, pace: float) -> None:
     """The covariance of each pair's stock-outs, as a linear response, turned into a ratio of odds.
 
     While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of

@@ -98,9 +98,7 @@ def share_at_random(pool: Pool, refusing: Vectors, links: Links, outcome: Floats
                 after = flow * nobody * apart[k] * _NODES[node]
                 for m, other in enumerate(lenders):
                     if m != k:
-                        links.passed[links.number[other.site, lender.site]] += (
-                            after * (1.0 - has[m]) * apart[m]
-                        )
+                        links.passed[links.number[other.site, lender.site]] += after * (1.0 - has[m]) * apart[m]
         total = vector(0.0)
         for k, lender in enumerate(lenders):
             links.passed[links.number[home_site, lender.site]] += flow * asked[k]

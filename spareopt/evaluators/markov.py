@@ -31,9 +31,7 @@ def evaluate(pool: Pool, outcome: Floats, count: int, tolerance: float) -> int:
 
 
 @subroutine
-def _solve_component(
-    pool: Pool, component: int, done: Flags, outcome: Floats, point: int, tolerance: float
-) -> int:
+def _solve_component(pool: Pool, component: int, done: Flags, outcome: Floats, point: int, tolerance: float) -> int:
     axes, count, states = np.empty(len(pool.sites), np.int64), 0, 1.0
     on_hand = np.zeros(len(pool.sites), np.int64)
     for index, site in enumerate(pool.sites):
@@ -49,13 +47,13 @@ def _solve_component(
 
     axes = axes[:count]
     stock, arrival = np.empty(count, np.int64), np.empty(count)
-    for axis, index in enumerate(axes):
-        stock[axis], arrival[axis] = on_hand[index], 1 / pool.sites[index].lead_time
+    for axis, at in enumerate(axes):
+        stock[axis], arrival[axis] = on_hand[at], 1 / pool.sites[at].lead_time
     pattern, example = _patterns(pool, axes, stock, int(states))
     served, unserved = np.empty(len(pool.steps)), np.empty(len(pool.steps))
     taken, axis_of = np.zeros((len(example), count + 1)), np.full(len(pool.sites), count)
-    for axis, index in enumerate(axes):
-        axis_of[index] = axis
+    for axis, at in enumerate(axes):
+        axis_of[at] = axis
     for kind, state in enumerate(example):
         _route(pool, component, axes, stock, state, on_hand, served, unserved)
         for index, step in enumerate(pool.steps):
@@ -70,10 +68,10 @@ def _solve_component(
         for index in range(len(pool.steps)):
             outcome[SERVED, index, point] += by_pattern[kind] * served[index]
             outcome[UNSERVED, index, point] += by_pattern[kind] * unserved[index]
-        for axis, index in enumerate(axes):
-            outcome[ON_ORDER, index, point] += by_pattern[kind] * taken[kind, axis] / arrival[axis]
-    for axis, index in enumerate(axes):
-        outcome[ON_HAND, index, point] = max(stock[axis] - outcome[ON_ORDER, index, point], 0.0)
+        for axis, at in enumerate(axes):
+            outcome[ON_ORDER, at, point] += by_pattern[kind] * taken[kind, axis] / arrival[axis]
+    for axis, at in enumerate(axes):
+        outcome[ON_HAND, at, point] = max(stock[axis] - outcome[ON_ORDER, at, point], 0.0)
     return flags
 
 
@@ -146,11 +144,7 @@ def _stationary(
         for state in range(len(chance)):
             entering, leaving = 0.0, 0.0
             for axis in range(len(stock)):
-                on_order, below, above = (
-                    stock[axis] - levels[axis],
-                    state - stride[axis],
-                    state + stride[axis],
-                )
+                on_order, below, above = (stock[axis] - levels[axis], state - stride[axis], state + stride[axis])
                 leaving += on_order * arrival[axis] + taken[pattern[state], axis]
                 if levels[axis] > 0:
                     entering += chance[below] * (on_order + 1) * arrival[axis]

@@ -91,9 +91,7 @@ def choose_evaluator(name: str, instance: Instance) -> Evaluator:
     return evaluator
 
 
-def exact_evaluator(
-    evaluator: Evaluator, pool: Pool, stock: Integers, most_states: float
-) -> Evaluator | None:
+def exact_evaluator(evaluator: Evaluator, pool: Pool, stock: Integers, most_states: float) -> Evaluator | None:
     """One that is exact for this pool and quick at this stock, if there is one."""
     if evaluator.is_exact(pool):
         return evaluator

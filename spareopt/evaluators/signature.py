@@ -55,13 +55,7 @@ def outcome_of(evaluate: Any, pool: Pool, stock: Integers) -> tuple[Floats, int]
 
 @kernel
 def fill_values(
-    evaluate: Any,
-    pool: Pool,
-    terms: Records,
-    outcome: Floats,
-    stocks: Integers,
-    values: Floats,
-    tolerance: float,
+    evaluate: Any, pool: Pool, terms: Records, outcome: Floats, stocks: Integers, values: Floats, tolerance: float
 ) -> int:
     """Fill `values` [point, row] for `stocks` [point, site], using `outcome` as room to work in."""
     flags, batch = SETTLED, np.empty((values.shape[1], WIDTH))

@@ -18,6 +18,7 @@ from spareopt.model.units import Kind
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+GUESSED = ("cp1252", "latin-1")
 _HEADER_WITHIN = 30  # rows
 # Spreadsheets would run a cell that starts like a formula. An apostrophe in front keeps it text.
 LIKE_A_FORMULA = r"'*[=+\-@\t\r]"
@@ -31,7 +32,7 @@ def read_text(path: Path) -> tuple[str, str]:
         raise InputError(f"{path}: it cannot be read ({error.strerror}). Check the path.") from None
     marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
     half_zeros = [f"utf-16-{order}" for order, at in (("le", 1), ("be", 0)) if data[at:8:2] == bytes(4)]
-    for encoding in marked[:1] or half_zeros[:1] or ["utf-8-sig", "cp1252", "latin-1"]:
+    for encoding in marked[:1] or half_zeros[:1] or ["utf-8-sig", *GUESSED]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -53,8 +54,9 @@ def read_csv(path: Path, table: Table) -> Sheet:
     as_text = [k for k, name in enumerate(header) if split_header(name)[0] not in numeric or delimiter != ","]
     cells = _parse(body, delimiter, len(header), as_text, path.name, row)
     if any(cells[k].dtype.kind not in "if" for k in cells.columns.difference(as_text)):
-        cells = _parse(body, delimiter, len(header), list(cells.columns), path.name, row)
+        cells = _parse(body, delimiter, len(header), list(range(len(header))), path.name, row)
     for k in as_text:
+        cells[k] = pd.Categorical.from_codes(*pd.factorize(cells[k]))
         guarded = cells[k].cat.categories.astype(str).str.match("'" + LIKE_A_FORMULA)
         if np.any(guarded):
             cells[k] = cells[k].astype(object).str.replace(f"^'(?={LIKE_A_FORMULA})", "", regex=True)
@@ -80,17 +82,10 @@ def _find_header(text: str, table: Table, place: str) -> tuple[str, int, list[st
     if not candidates:
         raise InputError(f"{place}: no header was found. Save it again as CSV (UTF-8).")
     _, delimiter, row, cells, lines = max(candidates)
-    return (
-        delimiter,
-        row,
-        [cell.strip() for cell in cells],
-        text[sum(len(line) + 1 for line in top[:lines]) :],
-    )
+    return (delimiter, row, [cell.strip() for cell in cells], text[sum(len(line) + 1 for line in top[:lines]) :])
 
 
-def _parse(
-    body: str, delimiter: str, width: int, as_text: list[int], place: str, header: int
-) -> pd.DataFrame:
+def _parse(body: str, delimiter: str, width: int, as_text: list[int], place: str, header: int) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
@@ -101,7 +96,7 @@ def _parse(
                 header=None,
                 names=range(width),
                 index_col=False,
-                dtype=dict.fromkeys(as_text, "category"),
+                dtype=dict.fromkeys(as_text, object),  # read as categories, 007 would become 7
                 keep_default_na=False,  # NA is a name, and nan is not a blank
                 na_values=[""],
                 skip_blank_lines=False,
@@ -126,4 +121,4 @@ def _parse_ragged(body: str, delimiter: str, width: int, place: str, header: int
     except csv.Error:
         where = f"{place}, row {header + len(rows) + 1}"
         raise InputError(f"{where}: a quote is not closed. Close it, or save the file again.") from None
-    return pd.DataFrame(rows, columns=range(width)).astype("category")
+    return pd.DataFrame(rows, columns=range(width), dtype=object)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from spareopt.io.csv_file import read_csv, read_text
+from spareopt.io.csv_file import GUESSED, read_csv, read_text
 from spareopt.model.errors import InputError, Problems, listing, suggestion
 from spareopt.model.instance import Instance
 from spareopt.model.schema import TABLES
@@ -25,18 +25,19 @@ def read_folder(folder: Path, overrides: Mapping[str, Any]) -> Instance:
         if path := files.get(f"{name}.csv"):
             try:
                 sheets[name] = read_csv(path, table)
+                if sheets[name].understood.startswith(GUESSED):
+                    problems.warn(
+                        f"{path.name}: it is not UTF-8, and was read as Western European text. "
+                        "If names look wrong, save it as CSV (UTF-8)."
+                    )
             except InputError as error:
                 problems.errors += error.problems
                 problems.unreadable.add(name)
         elif table.required:
-            problems.error(
-                f"{name}.csv: it is missing from {folder}. Add it, with the columns {table.needs}."
-            )
+            problems.error(f"{name}.csv: it is missing from {folder}. Add it, with the columns {table.needs}.")
             problems.unreadable.add(name)
     expected = [f"{name}.csv" for name in (*TABLES, "stock")]
-    if unused := [
-        path.name for name, path in files.items() if name.endswith(".csv") and name not in expected
-    ]:
+    if unused := [path.name for name, path in files.items() if name.endswith(".csv") and name not in expected]:
         hint = next(filter(None, (suggestion(name, set(expected) - set(files)) for name in unused)), "")
         problems.warn(f"Files that are no table of an instance are ignored: {listing(unused)}.{hint}")
     try:

@@ -24,9 +24,7 @@ def check_results_folder(folder: Path, sources: Collection[str]) -> None:
     inputs = [path for path in files.values() if any(_same(path, source) for source in sources)]
     inputs += [files[name] for name in (SETTINGS, "demand.csv") if name in files]
     if inputs:
-        raise InputError(
-            f"{folder}: it holds the input {inputs[0].name}. Write the results to another folder."
-        )
+        raise InputError(f"{folder}: it holds the input {inputs[0].name}. Write the results to another folder.")
 
 
 def check_new_folder(folder: Path) -> None:
@@ -52,9 +50,7 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
     try:
         is_new = not folder.exists()
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix=".spareopt-", dir=folder.parent if is_new else folder
-        ) as aside:
+        with tempfile.TemporaryDirectory(prefix=".spareopt-", dir=folder.parent if is_new else folder) as aside:
             new, old = Path(aside, "new"), Path(aside, "old")
             new.mkdir()
             for name, content in files.items():
@@ -93,6 +89,5 @@ def _encoded(content: Content) -> bytes:
 
 def _as_text(names: pd.Series) -> pd.Series:
     names = names.astype("category")
-    return names.cat.rename_categories(
-        names.cat.categories.astype(str).str.replace(f"^(?={LIKE_A_FORMULA})", "'", regex=True)
-    )
+    guarded = names.cat.categories.astype(str).str.replace(f"^(?={LIKE_A_FORMULA})", "'", regex=True)
+    return names.cat.rename_categories(guarded.tolist())

@@ -85,9 +85,7 @@ def assemble_pool(
 
 
 @inlined
-def _sites(
-    stocking: Stocking, item: int, part: int, asked: Floats, at_home: Floats
-) -> tuple[Records, Integers]:
+def _sites(stocking: Stocking, item: int, part: int, asked: Floats, at_home: Floats) -> tuple[Records, Integers]:
     """Only locations that are asked, or must hold stock, become sites."""
     site_at, count = np.empty(len(asked), np.int64), 0
     for location, depot in enumerate(stocking.supplier):
@@ -105,15 +103,10 @@ def _sites(
         site, is_asked = sites[site_at[location]], asked[location] > 0
         site.location, site.component = location, stocking.component[location]
         site.supplier = site_at[depot] if depot >= 0 and is_asked else -1
-        site.lead_time, site.hold_back = (
-            stocking.lead_time[item, location],
-            stocking.hold_back[item, location],
-        )
+        site.lead_time, site.hold_back = (stocking.lead_time[item, location], stocking.hold_back[item, location])
         site.low = stocking.min_stock[item, location]
         site.home_load = at_home[location] * site.lead_time
-        site.load = asked[location] * (
-            site.lead_time + (stocking.lead_time[item, depot] if depot >= 0 else 0)
-        )
+        site.load = asked[location] * (site.lead_time + (stocking.lead_time[item, depot] if depot >= 0 else 0))
         rarest = RAREST_SHORTAGE if stocking.holding_cost[item, location] > 0 else RAREST_FREE_SHORTAGE
         ceiling = _ample(site.load, rarest) + site.hold_back if is_asked else 0
         site.high = max(min(stocking.max_stock[item, location], ceiling), site.low)

@@ -19,17 +19,10 @@ class Catalogue:
     """
 
     def __init__(
-        self,
-        instance: Instance,
-        stock: Integers | None = None,
-        most_curves: int = 0,
-        share_starts: bool = True,
+        self, instance: Instance, stock: Integers | None = None, most_curves: int = 0, share_starts: bool = True
     ) -> None:
         self.instance, settings = instance, instance.settings
-        locations, customers = (
-            instance.locations["location"].tolist(),
-            instance.customers["customer"].tolist(),
-        )
+        locations, customers = (instance.locations["location"].tolist(), instance.customers["customer"].tolist())
         share_starts &= settings.sourcing == "priority"
         self.routes = build_routes(instance.network, locations, customers, settings, share_starts)
 

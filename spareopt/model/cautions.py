@@ -28,9 +28,7 @@ def check_needs(instance: "Instance", sheets: Mapping[str, Sheet], problems: Pro
     if settings.stockout == "backorder":
         stranded = [name for name in asking["customer"] if not priority_list(instance.network, name)]
         rows = demand["customer"].isin(stranded) & ~demand["customer"].duplicated()
-        sheets["demand"].reject(
-            problems, rows, "customer", "has no lane, so it would wait for ever. Add a lane."
-        )
+        sheets["demand"].reject(problems, rows, "customer", "has no lane, so it would wait for ever. Add a lane.")
     else:
         waits = bool(goals & {"mean_wait", "backorders"}) | (asking["backorder_cost"] > 0)
         if (untimed := asking["customer"][waits & asking["emergency_time"].isna()]).size:
@@ -57,9 +55,7 @@ def warn_of_oddities(instance: "Instance", problems: Problems) -> None:
         )
     demanded = _demand_by(instance, "item").to_numpy() > 0
     if idle := items["item"][~demanded].tolist():
-        problems.warn(
-            f"No demand for {counted(len(idle), 'item')}: {listing(idle)}. They get the minimum stock."
-        )
+        problems.warn(f"No demand for {counted(len(idle), 'item')}: {listing(idle)}. They get the minimum stock.")
     free = items["item"][demanded & (instance._terms.holding_cost == 0).any(axis=1)].tolist()
     if free and settings.objective == "cost":
         remedy = " Set holding_rate or give a holding_cost." if settings.holding_rate is None else ""
@@ -75,10 +71,6 @@ def warn_of_oddities(instance: "Instance", problems: Problems) -> None:
         )
     limited = instance.customers["customer"][instance.customers["time_limit"].notna()]
     if untimed := int(np.sum(lanes["time"].isna() & lanes["to"].isin(limited))):
-        problems.warn(
-            f"No time for {counted(untimed, 'lane')} to customers with a time limit. It is taken as 0."
-        )
+        problems.warn(f"No time for {counted(untimed, 'lane')} to customers with a time limit. It is taken as 0.")
     if steady := int(np.sum(instance.demand["variance"] < instance.demand["rate"] * (1 - 1e-9))):
-        problems.warn(
-            f"The variance is below the rate in {counted(steady, 'demand row')}. They count as Poisson."
-        )
+        problems.warn(f"The variance is below the rate in {counted(steady, 'demand row')}. They count as Poisson.")

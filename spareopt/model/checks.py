@@ -41,9 +41,7 @@ class Checker:
         if "item_locations" in self.frames:
             rows = self.frames["item_locations"]
             crossed = rows["min_stock"] > rows["max_stock"]
-            self._reject(
-                "item_locations", crossed, "min_stock", "is above max_stock. Lower it, or raise that."
-            )
+            self._reject("item_locations", crossed, "min_stock", "is above max_stock. Lower it, or raise that.")
         if "targets" in self.frames:
             self._targets(items, customers)
 
@@ -62,9 +60,7 @@ class Checker:
         names = [self._names("customers", "customer"), self._names("lanes", "to"), locations]
         if any(index is None for index in names):
             return None
-        return pd.Index(
-            [name for index in names if index is not None for name in index], dtype="str"
-        ).unique()
+        return pd.Index([name for index in names if index is not None for name in index], dtype="str").unique()
 
     def _unique(self, table: Table) -> None:
         frame, sheet = self.frames[table.name], self.sheets[table.name]
@@ -74,7 +70,7 @@ class Checker:
         named = frame[[name for name in table.key if table[name].required]].notna().all(axis="columns")
 
         def complaint(row: int) -> str:
-            first = sheet.cells.index[np.argmax(keys == keys[row])]
+            first = sheet.cells.index[int(np.argmax(keys == keys[row]))]
             key = ", ".join(
                 f"{name} {frame[name].iloc[row]!r}" for name in table.key if pd.notna(frame[name].iloc[row])
             )
@@ -88,9 +84,7 @@ class Checker:
         names = self.frames[table][column]
 
         def complaint(row: int) -> str:
-            return (
-                f"is not in {source}.{suggestion(names.iloc[row], known)} Correct the name, or add it there."
-            )
+            return f"is not in {source}.{suggestion(names.iloc[row], known)} Correct the name, or add it there."
 
         self.sheets[table].reject(self.problems, names.notna() & ~names.isin(known), column, complaint)
 
@@ -103,9 +97,7 @@ class Checker:
             in_cycles.update(cycle)
             rows = locations["location"] == min(cycle)
             path = " -> ".join([*cycle, cycle[0]])
-            self._reject(
-                "locations", rows, "supplier", f"closes a supply cycle: {path}. Blank one supplier in it."
-            )
+            self._reject("locations", rows, "supplier", f"closes a supply cycle: {path}. Blank one supplier in it.")
         third = locations["supplier"].isin(supplied["location"]) & ~locations["location"].isin(in_cycles)
         self._reject(
             "locations",
@@ -130,9 +122,7 @@ class Checker:
                 groups = groups.union([str(default)])
             chosen = targets[table]
             each = [name for name in chosen.cat.categories if name.casefold() == EACH]
-            self._known(
-                "targets", table, pd.Index([*names, *groups, *each, EACH]), f"{table} or their groups"
-            )
+            self._known("targets", table, pd.Index([*names, *groups, *each, EACH]), f"{table} or their groups")
             twice = chosen.isin(names) & chosen.isin(groups)
             members = self.frames[table].groupby("group", observed=True)[table[:-1]].agg(list)
             twice &= chosen.astype(object).map(lambda name, members=members: members.get(name) != [name])

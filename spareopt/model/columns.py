@@ -34,9 +34,7 @@ def read_table(
     if (empty := known.isna().all(axis="columns")).any():
         sheet.cells = sheet.cells[~empty.to_numpy()]
     reader = _Reader(sheet, settings.time_unit, _decimal_mark(sheet, table, problems), problems)
-    frame = pd.DataFrame(
-        {column.name: reader.column(column) for column in table.columns if column.name != "value"}
-    )
+    frame = pd.DataFrame({column.name: reader.column(column) for column in table.columns if column.name != "value"})
     if table is TARGETS:
         frame["measure"] = pd.Categorical(frame["measure"].astype(object).map(keyword))
         frame.insert(1, "value", reader.target_values(frame["measure"]))
@@ -51,9 +49,7 @@ def with_default(column: pd.Series, default: str | float) -> pd.Series:
     return column.fillna(default)
 
 
-def default_values(
-    table: Table, settings: Settings, place: str, problems: Problems
-) -> dict[str, str | float]:
+def default_values(table: Table, settings: Settings, place: str, problems: Problems) -> dict[str, str | float]:
     """The table's section of the settings, in the instance's units."""
     values: dict[str, str | float] = {}
     for column in table.columns:
@@ -131,9 +127,7 @@ def _decimal_mark(sheet: Sheet, table: Table, problems: Problems) -> str:
 
 def _out_of_range(number: float, column: Column) -> str:
     if number < column.least:
-        return (
-            "is negative. Give 0 or more." if column.least == 0 else f"is below {column.least:g}. Correct it."
-        )
+        return "is negative. Give 0 or more." if column.least == 0 else f"is below {column.least:g}. Correct it."
     if number > column.most:
         return f"is above the limit of {column.most:,.0f}. Check its unit, or leave the cell blank."
     if column.kind is Kind.COUNT and number != round(number):
@@ -160,11 +154,7 @@ class _Reader:
     def column(self, column: Column) -> "pd.Categorical | NDArray[np.float64]":
         if column.name not in self.sheet.headers:
             blanks = np.full(len(self.sheet.cells), -1 if column.kind is Kind.NAME else np.nan)
-            return (
-                pd.Categorical.from_codes(blanks, pd.Index([], dtype="str"))
-                if column.kind is Kind.NAME
-                else blanks
-            )
+            return pd.Categorical.from_codes(blanks, pd.Index([], dtype="str")) if column.kind is Kind.NAME else blanks
         values = self.names(column) if column.kind is Kind.NAME else self.numbers(column)
         if column.required:
             self.sheet.reject(self.problems, pd.isna(values), column.name, "is not allowed here. Fill it in.")
@@ -181,9 +171,7 @@ class _Reader:
         try:
             bare = units.factor(split_header(header)[1], column.kind, self.time_unit)
         except ValueError as error:
-            self.problems.error(
-                f"{self.sheet.place}, column {header!r}: it {error}. Correct or remove the unit."
-            )
+            self.problems.error(f"{self.sheet.place}, column {header!r}: it {error}. Correct or remove the unit.")
             bare = 1.0
         if _is_numeric(cells):
             values = cells.to_numpy(float, na_value=np.nan) * bare

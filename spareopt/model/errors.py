@@ -49,7 +49,7 @@ class Problems:
         """Describe the first few offenders and count the rest: a million bad rows make one screen."""
         self.errors.extend(describe(offender) for offender in offenders[:MOST_OF_A_KIND])
         if len(offenders) > MOST_OF_A_KIND:
-            self.error(f"{place}: {len(offenders) - MOST_OF_A_KIND:,} more rows have the same problem.")
+            self.error(f"{place}: the same problem is in {counted(len(offenders) - MOST_OF_A_KIND, 'more row')}.")
 
     def raise_if_any(self) -> None:
         if self.errors:

@@ -15,9 +15,7 @@ def great_circle_km(origins: pd.DataFrame, destinations: pd.DataFrame) -> NDArra
     north, east = (np.radians(origins[axis].to_numpy(float))[:, None] for axis in ("latitude", "longitude"))
     to_north, to_east = (np.radians(destinations[axis].to_numpy(float)) for axis in ("latitude", "longitude"))
     across = np.cos(north) * np.cos(to_north) * np.sin((to_east - east) / 2) ** 2
-    return (
-        2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(np.sin((to_north - north) / 2) ** 2 + across, 1)))
-    )
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(np.sin((to_north - north) / 2) ** 2 + across, 1)))
 
 
 def lanes_between(

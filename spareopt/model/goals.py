@@ -64,17 +64,13 @@ class Goals:
         """These rows as a summary lists them."""
         chosen = self.rows.iloc[rows].drop(columns="target").astype(object)
         entries = chosen.where(chosen.notna(), None).to_dict("records")
-        return [
-            {str(k): v for k, v in entry.items() if k != "location" or v is not None} for entry in entries
-        ]
+        return [{str(k): v for k, v in entry.items() if k != "location" or v is not None} for entry in entries]
 
     def describe(self, row: int) -> str:
         goal = self.rows.iloc[row]
         scope = [f"{key} {goal[key]!r}" for key in ("items", "customers", "location") if pd.notna(goal[key])]
         sign = "at least" if goal["measure"] in SHARES else "at most"
-        return f"{goal['measure']} {sign} {goal['value']:,.10g}" + (
-            f" for {' and '.join(scope)}" if scope else ""
-        )
+        return f"{goal['measure']} {sign} {goal['value']:,.10g}" + (f" for {' and '.join(scope)}" if scope else "")
 
 
 def build_goals(instance: Instance, item: Integers, customer: Integers, rate: Floats) -> Goals:

@@ -46,11 +46,7 @@ class Instance:
         **more_settings: Any,
     ) -> None:
         given = (items, locations, demand, customers, lanes, item_locations, targets)
-        sheets = {
-            name: as_sheet(name, table)
-            for name, table in zip(TABLES, given, strict=True)
-            if table is not None
-        }
+        sheets = {name: as_sheet(name, table) for name, table in zip(TABLES, given, strict=True) if table is not None}
         self._load(sheets, overridden(dict(settings or {}), more_settings), "settings", Problems())
 
     @classmethod
@@ -61,7 +57,8 @@ class Instance:
         leads from a depot to a location. A node is a location if it has `location=True`, a `lead_time` or an
         outgoing edge. `instance.network` is such a graph.
         """
-        return cls(**(tables_of(network) | tables_and_settings))
+        arguments: dict[str, Any] = tables_of(network) | tables_and_settings
+        return cls(**arguments)
 
     def replace(self, *, settings: Mapping[str, Any] | None = None, **changes: Any) -> Self:
         """A copy with other tables or settings: `instance.replace(laterals=False, targets=frame)`."""
@@ -81,9 +78,7 @@ class Instance:
         instance._load(sheets, settings, settings_place, problems)
         return instance
 
-    def _load(
-        self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems
-    ) -> None:
+    def _load(self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems) -> None:
         self._sheets, self._given_settings, self._settings_place = sheets, given, place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
         self.settings = read_settings(given, place, problems)
@@ -130,9 +125,7 @@ class Instance:
     def _lanes_from_coordinates(self) -> pd.DataFrame:
         if self.settings.geography is None:
             return pd.DataFrame(columns=LANES.names).astype(dict.fromkeys(LANES.names[2:], float))
-        lanes = lanes_between(
-            self.locations, self.customers, self.settings.geography, self.settings.time_unit
-        )
+        lanes = lanes_between(self.locations, self.customers, self.settings.geography, self.settings.time_unit)
         lanes = lanes[lanes["from"] != lanes["to"]].reset_index(drop=True)
         return lanes.fillna(default_values(LANES, self.settings, "", Problems()))
 

@@ -19,7 +19,7 @@ _IMPORT = re.compile(r"^from (spareopt[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(_versioned(function))
+    return numba.njit(cache=_can_cache(), nogil=True, error_model="numpy")(_versioned(function))
 
 
 def subroutine(function: Function) -> Function:
@@ -39,7 +39,7 @@ def borrowing(function: Function) -> Function:
 
 def function_pointer(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels call through its address, so that they need not be compiled for it."""
-    return numba.cfunc(signature, cache=True, error_model="numpy")(_versioned(function))
+    return numba.cfunc(signature, cache=_can_cache(), error_model="numpy")(_versioned(function))
 
 
 @contextmanager
@@ -57,6 +57,16 @@ def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@cache
+def _can_cache() -> bool:
+    """Numba raises if it finds no folder to write to, as in a read-only container. Then every run compiles."""
+    try:
+        numba.njit(cache=True)(_versioned)
+    except RuntimeError:
+        return False
+    return True
 
 
 def _versioned(function: Function) -> Function:

@@ -43,7 +43,7 @@ class Ledger:
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         by_item, by_site, by_customer, by_goal = ([getattr(p, f.name) for p in parts] for f in fields(cls))
-        return cls(np.concatenate(by_item), np.concatenate(by_site), sum(by_customer), sum(by_goal))
+        return cls(np.concatenate(by_item), np.concatenate(by_site), np.sum(by_customer, 0), np.sum(by_goal, 0))
 
     def enter(self, place: int, catalogue: Catalogue, curve: Curve, outcome: Floats) -> None:
         """Book the outcome of an item. Its sixteen batches are equal if it comes from an evaluator."""

@@ -40,9 +40,7 @@ def build_network(
         # The sort is stable, so row order breaks ties.
         ordered = sorted(lanes_to[customer], key=lambda lane: (lane.get("priority", math.inf), lane["time"]))
         if node["location"] and all(lane["from"] != customer for lane in ordered):
-            ordered.insert(
-                0, {"from": customer, "to": customer, "time": 0.0, "cost": 0.0, "cost_per_kg": 0.0}
-            )
+            ordered.insert(0, {"from": customer, "to": customer, "time": 0.0, "cost": 0.0, "cost_per_kg": 0.0})
         for rank, lane in enumerate(_on_the_list(ordered, node.get("time_limit", math.inf), settings)):
             lane["rank"] = rank
         for lane in ordered:
@@ -108,9 +106,7 @@ def tables_of(network: nx.Graph) -> dict[str, pd.DataFrame]:
     def row(table: Table, attributes: Lane, **key: Any) -> Lane:
         return {name: value for name, value in attributes.items() if name in table.names} | key
 
-    locations = {
-        n: row(LOCATIONS, node, location=n) for n, node in graph.nodes(data=True) if is_location(n, node)
-    }
+    locations = {n: row(LOCATIONS, node, location=n) for n, node in graph.nodes(data=True) if is_location(n, node)}
     customers = [row(CUSTOMERS, node, customer=name) for name, node in graph.nodes(data=True)]
     lanes = []
     for origin, destination, edge in graph.edges(data=True):

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from spareopt.model.kernel import kernel
 from spareopt.model.simd import WIDTH
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+# The aliases say what an array holds. NumPy's stubs cannot follow that through `bincount` and the like.
+Floats = NDArray[Any]
+Integers = NDArray[Any]
+Flags = NDArray[Any]
 Records = NDArray[Any]
 
 SITE = np.dtype(

@@ -87,9 +87,7 @@ def _ways(
         effect = {SHIPPING: lane["cost"] * factor, UNFILLED: lateral, LATERAL: lateral, LATE: late}
         return effect | waiting(lane["time"]), {SHIPPING: lane["cost_per_kg"] * factor}
 
-    ways = [
-        (SERVED, node, *shipment(lane, node != nodes[0])) for node, lane in zip(nodes, lanes, strict=True)
-    ]
+    ways = [(SERVED, node, *shipment(lane, node != nodes[0])) for node, lane in zip(nodes, lanes, strict=True)]
     if settings.stockout == "emergency" or not lanes:
         effect = {EMERGENCY_COST: customer.get("emergency_cost", 0.0), UNFILLED: 1, LATE: 1, EMERGENCY: 1}
         effect |= waiting(customer.get("emergency_time", 0.0))

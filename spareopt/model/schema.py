@@ -76,9 +76,7 @@ LOCATIONS = Table(
     ("location",),
     (
         _key("location", "The warehouse's name."),
-        Column(
-            "supplier", Kind.NAME, "The depot that replenishes it. Blank: it is replenished from outside."
-        ),
+        Column("supplier", Kind.NAME, "The depot that replenishes it. Blank: it is replenished from outside."),
         Column("lead_time", Kind.DURATION, "From the supplier; without one, added to the item's lead time."),
         _units("hold_back", "It lends only while it has more than this on hand. Default 0."),
         Column("capacity", Kind.COUNT, "The most units that it can hold, over all items."),
@@ -152,9 +150,7 @@ TARGETS = Table(
     (
         _key("measure", "`fill_rate`, `on_time`, `mean_wait`, `backorders` or `investment`."),
         Column("value", Kind.NUMBER, "A share, a duration, a number of units or an amount.", required=True),
-        Column(
-            "items", Kind.NAME, "An item, a group, `each` for every single one, or blank for all together."
-        ),
+        Column("items", Kind.NAME, "An item, a group, `each` for every single one, or blank for all together."),
         Column("customers", Kind.NAME, "Likewise for customers."),
     ),
 )

@@ -3,15 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from spareopt.model import units
 from spareopt.model.errors import Problems, listing, suggestion
@@ -74,8 +66,8 @@ class Settings(_Section):
     stockout: Annotated[Literal["emergency", "backorder"], Keyword] = Field(
         description="Demand that finds no stock is shipped from outside, or waits."
     )
-    objective: Annotated[Literal["cost", "investment", "backorders", "on_time", "fill_rate"], Keyword] = (
-        Field("cost", description="The first three are minimised, the last two maximised.")
+    objective: Annotated[Literal["cost", "investment", "backorders", "on_time", "fill_rate"], Keyword] = Field(
+        "cost", description="The first three are minimised, the last two maximised."
     )
     holding_rate: Annotated[float, _amount(Kind.PER_TIME)] | None = Field(
         None, description="Holding cost as a share of the price, such as `20%/year`."
@@ -83,9 +75,7 @@ class Settings(_Section):
     minimum_weight: Annotated[float, _amount(Kind.WEIGHT)] = Field(
         0.0, description="Lighter shipments are charged as this many kg."
     )
-    lateral_surcharge: Number = Field(
-        0.0, description="Extra share of the cost of a shipment not from the home."
-    )
+    lateral_surcharge: Number = Field(0.0, description="Extra share of the cost of a shipment not from the home.")
     laterals: bool = Field(True, description="`false`: only the home serves a customer.")
     sourcing: Annotated[Literal["priority", "random"], Keyword] = Field(
         "priority", description="After the home: the next on the list with stock, or any of them."
@@ -102,9 +92,7 @@ class Settings(_Section):
     locations: dict[str, Any] = Field({}, description="Likewise for `locations`.")
     customers: dict[str, Any] = Field({}, description="Likewise for `customers`, listed there or not.")
     lanes: dict[str, Any] = Field({}, description="Likewise for `lanes`.")
-    geography: Geography | None = Field(
-        None, description="Makes lanes from coordinates, if `lanes` is absent."
-    )
+    geography: Geography | None = Field(None, description="Makes lanes from coordinates, if `lanes` is absent.")
 
     @field_validator("format", mode="before")
     @classmethod
@@ -164,7 +152,7 @@ def _describe(error: Any) -> str:
         choices = f" as one of {listing(get_args(field.annotation))}" if field else ""
         return f"setting '{name}': it is missing. Add it{choices}."
     if error["type"] == "extra_forbidden":
-        known = [Settings, Geography, Band, Band][len(error["loc"]) - 1].model_fields
+        known = [Settings.model_fields, Geography.model_fields, Band.model_fields][min(len(error["loc"]), 3) - 1]
         hint = suggestion(str(error["loc"][-1]), known) or f" Remove it, or use one of {listing(known, 20)}."
         return f"setting '{name}': there is no such setting.{hint}"
     reason = str(error["ctx"]["error"]) if error["type"] == "value_error" else f"is not valid. {error['msg']}"

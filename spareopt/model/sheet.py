@@ -1,6 +1,7 @@
 """A table as the user gave it, and how to point at one of its cells."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -16,8 +17,9 @@ _UNIT_IN_HEADER = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 
 def split_header(header: object) -> tuple[str, str]:
     """`Lead time (days)` is the column `lead_time`, in `days`."""
-    found = _UNIT_IN_HEADER.fullmatch(str(header))
-    name, unit = found.groups() if found else (str(header), "")
+    text = unicodedata.normalize("NFKC", str(header))
+    found = _UNIT_IN_HEADER.fullmatch(text)
+    name, unit = found.groups() if found else (text, "")
     return str(keyword(name)), unit.strip()
 
 
@@ -38,9 +40,7 @@ class Sheet:
         if column not in self.headers:
             return ""
         cell = self.cells[self.headers[column]].iloc[position]
-        return (
-            "" if pd.isna(cell) else re.sub(r"\.0$", "", str(cell)) if isinstance(cell, float) else str(cell)
-        )
+        return "" if pd.isna(cell) else re.sub(r"\.0$", "", str(cell)) if isinstance(cell, float) else str(cell)
 
     def reject(
         self,

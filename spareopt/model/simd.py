@@ -83,9 +83,7 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
 def sqrt(_: Any, a: Any) -> Any:
     def emit(builder: Any, a: Any) -> Any:
         kind = ir.FunctionType(_LLVM, [_LLVM])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [a]
-        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [a])
 
     return _lower(emit, _VECTOR, a)
 

@@ -53,7 +53,7 @@ def stocking_terms(
         without = listing(items["item"][np.isnan(lead_time[:, row])], 3)
         return f"leaves no lead time for {without}. Give one here or in items; 0 is allowed."
 
-    sheets["locations"].reject(problems, np.isnan(lead_time).any(axis=0), "lead_time", complaint)
+    sheets["locations"].reject(problems, np.isnan(lead_time.sum(axis=0)), "lead_time", complaint)
 
     from_price = np.nan_to_num(by_item("price")) * (settings.holding_rate or 0.0)
     usual = np.where(np.isnan(by_item("holding_cost")), from_price, by_item("holding_cost"))

@@ -41,10 +41,8 @@ def evaluated(instance: Instance, levels: Integers, evaluator: Evaluator, worker
 def simulated(instance: Instance, levels: Integers, demands: int, seed: int, workers: Workers) -> Accounts:
     """Half of the demands are shared in proportion to rate, for the totals; half equally, for each item."""
     catalogue = Catalogue(instance, levels, share_starts=False)
-    rate, items = (
-        max(catalogue.demand.rate.sum(), 1e-300),
-        max(np.count_nonzero(np.diff(catalogue.demand.first)), 1),
-    )
+    rate = max(catalogue.demand.rate.sum(), 1e-300)
+    items = max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
 
     def outcome(curve: Curve, stock: Integers) -> tuple[Floats, int]:
         own = demands * (demand_rate(curve.pool) / rate + 1 / items) / 2

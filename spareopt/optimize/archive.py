@@ -87,9 +87,7 @@ def evaluate_offers(archive: Archive, evaluate: Any) -> None:
 @inlined
 def row_score(archive: Archive, row: int, value: float) -> float:
     limit = archive.limits[row]
-    return float(
-        archive.prices[row] * (value + (archive.kink[0] * abs(value - limit) if limit < np.inf else 0.0))
-    )
+    return float(archive.prices[row] * (value + (archive.kink[0] * abs(value - limit) if limit < np.inf else 0.0)))
 
 
 @subroutine

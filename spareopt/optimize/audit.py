@@ -24,9 +24,7 @@ class Audit(NamedTuple):
 
 def audit(problem: Problem, stocks: list[Integers], judge: Judge, attempt: int = 0) -> Audit:
     purpose = FRESH + 10 * attempt
-    jobs = [
-        (c, judge, s, problem.own_limits(c), purpose) for c, s in zip(problem.curves, stocks, strict=True)
-    ]
+    jobs = [(c, judge, s, problem.own_limits(c), purpose) for c, s in zip(problem.curves, stocks, strict=True)]
     measured = problem.workers.map("Confirming", _measure, jobs)
     variance = problem.totals([own.variance for own in measured])
     demands = sum(own.demands for own in measured if own.demands < np.inf)
@@ -38,10 +36,6 @@ def _measure(curve: Curve, judge: Judge, stock: Integers, limits: Floats, purpos
     has_own = (judge.is_service[curve.rows] & (limits < np.inf)).any()
     so_far = judge.measure(curve, stock, judge.longest_run / 4 if has_own else judge.shortest_run, purpose)
     for run in range(1, 4):
-        if (
-            so_far.demands < np.inf
-            and (so_far.mean > limits).any()
-            and so_far.demands < 8 * judge.longest_run
-        ):
+        if so_far.demands < np.inf and (so_far.mean > limits).any() and so_far.demands < 8 * judge.longest_run:
             so_far = pooled(so_far, judge.measure(curve, stock, 2 * so_far.demands, purpose + run))
     return so_far

@@ -28,17 +28,13 @@ class Floor(NamedTuple):
     load: Floats
 
     def at(self, site: int, stock: Integers) -> Floats:
-        return self.per_unit[site] * stock + self.per_spare_unit[site] * np.maximum(
-            stock - self.load[site], 0
-        )
+        return self.per_unit[site] * stock + self.per_spare_unit[site] * np.maximum(stock - self.load[site], 0)
 
 
 def weights_of(curve: Curve, prices: Floats) -> Floats:
     """[kind, index]: the terms of all rows, added at these prices."""
     width, terms = outcome_width(curve.pool), curve.terms
-    return np.bincount(terms["slot"], terms["weight"] * prices[terms["row"]], KINDS * width).reshape(
-        KINDS, width
-    )
+    return np.bincount(terms["slot"], terms["weight"] * prices[terms["row"]], KINDS * width).reshape(KINDS, width)
 
 
 def floor_of(curve: Curve, prices: Floats) -> Floor:

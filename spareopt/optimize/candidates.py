@@ -50,7 +50,7 @@ class Candidates:
         return errors
 
     def allowed(self) -> Flags:
-        allowed = (self.values + self.bias <= self.limits).all(axis=1)
+        allowed = np.all(self.values + self.bias <= self.limits, axis=1)
         for point, trial in self.trials.items():
             allowed[point] = trial.passed
         return allowed
@@ -77,9 +77,7 @@ class Candidates:
     def with_trial(self, point: int, trial: Trial) -> Self:
         trials = self.trials | {point: trial}
         # Errors drift along a curve, so the latest trials say most about where the choice now lies.
-        return replace(
-            self, trials=trials, bias=np.mean([t.error for t in list(trials.values())[-3:]], axis=0)
-        )
+        return replace(self, trials=trials, bias=np.mean([t.error for t in list(trials.values())[-3:]], axis=0))
 
 
 def search_curve(

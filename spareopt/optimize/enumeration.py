@@ -26,9 +26,7 @@ MOST_PAIRS = 20_000_000  # of partial plans and points, at one step
 def solve_by_enumeration(problem: Problem) -> Solution:
     blocks = _blocks(problem)
     # Stock to cover the mean pipeline is rarely too much, so this many vectors can be counted on.
-    loads = [
-        (np.minimum(c.pool.sites["home_load"], c.pool.sites["high"]), c.pool.sites) for c in problem.curves
-    ]
+    loads = [(np.minimum(c.pool.sites["home_load"], c.pool.sites["high"]), c.pool.sites) for c in problem.curves]
     at_least = sum(math.comb(int(load.sum()) + len(load), len(load)) for load, sites in loads)
     if max(map(len, blocks)) > MOST_CURVES_TOGETHER or at_least > 10 * MOST_VECTORS:
         raise _refusal()
@@ -45,24 +43,18 @@ def solve_by_enumeration(problem: Problem) -> Solution:
         floors = np.array([floor_of(problem.curves[k], _only(problem.curves[k], 0)).base for k in block])
         ceilings.append(known[block].sum() * (1 + 1e-9))
         for index, floor in zip(block, floors, strict=True):
-            listed[index] = _list(
-                problem, problem.curves[index], ceilings[-1] - floors.sum() + floor, vectors
-            )
+            listed[index] = _list(problem, problem.curves[index], ceilings[-1] - floors.sum() + floor, vectors)
             vectors -= len(listed[index])
             states -= np.prod(listed[index] + 1.0, axis=1).sum() * problem.evaluator.is_slow
             if states < 0:
                 raise _refusal()
-    pieces = [
-        (k, piece) for k in sorted(listed) for piece in np.array_split(listed[k], 1 + len(listed[k]) // 2000)
-    ]
+    pieces = [(k, piece) for k in sorted(listed) for piece in np.array_split(listed[k], 1 + len(listed[k]) // 2000)]
     jobs = [(problem.curves[index], piece) for index, piece in pieces]
     values: dict[int, list[Floats]] = {index: [] for index in listed}
-    for (index, _), own in zip(
-        pieces, problem.workers.map("Enumerating", problem.evaluator.values, jobs), strict=True
-    ):
+    for (index, _), own in zip(pieces, problem.workers.map("Enumerating", problem.evaluator.values, jobs), strict=True):
         values[index].append(own)
 
-    stocks = {}
+    stocks: dict[int, Integers] = {}
     for block, ceiling in zip(blocks, ceilings, strict=True):
         points = _combine(problem, block, [np.concatenate(values[index]) for index in block], ceiling)
         stocks |= {index: listed[index][point] for index, point in zip(block, points, strict=True)}
@@ -124,9 +116,7 @@ def _pooled_floors(curve: Curve, total: Integers) -> Floats:
     lost = rate * np.nan_to_num(np.exp(pipeline.logpmf(total) - pipeline.logcdf(total)), posinf=0.0)
     lost *= (sites["lead_time"] > 0).all() * (1 - 1e-9)
     weights = [weights_of(curve, _only(curve, row)) for row in range(len(curve.rows))]
-    return np.column_stack(
-        [w[CERTAIN, 0] + lost * (w[UNSERVED, ends] / steps["ending"][ends]).min() for w in weights]
-    )
+    return np.column_stack([w[CERTAIN, 0] + lost * (w[UNSERVED, ends] / steps["ending"][ends]).min() for w in weights])
 
 
 def _combine(problem: Problem, block: Integers, values: list[Floats], ceiling: float) -> Integers:

@@ -26,8 +26,7 @@ def solve_greedy(problem: Problem) -> Solution:
     goals, limits, shared = problem.goals, problem.limits, problem.shared
     competes = goals.is_service[0] or not goals.is_service[shared].all()
     jobs = [
-        (c, problem.evaluator, problem.own_limits(c), goals.is_service[c.rows], not competes)
-        for c in problem.curves
+        (c, problem.evaluator, problem.own_limits(c), goals.is_service[c.rows], not competes) for c in problem.curves
     ]
     stocks, values = map(list, zip(*problem.workers.map("Adding units", _start, jobs), strict=True))
     totals = problem.totals([own[-1] for own in values])
@@ -76,9 +75,7 @@ def _start(
     sites = curve.pool.sites
     stock = sites["low"].copy()
     if curve.pool.backorder:  # far below the mean pipeline, a unit's gain in fill rate is too small to see
-        stock = np.clip(sites["home_load"] - 5 * np.sqrt(sites["home_load"]), stock, sites["high"]).astype(
-            np.int64
-        )
+        stock = np.clip(sites["home_load"] - 5 * np.sqrt(sites["home_load"]), stock, sites["high"]).astype(np.int64)
     return stock, grow(evaluator.compiled, curve.pool, curve.terms, stock, limits, is_service, cheapen)
 
 
@@ -111,13 +108,7 @@ def best_ratio(values: Floats, gain: Floats, cost: Floats, room: Floats) -> tupl
 
 @kernel
 def grow(
-    evaluate: Any,
-    pool: Pool,
-    terms: Records,
-    stock: Integers,
-    limits: Floats,
-    is_service: Flags,
-    cheapen: bool,
+    evaluate: Any, pool: Pool, terms: Records, stock: Integers, limits: Floats, is_service: Flags, cheapen: bool
 ) -> Floats:
     """Both phases on one curve, for its own rows. Changes `stock`, and returns `one_more` of it."""
     gain, cost, room = np.zeros(len(limits)), np.zeros(len(limits)), np.empty(len(limits))

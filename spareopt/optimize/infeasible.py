@@ -23,9 +23,7 @@ def check_reach(problem: Problem, reach: Reach, catalogue: Catalogue) -> None:
     # A slow home can make more stock lengthen the wait, so only shares are sure to improve with stock.
     best = np.where(goals.is_service & ~goals.is_share, np.minimum(best, reach.at_least_stock), best)
     if (rows := np.flatnonzero(best > problem.limits)).size:
-        raise _infeasible(
-            problem, rows, best, [_reason(catalogue, row) for row in rows[:100]], "cannot be met"
-        )
+        raise _infeasible(problem, rows, best, [_reason(catalogue, row) for row in rows[:100]], "cannot be met")
 
 
 def explain(problem: Problem, failed: Integers, method: str) -> Infeasible:
@@ -76,30 +74,21 @@ def _reason(catalogue: Catalogue, row: int) -> str:
         .groupby(instance.customers["customer"].to_numpy()[demand.customer[counted]])
         .sum()
     )
-    beyond = rates[[not is_covered(instance.network, name) for name in rates.index]].sort_values(
-        ascending=False
-    )
+    beyond = rates[[not is_covered(instance.network, name) for name in rates.index]].sort_values(ascending=False)
     reasons = []
     if len(beyond) and (instance.settings.stockout == "emergency" or goal["measure"] == "on_time"):
         share = f"{100 * beyond.sum() / rates.sum():.3g}%"
-        reasons.append(
-            f"{share} of its demand lies beyond every warehouse's reach: {listing(beyond.index, 3)}."
-        )
+        reasons.append(f"{share} of its demand lies beyond every warehouse's reach: {listing(beyond.index, 3)}.")
     if instance.item_locations["max_stock"].notna().any() or instance.locations["capacity"].notna().any():
         reasons.append("That is with as much stock as max_stock and capacity allow.")
     if not catalogue.goals.is_share[row]:
         reasons.append("Even a unit from the shelf takes its lane's time.")
     return " ".join(
-        [
-            *(reasons or ["No finite stock rules out every shortage."]),
-            "Relax the target, or remove the cause.",
-        ]
+        [*(reasons or ["No finite stock rules out every shortage."]), "Relax the target, or remove the cause."]
     )
 
 
-def _infeasible(
-    problem: Problem, rows: Integers, best: Floats, reasons: list[str], verdict: str
-) -> Infeasible:
+def _infeasible(problem: Problem, rows: Integers, best: Floats, reasons: list[str], verdict: str) -> Infeasible:
     goals, best = problem.goals, problem.goals.as_measure(best)
     reasons = reasons + (reasons if len(reasons) == 1 else [""]) * (len(rows) - len(reasons))
     targets: list[dict[str, Any]] = [
@@ -107,7 +96,8 @@ def _infeasible(
         for entry, row, reason in zip(goals.entries(rows), rows, reasons, strict=True)
     ]
     lines = [
-        f"The target {goals.describe(row)} {verdict}: the best that can be had is {_apart(best[row], target['value'])}. {target['reason']}"
+        f"The target {goals.describe(row)} {verdict}: "
+        f"the best that can be had is {_apart(best[row], target['value'])}. {target['reason']}"
         for row, target in zip(rows[:MOST_OF_A_KIND], targets, strict=False)
     ]
     more = [f"{len(rows) - len(lines):,} more targets are missed too."] * (len(rows) > len(lines))
@@ -119,6 +109,5 @@ def _apart(best: float, value: float) -> str:
     if abs(best) >= 1000:
         return f"{best:,.2f}"
     return next(
-        (f"{best:.{n}g}" for n in range(4, 12) if f"{best:.{n}g}" != f"{value:.{n}g}"),
-        f"just short of {value:g}",
+        (f"{best:.{n}g}" for n in range(4, 12) if f"{best:.{n}g}" != f"{value:.{n}g}"), f"just short of {value:g}"
     )

@@ -47,14 +47,7 @@ class Judge:
         duration = demands / rate if goals.is_service[problem.shared].any() else 0.0
         most_states, longest_run = affordable_states(count), np.clip(3e8 / count, 5e5, 4e6)
         return cls(
-            problem.evaluator,
-            seed,
-            most_states,
-            duration,
-            2e6 / count,
-            longest_run,
-            goals.is_service,
-            per_demand,
+            problem.evaluator, seed, most_states, duration, 2e6 / count, longest_run, goals.is_service, per_demand
         )
 
     def exact(self, curve: Curve, stock: Integers) -> Evaluator | None:
@@ -66,28 +59,20 @@ class Judge:
             return Measured(exact.values(curve, stock[None])[0], np.zeros(len(curve.rows)), np.inf)
         demands = WIDTH * batch_size(curve.pool, max(demands, self.duration * demand_rate(curve.pool)))
         batches = np.empty((len(curve.rows), WIDTH))
-        tally(
-            curve.terms,
-            simulate_pool(curve.pool, stock, demands, Stream(self.seed, purpose, curve.index)),
-            batches,
-        )
+        tally(curve.terms, simulate_pool(curve.pool, stock, demands, Stream(self.seed, purpose, curve.index)), batches)
         moments = summarised(batches)
         return Measured(moments[:, MEAN], moments[:, VARIANCE], demands)
 
     def trial(self, curve: Curve, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Simulate for as long as it is unclear whether the curve's own rows are within their limits."""
         own = (limits < np.inf) & self.is_service[curve.rows]
-        so_far, run = self.measure(curve, stock, FIRST_RUN * own.any(), 0), 0
+        so_far, run = self.measure(curve, stock, FIRST_RUN if own.any() else 0, 0), 0
         if so_far.demands == np.inf:
             return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()))
         while True:
             # A row that saw no late demand is not certain: counting alone has this much variance.
-            counting = (
-                estimate * (1 - estimate).clip(0) * self.per_demand[curve.rows] * demand_rate(curve.pool)
-            )
-            variance = np.where(
-                own, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance
-            )
+            counting = estimate * (1 - estimate).clip(0) * self.per_demand[curve.rows] * demand_rate(curve.pool)
+            variance = np.where(own, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
             error = (so_far.mean - estimate) * self.is_service[curve.rows] * (curve.rows > 0)
             trust = np.where(own, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)
             error, variance = error * trust, variance * trust

@@ -44,9 +44,7 @@ class Market:
         table = Table.of(self.problem.curves, self.candidates, self.problem.shared, self.trust)
         if (stuck := np.flatnonzero(np.diff(table.first) == 0)).size:
             raise NoPlan(
-                np.concatenate(
-                    [self.problem.curves[k].rows[self.candidates[k].limits < np.inf] for k in stuck]
-                )
+                np.concatenate([self.problem.curves[k].rows[self.candidates[k].limits < np.inf] for k in stuck])
             )
         return table
 
@@ -66,9 +64,7 @@ class Market:
         self._searched_in[which] = len(self._history)
         self._history.append(self.prices[problem.shared])
 
-    def settle(
-        self, limits: Floats, description: str = "Searching curves"
-    ) -> tuple[Table, Relaxation | None]:
+    def settle(self, limits: Floats, description: str = "Searching curves") -> tuple[Table, Relaxation | None]:
         """Search until the prices that meet the shared rows' `limits` bring out no better points."""
         problem, shared = self.problem, self.problem.shared
         stale, guess, value = np.flatnonzero(self._searched_in < 0), self._guess[shared], np.inf
@@ -98,9 +94,7 @@ class Market:
         """Curves whose best point is not explored, or that were searched at prices further off than `drift`."""
         prices = self.prices[self.problem.shared]
         best = table.best(table.priced(prices))
-        stale = np.array(
-            [not own.explored[k] for own, k in zip(self.candidates, table.point[best], strict=True)]
-        )
+        stale = np.array([not own.explored[k] for own, k in zip(self.candidates, table.point[best], strict=True)])
         usage = abs(table.usage[best])
         for turn, then in enumerate(self._history):
             stale |= (self._searched_in == turn) & (usage @ np.abs(prices - then) > drift * (usage @ prices))

@@ -1,6 +1,6 @@
 """The master MILP, in Pyomo for HiGHS: one breakpoint on every curve, within the shared limits."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -48,13 +48,9 @@ def select(
     room, replaced = limits - table.totals(base), base[table.curve[alternatives]]
     extra_cost = table.objective[alternatives] - table.objective[replaced]
     extra_usage = (table.usage[alternatives] - table.usage[replaced]).tocsc()
-    unit = (
-        max(abs(table.objective[base].sum()), np.abs(extra_cost).min(initial=1.0) * 1e-3, 1e-100) * scope.gap
-    )
+    unit = max(abs(table.objective[base].sum()), np.abs(extra_cost).min(initial=1.0) * 1e-3, 1e-100) * scope.gap
     for shrink in (0.0, 1e-5):  # HiGHS accepts a row that is exceeded within its tolerance; we do not
-        taken, is_best = _solve(
-            extra_cost / unit, extra_usage, room, shrink, table.curve[alternatives], scope
-        )
+        taken, is_best = _solve(extra_cost / unit, extra_usage, room, shrink, table.curve[alternatives], scope)
         if taken is None:
             break
         entries = base.copy()
@@ -78,10 +74,8 @@ def _solve(
     model = pyo.ConcreteModel()
     model.take = pyo.Var(range(len(cost)), domain=pyo.Binary)
 
-    def weighted(indices: Integers, weights: Floats) -> object:
-        return pyo.quicksum(
-            w * model.take[k] for k, w in zip(indices.tolist(), weights.tolist(), strict=True)
-        )
+    def weighted(indices: Integers, weights: Floats) -> Any:
+        return pyo.quicksum(w * model.take[k] for k, w in zip(indices.tolist(), weights.tolist(), strict=True))
 
     model.cost = pyo.Objective(expr=weighted(np.arange(len(cost)), cost))
     model.one_point = pyo.ConstraintList()
@@ -92,8 +86,7 @@ def _solve(
         if end > start:
             scale = 100 / np.abs(usage.data[start:end]).max()
             model.shared.add(
-                weighted(usage.indices[start:end], usage.data[start:end] * scale)
-                <= room[row] * scale - shrink
+                weighted(usage.indices[start:end], usage.data[start:end] * scale) <= room[row] * scale - shrink
             )
 
     results = Highs().solve(  # a solver that is used twice keeps its old limits

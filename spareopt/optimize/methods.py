@@ -43,9 +43,7 @@ def optimise(
         raise InputError(
             f"method: {method!r} is not known.{suggestion(method, METHODS)} Use one of {listing(METHODS)}."
         )
-    catalogue = Catalogue(
-        instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES
-    )
+    catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
     problem = problem_of(catalogue, evaluator, workers, clock)
     reach = reach_of(problem)
     check_reach(problem, reach, catalogue)
@@ -70,7 +68,7 @@ def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clo
 def _keeps_items_whole(instance: Instance, method: str) -> bool:
     """An item's own target is best met within one curve, except by enumeration, whose work multiplies."""
     named = instance.targets["items"].dropna()
-    has_own = named.isin(instance.items["item"]).any() or any(name.casefold() == EACH for name in named)
+    has_own = any(named.isin(instance.items["item"]) | (named.str.casefold() == EACH))
     return method == "greedy" or (method == "milp" and (has_own or len(instance.items) == 1))
 
 
@@ -96,8 +94,7 @@ def _solve_and_repair(
         limits = aimed.limits.copy()
         if method != "milp":  # a baseline may have stopped well inside its aim, and would stop there again
             reached = [
-                problem.evaluator.values(c, s[None])[0]
-                for c, s in zip(problem.curves, solution.stocks, strict=True)
+                problem.evaluator.values(c, s[None])[0] for c, s in zip(problem.curves, solution.stocks, strict=True)
             ]
             limits[missed] = problem.totals(reached)[missed]
         excess = (confirmed.values + confirmed.half_width - problem.limits)[missed]

@@ -35,7 +35,7 @@ def substitutes(pool: Pool) -> Floats:
         for depth in range(step.depth + 1 if step.ending > 0 else 0):
             for other in path[: step.depth + 1]:
                 shared[path[depth], other] += step.ending / (1 + depth) ** 2
-    for index, site in enumerate(pool.sites):
+    for index in range(count):
         own = max(shared[index, index], 1e-300)
         for other in range(count):
             shared[index, other] = shared[index, other] / own if other != index else 0.0
@@ -66,9 +66,7 @@ def explore(archive: Archive, evaluate: Any, point: int, shared: Floats, swaps: 
 
 
 @inlined
-def _offer_move(
-    archive: Archive, stock: Integers, site: int, change: int, other: int, other_change: int
-) -> int:
+def _offer_move(archive: Archive, stock: Integers, site: int, change: int, other: int, other_change: int) -> int:
     stock[site] += change
     stock[other] += other_change
     point = offer(archive, stock)
@@ -95,7 +93,7 @@ def _offer_strides(archive: Archive, point: int, above: Integers, below: Integer
         offer(archive, stock)
     stock, longer = origin.copy(), origin.copy()
     while len(gain) and archive.tally[OFFERED] < full:
-        site = np.argmax(gain)
+        site = int(np.argmax(gain))
         if gain[site] == 0:
             break
         gain[site] = 0.0
@@ -107,9 +105,7 @@ def _offer_strides(archive: Archive, point: int, above: Integers, below: Integer
 
 
 @subroutine
-def _offer_swaps(
-    archive: Archive, point: int, above: Integers, below: Integers, shared: Floats, swaps: int
-) -> None:
+def _offer_swaps(archive: Archive, point: int, above: Integers, below: Integers, shared: Floats, swaps: int) -> None:
     """Move a unit between the pairs that promise most: substitutes make up for much of each other's loss."""
     values, count = archive.values, len(above)
     promise = np.full(count * count, -np.inf)
@@ -119,16 +115,14 @@ def _offer_swaps(
                 change = -archive.score[point]
                 for row in range(values.shape[1]):
                     change += row_score(
-                        archive,
-                        row,
-                        values[below[giver], row] + values[above[taker], row] - values[point, row],
+                        archive, row, values[below[giver], row] + values[above[taker], row] - values[point, row]
                     )
                 promise[giver * count + taker] = -change * (1 - 0.9 * shared[giver, taker] * (change > 0))
     stock, first = archive.stocks[point].copy(), archive.tally[OFFERED]
     while count and (
         archive.tally[OFFERED] < first + swaps or (archive.tally[OFFERED] - archive.tally[EVALUATED]) % WIDTH
     ):
-        pair = np.argmax(promise)
+        pair = int(np.argmax(promise))
         if not promise[pair] > -np.inf:
             break
         promise[pair] = -np.inf
@@ -144,7 +138,7 @@ def _offer_jumps(archive: Archive, stock: Integers, shared: Floats) -> None:
     """Moves that single units cannot find, because the way there leads uphill."""
     pool = archive.pool
     for index, site in enumerate(pool.sites):
-        spare, heir = stock[index] - site.low, np.argmax(shared[index])
+        spare, heir = stock[index] - site.low, int(np.argmax(shared[index]))
         if spare > 1 and pool.backorder:  # a fill rate is S-shaped, so half a stock is worse than all or none
             _offer_move(archive, stock, index, -spare, heir, 0)
             _offer_move(archive, stock, index, -spare, heir, spare * (shared[index, heir] > 0))

@@ -37,10 +37,7 @@ def relax(table: Table, limits: Floats, prices: Floats, caps: Floats) -> Relaxat
 
     lp = highspy.Highs()
     lp.silent()
-    lower, upper = (
-        np.append(np.full(rows, -np.inf), np.ones(groups)),
-        np.append(limits * per_row, np.ones(groups)),
-    )
+    lower, upper = (np.append(np.full(rows, -np.inf), np.ones(groups)), np.append(limits * per_row, np.ones(groups)))
     lp.addRows(rows + groups, lower, upper, 0, [], [], [])
     _add_columns(lp, np.minimum(caps * per_cost / per_row, 1e9), -sparse.eye_array(rows, format="csr"))
     columns, floors, last = [], np.full(groups, np.inf), False

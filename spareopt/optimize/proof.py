@@ -76,13 +76,7 @@ def list_points(market: Market, window: float) -> bool:
 
 
 def _list_curve(
-    curve: Curve,
-    evaluator: Evaluator,
-    prices: Floats,
-    limits: Floats,
-    highest: Integers,
-    known: float,
-    window: float,
+    curve: Curve, evaluator: Evaluator, prices: Floats, limits: Floats, highest: Integers, known: float, window: float
 ) -> tuple[Found, bool]:
     stocks, values, is_complete = exhaust(
         evaluator.compiled, curve.pool, curve.terms, prices, limits, highest, known, window, MOST_POINTS

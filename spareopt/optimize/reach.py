@@ -19,9 +19,7 @@ class Reach(NamedTuple):
 
 def reach_of(problem: Problem) -> Reach:
     evaluator = quickest_evaluator(problem.evaluator)
-    ends = problem.workers.map(
-        "Checking the targets", _ends, [(curve, evaluator) for curve in problem.curves]
-    )
+    ends = problem.workers.map("Checking the targets", _ends, [(curve, evaluator) for curve in problem.curves])
     least, most, typical = (problem.totals([values[end] for values in ends]) for end in range(3))
     return Reach(least, most, typical, [np.maximum(values[0], values[2]) for values in ends])
 

@@ -29,13 +29,7 @@ class Effort(NamedTuple):
 
 @kernel
 def search(
-    evaluate: Any,
-    pool: Pool,
-    terms: Records,
-    prices: Floats,
-    limits: Floats,
-    starts: Integers,
-    effort: Effort,
+    evaluate: Any, pool: Pool, terms: Records, prices: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> tuple[Integers, Floats, Flags, int]:
     """Best-first search. Returns the good points' stocks and values, which were explored, and flags.
 
@@ -73,12 +67,7 @@ def search(
         else:
             break
     kept = _worth_keeping(archive, prices, effort.keep)
-    return (
-        archive.stocks[kept],
-        archive.values[kept],
-        archive.explored[kept] == EXPLORED,
-        archive.tally[FLAGS],
-    )
+    return (archive.stocks[kept], archive.values[kept], archive.explored[kept] == EXPLORED, archive.tally[FLAGS])
 
 
 @subroutine
@@ -131,9 +120,7 @@ def _worth_keeping(archive: Archive, prices: Floats, keep: int) -> Integers:
     within, beyond = np.full(len(values), np.inf), np.full(len(values), np.inf)
     for point in range(len(values)):
         if priced[point] < np.inf:
-            within[point], beyond[point] = (
-                (np.inf, excess[point]) if excess[point] else (priced[point], np.inf)
-            )
+            within[point], beyond[point] = (np.inf, excess[point]) if excess[point] else (priced[point], np.inf)
     kept, count = np.empty(2 * keep, np.int64), 0
     count = take_undominated(values, within, kept, count, keep)
     count = take_undominated(values, beyond, kept, count, count + keep)

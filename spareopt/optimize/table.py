@@ -23,9 +23,7 @@ class Table:
     def of(cls, curves: list[Curve], candidates: list[Candidates], shared: Integers, trust: Floats) -> Self:
         """`trust` [row] is how much of the errors that trials have shown is put on the estimates."""
         counts, widths = np.array([own.values.shape for own in candidates]).T
-        rows = np.concatenate(
-            [np.tile(curve.rows, count) for curve, count in zip(curves, counts, strict=True)]
-        )
+        rows = np.concatenate([np.tile(curve.rows, count) for curve, count in zip(curves, counts, strict=True)])
         values = np.concatenate([own.values.ravel() for own in candidates])
         if any(own.trials for own in candidates):
             values += trust[rows] * np.concatenate([own.errors().ravel() for own in candidates])

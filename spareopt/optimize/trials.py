@@ -17,21 +17,15 @@ def try_point(curve: Curve, judge: Judge, own: Candidates, point: int) -> Candid
     return own.with_trial(point, judge.trial(curve, own.stocks[point], own.values[point], own.limits))
 
 
-def examine(
-    curve: Curve, judge: Judge, own: Candidates, point: int, prices: Floats, effort: Effort
-) -> Candidates:
+def examine(curve: Curve, judge: Judge, own: Candidates, point: int, prices: Floats, effort: Effort) -> Candidates:
     """Try the chosen point. On a curve's first trial, or a failure, also look for the best that passes."""
     is_first, own = not own.trials, try_point(curve, judge, own, point)
     if not is_first and own.trials[point].passed:
         return own
     is_exact = judge.exact(curve, own.stocks[point]) is not None
-    affordable = (
-        int(min(5 * judge.most_states / chain_states(curve.pool, own.stocks[point]), 80)) if is_exact else 0
-    )
+    affordable = int(min(5 * judge.most_states / chain_states(curve.pool, own.stocks[point]), 80)) if is_exact else 0
     if (judge.is_service[curve.rows] & (own.limits < np.inf)).any():
-        own = _meet_own_rows(
-            curve, judge, own, prices, effort, max(affordable, 2 + effort.detours // 8), is_exact
-        )
+        own = _meet_own_rows(curve, judge, own, prices, effort, max(affordable, 2 + effort.detours // 8), is_exact)
     if is_first and judge.duration > 0 and not judge.evaluator.is_exact(curve.pool):
         ranked = np.argsort(own.values @ prices, kind="stable")
         for other in ranked[own.allowed()[ranked]][:affordable][::-1]:
@@ -49,23 +43,19 @@ def _meet_own_rows(
         trials, scores = list(own.trials.values()), own.values @ prices
         passed = [point for point, trial in own.trials.items() if trial.passed]
         # How far the error at one point may be from that at its neighbours.
-        doubt = np.maximum(
-            np.std([trial.error[judged] for trial in trials], axis=0), 0.3 * np.abs(own.bias[judged])
-        )
+        doubt = np.maximum(np.std([trial.error[judged] for trial in trials], axis=0), 0.3 * np.abs(own.bias[judged]))
         doubt = np.maximum(doubt, (0.03 if is_exact else 0.01) * limits)
         needed = MARGIN * np.sqrt(np.min([trial.variance[judged] for trial in trials], axis=0))
         needed = np.minimum(needed, 0.02 * limits) if len(trials) == 1 else needed
         aim = limits - own.bias[judged] - needed - (0 if passed else 0.5 * failures * doubt)
-        untried = (own.values <= own.limits)[:, ~judged].all(axis=1)
+        untried = np.all((own.values <= own.limits)[:, ~judged], axis=1)
         untried[list(own.trials)] = False
         clearance = ((aim - own.values[:, judged]) / doubt).min(axis=1)
         is_lost = not passed and not (untried & (clearance >= 0)).any()
         if (np.abs(aim - searched_within) > (0 if is_lost else 3 * doubt)).any():
             within, searched_within = own.limits.copy(), aim
             within[judged] = aim
-            own = own.extended(
-                search_curve(curve, judge.evaluator, prices, within, own.starts(prices), effort)
-            )
+            own = own.extended(search_curve(curve, judge.evaluator, prices, within, own.starts(prices), effort))
             continue
         if passed:
             worth = ndtr(clearance) * (scores[passed].min() - scores) * untried

@@ -51,32 +51,24 @@ def verified_points(market: Market, points: Integers, judge: Judge) -> Integers:
 def _examine(market: Market, points: Integers, judge: Judge) -> None:
     curves, candidates = market.problem.curves, market.candidates
     new = [index for index, point in enumerate(points) if point not in candidates[index].trials]
-    jobs = [
-        (curves[k], judge, candidates[k], points[k], market.prices[curves[k].rows], market.effort)
-        for k in new
-    ]
+    jobs = [(curves[k], judge, candidates[k], points[k], market.prices[curves[k].rows], market.effort) for k in new]
     for index, own in zip(new, market.problem.workers.map("Verifying", examine, jobs), strict=True):
         candidates[index] = own
 
 
 def _believed(market: Market, points: Integers) -> tuple[Floats, Floats]:
     """The plan's rows, and the standard error of the shared ones. Sets how far the trials are trusted."""
-    problem, shared, chosen = (
-        market.problem,
-        market.problem.shared,
-        list(zip(market.candidates, points, strict=True)),
-    )
+    problem, shared, chosen = (market.problem, market.problem.shared, list(zip(market.candidates, points, strict=True)))
     estimate = problem.totals([own.values[point] for own, point in chosen])
     error = problem.totals([own.trials[k].error if k in own.trials else own.bias for own, k in chosen])
-    variance = problem.totals(
-        [own.trials.get(k, next(iter(own.trials.values()))).variance for own, k in chosen]
-    )
+    variance = problem.totals([own.trials.get(k, next(iter(own.trials.values()))).variance for own, k in chosen])
     market.trust[shared] = trust_in(variance, np.maximum(estimate, estimate + error))[shared]
     return estimate + market.trust * error, np.sqrt(variance * market.trust)[shared]
 
 
 def _best_passed(market: Market) -> Integers:
-    points, stuck = [], []
+    points: list[int] = []
+    stuck: list[int] = []
     for curve, own in zip(market.problem.curves, market.candidates, strict=True):
         passed = [(own.values[k, 0] + trial.error[0], k) for k, trial in own.trials.items() if trial.passed]
         points.append(min(passed)[1] if passed else -1)

@@ -54,13 +54,8 @@ def fixed_cost(catalogue: Catalogue) -> float:
 def _measures(figures: Floats, demand: Floats, is_simulated: bool) -> dict[str, Any]:
     columns = {"demand": demand, "cost": figures[:, routes.COST, MEAN], **service(figures, demand)}
     if is_simulated:
-        widths = {
-            "cost": CONFIDENCE * np.sqrt(figures[:, routes.COST, VARIANCE]),
-            **service(figures, demand, True),
-        }
-        columns |= {
-            f"{name}_half_width": widths[name] for name in ("cost", "fill_rate", "on_time", "mean_wait")
-        }
+        widths = {"cost": CONFIDENCE * np.sqrt(figures[:, routes.COST, VARIANCE]), **service(figures, demand, True)}
+        columns |= {f"{name}_half_width": widths[name] for name in ("cost", "fill_rate", "on_time", "mean_wait")}
     return columns
 
 
@@ -77,9 +72,7 @@ def customer_table(catalogue: Catalogue, ledger: Ledger, is_simulated: bool) -> 
     """Customers with demand. Their cost is that of their shipments and waits."""
     customers = catalogue.instance.customers[["customer", "group"]]
     demand = np.bincount(catalogue.demand.customer, catalogue.demand.rate, len(customers))
-    return customers.assign(**_measures(ledger.by_customer, demand, is_simulated))[demand > 0].reset_index(
-        drop=True
-    )
+    return customers.assign(**_measures(ledger.by_customer, demand, is_simulated))[demand > 0].reset_index(drop=True)
 
 
 def stock_table(catalogue: Catalogue, ledger: Ledger, levels: Integers) -> pd.DataFrame:
@@ -94,9 +87,9 @@ def stock_table(catalogue: Catalogue, ledger: Ledger, levels: Integers) -> pd.Da
             "on_hand": figures[books.SITE_ON_HAND].clip(0),
             "on_order": figures[books.SITE_ON_ORDER],
             "demand": demand,
-            "fill_rate": np.divide(
-                figures[books.HOME_FILLED], demand, out=np.ones(len(demand)), where=demand > 0
-            ).clip(0, 1),
+            "fill_rate": np.divide(figures[books.HOME_FILLED], demand, out=np.ones(len(demand)), where=demand > 0).clip(
+                0, 1
+            ),
             "lent": figures[books.LENT].clip(0),
         }
     )

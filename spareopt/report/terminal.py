@@ -58,10 +58,7 @@ def _figures(summary: dict[str, Any], instance: Instance) -> Table:
     costs = {name: cost for name, cost in summary["cost"].items() if cost and name != "total"}
     left = [(name, amount(cost)) for name, cost in costs.items()]
     left.append(
-        (
-            "total",
-            amount(summary["cost"]["total"]) + (f" ± {amount(widths['cost']['total'])}" if widths else ""),
-        )
+        ("total", amount(summary["cost"]["total"]) + (f" ± {amount(widths['cost']['total'])}" if widths else ""))
     )
     left += (
         [("lower bound", amount(summary["lower_bound"]))]
@@ -73,10 +70,7 @@ def _figures(summary: dict[str, Any], instance: Instance) -> Table:
     if settings.stockout == "backorder" or instance.customers["emergency_time"].notna().any():
         shown += ["mean_wait", "backorders"]
     right = [
-        (
-            name,
-            measure(name, summary["service"][name], settings.time_unit, widths and widths["service"][name]),
-        )
+        (name, measure(name, summary["service"][name], settings.time_unit, widths and widths["service"][name]))
         for name in shown
     ]
     table = _table(f"Cost per {settings.time_unit}", settings.currency, " ", "Service", "")
@@ -92,9 +86,7 @@ def _targets(summary: dict[str, Any]) -> Table:
     columns = [name for name in ("predicted", "verified") if targets[0][name] is not None]
     table = _table("Target", "For", "Asked", *(name.capitalize() for name in columns), "Met", left=2)
     if len(targets) > MOST_TARGETS:
-        table.caption = (
-            f"The {MOST_TARGETS} tightest of {len(targets):,}; {sum(t['met'] for t in targets):,} are met."
-        )
+        table.caption = f"The {MOST_TARGETS} tightest of {len(targets):,}; {sum(t['met'] for t in targets):,} are met."
         table.caption_justify = "left"
         targets = sorted(targets, key=slack)[:MOST_TARGETS]
     for target in targets:
@@ -109,20 +101,17 @@ def show_check(understood: dict[str, Any]) -> None:
     console, settings = _console(), understood["settings"]
     table = _table("File", "Read as", "Columns", "Rows", left=3)
     for entry in understood["tables"].values():
-        columns = (
-            name if name == header else f"{header} → {name}" for name, header in entry["columns"].items()
-        )
+        columns = (name if name == header else f"{header} → {name}" for name, header in entry["columns"].items())
         table.add_row(entry["source"], entry["format"], printable(", ".join(columns)), f"{entry['rows']:,}")
     console.print(table)
-    sizes = (
-        counted(understood[f"{noun}s"], noun) for noun in ("item", "location", "customer", "lane", "target")
-    )
+    sizes = (counted(understood[f"{noun}s"], noun) for noun in ("item", "location", "customer", "lane", "target"))
     rules = ("time_unit", "stockout", "objective", "laterals", "sourcing", "lead_times")
     console.print(f"\n{', '.join(sizes)}.")
     console.print(", ".join(f"{name} = {str(settings[name]).lower()}" for name in rules) + ".")
     console.print(
         f"Demand is {amount(understood['demand'])} units per {settings['time_unit']}; a location can reach "
         f"{understood['coverage']:.1%} of it in time. Priority lists have up to "
-        f"{counted(understood['longest_list'], 'location')}; the network has {counted(understood['components'], 'component')}."
+        f"{counted(understood['longest_list'], 'location')}; "
+        f"the network has {counted(understood['components'], 'component')}."
     )
     console.print(f"No errors, {counted(len(understood['warnings']), 'warning')}.", style="green")

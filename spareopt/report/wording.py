@@ -14,7 +14,9 @@ def measure(name: str, value: float, time_unit: str, half_width: float | None = 
     """A share in percent, and a wait in the unit that suits its size."""
     if name in (*SHARES, "lateral", "emergency"):
         digits = 4 if 0 < min(value, 1 - value) < 1e-3 else 2
-        return f"{100 * value:.{digits}f}" + (f" ± {100 * half_width:.{digits}f}%" if half_width else "%")
+        digits = max(digits, 3) if half_width and half_width < 5e-5 else digits
+        width = f" ± {max(100 * half_width, 10**-digits):.{digits}f}" if half_width else ""
+        return f"{100 * value:.{digits}f}{width}%"
     scale, unit = 1.0, ""
     if name == "mean_wait":
         unit = "hours" if value * HOURS[time_unit] < 48 else "days"
@@ -29,9 +31,7 @@ def scope(target: dict[str, Any]) -> str:
 def slack(target: dict[str, Any]) -> float:
     """How far a target is from being missed, as a share of what it allows."""
     achieved = target["predicted"] if target["verified"] is None else target["verified"]
-    used, allowed = (
-        (1 - achieved, 1 - target["value"]) if target["measure"] in SHARES else (achieved, target["value"])
-    )
+    used, allowed = (1 - achieved, 1 - target["value"]) if target["measure"] in SHARES else (achieved, target["value"])
     return float((allowed - used) / max(allowed, 1e-12))
 
 

@@ -38,28 +38,14 @@ class Rings(NamedTuple):
 
 @kernel
 def run(
-    pool: Pool,
-    stock: Integers,
-    streams: Streams,
-    warm_up: int,
-    batch_size: int,
-    arrivals: Generator,
-    chance: Generator,
+    pool: Pool, stock: Integers, streams: Streams, warm_up: int, batch_size: int, arrivals: Generator, chance: Generator
 ) -> Counts:
     rings, counts = _rings(pool.sites, stock, chance), no_counts(pool, streams)
     now = 0.0
     for turn in range(WIDTH + 1):
         batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, warm_up)
         now = _run_batch(
-            pool,
-            streams,
-            rings,
-            now,
-            demands,
-            counts.of_stream[batch],
-            counts.of_site[batch],
-            arrivals,
-            chance,
+            pool, streams, rings, now, demands, counts.of_stream[batch], counts.of_site[batch], arrivals, chance
         )
     return counts
 
@@ -107,14 +93,10 @@ def _run_batch(
         if place >= 0 or pool.backorder:
             giver = streams.sites[stream, max(place, 0)]
             depot = rings.sites[giver].supplier
-            ready = _claim(
-                rings, giver, now, now if depot < 0 else _claim(rings, depot, now, now, of_site), of_site
-            )
+            ready = _claim(rings, giver, now, now if depot < 0 else _claim(rings, depot, now, now, of_site), of_site)
             if place < 0:
                 of_stream[stream, WAITED] += ready - now
-                of_stream[stream, TOO_LONG] += _exceeds(
-                    ready, now, pool.steps[streams.last_step[stream]].patience
-                )
+                of_stream[stream, TOO_LONG] += _exceeds(ready, now, pool.steps[streams.last_step[stream]].patience)
     return now
 
 
@@ -134,9 +116,7 @@ def _next_due(rings: Rings, site: int, now: float) -> float:
 
 
 @borrowing
-def _lender(
-    rings: Rings, streams: Streams, stream: int, now: float, at_random: bool, chance: Generator
-) -> int:
+def _lender(rings: Rings, streams: Streams, stream: int, now: float, at_random: bool, chance: Generator) -> int:
     """Its place on the list, or -1."""
     place, willing = -1, 0
     for other in range(1, streams.length[stream]):

@@ -44,13 +44,7 @@ class System(NamedTuple):
 
 @kernel
 def run(
-    pool: Pool,
-    stock: Integers,
-    streams: Streams,
-    warm_up: int,
-    batch_size: int,
-    arrivals: Generator,
-    chance: Generator,
+    pool: Pool, stock: Integers, streams: Streams, warm_up: int, batch_size: int, arrivals: Generator, chance: Generator
 ) -> Counts:
     room, supplies = 0, np.zeros(len(stock) + 1, np.bool_)
     for site in pool.sites:
@@ -59,16 +53,7 @@ def run(
     depots, counts = np.flatnonzero(supplies[:-1]), no_counts(pool, streams)
     heap, queue = np.empty((len(stock), room)), np.empty((len(stock), room), _WAITER)
     system = System(
-        pool,
-        streams,
-        counts,
-        chance,
-        depots,
-        stock.copy(),
-        heap,
-        np.zeros_like(stock),
-        queue,
-        np.zeros_like(stock),
+        pool, streams, counts, chance, depots, stock.copy(), heap, np.zeros_like(stock), queue, np.zeros_like(stock)
     )
     now = 0.0
     # Where anyone waits, the run goes on for another warm-up, so that the last waits are seen to their end.

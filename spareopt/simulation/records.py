@@ -66,9 +66,7 @@ def streams_of(pool: Pool) -> Streams:
 @inlined
 def no_counts(pool: Pool, streams: Streams) -> Counts:
     count, longest = streams.sites.shape
-    return Counts(
-        np.zeros((WIDTH + 1, count, FROM_SHELF + longest)), np.zeros((WIDTH + 1, len(pool.sites), 2))
-    )
+    return Counts(np.zeros((WIDTH + 1, count, FROM_SHELF + longest)), np.zeros((WIDTH + 1, len(pool.sites), 2)))
 
 
 @kernel
@@ -93,22 +91,13 @@ def estimate(pool: Pool, stock: Integers, streams: Streams, counts: Counts, batc
         index = last
         while index >= 0:
             count = FROM_SHELF + pool.steps[index].depth
-            _add_share(
-                own,
-                count,
-                count == likeliest,
-                expected,
-                rate / pool.steps[index].rate,
-                outcome[SERVED, index],
-            )
+            _add_share(own, count, count == likeliest, expected, rate / pool.steps[index].rate, outcome[SERVED, index])
             index = pool.steps[index].parent
     return outcome
 
 
 @inlined
-def _add_share(
-    counts: Floats, which: int, guess: float, expected: float, weight: float, shares: Floats
-) -> None:
+def _add_share(counts: Floats, which: int, guess: float, expected: float, weight: float, shares: Floats) -> None:
     """A count for each demand, by batch.
 
     A plain ratio is biased for a stream that is seen a few times, and that bias would not average out over

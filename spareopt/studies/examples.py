@@ -16,14 +16,11 @@ def example(name: str, folder: str | Path | None = None) -> Instance:
     """A bundled instance, such as `small` or `europe`, copied to `folder` if one is given."""
     names = sorted(path.parent.name for path in _INSTANCES.glob("*/settings.toml"))
     if name not in names:
-        raise InputError(
-            f"example: {name!r} is not known.{suggestion(name, names)} Use one of {listing(names, 20)}."
-        )
+        raise InputError(f"example: {name!r} is not known.{suggestion(name, names)} Use one of {listing(names, 20)}.")
     if folder is None:
         return read(_INSTANCES / name)
     check_new_folder(Path(folder))
     write_files(
-        Path(folder),
-        {path.name: path.read_bytes() for path in (_INSTANCES / name).iterdir() if path.is_file()},
+        Path(folder), {path.name: path.read_bytes() for path in (_INSTANCES / name).iterdir() if path.is_file()}
     )
     return read(folder)

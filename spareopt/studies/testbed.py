@@ -17,11 +17,7 @@ from spareopt.reading import read
 
 _DATA = Path(__file__).with_name("testbed_data")
 _FIRST_WAREHOUSES, _REACH_KM = 6, 700
-_TARIFF = [
-    {"up_to_km": 200, "cost_per_kg": 0.79},
-    {"up_to_km": 400, "cost_per_kg": 0.99},
-    {"cost_per_kg": 1.04},
-]
+_TARIFF = [{"up_to_km": 200, "cost_per_kg": 0.79}, {"up_to_km": 400, "cost_per_kg": 0.99}, {"cost_per_kg": 1.04}]
 _SETTINGS: dict[str, Any] = {
     "format": 1,
     "name": "European test bed",
@@ -35,9 +31,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def generate(
-    folder: str | Path | None = None, *, items: int = 20, locations: int = 14, seed: int = 0
-) -> Instance:
+def generate(folder: str | Path | None = None, *, items: int = 20, locations: int = 14, seed: int = 0) -> Instance:
     """A test bed of any size with a shared target of 95% on time, written to `folder` if one is given."""
     counts = whole_number("items", items, 1, 200_000), whole_number("locations", locations, 1, 16)
     if folder is not None:
@@ -61,31 +55,23 @@ def european_tables(items: int, locations: int, seed: int, spread: float = 0.3) 
     cities = pd.read_csv(_DATA / "cities.csv", keep_default_na=False).rename(columns={"city": "customer"})
     cities["group"] = random.choice(["gold", "silver", "bronze"], len(cities), p=[0.2, 0.3, 0.5])
     # With fewer than six warehouses, cities that none of them reaches would make every target infeasible.
-    cities = cities[
-        great_circle_km(warehouses[: min(locations, _FIRST_WAREHOUSES)], cities).min(axis=0) <= _REACH_KM
-    ]
+    cities = cities[great_circle_km(warehouses[: min(locations, _FIRST_WAREHOUSES)], cities).min(axis=0) <= _REACH_KM]
     warehouses = warehouses[:locations]
 
     rows = pd.read_csv(_DATA / "items.csv").iloc[np.arange(items) % 20]
     names = [f"P{number:05d}" for number in range(1, items + 1)]
     prices, rates, buyers = [], [], []
     weights = np.sqrt(cities["population"].to_numpy(float))
-    for price, rate, count in zip(
-        rows["price"], rows["mean_rate_per_customer"], rows["customers"], strict=True
-    ):
+    for price, rate, count in zip(rows["price"], rows["mean_rate_per_customer"], rows["customers"], strict=True):
         price_factor, rate_factor = random.lognormal(0, spread, 2)
         prices.append(round(10 * price * price_factor, 2))
-        buyers.append(
-            np.sort(np.argsort(random.exponential(1 / weights))[:count])
-        )  # weighted, without replacement
+        buyers.append(np.sort(np.argsort(random.exponential(1 / weights))[:count]))  # weighted, without replacement
         rates.append(random.gamma(1.5, rate * rate_factor / 1.5, len(buyers[-1])).round(3).clip(0.001))
 
     geography = Geography.model_validate({"speed_kmh": 70, "tariff": _TARIFF})
     lanes = lanes_between(warehouses, cities, geography, "hour")[["from", "to", "time", "cost_per_kg"]]
     demand = {
-        "item": pd.Categorical.from_codes(
-            np.repeat(np.arange(items), list(map(len, buyers))), pd.Index(names)
-        ),
+        "item": pd.Categorical.from_codes(np.repeat(np.arange(items), list(map(len, buyers))), pd.Index(names)),
         "customer": pd.Categorical.from_codes(np.concatenate(buyers), pd.Index(cities["customer"])),
         "rate": np.concatenate(rates),
     }
