@@ -1,0 +1,65 @@
+"""Small instances, written the short way."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import spareopt
+
+DATA = Path(__file__).with_name("data")
+ROOT = Path(__file__).parents[1]
+
+
+def targets(*rows):
+    """Each row is (measure, value), optionally followed by items and customers."""
+    return pd.DataFrame([(*row, None, None)[:4] for row in rows], columns=["measure", "value", "items", "customers"])
+
+
+def network(lists, rates, lead_time=1.0, locations=None, **more):
+    """One item, `part`. `lists` gives each customer's locations as a string of letters, home first."""
+    names = sorted({name for own in lists.values() for name in own})
+    lanes = [(name, customer, rank) for customer, own in lists.items() for rank, name in enumerate(own)]
+    arguments = {
+        "items": pd.DataFrame({"item": ["part"], "price": 10.0, "holding_cost": 1.0}),
+        "locations": pd.DataFrame({"location": names, "lead_time": lead_time} | (locations or {})),
+        "lanes": pd.DataFrame(lanes, columns=["from", "to", "priority"]),
+        "demand": pd.DataFrame({"item": "part", "customer": list(lists), "rate": rates}),
+        "time_unit": "week",
+        "stockout": "emergency",
+    }
+    return spareopt.Instance(**arguments | more)
+
+
+def stock(instance, levels):
+    """Levels by item and then by location, as a stock table."""
+    keys = product(instance.items["item"], instance.locations["location"])
+    return pd.DataFrame(keys, columns=["item", "location"]).assign(stock=np.ravel(levels))
+
+
+def random_network(seed, items=1, sites=(2, 4), **more):
+    """Dear, slow parts on a few warehouses with random priority lists."""
+    random = np.random.default_rng(seed)
+    names = [f"W{k}" for k in range(random.integers(sites[0], sites[1] + 1))]
+    parts, customers = [f"P{k}" for k in range(items)], [f"C{k}" for k in range(random.integers(2, 7))]
+    lanes = [
+        (name, customer, rank, 0.02 + 0.1 * rank, random.uniform(5, 15) + 8 * rank)
+        for customer in customers
+        for rank, name in enumerate(random.permutation(names)[: random.integers(1, len(names) + 1)])
+    ]
+    prices, scale = random.uniform(1e3, 1e4, items).round(), random.choice([0.03, 0.08, 0.15]) / np.sqrt(items)
+    arguments = {
+        "items": pd.DataFrame({"item": parts, "price": prices}),
+        "locations": pd.DataFrame({"location": names, "lead_time": random.uniform(1, 3, len(names))}),
+        "lanes": pd.DataFrame(lanes, columns=["from", "to", "priority", "time", "cost"]),
+        "demand": pd.DataFrame(
+            [(*key, random.gamma(2, scale)) for key in product(parts, customers)], columns=["item", "customer", "rate"]
+        ),
+        "targets": targets(("on_time", random.choice([0.8, 0.9, 0.95]))),
+        "settings": {"customers.emergency_cost": 60, "customers.emergency_time": 1},
+        "time_unit": "week",
+        "stockout": "emergency",
+        "holding_rate": "20%/year",
+    }
+    return spareopt.Instance(**arguments | more)
