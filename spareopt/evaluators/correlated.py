@@ -1,12 +1,18 @@
-"""`correlated`: the fixed point of `reijnen`, with the covariance of each pair of warehouses. No fitted constant."""
+"""`correlated`: the fixed point of `reijnen`, with the covariance of each pair of warehouses."""
 
-from spareopt.evaluators.overflow import settle
+from spareopt.evaluators.overflow import State, new_state, settle
+from spareopt.evaluators.scenarios import over_delays
+from spareopt.model.kernel import subroutine
 from spareopt.model.pool import Floats, Pool
-from spareopt.model.simd import vector, zeros
+
+
+@subroutine
+def _prepare(pool: Pool) -> State:
+    return new_state(pool, correlated=True)
+
+
+_averaged = over_delays(_prepare, settle)
 
 
 def evaluate(pool: Pool, outcome: Floats, count: int, tolerance: float) -> int:
-    lead_time = zeros(len(pool.sites))
-    for index, site in enumerate(pool.sites):
-        lead_time[index] = vector(site.lead_time)
-    return settle(pool, lead_time, True, outcome, tolerance)
+    return _averaged(pool, outcome, tolerance)

@@ -1,31 +1,41 @@
 """Warehouses that back each other up run out together. This is how much."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.lending import Links, share_at_random
-from spareopt.model.kernel import subroutine
+from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import SERVED, STOCK, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vectors, if_above, larger, smaller, sqrt, vector, vectors, zeros
+from spareopt.model.simd import Vector, Vectors, if_above, larger, smaller, vector, vectors, zeros
+
+
+class Response(NamedTuple):
+    """How each site's chance of being out follows extra demand on its shelf."""
+
+    gain: Vectors  # its rise, for each unit of rate
+    relax: Vectors  # the rate at which it follows
+    forget: Vectors  # the rate at which a stock-out is forgotten
 
 
 @subroutine
-def update_lifts(stock: Vectors, lead_time: Vectors, load: Vectors, empty: Vectors, links: Links, pace: float) -> None:
+def new_response(sites: int) -> Response:
+    response = Response(zeros(sites), zeros(sites), zeros(sites))
+    for site in range(sites):
+        response.relax[site] = response.forget[site] = vector(1.0)
+    return response
+
+
+@borrowing
+def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector) -> None:
     """The covariance of each pair's stock-outs, as a linear response, turned into a ratio of odds.
 
-    While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of
-    being out by `gain[j]` for each unit of rate, but only as far as j follows (at the rate `relax[j]`) before
-    k's stock-out is forgotten (at the rate `forget[k]`).
+    While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of being
+    out, but only as far as j follows before k's stock-out is forgotten.
     """
-    sites = len(load)
-    gain, relax, forget, per_empty = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
-    for site in range(sites):
-        time, units, has = larger(lead_time[site], TINY), larger(stock[site], 1.0), 1.0 - empty[site]
-        shelf = larger(stock[site] - load[site] * has, 0.0)
-        gain[site] = time * empty[site] * shelf / larger(load[site], TINY)
-        relax[site] = units / (time * larger(shelf, TINY))
-        forget[site] = sqrt(relax[site] * units / (time * larger(has, TINY)))
-        per_empty[site] = 1.0 / empty[site]
+    gain, relax, forget = response
     for pair in range(2, len(links.first), 2):
         covariance = vector(0.0)
         for link in (pair, pair + 1):
@@ -33,13 +43,13 @@ def update_lifts(stock: Vectors, lead_time: Vectors, load: Vectors, empty: Vecto
             covariance += links.passed[link] * gain[j] * (1.0 - empty[k]) * relax[j] / (relax[j] + forget[k])
         for link in (pair, pair + 1):
             k, j = links.first[link], links.first[link ^ 1]
-            both = smaller(empty[j] + covariance * per_empty[k], 0.999)
-            lift = larger(both * (per_empty[j] - 1.0) / (1.0 - both) - 1.0, 0.0)
+            both = smaller(empty[j] + covariance / empty[k], 0.999)
+            lift = larger(both * (1.0 - empty[j]) / (empty[j] * (1.0 - both)) - 1.0, 0.0)
             links.lift[link] = links.lift[link] * (1 - pace) + lift * pace
 
 
 @subroutine
-def pool_completely(pool: Pool, lead_time: Vectors, refusing: Vectors, links: Links, outcome: Floats) -> bool:
+def pool_completely(pool: Pool, supply: Supply, refusing: Vectors, links: Links, outcome: Floats) -> bool:
     """Correct the outcome where lists name every site of a component; say whether there were any.
 
     Pairs miss how often all sites are out at once. The customers with such lists empty them all at least as
@@ -49,22 +59,23 @@ def pool_completely(pool: Pool, lead_time: Vectors, refusing: Vectors, links: Li
     shares, corrected = vectors(outcome), False
     stock, behind, done = shares[STOCK], zeros(len(pool.sites) + 1), np.zeros(len(pool.sites), np.bool_)
     for leader, first in enumerate(pool.sites):
-        if done[leader] or first.load == 0:
+        if done[leader] or first.load == 0 or supply.is_depot[leader]:
             continue
-        size, total, turnover, alike, holds_back = 0, vector(0.0), vector(0.0), True, False
+        size, total, turnover, alike, is_mixed = 0, vector(0.0), vector(0.0), True, False
         for index, site in enumerate(pool.sites):
-            if site.component == first.component and site.load > 0:
+            if site.component == first.component and site.load > 0 and not supply.is_depot[index]:
                 done[index] = True
                 size, total = size + 1, total + stock[index]
-                turnover += stock[index] / larger(lead_time[index], TINY)
-                alike &= site.lead_time == first.lead_time
-                holds_back |= site.hold_back > 0
+                turnover += stock[index] / larger(supply.lead_time[index], TINY)
+                alike &= site.lead_time == first.lead_time and site.supplier == first.supplier
+                is_mixed |= site.hold_back > 0
         rate = 0.0
         for step in pool.steps:
+            is_mixed |= supply.is_depot[step.site] and pool.sites[step.site].component == first.component
             if step.ending > 0 and pool.sites[step.site].component == first.component:
                 rate += step.ending * (step.depth + 1 == size)
                 alike &= step.depth + 1 == size and done[step.site]
-        if size == 1 or rate == 0 or holds_back:
+        if size == 1 or rate == 0 or is_mixed:
             continue
         load = rate * total / larger(turnover, TINY)
         all_out = stockouts(total, load, load, 0)[0]

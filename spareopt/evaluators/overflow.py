@@ -4,23 +4,36 @@ Each warehouse is an Erlang loss system. Its load follows from the demand that r
 stock-outs of the others (Reijnen et al. 2009, section 4.1).
 """
 
-from spareopt.evaluators.covariance import pool_completely, update_lifts
-from spareopt.evaluators.erlang import TINY, stockouts
-from spareopt.evaluators.lending import add_up_served, lend, link_sites
-from spareopt.evaluators.signature import SETTLED, UNSETTLED
-from spareopt.model.kernel import subroutine
-from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, STOCK, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vectors, any_above, larger, vectors, zeros
+from typing import NamedTuple
 
-MOST_SWEEPS = 5000
+from spareopt.evaluators.covariance import Response, new_response, pool_completely, update_lifts
+from spareopt.evaluators.depot import Supply
+from spareopt.evaluators.erlang import TINY, stockouts
+from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
+from spareopt.evaluators.signature import MOST_SWEEPS, SETTLED, UNSETTLED
+from spareopt.model.kernel import borrowing, subroutine
+from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, UNSERVED, Floats, Pool
+from spareopt.model.simd import Vector, any_above, larger, sqrt, vector, vectors, zeros
+
 UNDAMPED_SWEEPS = 40
 
 
+class State(NamedTuple):
+    correlated: bool  # stock-outs coincide
+    links: Links
+    response: Response
+
+
 @subroutine
-def settle(pool: Pool, lead_time: Vectors, correlated: bool, outcome: Floats, tolerance: float) -> int:
-    shares, sites, links = vectors(outcome), len(pool.sites), link_sites(pool)
-    stock, empty, refusing, load = shares[STOCK], zeros(sites), zeros(sites), zeros(sites)
-    at_home, lent = zeros(sites), zeros(sites)
+def new_state(pool: Pool, correlated: bool) -> State:
+    return State(correlated, link_sites(pool), new_response(len(pool.sites)))
+
+
+@subroutine
+def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
+    shares, sites, links, correlated = vectors(outcome), len(pool.sites), state.links, state.correlated
+    stock, lead_time = supply.stock, supply.lead_time
+    empty, refusing, at_home, lent = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
     for step in pool.steps:
         if step.depth == 0:
             at_home[step.site] += step.rate
@@ -29,26 +42,40 @@ def settle(pool: Pool, lead_time: Vectors, correlated: bool, outcome: Floats, to
         pace = 0.5 if correlated and sweep > UNDAMPED_SWEEPS else 1.0  # half steps end an oscillation
         moved = False
         for site in range(sites):
+            if supply.is_depot[site]:
+                empty[site], refusing[site] = supply.empty[site], supply.refusing[site]
+                continue
             own_load = lead_time[site] * at_home[site] / larger(1.0 - empty[site], TINY)
-            load[site] = own_load + lead_time[site] * lent[site] / larger(1.0 - refusing[site], TINY)
-            now_empty, now_refusing = stockouts(stock[site], load[site], own_load, pool.sites[site].hold_back)
+            load = own_load + lead_time[site] * lent[site] / larger(1.0 - refusing[site], TINY)
+            now_empty, now_refusing = stockouts(stock[site], load, own_load, pool.sites[site].hold_back)
             change = now_refusing - refusing[site]
             moved |= any_above(change * change, tolerance * tolerance)
             empty[site] = empty[site] * (1 - pace) + now_empty * pace
             refusing[site] = refusing[site] * (1 - pace) + now_refusing * pace
+            if correlated:
+                _respond(state.response, site, stock[site], lead_time[site], load, empty[site])
         if correlated and sweep:
-            update_lifts(stock, lead_time, load, empty, links, pace)
+            update_lifts(state.response, empty, links, vector(pace))
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index], shares[UNSERVED, index] = 1.0 - empty[step.site], empty[step.site]
         lend(pool, refusing, links, correlated, outcome)
         add_up_served(pool, outcome, at_home, lent)
-        if not moved or len(links.first) == 2:
+        if (sweep and not moved) or len(links.first) == 2:
             flags = SETTLED
             break
-    if correlated and pool_completely(pool, lead_time, refusing, links, outcome):
+    if correlated and pool_completely(pool, supply, refusing, links, outcome):
         add_up_served(pool, outcome, at_home, lent)
     for site in range(sites):
         shares[ON_ORDER, site] = lead_time[site] * (at_home[site] + lent[site])
         shares[ON_HAND, site] = larger(stock[site] - shares[ON_ORDER, site], 0.0)
     return flags
+
+
+@borrowing
+def _respond(response: Response, site: int, stock: Vector, lead_time: Vector, load: Vector, empty: Vector) -> None:
+    time, units, has = larger(lead_time, TINY), larger(stock, 1.0), 1.0 - empty
+    shelf = larger(stock - load * has, 0.0)
+    response.gain[site] = time * empty * shelf / larger(load, TINY)
+    response.relax[site] = units / (time * larger(shelf, TINY))
+    response.forget[site] = sqrt(response.relax[site] * units / (time * larger(has, TINY)))

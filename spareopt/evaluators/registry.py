@@ -65,8 +65,11 @@ def _compiled(name: str) -> Compiled:
 EVALUATORS = {
     evaluator.name: evaluator
     for evaluator in (
-        Evaluator("correlated", "emergency", objection=_needs_no_depot),
-        Evaluator("reijnen", "emergency", objection=_needs_no_depot),
+        Evaluator("correlated", "emergency"),
+        Evaluator("reijnen", "emergency"),
+        Evaluator("age", "backorder"),
+        Evaluator("yang", "backorder"),
+        Evaluator("olsson", "backorder"),
         Evaluator("markov", "emergency", _when_exponential, _needs_no_depot, is_slow=True),
     )
 }

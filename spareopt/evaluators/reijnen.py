@@ -1,12 +1,18 @@
-"""`reijnen`: overflow is Poisson and warehouses are independent (Reijnen, Tan and van Houtum 2009, 4.1)."""
+"""`reijnen`: overflow is Poisson, warehouses are independent (Reijnen et al. 2009, 4.1); a depot adds its mean delay."""
 
-from spareopt.evaluators.overflow import settle
+from spareopt.evaluators.overflow import State, new_state, settle
+from spareopt.evaluators.scenarios import over_delays
+from spareopt.model.kernel import subroutine
 from spareopt.model.pool import Floats, Pool
-from spareopt.model.simd import vector, zeros
+
+
+@subroutine
+def _prepare(pool: Pool) -> State:
+    return new_state(pool, correlated=False)
+
+
+_averaged = over_delays(_prepare, settle, mean_only=True)
 
 
 def evaluate(pool: Pool, outcome: Floats, count: int, tolerance: float) -> int:
-    lead_time = zeros(len(pool.sites))
-    for index, site in enumerate(pool.sites):
-        lead_time[index] = vector(site.lead_time)
-    return settle(pool, lead_time, False, outcome, tolerance)
+    return _averaged(pool, outcome, tolerance)

@@ -79,13 +79,15 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
     return _lower(emit, types.boolean, a, b)
 
 
-@intrinsic
-def sqrt(_: Any, a: Any) -> Any:
+def _function(name: str) -> Any:
     def emit(builder: Any, a: Any) -> Any:
         kind = ir.FunctionType(_LLVM, [_LLVM])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [a])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [a])
 
-    return _lower(emit, _VECTOR, a)
+    return intrinsic(lambda _, a: _lower(emit, _VECTOR, a))
+
+
+sqrt, exp, log = map(_function, ("sqrt", "exp", "log"))
 
 
 @inlined

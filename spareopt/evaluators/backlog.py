@@ -1,0 +1,189 @@
+"""The fixed point of a network with backorders, which `age`, `olsson` and `yang` share.
+
+Each site's waits follow from the rates at which it orders, and those from what the others lend and borrow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.evaluators.covariance import Response, new_response, update_lifts
+from spareopt.evaluators.depot import Supply
+from spareopt.evaluators.erlang import TINY
+from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
+from spareopt.evaluators.overtaking import still_late
+from spareopt.evaluators.signature import MOST_SWEEPS, SETTLED, UNSETTLED
+from spareopt.evaluators.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
+from spareopt.model.kernel import borrowing, subroutine
+from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, Floats, Pool
+from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, sqrt, vector, vectors, zeros
+
+
+
+class State(NamedTuple):
+    correlated: bool  # stock-outs coincide
+    one_rate: bool  # a site orders at one rate whenever it is out of stock, however long the wait
+    bands: Bands
+    links: Links
+    response: Response
+    own_rate: Floats  # [site], of its own customers
+    shelf_rate: Vectors
+
+
+@subroutine
+def new_state(pool: Pool, correlated: bool, one_rate: bool) -> State:
+    sites, bands = len(pool.sites), new_bands(pool)
+    own_rate, shelf_rate = np.zeros(sites), zeros(sites)
+    for step in pool.steps:
+        own_rate[step.site] += step.rate * (step.depth == 0)
+    for site in range(sites):
+        shelf_rate[site] = vector(own_rate[site])
+        for band in range(bands.first[site], bands.first[site + 1]):
+            bands.rate[band] = shelf_rate[site]
+    return State(correlated, one_rate, bands, link_sites(pool), new_response(sites), own_rate, shelf_rate)
+
+
+@subroutine
+def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
+    shares, sites, bands, links = vectors(outcome), len(pool.sites), state.bands, state.links
+    empty, refusing, log_scale, scale = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
+    at_home, lent, borrowed, trend = zeros(sites), zeros(sites), zeros(len(bands.rate)), zeros(sites)
+    echo = zeros(sites)
+    set_lead_times(pool, supply, bands)
+    flags, pace = UNSETTLED, vector(1.0)
+    for sweep in range(MOST_SWEEPS):
+        size, before, agreement = vector(0.0), vector(0.0), vector(0.0)
+        for site in range(sites):
+            rate, own_rate = state.shelf_rate[site], vector(state.own_rate[site])
+            if supply.is_depot[site]:
+                rate = own_rate = supply.shelf_rate[site]
+                for band in range(bands.first[site], bands.first[site + 1]):
+                    bands.rate[band] = supply.short_rate[site]
+                if sweep or own_rate_is_zero(state, site):
+                    refusing[site] = supply.refusing[site]
+                    continue
+            shelf = shelf_of(pool, supply, bands, site, rate, own_rate)
+            change = (shelf.refusing - refusing[site]) / pace
+            size, before = size + change * change, before + trend[site] * trend[site]
+            agreement += change * trend[site]
+            empty[site], refusing[site], trend[site] = shelf.empty, shelf.refusing, change
+            log_scale[site], scale[site] = shelf.log_scale, shelf.scale
+            if supply.is_depot[site]:
+                refusing[site], trend[site] = supply.refusing[site], vector(0.0)
+            elif state.correlated:
+                echo[site] = _respond(supply, state, site, shelf)
+        if sweep > 1:  # shorter steps where the iteration swings
+            pace = if_above(-0.5 * before, agreement, larger(pace * 0.5, 0.02), smaller(pace * 1.2, 1.0))
+        if state.correlated and sweep:
+            _add_echoes(pool, state, echo, shares)
+            update_lifts(state.response, refusing, links, pace)
+        for index, step in enumerate(pool.steps):
+            if step.depth == 0:
+                shares[SERVED, index] = 1.0 - empty[step.site]
+                shares[UNSERVED, index] = bands.beyond[bands.of_threshold[index]]
+        lend(pool, refusing, links, state.correlated, outcome)
+        add_up_served(pool, outcome, at_home, lent)
+        if (sweep > 1 and not any_above(size, tolerance * tolerance)) or len(links.first) == 2:
+            flags = SETTLED
+            break
+        _update_rates(pool, supply, state, shares, empty, refusing, lent, borrowed, pace)
+
+    for site in range(sites):
+        fill_waited(supply, bands, site, log_scale[site], scale[site])
+    _finish(pool, supply, state, empty, lent, shares)
+    return flags
+
+
+@borrowing
+def own_rate_is_zero(state: State, site: int) -> bool:
+    return state.own_rate[site] == 0
+
+
+@borrowing
+def _update_rates(
+    pool: Pool,
+    supply: Supply,
+    state: State,
+    shares: Vectors,
+    empty: Vectors,
+    refusing: Vectors,
+    lent: Vectors,
+    borrowed: Vectors,
+    pace: Vector,
+) -> None:
+    bands, home = state.bands, 0
+    for band in range(len(borrowed)):
+        borrowed[band] = vector(0.0)
+    for index, step in enumerate(pool.steps):
+        home = home if step.depth else index
+        if step.ending > 0 and step.depth:
+            band = bands.first[pool.steps[home].site] if state.one_rate else bands.of_threshold[index]
+            helped = shares[UNSERVED, home] - shares[UNSERVED, index]
+            borrowed[band] += step.ending * helped
+    for site in range(len(pool.sites)):
+        rate = vector(state.own_rate[site])
+        wanted = rate + lent[site] / larger(1.0 - refusing[site], TINY)
+        state.shelf_rate[site] += pace * (wanted - state.shelf_rate[site])
+        for band in range(bands.first[site], bands.first[site + 1]):
+            rate = larger(rate - borrowed[band] / bands.beyond[band], 0.0)
+            bands.rate[band] += pace * (rate - bands.rate[band])
+
+
+@borrowing
+def _respond(supply: Supply, state: State, site: int, shelf: Shelf) -> Vector:
+    """Fill in how the site's stock-outs respond to more demand on its shelf.
+
+    Returns how much more a refused request of its own does: that one lengthens a stock-out.
+    """
+    bands, response = state.bands, state.response
+    time, units, has = larger(supply.lead_time[site], TINY), larger(supply.stock[site], 1.0), 1.0 - shelf.refusing
+    load = larger(state.shelf_rate[site] * time, TINY)
+    # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
+    on_hand = larger((units - load) * (1.0 - shelf.empty) + shelf.refills, 0.0) * smaller(supply.stock[site], 1.0)
+    response.gain[site] = time * shelf.refusing * on_hand / load
+    response.relax[site] = units / (time * larger(on_hand, TINY))
+    ending = shelf.refills / (time * larger(shelf.empty * (1.0 - shelf.empty), TINY))
+    response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
+    depth = time * smaller(shelf.empty / larger(shelf.refills, TINY), 1.0) * units / (units + 1.0)
+    return has * depth / larger(response.gain[site], TINY)
+
+
+@borrowing
+def _add_echoes(pool: Pool, state: State, echo: Vectors, shares: Vectors) -> None:
+    """A lender that is out sends a request back to its home, as if it passed demand on to it."""
+    home = 0
+    for index, step in enumerate(pool.steps):
+        home = home if step.depth else step.site
+        if step.ending > 0:
+            refused, lender = shares[UNSERVED, index] * step.ending * echo[home], index
+            while pool.steps[lender].depth:
+                state.links.passed[state.links.number[pool.steps[lender].site, home]] += refused
+                lender = pool.steps[lender].parent
+
+
+@subroutine
+def _finish(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+    """Add those who wait without asking, and the units on hand and on order by Little's law."""
+    bands, home = state.bands, 0
+    for site in range(len(pool.sites)):
+        shares[ON_ORDER, site] = lent[site] + state.own_rate[site]
+    for index, step in enumerate(pool.steps):
+        home = home if step.depth else step.site
+        if step.ending > 0:
+            threshold, patience = bands.of_threshold[index], bands.of_patience[index]
+            refused = smaller(shares[UNSERVED, index] / bands.beyond[threshold], 1.0)
+            later = max(threshold, patience)
+            shares[ON_ORDER, home] -= step.ending * (1.0 - refused) * bands.beyond[threshold]
+            shares[UNSERVED, index] += larger(empty[home] - bands.beyond[threshold], 0.0)
+            shares[OVERDUE, index] = bands.beyond[patience] - bands.beyond[later] + refused * bands.beyond[later]
+            shares[DELAY, index] = bands.waited[bands.first[home]] - (1.0 - refused) * bands.waited[threshold]
+            if pool.exponential and bands.wait[patience] > 0:
+                loads = bands.rate[later] * supply.lead_time[home], bands.rate[threshold] * supply.lead_time[home]
+                shares[OVERDUE, index] *= still_late(supply.stock[home], loads[0], loads[1], bands.age[patience])
+    for site in range(len(pool.sites)):
+        shares[ON_ORDER, site] = larger(shares[ON_ORDER, site], 0.0) * supply.lead_time[site]
+        owed, end = vector(0.0), bands.first[site + 1]
+        for band in range(bands.first[site], end):
+            owed += bands.rate[band] * (bands.waited[band] - (bands.waited[band + 1] if band + 1 < end else vector(0.0)))
+        stock = supply.stock[site]
+        shares[ON_HAND, site] = smaller(larger(stock - shares[ON_ORDER, site] + owed, 0.0), stock)

@@ -1,0 +1,126 @@
+"""A depot with finite stock, and the delay that it puts on its bases' orders.
+
+An order waits for the depot's first unclaimed unit. With stock S, lead time L and Poisson orders, that unit's age
+is Erlang(S), and the delay is (L - age)+. Where the bases order less while they are kept waiting, the depot has one
+rate of orders while it has stock, and another while it is short.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.evaluators.erlang import TINY, stockouts
+from spareopt.evaluators.gamma import log_below, log_gammas
+from spareopt.evaluators.quadrature import GRID, GRID_WEIGHTS, gauss_rule
+from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.pool import STOCK, Flags, Floats, Pool
+from spareopt.model.simd import Vector, Vectors, exp, if_above, larger, log, smaller, sqrt, vector, vectors, zeros
+
+_FADED = 15.0  # a density this many e-folds below its peak counts as none
+
+
+class Supply(NamedTuple):
+    """How every site is replenished, in one scenario for the depots' delays. Arrays are by site."""
+
+    stock: Vectors
+    log_gamma: Vectors
+    lead_time: Vectors  # with the delay
+    is_depot: Flags
+    # The rest is for depots only.
+    shelf_rate: Vectors
+    short_rate: Vectors
+    empty: Vectors
+    holding_back: Vectors  # the chance that it has stock, but too little to lend
+    delay: Vectors  # the mean of those that are delayed
+    refusing: Vectors  # in this scenario
+    # The scenario stands for a slice of the delayed orders: the share with longer delays, and its own. 0 for none.
+    longer: Vectors
+    share: Vectors
+
+
+@subroutine
+def new_supply(pool: Pool, outcome: Floats) -> Supply:
+    """No delays yet, and depots that get the orders of all who have their home there or at one of their bases."""
+    count = len(pool.sites)
+    stock, is_depot, rest = vectors(outcome[STOCK]), np.zeros(count, np.bool_), zeros(9 * count)
+    supply = Supply(
+        stock,
+        log_gammas(outcome[STOCK, :count]),
+        rest[:count],
+        is_depot,
+        rest[count : 2 * count],
+        rest[2 * count : 3 * count],
+        rest[3 * count : 4 * count],
+        rest[4 * count : 5 * count],
+        rest[5 * count : 6 * count],
+        rest[6 * count : 7 * count],
+        rest[7 * count : 8 * count],
+        rest[8 * count :],
+    )
+    for index, site in enumerate(pool.sites):
+        supply.lead_time[index] = vector(site.lead_time)
+        if site.supplier >= 0:
+            is_depot[site.supplier] = True
+    for step in pool.steps:
+        if step.depth == 0:
+            supply.shelf_rate[source_of(pool, step.site)] += step.rate
+            supply.short_rate[source_of(pool, step.site)] += step.rate
+    return supply
+
+
+@inlined
+def source_of(pool: Pool, site: int) -> int:
+    """The site that orders from outside when this one gives up a unit."""
+    return int(pool.sites[site].supplier if pool.sites[site].supplier >= 0 else site)
+
+
+@subroutine
+def update_depot(pool: Pool, supply: Supply, depot: int) -> None:
+    """Its chance of being empty and its mean delay, from its rates."""
+    site, stock = pool.sites[depot], supply.stock[depot]
+    shape, events, load = larger(stock, 1.0), supply.short_rate[depot] * site.lead_time, supply.shelf_rate[depot]
+    short = log_below(shape, supply.log_gamma[depot], events)
+    mean_age = exp(log_below(shape + 1.0, supply.log_gamma[depot] + log(shape), events) - short)
+    lost, refused = stockouts(stock, load * site.lead_time, load * site.lead_time, site.hold_back)
+    out = exp(smaller(short, 600.0)) * shape * lost
+    supply.empty[depot] = out / (out + (1.0 - lost))
+    supply.holding_back[depot] = (refused - lost) / (out + (1.0 - lost))
+    supply.delay[depot] = site.lead_time * if_above(stock, 0.0, 1.0 - mean_age, 1.0)
+
+
+@subroutine
+def delay_nodes(pool: Pool, supply: Supply, depot: int, delays: Vectors, shares: Vectors) -> None:
+    """Gauss's rule for the delays that are not zero, longest first."""
+    lead_time, stock = max(pool.sites[depot].lead_time, TINY), supply.stock[depot]
+    power, events = larger(stock - 1.0, 0.0), larger(supply.short_rate[depot] * lead_time, 1e-12)
+    # Ages are shares of the lead time here. The grid covers those around the likeliest.
+    mode = larger(smaller(power / events, 1.0), 1e-12)
+    slope, bend = larger(power / mode - events, 0.0), power / (mode * mode)
+    youngest = larger(mode - 2 * _FADED / (slope + sqrt(slope * slope + 2 * _FADED * bend) + TINY), 0.0)
+    oldest = smaller(mode + (sqrt(2 * _FADED * power) + _FADED) / events, 1.0)
+    middle, half, mass = (oldest + youngest) / 2, (oldest - youngest) / 2, zeros(len(GRID))
+    for point in range(len(GRID)):
+        age = middle - half * GRID[point]
+        mass[point] = GRID_WEIGHTS[point] * exp(power * log(age / mode) - events * (age - mode))
+    gauss_rule(mass, delays, shares)
+    for node in range(len(delays)):
+        delays[node] = lead_time * if_above(stock, 0.0, 1.0 - middle + half * delays[node], 1.0)
+        shares[node] = if_above(stock, 0.0, shares[node], 1.0 * (node == 0))
+
+
+@subroutine
+def takes_longer(pool: Pool, supply: Supply, site: int, wait: float) -> Vector:
+    """The share of a site's orders that take longer than this, in the scenario.
+
+    That jumps from 0 to 1 at one delay, which a few nodes would miss. So it is exact within the node's slice.
+    """
+    wait *= 1 + 1e-9
+    plain, depot = if_above(supply.lead_time[site], wait, 1.0, 0.0), pool.sites[site].supplier
+    if depot < 0 or not 0 < wait - pool.sites[site].lead_time < pool.sites[depot].lead_time:
+        return plain
+    age = 1 - (wait - pool.sites[site].lead_time) / pool.sites[depot].lead_time
+    shape, events = larger(supply.stock[depot], 1.0), supply.short_rate[depot] * pool.sites[depot].lead_time
+    below = log_below(shape, supply.log_gamma[depot], events * age) - log_below(shape, supply.log_gamma[depot], events)
+    longer = exp(below + shape * np.log(age) + events * (1 - age))
+    within = smaller(larger((longer - supply.longer[depot]) / larger(supply.share[depot], TINY), 0.0), 1.0)
+    return if_above(supply.share[depot] * supply.stock[depot], 0.0, within, plain)

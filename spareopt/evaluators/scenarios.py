@@ -1,0 +1,179 @@
+"""Averaging a single-echelon method over the delay at the depots.
+
+Without laterals, and with backorders and constant lead times, that average is exact (Axsäter 1990). With laterals
+it also captures that a depot's bases run short together.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spareopt.evaluators.depot import Supply, delay_nodes, new_supply, source_of, update_depot
+from spareopt.evaluators.erlang import TINY
+from spareopt.evaluators.signature import SETTLED, UNSETTLED
+from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, SERVED, UNSERVED, Floats, Integers, Pool
+from spareopt.model.simd import WIDTH, Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
+
+MOST_RATE_STEPS = 60
+Evaluate = Callable[[Pool, Floats, float], int]
+
+
+def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean_only: bool = False) -> Evaluate:
+    """An evaluator from `settle(pool, supply, state, outcome, tolerance)`, whose state `prepare(pool)` makes."""
+
+    def settle_rates(pool: Pool, supply: Supply, state: Any, depots: Integers, outcome: Floats) -> int:
+        """The depots' rates of orders, where the bases' stock-outs change them."""
+        orders, before, last_gap = zeros(len(pool.sites)), zeros(len(pool.sites)), zeros(len(pool.sites))
+        for turn in range(MOST_RATE_STEPS):
+            for depot in depots:
+                _set_delay(pool, supply, depot, supply.delay[depot] * (turn > 0), 1.0 * (turn > 0), 1.0)
+            settle(pool, supply, state, outcome, 1e-7)
+            _add_up_orders(pool, outcome, orders)
+            moved = turn == 0
+            for depot in depots:
+                rate = supply.short_rate[depot]
+                gap = orders[depot] - rate
+                if turn == 0:
+                    supply.shelf_rate[depot] = supply.short_rate[depot] = orders[depot]
+                else:  # a secant step, since plain substitution swings where bases are saturated
+                    slope = larger((last_gap[depot] - gap) / (rate - before[depot]), 1.0) if turn > 1 else vector(1.0)
+                    is_open = gap * gap - 1e-8 * rate * rate - TINY
+                    supply.short_rate[depot] = rate + if_above(is_open, 0.0, gap / smaller(slope, 1e3), 0.0)
+                    before[depot], last_gap[depot] = rate, gap
+                    moved |= any_above(is_open, 0.0)
+                update_depot(pool, supply, depot)
+            if not moved:
+                return SETTLED
+        return UNSETTLED
+
+    settled_rates = subroutine(settle_rates)
+
+    def evaluate(pool: Pool, outcome: Floats, tolerance: float) -> int:
+        supply, state = new_supply(pool, outcome), prepare(pool)
+        depots, flags = np.flatnonzero(supply.is_depot), SETTLED
+        if len(depots) == 0:
+            return settle(pool, supply, state, outcome, tolerance)
+        for depot in depots:
+            update_depot(pool, supply, depot)
+        if not _rates_are_fixed(pool):
+            flags |= settled_rates(pool, supply, state, depots, outcome)
+        average, owner = np.zeros_like(outcome), _owners(pool, depots)
+        for depot in depots:  # each in turn, with the others at their mean delay
+            for other in depots:
+                _set_delay(pool, supply, other, supply.delay[other] * supply.empty[other], 1.0, 0.0)
+            delays, shares = _nodes(pool, supply, depot, mean_only)
+            for node in range(len(delays)):
+                is_short, empty = node < len(delays) - 1, supply.empty[depot]
+                weight = vector(1.0) if mean_only else shares[node] * empty if is_short else 1.0 - empty
+                if not mean_only:
+                    _set_delay(pool, supply, depot, delays[node], 1.0 * is_short, _persistence(pool, depot))
+                    supply.share[depot] = shares[node]
+                if any_above(weight, 1e-13):
+                    flags |= settle(pool, supply, state, outcome, tolerance)
+                    _add_scenario(pool, owner, depot, weight, outcome, average)
+                supply.longer[depot] += shares[node]
+        _finish(pool, supply, depots, average, outcome)
+        return flags
+
+    return subroutine(evaluate)
+
+
+@subroutine
+def _nodes(pool: Pool, supply: Supply, depot: int, mean_only: bool) -> tuple[Vectors, Vectors]:
+    """The last is no delay. There are more where the delay is wide against the time in which a base runs out."""
+    if mean_only:
+        return zeros(1), zeros(1)
+    lead_time, sharpness = pool.sites[depot].lead_time, 0.0
+    spread = lead_time / max(math.sqrt(pool.sites[depot].home_load), 3.0)
+    rates = np.zeros(len(pool.sites))
+    for step in pool.steps:
+        rates[step.site] += step.rate * (step.depth == 0)
+    for index, site in enumerate(pool.sites):
+        if site.supplier == depot:
+            sharpness = max(sharpness, spread * rates[index] / math.sqrt(1 + site.home_load))
+    count = min(int(3.5 + 3 * sharpness), 9)
+    delays, shares = zeros(count + 1), zeros(count + 1)
+    delay_nodes(pool, supply, depot, delays[:count], shares[:count])
+    return delays, shares
+
+
+@inlined
+def _persistence(pool: Pool, depot: int) -> float:
+    """How far a depot that delayed an order is still short when that order should have arrived."""
+    transit, bases = 0.0, 0
+    for site in pool.sites:
+        transit, bases = transit + site.lead_time * (site.supplier == depot), bases + (site.supplier == depot)
+    return float(pool.sites[depot].lead_time / max(pool.sites[depot].lead_time + transit / bases, TINY))
+
+
+@subroutine
+def _set_delay(pool: Pool, supply: Supply, depot: int, delay: Vector, is_short: float, persistence: float) -> None:
+    for index, site in enumerate(pool.sites):
+        if site.supplier == depot:
+            supply.lead_time[index] = site.lead_time + delay
+    usual = supply.empty[depot] + supply.holding_back[depot]
+    with_stock = if_above(supply.empty[depot], 1 - 1e-12, 1.0, supply.holding_back[depot] / (1.0 - supply.empty[depot]))
+    supply.refusing[depot] = persistence * (is_short + (1 - is_short) * with_stock) + (1 - persistence) * usual
+    supply.refusing[depot] = smaller(larger(supply.refusing[depot], TINY), 1.0)
+    supply.share[depot] = vector(0.0)
+
+
+@inlined
+def _rates_are_fixed(pool: Pool) -> bool:
+    """Whether every demand ends as an order on its home's depot, whoever serves it."""
+    fixed = pool.backorder
+    for step in pool.steps:
+        if step.depth:
+            fixed &= source_of(pool, step.site) == source_of(pool, pool.steps[step.parent].site)
+    return fixed
+
+
+@subroutine
+def _add_up_orders(pool: Pool, outcome: Floats, orders: Vectors) -> None:
+    shares, home = vectors(outcome), 0
+    for site in range(len(orders)):
+        orders[site] = vector(0.0)
+    for index, step in enumerate(pool.steps):
+        home = home if step.depth else step.site
+        orders[source_of(pool, step.site)] += shares[SERVED, index] * step.rate
+        orders[source_of(pool, home)] += shares[UNSERVED, index] * (step.ending * pool.backorder)
+
+
+@inlined
+def _owners(pool: Pool, depots: Integers) -> Integers:
+    """For each site, the depot whose scenarios give its figures."""
+    owner = np.full(len(pool.sites), depots[0])
+    for index, site in enumerate(pool.sites):
+        for depot in depots:
+            if pool.sites[depot].component == site.component:
+                owner[index] = depot
+            if depot == source_of(pool, index):
+                break
+    return owner
+
+
+@subroutine
+def _add_scenario(pool: Pool, owner: Integers, depot: int, weight: Vector, outcome: Floats, average: Floats) -> None:
+    shares, sums, home = vectors(outcome), vectors(average), 0
+    for site in range(len(pool.sites)):
+        for kind in range(ON_HAND, SERVED if owner[site] == depot else 0):
+            sums[kind, site] += weight * shares[kind, site]
+    for index, step in enumerate(pool.steps):
+        home = home if step.depth else step.site
+        for kind in range(SERVED, DELAY + 1 if owner[home] == depot else 0):
+            sums[kind, index] += weight * shares[kind, index]
+
+
+@subroutine
+def _finish(pool: Pool, supply: Supply, depots: Integers, average: Floats, outcome: Floats) -> None:
+    shares, sums = vectors(outcome.reshape((-1, WIDTH))), vectors(average.reshape((-1, WIDTH)))
+    for slot in range(ON_HAND * outcome.shape[1], (DELAY + 1) * outcome.shape[1]):
+        shares[slot] = sums[slot]
+    for depot in depots:
+        short, lead_time = supply.empty[depot] * supply.short_rate[depot], pool.sites[depot].lead_time
+        on_order = lead_time * (short + (1.0 - supply.empty[depot]) * supply.shelf_rate[depot])
+        vectors(outcome)[ON_ORDER, depot] = on_order
+        vectors(outcome)[ON_HAND, depot] = larger(supply.stock[depot] - on_order + short * supply.delay[depot], 0.0)
