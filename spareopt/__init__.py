@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from spareopt.planning import evaluate, simulate, solve
     from spareopt.reading import check, read
     from spareopt.studies.examples import example
-    from spareopt.studies.testbed import generate
+    from spareopt.studies.generator import generate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,7 +38,7 @@ _MODULES = {
     "planning": "evaluate simulate solve",
     "reading": "check read",
     "studies.examples": "example",
-    "studies.testbed": "generate",
+    "studies.generator": "generate",
 }
 
 

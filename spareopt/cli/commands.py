@@ -122,7 +122,8 @@ def check(folder: options.Folder, overrides: options.Overrides = None, as_json: 
 
 @app.command()
 def example(
-    name: Annotated[str, Argument(metavar="NAME", help="small (a template) or europe.")], folder: options.NewFolder
+    name: Annotated[str, Argument(metavar="NAME", help="small (a template), europe, dredging, olsson, lee or fleet.")],
+    folder: options.NewFolder,
 ) -> None:
     """Write a bundled instance."""
     with console.exit_status():
@@ -134,11 +135,12 @@ def generate(
     folder: options.NewFolder,
     items: Annotated[int, Option(metavar="N", help="How many parts.")] = 20,
     locations: Annotated[int, Option(metavar="J", help="How many warehouses, up to 16.")] = 14,
+    network: Annotated[str, Option(metavar="NAME", help="europe, or fleet: bases under a repair depot.")] = "europe",
     seed: options.Seed = 0,
 ) -> None:
-    """Write the European test bed, at any size."""
+    """Write a test instance of any size."""
     with console.exit_status():
-        _wrote(spareopt.generate(folder, items=items, locations=locations, seed=seed), folder)
+        _wrote(spareopt.generate(folder, items=items, locations=locations, network=network, seed=seed), folder)
 
 
 def _wrote(instance: "Instance", folder: Path) -> None:

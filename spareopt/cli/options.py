@@ -11,7 +11,14 @@ from spareopt.model.errors import InputError
 Folder = Annotated[Path, Argument(metavar="INSTANCE", help="A folder with settings.toml and the CSV tables.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]
 StockFile = Annotated[Path, Option("--stock", metavar="FILE", help="A CSV file with item, location and stock.")]
-Evaluator = Annotated[str, Option(metavar="NAME", help="auto, correlated, reijnen or markov.")]
+Evaluator = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="auto; for emergencies correlated, reijnen, markov; "
+        "for backorders age, yang, olsson, lee, metric, vari-metric.",
+    ),
+]
 Seed = Annotated[int, Option(metavar="N", help="Of the random numbers. The same seed gives the same result.")]
 Overrides = Annotated[
     list[str] | None,

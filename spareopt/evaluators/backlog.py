@@ -18,6 +18,9 @@ from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, Floats, Pool
 from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, sqrt, vector, vectors, zeros
 
+# A lender that is out also sends requests back, which lengthens the borrower's stock-out. This factor on the
+# covariance stands for that. It is the one constant that was fitted to simulation.
+ECHO = 1.5
 
 
 class State(NamedTuple):
@@ -48,7 +51,6 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
     shares, sites, bands, links = vectors(outcome), len(pool.sites), state.bands, state.links
     empty, refusing, log_scale, scale = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
     at_home, lent, borrowed, trend = zeros(sites), zeros(sites), zeros(len(bands.rate)), zeros(sites)
-    echo = zeros(sites)
     set_lead_times(pool, supply, bands)
     flags, pace = UNSETTLED, vector(1.0)
     for sweep in range(MOST_SWEEPS):
@@ -59,7 +61,7 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
                 rate = own_rate = supply.shelf_rate[site]
                 for band in range(bands.first[site], bands.first[site + 1]):
                     bands.rate[band] = supply.short_rate[site]
-                if sweep or own_rate_is_zero(state, site):
+                if sweep or state.own_rate[site] == 0:
                     refusing[site] = supply.refusing[site]
                     continue
             shelf = shelf_of(pool, supply, bands, site, rate, own_rate)
@@ -71,12 +73,11 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
             if supply.is_depot[site]:
                 refusing[site], trend[site] = supply.refusing[site], vector(0.0)
             elif state.correlated:
-                echo[site] = _respond(supply, state, site, shelf)
+                _respond(supply, state, site, shelf)
         if sweep > 1:  # shorter steps where the iteration swings
             pace = if_above(-0.5 * before, agreement, larger(pace * 0.5, 0.02), smaller(pace * 1.2, 1.0))
         if state.correlated and sweep:
-            _add_echoes(pool, state, echo, shares)
-            update_lifts(state.response, refusing, links, pace)
+            update_lifts(state.response, refusing, links, pace, in_odds=True)
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index] = 1.0 - empty[step.site]
@@ -86,7 +87,7 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
         if (sweep > 1 and not any_above(size, tolerance * tolerance)) or len(links.first) == 2:
             flags = SETTLED
             break
-        _update_rates(pool, supply, state, shares, empty, refusing, lent, borrowed, pace)
+        _update_rates(pool, supply, state, shares, refusing, lent, borrowed, pace)
 
     for site in range(sites):
         fill_waited(supply, bands, site, log_scale[site], scale[site])
@@ -95,17 +96,11 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
 
 
 @borrowing
-def own_rate_is_zero(state: State, site: int) -> bool:
-    return state.own_rate[site] == 0
-
-
-@borrowing
 def _update_rates(
     pool: Pool,
     supply: Supply,
     state: State,
     shares: Vectors,
-    empty: Vectors,
     refusing: Vectors,
     lent: Vectors,
     borrowed: Vectors,
@@ -130,35 +125,15 @@ def _update_rates(
 
 
 @borrowing
-def _respond(supply: Supply, state: State, site: int, shelf: Shelf) -> Vector:
-    """Fill in how the site's stock-outs respond to more demand on its shelf.
-
-    Returns how much more a refused request of its own does: that one lengthens a stock-out.
-    """
-    bands, response = state.bands, state.response
-    time, units, has = larger(supply.lead_time[site], TINY), larger(supply.stock[site], 1.0), 1.0 - shelf.refusing
+def _respond(supply: Supply, state: State, site: int, shelf: Shelf) -> None:
+    response, time, units = state.response, larger(supply.lead_time[site], TINY), larger(supply.stock[site], 1.0)
     load = larger(state.shelf_rate[site] * time, TINY)
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
     on_hand = larger((units - load) * (1.0 - shelf.empty) + shelf.refills, 0.0) * smaller(supply.stock[site], 1.0)
-    response.gain[site] = time * shelf.refusing * on_hand / load
+    response.gain[site] = ECHO * time * shelf.refusing * on_hand / load
     response.relax[site] = units / (time * larger(on_hand, TINY))
     ending = shelf.refills / (time * larger(shelf.empty * (1.0 - shelf.empty), TINY))
     response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
-    depth = time * smaller(shelf.empty / larger(shelf.refills, TINY), 1.0) * units / (units + 1.0)
-    return has * depth / larger(response.gain[site], TINY)
-
-
-@borrowing
-def _add_echoes(pool: Pool, state: State, echo: Vectors, shares: Vectors) -> None:
-    """A lender that is out sends a request back to its home, as if it passed demand on to it."""
-    home = 0
-    for index, step in enumerate(pool.steps):
-        home = home if step.depth else step.site
-        if step.ending > 0:
-            refused, lender = shares[UNSERVED, index] * step.ending * echo[home], index
-            while pool.steps[lender].depth:
-                state.links.passed[state.links.number[pool.steps[lender].site, home]] += refused
-                lender = pool.steps[lender].parent
 
 
 @subroutine
@@ -184,6 +159,8 @@ def _finish(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vect
         shares[ON_ORDER, site] = larger(shares[ON_ORDER, site], 0.0) * supply.lead_time[site]
         owed, end = vector(0.0), bands.first[site + 1]
         for band in range(bands.first[site], end):
-            owed += bands.rate[band] * (bands.waited[band] - (bands.waited[band + 1] if band + 1 < end else vector(0.0)))
+            owed += bands.rate[band] * (
+                bands.waited[band] - (bands.waited[band + 1] if band + 1 < end else vector(0.0))
+            )
         stock = supply.stock[site]
         shares[ON_HAND, site] = smaller(larger(stock - shares[ON_ORDER, site] + owed, 0.0), stock)

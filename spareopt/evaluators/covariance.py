@@ -29,11 +29,12 @@ def new_response(sites: int) -> Response:
 
 
 @borrowing
-def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector) -> None:
+def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector, in_odds: bool) -> None:
     """The covariance of each pair's stock-outs, as a linear response, turned into a ratio of odds.
 
     While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of being
-    out, but only as far as j follows before k's stock-out is forgotten.
+    out, but only as far as j follows before k's stock-out is forgotten. The response is linear in that chance,
+    or `in_odds`, which levels off where j is often out.
     """
     gain, relax, forget = response
     for pair in range(2, len(links.first), 2):
@@ -43,8 +44,9 @@ def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector)
             covariance += links.passed[link] * gain[j] * (1.0 - empty[k]) * relax[j] / (relax[j] + forget[k])
         for link in (pair, pair + 1):
             k, j = links.first[link], links.first[link ^ 1]
-            both = smaller(empty[j] + covariance / empty[k], 0.999)
-            lift = larger(both * (1.0 - empty[j]) / (empty[j] * (1.0 - both)) - 1.0, 0.0)
+            rise, has = covariance / empty[k], 1.0 - empty[j]
+            rise = rise if in_odds else larger(smaller(rise, has - 0.001), 0.0)
+            lift = rise / (empty[j] * larger(has if in_odds else has - rise, 1e-12))
             links.lift[link] = links.lift[link] * (1 - pace) + lift * pace
 
 

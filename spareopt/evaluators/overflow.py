@@ -53,9 +53,10 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
             empty[site] = empty[site] * (1 - pace) + now_empty * pace
             refusing[site] = refusing[site] * (1 - pace) + now_refusing * pace
             if correlated:
-                _respond(state.response, site, stock[site], lead_time[site], load, empty[site])
+                spare = larger(stock[site] - pool.sites[site].hold_back, 0.0)
+                _respond(state.response, site, spare, lead_time[site], load, refusing[site])
         if correlated and sweep:
-            update_lifts(state.response, empty, links, vector(pace))
+            update_lifts(state.response, refusing, links, vector(pace), in_odds=False)
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index], shares[UNSERVED, index] = 1.0 - empty[step.site], empty[step.site]

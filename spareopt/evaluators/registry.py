@@ -8,44 +8,36 @@ from threading import Lock
 
 import numpy as np
 
+from spareopt.evaluators import scope
 from spareopt.evaluators.markov import MOST_STATES
 from spareopt.evaluators.signature import PRECISE, TOO_LARGE, UNSETTLED, Compiled, fill_values, outcome_of
 from spareopt.model.curve import Curve
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import Instance
-from spareopt.model.pool import Floats, Integers, Pool, is_coupled, new_outcome
+from spareopt.model.pool import Floats, Integers, Pool, new_outcome
 
 _compiling = Lock()
-
-
-def _when_uncoupled(pool: Pool) -> bool:
-    return not is_coupled(pool)
-
-
-def _when_exponential(pool: Pool) -> bool:
-    return pool.exponential or not is_coupled(pool)
-
-
-def _suits_all(instance: Instance) -> str:
-    return ""
-
-
-def _needs_no_depot(instance: Instance) -> str:
-    return "it has no model of a depot" if instance.locations["supplier"].notna().any() else ""
 
 
 @dataclass(frozen=True)
 class Evaluator:
     name: str
     stockout: str
-    is_exact: Callable[[Pool], bool] = _when_uncoupled
-    objection: Callable[[Instance], str] = _suits_all
+    objections: tuple[Callable[[Instance], str], ...] = ()
+    is_exact: Callable[[Pool], bool] = scope.when_uncoupled
     is_slow: bool = False
+    module: str = ""  # where it is not the name
+
+    def objection(self, instance: Instance) -> str:
+        """Why it does not suit the instance, or nothing."""
+        if self.stockout != instance.settings.stockout:
+            return f"it is for stockout = {self.stockout!r}, not {instance.settings.stockout!r}"
+        return next(filter(None, (objection(instance) for objection in self.objections)), "")
 
     @property
     def compiled(self) -> Compiled:
         with _compiling:
-            return _compiled(self.name)
+            return _compiled(self.module or self.name)
 
     def outcome(self, pool: Pool, stock: Integers) -> tuple[Floats, int]:
         return outcome_of(self.compiled, pool, stock)
@@ -59,7 +51,7 @@ class Evaluator:
 
 @cache
 def _compiled(name: str) -> Compiled:
-    return Compiled(import_module(f"spareopt.evaluators.{name.replace('-', '_')}").evaluate)
+    return Compiled(import_module(f"spareopt.evaluators.{name}").evaluate)
 
 
 EVALUATORS = {
@@ -67,31 +59,32 @@ EVALUATORS = {
     for evaluator in (
         Evaluator("correlated", "emergency"),
         Evaluator("reijnen", "emergency"),
+        Evaluator("markov", "emergency", (scope.depot,), scope.when_exponential, is_slow=True),
         Evaluator("age", "backorder"),
         Evaluator("yang", "backorder"),
-        Evaluator("olsson", "backorder"),
-        Evaluator("markov", "emergency", _when_exponential, _needs_no_depot, is_slow=True),
+        Evaluator("olsson", "backorder", (scope.depot, scope.over_two_locations)),
+        Evaluator("lee", "backorder", (scope.no_pooling_groups,), scope.when_constant),
+        Evaluator("metric", "backorder", (scope.laterals,), scope.when_constant),
+        Evaluator("vari-metric", "backorder", (scope.laterals,), scope.when_constant, module="lee"),
     )
 }
 
 
 def choose_evaluator(name: str, instance: Instance) -> Evaluator:
     """The evaluator of that name, if it suits the instance. `auto` is the first that does."""
-    name, stockout = name.casefold().replace("_", "-"), instance.settings.stockout
-    suitable = [e for e in EVALUATORS.values() if e.stockout == stockout and not e.objection(instance)]
+    name = name.casefold().replace("_", "-")
+    suitable = (evaluator for evaluator in EVALUATORS.values() if not evaluator.objection(instance))
     if name == "auto":
-        if not suitable:
-            raise InputError("settings: backorders and depots are not supported. Use emergency shipments.")
-        return suitable[0]
-    remedy = f"Use one of {listing(['auto', *(e.name for e in suitable)], 10)}."
+        return next(suitable)
     if name not in EVALUATORS:
-        raise InputError(f"evaluator: {name!r} is not known.{suggestion(name, EVALUATORS)} {remedy}")
-    evaluator = EVALUATORS[name]
-    if evaluator not in suitable:
-        other = f"it is for stockout = {evaluator.stockout!r}, not {stockout!r}"
-        reason = other if evaluator.stockout != stockout else evaluator.objection(instance)
-        raise InputError(f"evaluator: {name!r} does not suit this instance: {reason}. {remedy}")
-    return evaluator
+        complaint = f"is not known.{suggestion(name, EVALUATORS)}"
+    elif reason := EVALUATORS[name].objection(instance):
+        complaint = f"does not suit this instance: {reason}."
+    else:
+        return EVALUATORS[name]
+    raise InputError(
+        f"evaluator: {name!r} {complaint} Use one of {listing(['auto', *(e.name for e in suitable)], 10)}."
+    )
 
 
 def exact_evaluator(evaluator: Evaluator, pool: Pool, stock: Integers, most_states: float) -> Evaluator | None:

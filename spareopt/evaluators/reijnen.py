@@ -1,4 +1,4 @@
-"""`reijnen`: overflow is Poisson, warehouses are independent (Reijnen et al. 2009, 4.1); a depot adds its mean delay."""
+"""`reijnen`: overflow is Poisson and warehouses are independent (Reijnen et al. 2009, 4.1). Mean depot delay."""
 
 from spareopt.evaluators.overflow import State, new_state, settle
 from spareopt.evaluators.scenarios import over_delays

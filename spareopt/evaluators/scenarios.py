@@ -29,7 +29,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         orders, before, last_gap = zeros(len(pool.sites)), zeros(len(pool.sites)), zeros(len(pool.sites))
         for turn in range(MOST_RATE_STEPS):
             for depot in depots:
-                _set_delay(pool, supply, depot, supply.delay[depot] * (turn > 0), 1.0 * (turn > 0), 1.0)
+                _set_delay(pool, supply, depot, supply.delay[depot] * (turn > 0), vector(1.0 * (turn > 0)))
             settle(pool, supply, state, outcome, 1e-7)
             _add_up_orders(pool, outcome, orders)
             moved = turn == 0
@@ -63,13 +63,13 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         average, owner = np.zeros_like(outcome), _owners(pool, depots)
         for depot in depots:  # each in turn, with the others at their mean delay
             for other in depots:
-                _set_delay(pool, supply, other, supply.delay[other] * supply.empty[other], 1.0, 0.0)
+                _set_delay(pool, supply, other, supply.delay[other] * supply.empty[other], supply.empty[other])
             delays, shares = _nodes(pool, supply, depot, mean_only)
             for node in range(len(delays)):
                 is_short, empty = node < len(delays) - 1, supply.empty[depot]
                 weight = vector(1.0) if mean_only else shares[node] * empty if is_short else 1.0 - empty
                 if not mean_only:
-                    _set_delay(pool, supply, depot, delays[node], 1.0 * is_short, _persistence(pool, depot))
+                    _set_delay(pool, supply, depot, delays[node], vector(1.0 * is_short))
                     supply.share[depot] = shares[node]
                 if any_above(weight, 1e-13):
                     flags |= settle(pool, supply, state, outcome, tolerance)
@@ -100,24 +100,14 @@ def _nodes(pool: Pool, supply: Supply, depot: int, mean_only: bool) -> tuple[Vec
     return delays, shares
 
 
-@inlined
-def _persistence(pool: Pool, depot: int) -> float:
-    """How far a depot that delayed an order is still short when that order should have arrived."""
-    transit, bases = 0.0, 0
-    for site in pool.sites:
-        transit, bases = transit + site.lead_time * (site.supplier == depot), bases + (site.supplier == depot)
-    return float(pool.sites[depot].lead_time / max(pool.sites[depot].lead_time + transit / bases, TINY))
-
-
 @subroutine
-def _set_delay(pool: Pool, supply: Supply, depot: int, delay: Vector, is_short: float, persistence: float) -> None:
+def _set_delay(pool: Pool, supply: Supply, depot: int, delay: Vector, short: Vector) -> None:
+    """`short` is the chance that the depot has no stock in this scenario."""
     for index, site in enumerate(pool.sites):
         if site.supplier == depot:
             supply.lead_time[index] = site.lead_time + delay
-    usual = supply.empty[depot] + supply.holding_back[depot]
-    with_stock = if_above(supply.empty[depot], 1 - 1e-12, 1.0, supply.holding_back[depot] / (1.0 - supply.empty[depot]))
-    supply.refusing[depot] = persistence * (is_short + (1 - is_short) * with_stock) + (1 - persistence) * usual
-    supply.refusing[depot] = smaller(larger(supply.refusing[depot], TINY), 1.0)
+    holding_back = supply.holding_back[depot] / larger(1.0 - supply.empty[depot], TINY)
+    supply.refusing[depot] = smaller(larger(short + (1.0 - short) * holding_back, TINY), 1.0)
     supply.share[depot] = vector(0.0)
 
 

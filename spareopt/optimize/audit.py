@@ -34,7 +34,7 @@ def audit(problem: Problem, stocks: list[Integers], judge: Judge, attempt: int =
 def _measure(curve: Curve, judge: Judge, stock: Integers, limits: Floats, purpose: int) -> Measured:
     """A run that puts a curve's own row beyond its limit is extended: among thousands, some do by chance."""
     has_own = (judge.is_service[curve.rows] & (limits < np.inf)).any()
-    so_far = judge.measure(curve, stock, judge.longest_run / 4 if has_own else judge.shortest_run, purpose)
+    so_far = judge.measure(curve, stock, max(judge.longest_run / 4 * has_own, judge.shortest_run), purpose)
     for run in range(1, 4):
         if so_far.demands < np.inf and (so_far.mean > limits).any() and so_far.demands < 8 * judge.longest_run:
             so_far = pooled(so_far, judge.measure(curve, stock, 2 * so_far.demands, purpose + run))

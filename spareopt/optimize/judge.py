@@ -47,7 +47,7 @@ class Judge:
         duration = demands / rate if goals.is_service[problem.shared].any() else 0.0
         most_states, longest_run = affordable_states(count), np.clip(3e8 / count, 5e5, 4e6)
         return cls(
-            problem.evaluator, seed, most_states, duration, 2e6 / count, longest_run, goals.is_service, per_demand
+            problem.evaluator, seed, most_states, duration, 6e6 / count, longest_run, goals.is_service, per_demand
         )
 
     def exact(self, curve: Curve, stock: Integers) -> Evaluator | None:

@@ -65,7 +65,8 @@ def _figures(summary: dict[str, Any], instance: Instance) -> Table:
         if summary["lower_bound"] and settings.objective == "cost" and summary["status"] != "optimal"
         else []
     )
-    left += [("investment", amount(summary["investment"])), ("units", f"{summary['units']:,}")]
+    left += [("investment", amount(summary["investment"]))] * (summary["investment"] > 0)
+    left.append(("units", f"{summary['units']:,}"))
     shown = ["on_time", "fill_rate", "lateral"] + ["emergency"] * (settings.stockout == "emergency")
     if settings.stockout == "backorder" or instance.customers["emergency_time"].notna().any():
         shown += ["mean_wait", "backorders"]

@@ -5,20 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
-from spareopt.io.folder import SETTINGS
-from spareopt.io.writing import Content, check_new_folder, write_files
-from spareopt.model.errors import whole_number
 from spareopt.model.geography import great_circle_km, lanes_between
-from spareopt.model.instance import Instance
 from spareopt.model.settings import Geography
-from spareopt.reading import read
 
-_DATA = Path(__file__).with_name("testbed_data")
+DATA = Path(__file__).with_name("testbed_data")
 _FIRST_WAREHOUSES, _REACH_KM = 6, 700
 _TARIFF = [{"up_to_km": 200, "cost_per_kg": 0.79}, {"up_to_km": 400, "cost_per_kg": 0.99}, {"cost_per_kg": 1.04}]
-_SETTINGS: dict[str, Any] = {
+SETTINGS: dict[str, Any] = {
     "format": 1,
     "name": "European test bed",
     "currency": "EUR",
@@ -31,34 +25,17 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def generate(folder: str | Path | None = None, *, items: int = 20, locations: int = 14, seed: int = 0) -> Instance:
-    """A test bed of any size with a shared target of 95% on time, written to `folder` if one is given."""
-    counts = whole_number("items", items, 1, 200_000), whole_number("locations", locations, 1, 16)
-    if folder is not None:
-        check_new_folder(Path(folder))
-    tables = european_tables(*counts, whole_number("seed", seed, 0))
-    if folder is None:
-        return Instance(**tables, settings=_SETTINGS)
-    write_instance(Path(folder), tables, _SETTINGS)
-    return read(folder)
-
-
-def write_instance(folder: Path, tables: dict[str, pd.DataFrame], settings: dict[str, Any]) -> None:
-    files: dict[str, Content] = {f"{name}.csv": table for name, table in tables.items()}
-    write_files(folder, files | {SETTINGS: tomli_w.dumps(settings)})
-
-
-def european_tables(items: int, locations: int, seed: int, spread: float = 0.3) -> dict[str, pd.DataFrame]:
+def tables(items: int, locations: int, seed: int, spread: float = 0.3) -> dict[str, pd.DataFrame]:
     """Items cycle through the paper's twenty; their prices and rates vary by a lognormal factor of this `spread`."""
     random = np.random.default_rng(seed)
-    warehouses = pd.read_csv(_DATA / "warehouses.csv").rename(columns={"warehouse": "location"})
-    cities = pd.read_csv(_DATA / "cities.csv", keep_default_na=False).rename(columns={"city": "customer"})
+    warehouses = pd.read_csv(DATA / "warehouses.csv").rename(columns={"warehouse": "location"})
+    cities = pd.read_csv(DATA / "cities.csv", keep_default_na=False).rename(columns={"city": "customer"})
     cities["group"] = random.choice(["gold", "silver", "bronze"], len(cities), p=[0.2, 0.3, 0.5])
     # With fewer than six warehouses, cities that none of them reaches would make every target infeasible.
     cities = cities[great_circle_km(warehouses[: min(locations, _FIRST_WAREHOUSES)], cities).min(axis=0) <= _REACH_KM]
     warehouses = warehouses[:locations]
 
-    rows = pd.read_csv(_DATA / "items.csv").iloc[np.arange(items) % 20]
+    rows = pd.read_csv(DATA / "items.csv").iloc[np.arange(items) % 20]
     names = [f"P{number:05d}" for number in range(1, items + 1)]
     prices, rates, buyers = [], [], []
     weights = np.sqrt(cities["population"].to_numpy(float))
