@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import spareopt
 
@@ -63,3 +64,19 @@ def random_network(seed, items=1, sites=(2, 4), **more):
         "holding_rate": "20%/year",
     }
     return spareopt.Instance(**arguments | more)
+
+
+def two_echelons(seed, items=1, bases=(2, 3), **more):
+    """`random_network` with backorders, under a repair depot."""
+    instance = random_network(seed, items, bases, stockout="backorder")
+    depot = pd.DataFrame({"location": ["Depot"], "lead_time": 4.0})
+    locations = pd.concat([depot, instance.locations.assign(supplier="Depot")])
+    return instance.replace(locations=locations, settings={"customers.time_limit": 0.5}).replace(**more)
+
+
+def assert_within_noise(simulated, expected, slack=1e-9):
+    """Within 2.5 half-widths, which is over five standard errors."""
+    for kind in ("cost", "service"):
+        for name, value in expected.summary[kind].items():
+            width = simulated.summary["half_width"][kind][name]
+            assert simulated.summary[kind][name] == pytest.approx(value, abs=2.5 * width + slack * (1 + value)), name

@@ -46,7 +46,9 @@ def olsson_problem(inputs):
         locations=pd.DataFrame({"location": ["A", "B"], "lead_time": inputs["lead"]}),
         item_locations=pd.DataFrame({"item": "part", "location": ["A", "B"], "holding_cost": inputs["holding"]}),
         customers=pd.DataFrame({"customer": ["A", "B"], "backorder_cost": inputs["backorder"]}),
-        lanes=pd.DataFrame({"from": ["A", "B"], "to": ["B", "A"], "time": inputs["transit"], "cost": inputs["lateral"]}),
+        lanes=pd.DataFrame(
+            {"from": ["A", "B"], "to": ["B", "A"], "time": inputs["transit"], "cost": inputs["lateral"]}
+        ),
         demand=pd.DataFrame({"item": "part", "customer": ["A", "B"], "rate": inputs["rate"]}),
         settings={"time_unit": "week", "stockout": "backorder", "wait_for_pipeline": "lateral_time"},
     )
@@ -61,7 +63,9 @@ def lee_case(base_rate, depot_stock, base_stock, repair_mean=4):
             {"location": ["Depot", *group, "Rest"], "supplier": [None] + ["Depot"] * 4, "lead_time": [0, 2, 2, 2, 2]}
         ),
         lanes=pd.DataFrame([(a, b, 1) for a in group for b in group if a != b], columns=["from", "to", "time"]),
-        demand=pd.DataFrame({"item": "part", "customer": [*group, "Rest"], "rate": np.multiply(base_rate, [1, 1, 1, 10])}),
+        demand=pd.DataFrame(
+            {"item": "part", "customer": [*group, "Rest"], "rate": np.multiply(base_rate, [1, 1, 1, 10])}
+        ),
         settings={"time_unit": "day", "stockout": "backorder", "wait_for_pipeline": "never", "sourcing": "random"},
     )
     return instance, stock(instance, [depot_stock, *[base_stock] * 3, 0])

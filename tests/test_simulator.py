@@ -1,19 +1,11 @@
 import numpy as np
 import pytest
-from builders import network, random_network, stock
+from builders import assert_within_noise, network, random_network, stock
 from hypothesis import given
 from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
-
-
-def assert_within_noise(simulated, expected, slack=1e-9):
-    """Within 2.5 half-widths, which is over five standard errors."""
-    for kind in ("cost", "service"):
-        for name, value in expected.summary[kind].items():
-            width = simulated.summary["half_width"][kind][name]
-            assert simulated.summary[kind][name] == pytest.approx(value, abs=2.5 * width + slack * (1 + value)), name
 
 
 @pytest.mark.parametrize("lead_times", ["constant", "exponential"])

@@ -6,11 +6,11 @@ A base without laterals is a group of one.
 
 import numpy as np
 
-from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.kernel import inlined, kernel, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, Floats, Integers, Pool
 
 
-@subroutine
+@kernel
 def shortage(stock: float, mean: float, variance: float) -> tuple[float, float, float]:
     """P(W >= stock), and the mean and variance of (W - stock)+. W is negative binomial, or else Poisson."""
     growth = max(1 - mean / variance, 0.0) if variance > 0 else 0.0
@@ -81,7 +81,8 @@ def _evaluate_group(pool: Pool, members: Integers, orders: Floats, two_moments: 
         lateral = (1 - all_out - filled[home]) * filled[step.site] / max(lenders, 1e-300)
         shares[SERVED, index] = lateral if step.depth else filled[home]
         if step.ending > 0:
-            left = load / rate - step.patience * (1 + 1e-9)
+            left = load / rate - step.patience
+            left *= abs(left) > 1e-9 * step.patience  # rounding must not make a lead time late
             mean, variance, own_is_late = _pipeline(pool, shares, orders, depot, rate, left, two_moments)
             shares[OVERDUE, index] = shortage(stock, mean, variance)[0] if stock else own_is_late
             shares[UNSERVED, index], shares[DELAY, index] = all_out, backorders / rate

@@ -13,7 +13,7 @@ import numpy as np
 from spareopt.evaluators.depot import Supply, delay_nodes, new_supply, source_of, update_depot
 from spareopt.evaluators.erlang import TINY
 from spareopt.evaluators.signature import SETTLED, UNSETTLED
-from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.kernel import inlined, specialised, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, SERVED, UNSERVED, Floats, Integers, Pool
 from spareopt.model.simd import WIDTH, Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 
@@ -49,7 +49,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
                 return SETTLED
         return UNSETTLED
 
-    settled_rates = subroutine(settle_rates)
+    settled_rates = specialised(settle_rates, prepare)
 
     def evaluate(pool: Pool, outcome: Floats, tolerance: float) -> int:
         supply, state = new_supply(pool, outcome), prepare(pool)
@@ -78,7 +78,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         _finish(pool, supply, depots, average, outcome)
         return flags
 
-    return subroutine(evaluate)
+    return specialised(evaluate, prepare)
 
 
 @subroutine

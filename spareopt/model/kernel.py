@@ -27,6 +27,12 @@ def subroutine(function: Function) -> Function:
     return numba.njit(**_FOR_KERNELS)(function)
 
 
+def specialised(closure: Function, owner: Callable[..., Any]) -> Function:
+    """A subroutine that is made once for each `owner`. Under one name, a cached one would stand in for another."""
+    closure.__module__ = owner.__module__
+    return subroutine(closure)
+
+
 def inlined(function: Function) -> Function:
     """For a few lines inside a hot loop, where a call would cost more than the work."""
     return numba.njit(forceinline=True, **_FOR_KERNELS)(function)
