@@ -12,7 +12,8 @@ from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY
 from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
 from spareopt.evaluators.overtaking import still_late
-from spareopt.evaluators.signature import MOST_SWEEPS, SETTLED, UNSETTLED
+from spareopt.evaluators.pacing import MOST_SWEEPS
+from spareopt.evaluators.signature import SETTLED, UNSETTLED
 from spareopt.evaluators.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, Floats, Pool
@@ -56,28 +57,21 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
     for sweep in range(MOST_SWEEPS):
         size, before, agreement = vector(0.0), vector(0.0), vector(0.0)
         for site in range(sites):
-            rate, own_rate = state.shelf_rate[site], vector(state.own_rate[site])
             if supply.is_depot[site]:
-                rate = own_rate = supply.shelf_rate[site]
-                for band in range(bands.first[site], bands.first[site + 1]):
-                    bands.rate[band] = supply.short_rate[site]
-                if sweep or state.own_rate[site] == 0:
-                    refusing[site] = supply.refusing[site]
-                    continue
-            shelf = shelf_of(pool, supply, bands, site, rate, own_rate)
+                empty[site], refusing[site] = supply.short[site], supply.refusing[site]
+                continue
+            shelf = shelf_of(pool, supply, bands, site, state.shelf_rate[site], vector(state.own_rate[site]))
             change = (shelf.refusing - refusing[site]) / pace
             size, before = size + change * change, before + trend[site] * trend[site]
             agreement += change * trend[site]
             empty[site], refusing[site], trend[site] = shelf.empty, shelf.refusing, change
             log_scale[site], scale[site] = shelf.log_scale, shelf.scale
-            if supply.is_depot[site]:
-                refusing[site], trend[site] = supply.refusing[site], vector(0.0)
-            elif state.correlated:
-                _respond(supply, state, site, shelf)
+            if state.correlated:
+                _respond(pool, supply, state, site, shelf)
         if sweep > 1:  # shorter steps where the iteration swings
             pace = if_above(-0.5 * before, agreement, larger(pace * 0.5, 0.02), smaller(pace * 1.2, 1.0))
         if state.correlated and sweep:
-            update_lifts(state.response, refusing, links, pace, in_odds=True)
+            update_lifts(state.response, refusing, links, pace, straight=1.0)
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index] = 1.0 - empty[step.site]
@@ -90,7 +84,8 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
         _update_rates(pool, supply, state, shares, refusing, lent, borrowed, pace)
 
     for site in range(sites):
-        fill_waited(supply, bands, site, log_scale[site], scale[site])
+        if not supply.is_depot[site]:
+            fill_waited(supply, bands, site, log_scale[site], scale[site])
     _finish(pool, supply, state, empty, lent, shares)
     return flags
 
@@ -125,14 +120,19 @@ def _update_rates(
 
 
 @borrowing
-def _respond(supply: Supply, state: State, site: int, shelf: Shelf) -> None:
-    response, time, units = state.response, larger(supply.lead_time[site], TINY), larger(supply.stock[site], 1.0)
+def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf) -> None:
+    response, time, units = (
+        state.response,
+        larger(supply.lead_time[site], TINY),
+        larger(supply.stock[site] - pool.sites[site].hold_back, 1.0),
+    )
     load = larger(state.shelf_rate[site] * time, TINY)
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
-    on_hand = larger((units - load) * (1.0 - shelf.empty) + shelf.refills, 0.0) * smaller(supply.stock[site], 1.0)
+    on_hand = if_above(1.0, shelf.refusing, larger((units - load) * (1.0 - shelf.refusing) + shelf.refills, 0.0), 0.0)
+    response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
     response.gain[site] = ECHO * time * shelf.refusing * on_hand / load
     response.relax[site] = units / (time * larger(on_hand, TINY))
-    ending = shelf.refills / (time * larger(shelf.empty * (1.0 - shelf.empty), TINY))
+    ending = shelf.refills / (time * larger(shelf.refusing * (1.0 - shelf.refusing), TINY))
     response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
 
 
@@ -152,7 +152,7 @@ def _finish(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vect
             shares[UNSERVED, index] += larger(empty[home] - bands.beyond[threshold], 0.0)
             shares[OVERDUE, index] = bands.beyond[patience] - bands.beyond[later] + refused * bands.beyond[later]
             shares[DELAY, index] = bands.waited[bands.first[home]] - (1.0 - refused) * bands.waited[threshold]
-            if pool.exponential and bands.wait[patience] > 0:
+            if pool.exponential and bands.wait[patience] > 0 and not supply.is_depot[home]:
                 loads = bands.rate[later] * supply.lead_time[home], bands.rate[threshold] * supply.lead_time[home]
                 shares[OVERDUE, index] *= still_late(supply.stock[home], loads[0], loads[1], bands.age[patience])
     for site in range(len(pool.sites)):

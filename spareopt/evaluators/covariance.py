@@ -9,12 +9,13 @@ from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.lending import Links, share_at_random
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import SERVED, STOCK, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vector, Vectors, if_above, larger, smaller, vector, vectors, zeros
+from spareopt.model.simd import Vector, Vectors, if_above, larger, vector, vectors, zeros
 
 
 class Response(NamedTuple):
     """How each site's chance of being out follows extra demand on its shelf."""
 
+    stocked: Vectors  # the chance that it passes nothing on. Held-back stock serves its own customers, so counts half
     gain: Vectors  # its rise, for each unit of rate
     relax: Vectors  # the rate at which it follows
     forget: Vectors  # the rate at which a stock-out is forgotten
@@ -22,31 +23,30 @@ class Response(NamedTuple):
 
 @subroutine
 def new_response(sites: int) -> Response:
-    response = Response(zeros(sites), zeros(sites), zeros(sites))
+    response = Response(zeros(sites), zeros(sites), zeros(sites), zeros(sites))
     for site in range(sites):
         response.relax[site] = response.forget[site] = vector(1.0)
     return response
 
 
 @borrowing
-def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector, in_odds: bool) -> None:
+def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector, straight: float) -> None:
     """The covariance of each pair's stock-outs, as a linear response, turned into a ratio of odds.
 
     While site k is out, site j sees the extra demand `passed[k, j] / empty[k]`. That raises j's chance of being
-    out, but only as far as j follows before k's stock-out is forgotten. The response is linear in that chance,
-    or `in_odds`, which levels off where j is often out.
+    out, but only as far as j follows before k's stock-out is forgotten. The response is linear in that chance
+    until the share `straight` of j's chance of stock is left. From there it is linear in the odds, and levels off.
     """
-    gain, relax, forget = response
+    stocked, gain, relax, forget = response
     for pair in range(2, len(links.first), 2):
         covariance = vector(0.0)
         for link in (pair, pair + 1):
             k, j = links.first[link], links.first[link ^ 1]
-            covariance += links.passed[link] * gain[j] * (1.0 - empty[k]) * relax[j] / (relax[j] + forget[k])
+            covariance += links.passed[link] * gain[j] * stocked[k] * relax[j] / (relax[j] + forget[k])
         for link in (pair, pair + 1):
             k, j = links.first[link], links.first[link ^ 1]
             rise, has = covariance / empty[k], 1.0 - empty[j]
-            rise = rise if in_odds else larger(smaller(rise, has - 0.001), 0.0)
-            lift = rise / (empty[j] * larger(has if in_odds else has - rise, 1e-12))
+            lift = rise / (empty[j] * larger(larger(has - rise, has * straight), 1e-12))
             links.lift[link] = links.lift[link] * (1 - pace) + lift * pace
 
 
@@ -73,7 +73,8 @@ def pool_completely(pool: Pool, supply: Supply, refusing: Vectors, links: Links,
                 is_mixed |= site.hold_back > 0
         rate = 0.0
         for step in pool.steps:
-            is_mixed |= supply.is_depot[step.site] and pool.sites[step.site].component == first.component
+            if pool.sites[step.site].component == first.component:
+                is_mixed |= supply.is_depot[step.site] or pool.sites[step.site].load == 0
             if step.ending > 0 and pool.sites[step.site].component == first.component:
                 rate += step.ending * (step.depth + 1 == size)
                 alike &= step.depth + 1 == size and done[step.site]

@@ -14,7 +14,20 @@ from spareopt.evaluators.gamma import log_below, log_gammas
 from spareopt.evaluators.quadrature import GRID, GRID_WEIGHTS, gauss_rule
 from spareopt.model.kernel import inlined, subroutine
 from spareopt.model.pool import STOCK, Flags, Floats, Pool
-from spareopt.model.simd import Vector, Vectors, exp, if_above, larger, log, smaller, sqrt, vector, vectors, zeros
+from spareopt.model.simd import (
+    WIDTH,
+    Vector,
+    Vectors,
+    exp,
+    if_above,
+    larger,
+    log,
+    smaller,
+    sqrt,
+    vector,
+    vectors,
+    zeros,
+)
 
 _FADED = 15.0  # a density this many e-folds below its peak counts as none
 
@@ -32,7 +45,10 @@ class Supply(NamedTuple):
     empty: Vectors
     holding_back: Vectors  # the chance that it has stock, but too little to lend
     delay: Vectors  # the mean of those that are delayed
-    refusing: Vectors  # in this scenario
+    # In this scenario: its chances of no stock and of none to lend, and the wait if it has none.
+    short: Vectors
+    refusing: Vectors
+    wait: Vectors
     # The scenario stands for a slice of the delayed orders: the share with longer delays, and its own. 0 for none.
     longer: Vectors
     share: Vectors
@@ -42,21 +58,11 @@ class Supply(NamedTuple):
 def new_supply(pool: Pool, outcome: Floats) -> Supply:
     """No delays yet, and depots that get the orders of all who have their home there or at one of their bases."""
     count = len(pool.sites)
-    stock, is_depot, rest = vectors(outcome[STOCK]), np.zeros(count, np.bool_), zeros(9 * count)
+    is_depot, blank = np.zeros(count, np.bool_), vectors(np.zeros((11, count, WIDTH)))
     supply = Supply(
-        stock,
-        log_gammas(outcome[STOCK, :count]),
-        rest[:count],
-        is_depot,
-        rest[count : 2 * count],
-        rest[2 * count : 3 * count],
-        rest[3 * count : 4 * count],
-        rest[4 * count : 5 * count],
-        rest[5 * count : 6 * count],
-        rest[6 * count : 7 * count],
-        rest[7 * count : 8 * count],
-        rest[8 * count :],
-    )
+        vectors(outcome[STOCK]), log_gammas(outcome[STOCK, :count]), blank[0], is_depot,
+        blank[1], blank[2], blank[3], blank[4], blank[5], blank[6], blank[7], blank[8], blank[9], blank[10],
+    )  # fmt: skip
     for index, site in enumerate(pool.sites):
         supply.lead_time[index] = vector(site.lead_time)
         if site.supplier >= 0:
@@ -110,15 +116,18 @@ def delay_nodes(pool: Pool, supply: Supply, depot: int, delays: Vectors, shares:
 
 @subroutine
 def takes_longer(pool: Pool, supply: Supply, site: int, wait: float) -> Vector:
-    """The share of a site's orders that take longer than this, in the scenario.
+    """The share of a site's orders (at a depot: of its waits) that take longer than this, in the scenario.
 
     That jumps from 0 to 1 at one delay, which a few nodes would miss. So it is exact within the node's slice.
     """
     wait *= 1 + 1e-9
-    plain, depot = if_above(supply.lead_time[site], wait, 1.0, 0.0), pool.sites[site].supplier
-    if depot < 0 or not 0 < wait - pool.sites[site].lead_time < pool.sites[depot].lead_time:
+    depot, transit, total = source_of(pool, site), pool.sites[site].lead_time, supply.lead_time[site]
+    if supply.is_depot[site]:
+        transit, total = 0.0, supply.wait[site]
+    plain = if_above(total, wait, 1.0, 0.0)
+    if not supply.is_depot[depot] or not 0 < wait - transit < pool.sites[depot].lead_time:
         return plain
-    age = 1 - (wait - pool.sites[site].lead_time) / pool.sites[depot].lead_time
+    age = 1 - (wait - transit) / pool.sites[depot].lead_time
     shape, events = larger(supply.stock[depot], 1.0), supply.short_rate[depot] * pool.sites[depot].lead_time
     below = log_below(shape, supply.log_gamma[depot], events * age) - log_below(shape, supply.log_gamma[depot], events)
     longer = exp(below + shape * np.log(age) + events * (1 - age))

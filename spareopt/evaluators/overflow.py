@@ -6,16 +6,17 @@ stock-outs of the others (Reijnen et al. 2009, section 4.1).
 
 from typing import NamedTuple
 
+import numpy as np
+
 from spareopt.evaluators.covariance import Response, new_response, pool_completely, update_lifts
 from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
-from spareopt.evaluators.signature import MOST_SWEEPS, SETTLED, UNSETTLED
+from spareopt.evaluators.pacing import MOST_SWEEPS, next_pace
+from spareopt.evaluators.signature import SETTLED, UNSETTLED
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vector, any_above, larger, sqrt, vector, vectors, zeros
-
-UNDAMPED_SWEEPS = 40
+from spareopt.model.simd import Vector, any_above, larger, smaller, sqrt, vector, vectors, zeros
 
 
 class State(NamedTuple):
@@ -34,37 +35,40 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
     shares, sites, links, correlated = vectors(outcome), len(pool.sites), state.links, state.correlated
     stock, lead_time = supply.stock, supply.lead_time
     empty, refusing, at_home, lent = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
+    own_rate, rate, gap, last_gap = np.zeros(sites), zeros(sites), zeros(sites), zeros(sites)
     for step in pool.steps:
-        if step.depth == 0:
-            at_home[step.site] += step.rate
-    flags = UNSETTLED
+        own_rate[step.site] += step.rate * (step.depth == 0)
+    flags, pace = UNSETTLED, vector(1.0)
     for sweep in range(MOST_SWEEPS):
-        pace = 0.5 if correlated and sweep > UNDAMPED_SWEEPS else 1.0  # half steps end an oscillation
-        moved = False
+        moved, lift_pace = sweep < 2, smaller(pace, max(min(20 / (sweep + 1), 1.0), 0.01))
         for site in range(sites):
             if supply.is_depot[site]:
-                empty[site], refusing[site] = supply.empty[site], supply.refusing[site]
+                empty[site], refusing[site] = supply.short[site], supply.refusing[site]
                 continue
-            own_load = lead_time[site] * at_home[site] / larger(1.0 - empty[site], TINY)
-            load = own_load + lead_time[site] * lent[site] / larger(1.0 - refusing[site], TINY)
-            now_empty, now_refusing = stockouts(stock[site], load, own_load, pool.sites[site].hold_back)
-            change = now_refusing - refusing[site]
+            rate[site] = larger(rate[site] + pace * gap[site], 0.0)
+            own_load = lead_time[site] * own_rate[site]
+            load = own_load + lead_time[site] * rate[site]
+            empty[site], now_refusing = stockouts(stock[site], load, own_load, pool.sites[site].hold_back)
+            change = (now_refusing - refusing[site]) / lift_pace
             moved |= any_above(change * change, tolerance * tolerance)
-            empty[site] = empty[site] * (1 - pace) + now_empty * pace
-            refusing[site] = refusing[site] * (1 - pace) + now_refusing * pace
+            refusing[site] = now_refusing
             if correlated:
+                state.response.stocked[site] = 1.0 - (empty[site] + refusing[site]) / 2
                 spare = larger(stock[site] - pool.sites[site].hold_back, 0.0)
                 _respond(state.response, site, spare, lead_time[site], load, refusing[site])
         if correlated and sweep:
-            update_lifts(state.response, refusing, links, vector(pace), in_odds=False)
+            update_lifts(state.response, refusing, links, lift_pace, straight=0.25)
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index], shares[UNSERVED, index] = 1.0 - empty[step.site], empty[step.site]
         lend(pool, refusing, links, correlated, outcome)
         add_up_served(pool, outcome, at_home, lent)
-        if (sweep and not moved) or len(links.first) == 2:
+        if not moved or len(links.first) == 2:
             flags = SETTLED
             break
+        for site in range(sites):
+            gap[site] = lent[site] / larger(1.0 - refusing[site], TINY) - rate[site]
+        pace = next_pace(pace, gap, last_gap, sweep)
     if correlated and pool_completely(pool, supply, refusing, links, outcome):
         add_up_served(pool, outcome, at_home, lent)
     for site in range(sites):

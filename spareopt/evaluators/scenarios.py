@@ -29,7 +29,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         orders, before, last_gap = zeros(len(pool.sites)), zeros(len(pool.sites)), zeros(len(pool.sites))
         for turn in range(MOST_RATE_STEPS):
             for depot in depots:
-                _set_delay(pool, supply, depot, supply.delay[depot] * (turn > 0), vector(1.0 * (turn > 0)))
+                _set_delay(pool, supply, depot, supply.delay[depot], vector(1.0 * (turn > 0)))
             settle(pool, supply, state, outcome, 1e-7)
             _add_up_orders(pool, outcome, orders)
             moved = turn == 0
@@ -53,7 +53,8 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
 
     def evaluate(pool: Pool, outcome: Floats, tolerance: float) -> int:
         supply, state = new_supply(pool, outcome), prepare(pool)
-        depots, flags = np.flatnonzero(supply.is_depot), SETTLED
+        depots: Integers = np.flatnonzero(supply.is_depot)
+        flags = SETTLED
         if len(depots) == 0:
             return settle(pool, supply, state, outcome, tolerance)
         for depot in depots:
@@ -63,7 +64,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         average, owner = np.zeros_like(outcome), _owners(pool, depots)
         for depot in depots:  # each in turn, with the others at their mean delay
             for other in depots:
-                _set_delay(pool, supply, other, supply.delay[other] * supply.empty[other], supply.empty[other])
+                _set_delay(pool, supply, other, supply.delay[other], supply.empty[other])
             delays, shares = _nodes(pool, supply, depot, mean_only)
             for node in range(len(delays)):
                 is_short, empty = node < len(delays) - 1, supply.empty[depot]
@@ -105,10 +106,10 @@ def _set_delay(pool: Pool, supply: Supply, depot: int, delay: Vector, short: Vec
     """`short` is the chance that the depot has no stock in this scenario."""
     for index, site in enumerate(pool.sites):
         if site.supplier == depot:
-            supply.lead_time[index] = site.lead_time + delay
+            supply.lead_time[index] = site.lead_time + delay * short
     holding_back = supply.holding_back[depot] / larger(1.0 - supply.empty[depot], TINY)
     supply.refusing[depot] = smaller(larger(short + (1.0 - short) * holding_back, TINY), 1.0)
-    supply.share[depot] = vector(0.0)
+    supply.short[depot], supply.wait[depot], supply.share[depot] = larger(short, TINY), delay, vector(0.0)
 
 
 @inlined

@@ -21,7 +21,6 @@ from spareopt.model.simd import WIDTH
 SETTLED, UNSETTLED, TOO_LARGE = 0, 1, 2
 # How far an iteration may be from its fixed point, in figures that are reported.
 PRECISE = 1e-10
-MOST_SWEEPS = 5000
 
 _POOL = typeof(Pool(np.empty(0, SITE), np.empty(0, STEP), False, False, False))
 _SIGNATURE = types.int64(_POOL, types.float64[:, :, ::1], types.int64, types.float64)

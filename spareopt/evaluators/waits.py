@@ -33,7 +33,7 @@ class Bands(NamedTuple):
 class Shelf(NamedTuple):
     empty: Vector
     refusing: Vector
-    refills: Vector  # how often a stock-out ends, for each lead time
+    refills: Vector  # how often it starts to lend again, for each lead time
     log_scale: Vector  # what turns the density into chances: this, and then `scale`
     scale: Vector
 
@@ -87,6 +87,11 @@ def set_lead_times(pool: Pool, supply: Supply, bands: Bands) -> None:
         per_lead_time = 1.0 / larger(supply.lead_time[site], TINY)
         for band in range(bands.first[site], bands.first[site + 1]):
             passed = bands.wait[band] * per_lead_time
+            if supply.is_depot[site]:  # its waits are given by the scenario
+                late = takes_longer(pool, supply, site, bands.wait[band])
+                bands.beyond[band] = larger(supply.short[site] * late, TINY)
+                bands.waited[band] = bands.beyond[band] * supply.wait[site]
+                continue
             if pool.exponential:  # the same share of the orders is still under way after the wait
                 bands.age[band], bands.log_age[band] = exp(0.0 - passed), 0.0 - smaller(passed, 690.0)
                 bands.unstocked[band] = vector(1.0)
@@ -111,7 +116,10 @@ def shelf_of(pool: Pool, supply: Supply, bands: Bands, site: int, rate: Vector, 
     for band in range(start, bands.first[site + 1]):
         bands.beyond[band] = larger(if_above(stock, 0.0, bands.beyond[band] * scale, bands.unstocked[band]), TINY)
     empty, refusing = larger(out * per_total, TINY), larger((out + (refused - lost) * height) * per_total, TINY)
-    return Shelf(smaller(empty, 1.0), smaller(refusing, 1.0), height * scale, peak, scale)
+    refills = height * scale
+    for level in range(int(min(pool.sites[site].hold_back, 1000))):
+        refills *= larger(stock - level - 1.0, 0.0) / larger(own_rate * lead_time, 1e-9)
+    return Shelf(smaller(empty, 1.0), smaller(refusing, 1.0), smaller(refills, stock), peak, scale)
 
 
 @borrowing

@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGES = Path(__file__).parents[2]
 _FOR_KERNELS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (spareopt[\w.]*) import", re.MULTILINE)
+_OF_KERNELS = re.compile(r"^(import numba|from spareopt\.model\.(kernel|pool|simd) )", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -84,9 +85,11 @@ def _versioned(function: Function) -> Function:
 
 @cache
 def _digest(module: str) -> str:
+    """Of a module, and of those that it imports which hold kernels or their data."""
+    imported = (name for name in _IMPORT.findall(_source(module)) if _OF_KERNELS.search(_source(name)))
+    return hashlib.sha256((_source(module) + "".join(map(_digest, imported))).encode()).hexdigest()[:8]
+
+
+def _source(module: str) -> str:
     path = _PACKAGES.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    if "numba" not in source and "spareopt.model.kernel" not in source and "np.dtype" not in source:
-        return ""
-    imported = "".join(_digest(name) for name in _IMPORT.findall(source) if name != module)
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:8]
+    return path.read_text(encoding="utf-8") if path.is_file() else ""

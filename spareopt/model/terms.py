@@ -37,7 +37,7 @@ def stocking_terms(
         return items[column].to_numpy(float)[:, None]
 
     def with_exceptions(column: str, usual: NDArray[np.float64] | float) -> NDArray[np.float64]:
-        values = np.array(np.broadcast_to(usual, (len(items), len(locations))), float)
+        values = np.array(np.broadcast_to(usual, (len(items), len(locations))), float, order="C")
         given = (item >= 0) & (location >= 0) & exceptions[column].notna().to_numpy()
         values[item[given], location[given]] = exceptions[column][given]
         return values

@@ -27,7 +27,7 @@ def tables(items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
     depot = sites["location"].iloc[1]  # the most central
     sites = pd.concat([sites[1:2], sites.drop(index=1)], ignore_index=True)
     bases = sites[1:]
-    sites = sites.assign(supplier=[None] + [depot] * len(bases))
+    sites = sites.assign(supplier=["", *[depot] * len(bases)])
     sites["lead_time (days)"] = [0, *random.integers(3, 9, len(bases))]
 
     names, dearness = [f"R{number:05d}" for number in range(1, items + 1)], random.normal(size=items)
@@ -38,7 +38,7 @@ def tables(items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
         "price": (4000 * np.exp(1.1 * dearness)).round(),
         "weight": (8 * np.exp(0.5 * dearness + random.normal(0, 0.7, items))).round(1),
         "lead_time (days)": random.integers(20, 91, items),
-        "group": random.choice(["critical", "standard"], items, p=[0.25, 0.75]),
+        "group": np.where(np.arange(items) % 4, "standard", "critical"),
     }
     geography = Geography.model_validate({"speed_kmh": 55, "tariff": [{"cost": 150, "cost_per_kg": 2}]})
     lanes = lanes_between(bases, bases.rename(columns={"location": "customer"}), geography, "hour")
@@ -48,13 +48,15 @@ def tables(items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
         "customer": np.tile(bases["location"], items),
         "rate": rates.round(3).clip(0.001).ravel(),
     }
-    targets = {"measure": ["fill_rate", "on_time", "on_time"], "value": [0.85, 0.97, 0.99]}
+    targets = {
+        "measure": ["fill_rate", "on_time", "on_time"],
+        "value": [0.85, 0.97, 0.99],
+        "items": ["", "", "critical"],
+    }
     return {
         "items": pd.DataFrame(parts),
         "locations": sites,
         "lanes": lanes.round({"time": 1}).rename(columns={"time": "time (hours)"}),
         "demand": pd.DataFrame(demand),
-        "targets": pd.DataFrame(
-            targets | {"items": [None, None, "critical" if "critical" in parts["group"] else None]}
-        ).drop_duplicates(["measure", "items"]),
+        "targets": pd.DataFrame(targets),
     }
