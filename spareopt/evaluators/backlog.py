@@ -10,14 +10,15 @@ import numpy as np
 from spareopt.evaluators.covariance import Response, new_response, update_lifts
 from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY
-from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
+from spareopt.evaluators.lending import Links, lend, link_sites
 from spareopt.evaluators.overtaking import still_late
 from spareopt.evaluators.pacing import MOST_SWEEPS
 from spareopt.evaluators.signature import SETTLED, UNSETTLED
 from spareopt.evaluators.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
+from spareopt.model.elementary import sqrt
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, sqrt, vector, vectors, zeros
+from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 
 # A lender that is out also sends requests back, which lengthens the borrower's stock-out. This factor on the
 # covariance stands for that. It is the one constant that was fitted to simulation.
@@ -44,14 +45,14 @@ def new_state(pool: Pool, correlated: bool, one_rate: bool) -> State:
         shelf_rate[site] = vector(own_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             bands.rate[band] = shelf_rate[site]
-    return State(correlated, one_rate, bands, link_sites(pool), new_response(sites), own_rate, shelf_rate)
+    return State(correlated, one_rate, bands, link_sites(pool, correlated), new_response(sites), own_rate, shelf_rate)
 
 
 @subroutine
 def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
     shares, sites, bands, links = vectors(outcome), len(pool.sites), state.bands, state.links
     empty, refusing, log_scale, scale = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
-    at_home, lent, borrowed, trend = zeros(sites), zeros(sites), zeros(len(bands.rate)), zeros(sites)
+    lent, borrowed, trend = zeros(sites), zeros(len(bands.rate)), zeros(sites)
     set_lead_times(pool, supply, bands)
     flags, pace = UNSETTLED, vector(1.0)
     for sweep in range(MOST_SWEEPS):
@@ -76,9 +77,8 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
             if step.depth == 0:
                 shares[SERVED, index] = 1.0 - empty[step.site]
                 shares[UNSERVED, index] = bands.beyond[bands.of_threshold[index]]
-        lend(pool, refusing, links, state.correlated, outcome)
-        add_up_served(pool, outcome, at_home, lent)
-        if (sweep > 1 and not any_above(size, tolerance * tolerance)) or len(links.first) == 2:
+        lend(pool, refusing, links, state.correlated, outcome, lent)
+        if (sweep and not any_above(size, tolerance * tolerance)) or len(links.in_order) == 0:
             flags = SETTLED
             break
         _update_rates(pool, supply, state, shares, refusing, lent, borrowed, pace)
@@ -130,7 +130,8 @@ def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf) 
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
     on_hand = if_above(1.0, shelf.refusing, larger((units - load) * (1.0 - shelf.refusing) + shelf.refills, 0.0), 0.0)
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
-    response.gain[site] = ECHO * time * shelf.refusing * on_hand / load
+    response.pull[site] = if_above(on_hand, 0.0, ECHO * units * shelf.refusing / load, 0.0)
+    response.per_empty[site] = 1.0 / shelf.refusing
     response.relax[site] = units / (time * larger(on_hand, TINY))
     ending = shelf.refills / (time * larger(shelf.refusing * (1.0 - shelf.refusing), TINY))
     response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))

@@ -7,6 +7,7 @@ import numpy as np
 from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.lending import Links, share_at_random
+from spareopt.model.elementary import reciprocal
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import SERVED, STOCK, UNSERVED, Floats, Pool
 from spareopt.model.simd import Vector, Vectors, if_above, larger, vector, vectors, zeros
@@ -16,14 +17,15 @@ class Response(NamedTuple):
     """How each site's chance of being out follows extra demand on its shelf."""
 
     stocked: Vectors  # the chance that it passes nothing on. Held-back stock serves its own customers, so counts half
-    gain: Vectors  # its rise, for each unit of rate
+    pull: Vectors  # its rise for each unit of rate, times `relax`
     relax: Vectors  # the rate at which it follows
     forget: Vectors  # the rate at which a stock-out is forgotten
+    per_empty: Vectors
 
 
 @subroutine
 def new_response(sites: int) -> Response:
-    response = Response(zeros(sites), zeros(sites), zeros(sites), zeros(sites))
+    response = Response(zeros(sites), zeros(sites), zeros(sites), zeros(sites), zeros(sites))
     for site in range(sites):
         response.relax[site] = response.forget[site] = vector(1.0)
     return response
@@ -37,17 +39,18 @@ def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector,
     out, but only as far as j follows before k's stock-out is forgotten. The response is linear in that chance
     until the share `straight` of j's chance of stock is left. From there it is linear in the odds, and levels off.
     """
-    stocked, gain, relax, forget = response
+    stocked, pull, relax, forget, per_empty = response
     for pair in range(2, len(links.first), 2):
-        covariance = vector(0.0)
-        for link in (pair, pair + 1):
-            k, j = links.first[link], links.first[link ^ 1]
-            covariance += links.passed[link] * gain[j] * stocked[k] * relax[j] / (relax[j] + forget[k])
-        for link in (pair, pair + 1):
-            k, j = links.first[link], links.first[link ^ 1]
-            rise, has = covariance / empty[k], 1.0 - empty[j]
-            lift = rise / (empty[j] * larger(larger(has - rise, has * straight), 1e-12))
-            links.lift[link] = links.lift[link] * (1 - pace) + lift * pace
+        k, j = links.first[pair], links.first[pair + 1]
+        forth, back = relax[j] + forget[k], relax[k] + forget[j]
+        covariance = (
+            links.passed[pair] * pull[j] * stocked[k] * back + links.passed[pair + 1] * pull[k] * stocked[j] * forth
+        ) / (forth * back)
+        for link in range(pair, pair + 2):
+            rise, has = covariance * per_empty[k], 1.0 - empty[j]
+            lift = rise * per_empty[j] * reciprocal(larger(larger(has - rise, has * straight), 1e-12))
+            links.lift[link] += pace * (lift - links.lift[link])
+            k, j = j, k
 
 
 @subroutine

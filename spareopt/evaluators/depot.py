@@ -12,22 +12,10 @@ import numpy as np
 from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.gamma import log_below, log_gammas
 from spareopt.evaluators.quadrature import GRID, GRID_WEIGHTS, gauss_rule
+from spareopt.model.elementary import exp, log, sqrt
 from spareopt.model.kernel import inlined, subroutine
 from spareopt.model.pool import STOCK, Flags, Floats, Pool
-from spareopt.model.simd import (
-    WIDTH,
-    Vector,
-    Vectors,
-    exp,
-    if_above,
-    larger,
-    log,
-    smaller,
-    sqrt,
-    vector,
-    vectors,
-    zeros,
-)
+from spareopt.model.simd import WIDTH, Vector, Vectors, aligned, if_above, larger, smaller, vector, vectors, zeros
 
 _FADED = 15.0  # a density this many e-folds below its peak counts as none
 
@@ -58,7 +46,7 @@ class Supply(NamedTuple):
 def new_supply(pool: Pool, outcome: Floats) -> Supply:
     """No delays yet, and depots that get the orders of all who have their home there or at one of their bases."""
     count = len(pool.sites)
-    is_depot, blank = np.zeros(count, np.bool_), vectors(np.zeros((11, count, WIDTH)))
+    is_depot, blank = np.zeros(count, np.bool_), vectors(aligned(11 * count).reshape((11, count, WIDTH)))
     supply = Supply(
         vectors(outcome[STOCK]), log_gammas(outcome[STOCK, :count]), blank[0], is_depot,
         blank[1], blank[2], blank[3], blank[4], blank[5], blank[6], blank[7], blank[8], blank[9], blank[10],

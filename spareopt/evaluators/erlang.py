@@ -1,5 +1,6 @@
 """Erlang's loss formula, for a warehouse whose unmet demand goes elsewhere."""
 
+from spareopt.model.elementary import reciprocal
 from spareopt.model.kernel import inlined
 from spareopt.model.simd import Vector, any_above, if_above, larger, smaller, vector
 
@@ -14,19 +15,19 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
     divided by its last term). At or below the hold-back level only `own_load` takes units away. Summing from
     the empty shelf needs no factorial, and can stop after a few standard deviations of the load.
     """
-    weight, total, on_hand = vector(1.0), vector(1.0), 0
-    per_unit = 1.0 / larger(own_load, TINY)
-    while on_hand < hold_back and any_above(stock, on_hand):
-        weight = smaller(weight * larger(stock - on_hand, 0.0) * per_unit, 1e200)
-        total += weight
-        on_hand += 1
-    held, scale = total, 1.0 / total
-    weight, total, per_unit = weight * scale, vector(1.0), 1.0 / larger(load, TINY)
+    weight, held, on_hand = vector(1.0), vector(1.0), 0
+    if hold_back:
+        per_unit = reciprocal(larger(own_load, TINY))
+        while on_hand < hold_back and any_above(stock, on_hand):
+            weight = smaller(weight * larger(stock - on_hand, 0.0) * per_unit, 1e200)
+            held += weight
+            on_hand += 1
+        weight /= held
+    total, per_unit, left = vector(1.0), reciprocal(larger(load, TINY)), stock - on_hand
     while any_above(weight, 1e-17 * total):
         for _ in range(4):
-            weight *= larger(stock - on_hand, 0.0) * per_unit
-            total += weight
-            on_hand += 1
+            weight *= larger(left, 0.0) * per_unit
+            total, left = total + weight, left - 1.0
         weight = if_above(total, 1 / TINY, 0.0, weight)  # the answer is 0 for every purpose
-    refusing = larger(1.0 / total, TINY)
-    return larger(refusing / held, TINY), refusing
+    refusing = larger(reciprocal(total), TINY)
+    return (larger(refusing / held, TINY) if hold_back else refusing), refusing

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
+from spareopt.model.elementary import exp, log, reciprocal
 from spareopt.model.kernel import inlined, subroutine
 from spareopt.model.pool import Floats
-from spareopt.model.simd import WIDTH, Vector, Vectors, any_above, exp, if_above, larger, log, smaller, vectors
+from spareopt.model.simd import WIDTH, Vector, Vectors, any_above, if_above, larger, smaller, vectors
+
+_SMALL = np.array([math.lgamma(max(units, 1)) for units in range(256)])
 
 
 @subroutine
@@ -15,8 +18,8 @@ def log_gammas(stock: Floats) -> Vectors:
     logs = np.zeros((len(stock), WIDTH))
     for site in range(len(stock)):
         for point in range(WIDTH):
-            repeats = point > 0 and stock[site, point] == stock[site, point - 1]
-            logs[site, point] = logs[site, point - 1] if repeats else math.lgamma(max(stock[site, point], 1.0))
+            units = stock[site, point]
+            logs[site, point] = _SMALL[int(units)] if units < len(_SMALL) else math.lgamma(units)
     return vectors(logs)
 
 
@@ -26,12 +29,12 @@ def tail(shape: Vector, events: Vector) -> Vector:
 
     It is positive for the part below x, and negative for the part above. Both series have falling terms.
     """
-    term = total = 1.0 / larger(shape, events)
+    term = total = reciprocal(larger(shape, events))
     count = 1.0
-    while any_above(term, 1e-15 * total):
+    while any_above(term, 1e-14 * total):
         for _ in range(3):
             above = larger(shape - count, 0.0)
-            term *= if_above(shape, events, events, above) / if_above(shape, events, shape + count, events)
+            term *= if_above(shape, events, events, above) * reciprocal(if_above(shape, events, shape + count, events))
             total += term
             count += 1
     return if_above(shape, events, total, 0.0 - total)

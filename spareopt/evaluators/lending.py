@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.erlang import TINY
-from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.elementary import reciprocal
+from spareopt.model.kernel import borrowing, inlined, subroutine
 from spareopt.model.pool import SERVED, UNSERVED, Floats, Integers, Pool
 from spareopt.model.simd import Vectors, larger, vector, vectors, zeros
 
@@ -18,55 +19,76 @@ class Links(NamedTuple):
 
     number: Integers  # [first site, second site]
     first: Integers  # [link]
+    in_order: Integers  # for each step in turn, the links from those before it
     passed: Vectors  # the demand that passes the first site and then asks the second
     lift: Vectors  # how much the first being out raises the odds that the second is out; 0 if independent
+    asking: Vectors  # [depth]: room to work in
+    news: Vectors
 
 
 @subroutine
-def link_sites(pool: Pool) -> Links:
-    sites = len(pool.sites)
-    number, first, count = np.zeros((sites, sites), np.int64), np.empty(sites * sites + 2, np.int64), 2
-    path = np.empty(sites, np.int64)
+def link_sites(pool: Pool, correlated: bool) -> Links:
+    sites, depths = len(pool.sites), 0
+    for step in pool.steps:
+        depths += step.depth
+    number, first = np.zeros((sites, sites), np.int64), np.empty(sites * sites + 2, np.int64)
+    path, in_order = np.empty(sites, np.int64), np.empty(depths, np.uint32)
+    count, place = 2, 0  # the first two links stay unused, so that 0 means none
     for step in pool.steps:
         path[step.depth] = step.site
-        for earlier in path[: step.depth]:
-            if number[earlier, step.site] == 0:  # so the first two links stay unused
+        for depth in range(step.depth if correlated or pool.random_sourcing else 0):
+            earlier = path[depth]
+            if number[earlier, step.site] == 0:
                 number[earlier, step.site], number[step.site, earlier] = count, count + 1
                 first[count], first[count + 1] = earlier, step.site
                 count += 2
-    return Links(number, first[:count], zeros(count), zeros(count))
+            in_order[place], place = number[earlier, step.site], place + 1
+    return Links(number, first[:count], in_order, zeros(count), zeros(count), zeros(sites), zeros(sites))
 
 
-@subroutine
-def lend(pool: Pool, refusing: Vectors, links: Links, correlated: bool, outcome: Floats) -> None:
-    """Given UNSERVED at each home and each site's chance of `refusing` to lend, fill in the later steps.
-
-    Without correlation this is equation 4 of Reijnen et al. (2009). With it, every site that was passed
-    raises the odds that the next is out too, by less if its being out was no `news` after those before it.
-    """
-    served, unserved = vectors(outcome[SERVED]), vectors(outcome[UNSERVED])
-    path, news = np.empty(len(pool.sites), np.int64), zeros(len(pool.sites))
-    number, passed, lift = links.number, links.passed, links.lift
-    for link in range(len(passed)):
-        passed[link] = vector(0.0)
-    for index, step in enumerate(pool.steps):
-        path[step.depth] = step.site
-        if step.depth == 0:
-            news[0] = vector(1.0)
-            continue
-        asking, out = unserved[step.parent], refusing[step.site]
-        has = 1.0 - out
-        if correlated:
-            odds, flow = vector(1.0), asking * (0.0 if pool.random_sourcing else step.rate)
-            for depth in range(step.depth):
-                link = number[path[depth], step.site]
-                odds += lift[link] * news[depth]
-                passed[link] += flow
-            news[step.depth] = scale = 1.0 / (has + odds * out)
-            has, out = has * scale, odds * out * scale
-        served[index], unserved[index] = asking * has, asking * out
+@inlined
+def lend(pool: Pool, refusing: Vectors, links: Links, correlated: bool, outcome: Floats, lent: Vectors) -> None:
+    """Given UNSERVED at each home and each site's chance of `refusing` to lend, fill in the later steps and `lent`."""
+    _lend_in_order(pool, refusing, links, correlated, vectors(outcome[SERVED]), vectors(outcome[UNSERVED]), lent)
     if pool.random_sourcing:
         share_at_random(pool, refusing, links, outcome)
+        add_up_lent(pool, outcome, lent)
+
+
+@borrowing
+def _lend_in_order(
+    pool: Pool, refusing: Vectors, links: Links, correlated: bool, served: Vectors, unserved: Vectors, lent: Vectors
+) -> None:
+    """Without correlation this is equation 4 of Reijnen et al. (2009).
+
+    With it, every site that was passed raises the odds that the next is out too, by less if its being out was no
+    `news` after those before it. Indices are unsigned here, which spares a test for negative ones.
+    """
+    _, _, in_order, passed, lift, asking, news = links
+    for link in range(len(passed)):
+        passed[link] = vector(0.0)
+    for site in range(len(lent)):
+        lent[site] = vector(0.0)
+    place = np.uint64(0)
+    for index, step in enumerate(pool.steps):
+        depth, lender = np.uint32(step.depth), np.uint32(step.site)
+        if depth == 0:
+            asking[0], news[0] = unserved[index], vector(1.0)
+            continue
+        asks, out = asking[np.uint32(depth - 1)], refusing[lender]
+        has = 1.0 - out
+        if correlated:
+            odds, flow = vector(1.0), asks * (0.0 if pool.random_sourcing else step.rate)
+            for before in range(depth):
+                odds += lift[in_order[place]] * news[before]
+                passed[in_order[place]] += flow
+                place += np.uint64(1)
+            out *= odds
+            news[depth] = scale = reciprocal(has + out)
+            asks *= scale
+        served[index] = given = asks * has
+        unserved[index] = asking[depth] = asks * out
+        lent[lender] += given * step.rate
 
 
 @subroutine
@@ -108,14 +130,11 @@ def share_at_random(pool: Pool, refusing: Vectors, links: Links, outcome: Floats
             served[home + 1 + k] = scale * asked[k] * has[k]
 
 
-@inlined
-def add_up_served(pool: Pool, outcome: Floats, at_home: Vectors, lent: Vectors) -> None:
-    """The units per time that each site's shelf gives to its own customers, and to others."""
+@subroutine
+def add_up_lent(pool: Pool, outcome: Floats, lent: Vectors) -> None:
+    """The units per time that each site's shelf gives to others' customers."""
     served = vectors(outcome[SERVED])
     for site in range(len(pool.sites)):
-        at_home[site] = lent[site] = vector(0.0)
+        lent[site] = vector(0.0)
     for index, step in enumerate(pool.steps):
-        if step.depth:
-            lent[step.site] += served[index] * step.rate
-        else:
-            at_home[step.site] += served[index] * step.rate
+        lent[step.site] += served[index] * (step.rate * (step.depth > 0))

@@ -11,12 +11,13 @@ import numpy as np
 from spareopt.evaluators.covariance import Response, new_response, pool_completely, update_lifts
 from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY, stockouts
-from spareopt.evaluators.lending import Links, add_up_served, lend, link_sites
+from spareopt.evaluators.lending import Links, add_up_lent, lend, link_sites
 from spareopt.evaluators.pacing import MOST_SWEEPS, next_pace
 from spareopt.evaluators.signature import SETTLED, UNSETTLED
+from spareopt.model.elementary import reciprocal, sqrt
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, UNSERVED, Floats, Pool
-from spareopt.model.simd import Vector, any_above, larger, smaller, sqrt, vector, vectors, zeros
+from spareopt.model.simd import Vector, any_above, if_above, larger, smaller, vector, vectors, zeros
 
 
 class State(NamedTuple):
@@ -27,14 +28,14 @@ class State(NamedTuple):
 
 @subroutine
 def new_state(pool: Pool, correlated: bool) -> State:
-    return State(correlated, link_sites(pool), new_response(len(pool.sites)))
+    return State(correlated, link_sites(pool, correlated), new_response(len(pool.sites)))
 
 
 @subroutine
 def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
     shares, sites, links, correlated = vectors(outcome), len(pool.sites), state.links, state.correlated
     stock, lead_time = supply.stock, supply.lead_time
-    empty, refusing, at_home, lent = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
+    empty, refusing, lent = zeros(sites), zeros(sites), zeros(sites)
     own_rate, rate, gap, last_gap = np.zeros(sites), zeros(sites), zeros(sites), zeros(sites)
     for step in pool.steps:
         own_rate[step.site] += step.rate * (step.depth == 0)
@@ -49,8 +50,8 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
             own_load = lead_time[site] * own_rate[site]
             load = own_load + lead_time[site] * rate[site]
             empty[site], now_refusing = stockouts(stock[site], load, own_load, pool.sites[site].hold_back)
-            change = (now_refusing - refusing[site]) / lift_pace
-            moved |= any_above(change * change, tolerance * tolerance)
+            change = now_refusing - refusing[site]
+            moved |= any_above(change * change, tolerance * tolerance * lift_pace * lift_pace)
             refusing[site] = now_refusing
             if correlated:
                 state.response.stocked[site] = 1.0 - (empty[site] + refusing[site]) / 2
@@ -61,18 +62,17 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
         for index, step in enumerate(pool.steps):
             if step.depth == 0:
                 shares[SERVED, index], shares[UNSERVED, index] = 1.0 - empty[step.site], empty[step.site]
-        lend(pool, refusing, links, correlated, outcome)
-        add_up_served(pool, outcome, at_home, lent)
-        if not moved or len(links.first) == 2:
+        lend(pool, refusing, links, correlated, outcome, lent)
+        if not moved or len(links.in_order) == 0:
             flags = SETTLED
             break
         for site in range(sites):
-            gap[site] = lent[site] / larger(1.0 - refusing[site], TINY) - rate[site]
+            gap[site] = lent[site] * reciprocal(larger(1.0 - refusing[site], TINY)) - rate[site]
         pace = next_pace(pace, gap, last_gap, sweep)
     if correlated and pool_completely(pool, supply, refusing, links, outcome):
-        add_up_served(pool, outcome, at_home, lent)
+        add_up_lent(pool, outcome, lent)
     for site in range(sites):
-        shares[ON_ORDER, site] = lead_time[site] * (at_home[site] + lent[site])
+        shares[ON_ORDER, site] = lead_time[site] * (own_rate[site] * (1.0 - empty[site]) + lent[site])
         shares[ON_HAND, site] = larger(stock[site] - shares[ON_ORDER, site], 0.0)
     return flags
 
@@ -81,6 +81,8 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
 def _respond(response: Response, site: int, stock: Vector, lead_time: Vector, load: Vector, empty: Vector) -> None:
     time, units, has = larger(lead_time, TINY), larger(stock, 1.0), 1.0 - empty
     shelf = larger(stock - load * has, 0.0)
-    response.gain[site] = time * empty * shelf / larger(load, TINY)
-    response.relax[site] = units / (time * larger(shelf, TINY))
-    response.forget[site] = sqrt(response.relax[site] * units / (time * larger(has, TINY)))
+    turnover = units * reciprocal(time)
+    response.pull[site] = if_above(shelf, 0.0, units * empty * reciprocal(larger(load, TINY)), 0.0)
+    response.relax[site] = turnover * reciprocal(larger(shelf, TINY))
+    response.forget[site] = sqrt(response.relax[site] * turnover * reciprocal(larger(has, TINY)))
+    response.per_empty[site] = reciprocal(empty)

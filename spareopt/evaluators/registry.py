@@ -10,11 +10,11 @@ import numpy as np
 
 from spareopt.evaluators import scope
 from spareopt.evaluators.markov import MOST_STATES
-from spareopt.evaluators.signature import PRECISE, TOO_LARGE, UNSETTLED, Compiled, fill_values, outcome_of
+from spareopt.evaluators.signature import PRECISE, TOO_LARGE, UNSETTLED, Compiled, outcome_of, values_of
 from spareopt.model.curve import Curve
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import Instance
-from spareopt.model.pool import Floats, Integers, Pool, new_outcome
+from spareopt.model.pool import Floats, Integers, Pool
 
 _compiling = Lock()
 
@@ -42,11 +42,11 @@ class Evaluator:
     def outcome(self, pool: Pool, stock: Integers) -> tuple[Floats, int]:
         return outcome_of(self.compiled, pool, stock)
 
-    def values(self, curve: Curve, stocks: Integers) -> Floats:
+    def values(self, curve: Curve, stocks: Integers, tolerance: float = PRECISE) -> Floats:
         """The curve's rows [point, row] at stock vectors [point, site]."""
-        stocks, values = np.ascontiguousarray(stocks), np.empty((len(stocks), len(curve.rows)))
-        fill_values(self.compiled, curve.pool, curve.terms, new_outcome(curve.pool), stocks, values, PRECISE)
-        return values
+        return values_of(
+            self.compiled, curve.pool, curve.terms, np.ascontiguousarray(stocks), len(curve.rows), tolerance
+        )
 
 
 @cache

@@ -13,14 +13,14 @@ from numba import typeof, types
 from numba.core.types.function_type import WrapperAddressProtocol
 
 from spareopt.model.curve import tally
-from spareopt.model.kernel import function_pointer, kernel
+from spareopt.model.kernel import function_pointer, kernel, subroutine
 from spareopt.model.pool import SITE, STEP, STOCK, Floats, Integers, Pool, Records, new_outcome
-from spareopt.model.simd import WIDTH
+from spareopt.model.simd import WIDTH, aligned
 
 # Flags, which can be combined. A stock vector that is too large has an outcome of NaN.
 SETTLED, UNSETTLED, TOO_LARGE = 0, 1, 2
 # How far an iteration may be from its fixed point, in figures that are reported.
-PRECISE = 1e-10
+PRECISE = 1e-9
 
 _POOL = typeof(Pool(np.empty(0, SITE), np.empty(0, STEP), False, False, False))
 _SIGNATURE = types.int64(_POOL, types.float64[:, :, ::1], types.int64, types.float64)
@@ -53,12 +53,12 @@ def outcome_of(evaluate: Any, pool: Pool, stock: Integers) -> tuple[Floats, int]
     return outcome, flags
 
 
-@kernel
+@subroutine
 def fill_values(
     evaluate: Any, pool: Pool, terms: Records, outcome: Floats, stocks: Integers, values: Floats, tolerance: float
 ) -> int:
     """Fill `values` [point, row] for `stocks` [point, site], using `outcome` as room to work in."""
-    flags, batch = SETTLED, np.empty((values.shape[1], WIDTH))
+    flags, batch = SETTLED, aligned(values.shape[1])
     for first in range(0, len(stocks), WIDTH):
         count = min(WIDTH, len(stocks) - first)
         for site in range(stocks.shape[1]):
@@ -70,3 +70,10 @@ def fill_values(
             for row in range(len(batch)):
                 values[first + point, row] = batch[row, point]
     return flags
+
+
+@kernel
+def values_of(evaluate: Any, pool: Pool, terms: Records, stocks: Integers, rows: int, tolerance: float) -> Floats:
+    values = np.empty((len(stocks), rows))
+    fill_values(evaluate, pool, terms, new_outcome(pool), stocks, values, tolerance)
+    return values

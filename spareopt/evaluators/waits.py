@@ -12,9 +12,10 @@ import numpy as np
 from spareopt.evaluators.depot import Supply, takes_longer
 from spareopt.evaluators.erlang import TINY, stockouts
 from spareopt.evaluators.gamma import log_whole, tail
+from spareopt.model.elementary import exp, log
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import Integers, Pool
-from spareopt.model.simd import Vector, Vectors, any_above, exp, if_above, larger, log, smaller, vector, zeros
+from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, zeros
 
 
 class Bands(NamedTuple):

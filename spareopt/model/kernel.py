@@ -44,6 +44,11 @@ def borrowing(function: Function) -> Function:
     return numba.njit(forceinline=True, _nrt=False, **_FOR_KERNELS)(function)
 
 
+def plain(function: Function) -> Function:
+    """Like `borrowing`, for code that is too long to inline."""
+    return numba.njit(_nrt=False, **_FOR_KERNELS)(function)
+
+
 def function_pointer(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a function that kernels call through its address, so that they need not be compiled for it."""
     return numba.cfunc(signature, cache=_can_cache(), error_model="numpy")(_versioned(function))

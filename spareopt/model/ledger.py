@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from spareopt.model.assembly import Demand, Stocking, steps_by_node
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.curve import Curve, tally
-from spareopt.model.kernel import inlined, kernel
-from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, Floats, Pool
+from spareopt.model.kernel import borrowing, kernel
+from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, Floats, Pool, Records
 from spareopt.model.routes import COST, FIGURES, HOLDING, PIPELINE, Routes
 from spareopt.model.simd import WIDTH, vector, vectors
 
@@ -50,20 +50,19 @@ class Ledger:
         arrays = curve.pool, catalogue.routes, catalogue.demand, catalogue.stocking
         books = self.by_item[place], self.by_site[place], self.by_customer
         _book(*arrays, curve.item, catalogue.weight[curve.item], outcome, *books)
-        values = np.empty((len(curve.rows), WIDTH))
-        tally(curve.terms, outcome, values)
-        self.by_goal[curve.rows] += summarised(values)
+        self.by_goal[curve.rows] += row_moments(curve.terms, outcome, len(curve.rows))
 
 
 @kernel
-def summarised(batches: Floats) -> Floats:
-    """[row, MEAN or VARIANCE] from [row, WIDTH]."""
-    moments = np.zeros((len(batches), 2))
+def row_moments(terms: Records, outcome: Floats, rows: int) -> Floats:
+    """[row, MEAN or VARIANCE] over the batches of an outcome."""
+    batches, moments = np.empty((rows, WIDTH)), np.zeros((rows, 2))
+    tally(terms, outcome, batches)
     _add_moments(batches, moments)
     return moments
 
 
-@inlined
+@borrowing
 def _add_moments(batches: Floats, moments: Floats) -> None:
     for row in range(len(batches)):
         total, squares = 0.0, 0.0
@@ -75,7 +74,7 @@ def _add_moments(batches: Floats, moments: Floats) -> None:
         moments[row, VARIANCE] += max(squares - total * total / WIDTH, 0.0) / (WIDTH * (WIDTH - 1))
 
 
-@inlined
+@borrowing
 def _mean(batches: Floats) -> float:
     total = 0.0
     for value in batches:

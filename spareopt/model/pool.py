@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spareopt.model.kernel import kernel
-from spareopt.model.simd import WIDTH
+from spareopt.model.simd import WIDTH, aligned
 
 # The aliases say what an array holds. NumPy's stubs cannot follow that through `bincount` and the like.
 Floats = NDArray[Any]
@@ -74,11 +74,15 @@ def outcome_width(pool: Pool) -> int:
 
 @kernel
 def new_outcome(pool: Pool) -> Floats:
-    outcome = np.zeros((KINDS, outcome_width(pool), WIDTH))
+    outcome = aligned(KINDS * outcome_width(pool)).reshape((KINDS, outcome_width(pool), WIDTH))
     outcome[CERTAIN, 0] = 1.0
     return outcome
 
 
+@kernel
 def is_coupled(pool: Pool) -> bool:
     """Whether any site lends to another's customers, or supplies another."""
-    return bool(pool.steps["depth"].any() or (pool.sites["supplier"] >= 0).any())
+    coupled = False
+    for step in pool.steps:
+        coupled |= step.depth > 0 or pool.sites[step.site].supplier >= 0
+    return coupled

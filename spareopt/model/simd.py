@@ -15,13 +15,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from spareopt.model.kernel import inlined
+from spareopt.model.kernel import inlined, subroutine
 
 WIDTH = 16
 Vector = Any  # Python's type checkers cannot see Numba's types
 Vectors = Any  # an array of them
 
-_LLVM = ir.VectorType(ir.DoubleType(), WIDTH)
+LLVM = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 class _VectorType(types.Type):
@@ -32,20 +32,20 @@ class _VectorType(types.Type):
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _LLVM)
+        super().__init__(manager, numba_type, LLVM)
 
 
-_VECTOR = _VectorType()
+VECTOR = _VectorType()
 
 
-def _lower(emit: Callable[..., Any], returns: Any, *given: Any) -> Any:
+def lowered(emit: Callable[..., Any], returns: Any, *given: Any) -> Any:
     """Type a call whose arguments are vectors or numbers; a number stands for sixteen of itself."""
 
     def widened(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-        if numba_type == _VECTOR:
+        if numba_type == VECTOR:
             return value
         number = context.cast(builder, value, numba_type, types.float64)
-        first = builder.insert_element(ir.Constant(_LLVM, None), number, ir.IntType(32)(0))
+        first = builder.insert_element(ir.Constant(LLVM, None), number, ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -57,7 +57,7 @@ def _lower(emit: Callable[..., Any], returns: Any, *given: Any) -> Any:
 
 @intrinsic
 def vector(_: Any, number: Any) -> Any:
-    return _lower(lambda builder, a: a, _VECTOR, number)
+    return lowered(lambda builder, a: a, VECTOR, number)
 
 
 @intrinsic
@@ -67,7 +67,7 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
-    return _lower(emit, _VECTOR, a, b, then, otherwise)
+    return lowered(emit, VECTOR, a, b, then, otherwise)
 
 
 @intrinsic
@@ -76,18 +76,7 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return _lower(emit, types.boolean, a, b)
-
-
-def _function(name: str) -> Any:
-    def emit(builder: Any, a: Any) -> Any:
-        kind = ir.FunctionType(_LLVM, [_LLVM])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [a])
-
-    return intrinsic(lambda _, a: _lower(emit, _VECTOR, a))
-
-
-sqrt, exp, log = map(_function, ("sqrt", "exp", "log"))
+    return lowered(emit, types.boolean, a, b)
 
 
 @inlined
@@ -103,13 +92,13 @@ def smaller(a: Vector, b: Vector) -> Vector:
 def _define(instruction: str, *operators: Any) -> None:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
-        return _lower(lambda builder, a, b: getattr(builder, instruction)(a, b), _VECTOR, a, b)
+        return lowered(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)), VECTOR, a, b)
 
     def choose(a: Any, b: Any) -> Any:
         def implementation(a: Any, b: Any) -> Any:
             return apply(a, b)
 
-        return implementation if _VECTOR in (a, b) else None
+        return implementation if VECTOR in (a, b) else None
 
     for symbol in operators:
         overload(symbol, jit_options={"forceinline": True})(choose)
@@ -125,7 +114,7 @@ _define("fdiv", operator.truediv, operator.itruediv)
 def vectors(_: Any, floats: Any) -> Any:
     """A view of a contiguous array of floats [..., WIDTH] as an array [...] of vectors."""
     assert floats.layout == "C" and floats.dtype == types.float64
-    viewed = types.Array(_VECTOR, floats.ndim - 1, "C", aligned=False)
+    viewed = types.Array(VECTOR, floats.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(floats)(context, builder, arguments[0])
@@ -144,6 +133,14 @@ def vectors(_: Any, floats: Any) -> Any:
     return viewed(floats), generate
 
 
+@subroutine
+def aligned(count: int) -> Any:
+    """Zeros [count, WIDTH] that start on a cache line. Otherwise every load and store would touch two."""
+    room = np.zeros(count * WIDTH + 7)
+    start = -(np.int64(room.ctypes.data) // 8) % 8
+    return room[start : start + count * WIDTH].reshape((count, WIDTH))
+
+
 @inlined
 def zeros(count: int) -> Vectors:
-    return vectors(np.zeros((count, WIDTH)))
+    return vectors(aligned(count))

@@ -13,7 +13,8 @@ from spareopt.model.ledger import Ledger
 from spareopt.model.pool import Floats, Integers
 from spareopt.model.simd import WIDTH
 from spareopt.optimize.workers import Workers
-from spareopt.simulation.simulator import Stream, batch_size, demand_rate, simulate_pool
+from spareopt.simulation.lengths import batch_size, demand_rate
+from spareopt.simulation.simulator import Stream, simulate_pool
 
 MOST_PAGES = 200  # a fixed division of the items, so that sums do not depend on the number of workers
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
@@ -46,8 +47,8 @@ def simulated(instance: Instance, levels: Integers, demands: int, seed: int, wor
 
     def outcome(curve: Curve, stock: Integers) -> tuple[Floats, int]:
         own = demands * (demand_rate(curve.pool) / rate + 1 / items) / 2
-        count = WIDTH * batch_size(curve.pool, own) if len(curve.pool.steps) else 0
-        return simulate_pool(curve.pool, stock, own, Stream(seed, SIMULATE, curve.item)), count
+        size = batch_size(curve.pool, own) if len(curve.pool.steps) else 0
+        return simulate_pool(curve.pool, stock, size, Stream(seed, SIMULATE, curve.item)), WIDTH * size
 
     ledger, counts = _keep_books(catalogue, outcome, "Simulating", workers)
     return Accounts(catalogue, levels, ledger, demands=sum(counts))

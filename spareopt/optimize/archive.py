@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spareopt.evaluators.signature import fill_values
-from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.kernel import borrowing, plain, subroutine
 from spareopt.model.pool import Floats, Integers, Pool, Records, new_outcome
 
 OFFERED, EVALUATED, FLAGS = range(3)
-TOLERANCE = 1e-7
 
 
 class Archive(NamedTuple):
     pool: Pool
     terms: Records
     outcome: Floats
+    tolerance: float
     stocks: Integers  # [point, site]
     values: Floats  # [point, row]
     score: Floats
@@ -30,7 +30,7 @@ class Archive(NamedTuple):
 
 
 @subroutine
-def new_archive(pool: Pool, terms: Records, prices: Floats, limits: Floats, room: int) -> Archive:
+def new_archive(pool: Pool, terms: Records, prices: Floats, limits: Floats, room: int, tolerance: float) -> Archive:
     slots = 64
     while slots < 2 * room:
         slots *= 2
@@ -38,6 +38,7 @@ def new_archive(pool: Pool, terms: Records, prices: Floats, limits: Floats, room
         pool,
         terms,
         new_outcome(pool),
+        tolerance,
         np.empty((room, len(pool.sites)), np.int64),
         np.empty((room, len(prices))),
         np.empty(room),
@@ -50,7 +51,7 @@ def new_archive(pool: Pool, terms: Records, prices: Floats, limits: Floats, room
     )
 
 
-@subroutine
+@plain
 def offer(archive: Archive, stock: Integers) -> int:
     """The point with this stock, held within its bounds. A new one waits to be evaluated; 0 if it is full."""
     sites, stocks, slots, point = archive.pool.sites, archive.stocks, archive.slots, archive.tally[OFFERED]
@@ -78,19 +79,19 @@ def evaluate_offers(archive: Archive, evaluate: Any) -> None:
     first, last = archive.tally[EVALUATED], archive.tally[OFFERED]
     stocks, values = archive.stocks[first:last], archive.values[first:last]
     archive.tally[FLAGS] |= fill_values(
-        evaluate, archive.pool, archive.terms, archive.outcome, stocks, values, TOLERANCE
+        evaluate, archive.pool, archive.terms, archive.outcome, stocks, values, archive.tolerance
     )
     archive.tally[EVALUATED] = last
     rescore(archive, first)
 
 
-@inlined
+@borrowing
 def row_score(archive: Archive, row: int, value: float) -> float:
     limit = archive.limits[row]
     return float(archive.prices[row] * (value + (archive.kink[0] * abs(value - limit) if limit < np.inf else 0.0)))
 
 
-@subroutine
+@plain
 def rescore(archive: Archive, first: int) -> None:
     for point in range(first, archive.tally[EVALUATED]):
         score = 0.0
@@ -99,11 +100,11 @@ def rescore(archive: Archive, first: int) -> None:
         archive.score[point] = score if score == score else np.inf  # NaN: too large to evaluate
 
 
-@subroutine
-def best_point(archive: Archive, explored_below: int) -> int:
-    """The point of least score among those explored less than this; -1 if there is none."""
+@plain
+def best_point(archive: Archive, explored_below: int, first: int) -> int:
+    """The point of least score from `first` on, among those explored less than this; -1 if there is none."""
     best, least = -1, np.inf
-    for point in range(archive.tally[EVALUATED]):
+    for point in range(first, archive.tally[EVALUATED]):
         if archive.score[point] < least and archive.explored[point] < explored_below:
             best, least = point, archive.score[point]
     return best

@@ -42,13 +42,6 @@ class Candidates:
         stocks, values = np.empty((0, len(curve.pool.sites)), np.int64), np.empty((0, len(limits)))
         return cls(limits, stocks, values, np.empty(0, bool), np.zeros(len(limits)))
 
-    def errors(self) -> Floats:
-        errors = np.empty_like(self.values)
-        errors[:] = self.bias
-        for point, trial in self.trials.items():
-            errors[point] = trial.error
-        return errors
-
     def allowed(self) -> Flags:
         allowed = np.all(self.values + self.bias <= self.limits, axis=1)
         for point, trial in self.trials.items():
@@ -62,7 +55,7 @@ class Candidates:
 
     def extended(self, found: Found) -> Self:
         if len(self.stocks) == 0:
-            return replace(self, stocks=found.stocks, values=found.values, explored=found.explored)
+            return type(self)(self.limits, found.stocks, found.values, found.explored, self.bias)
         known = {stock.tobytes(): point for point, stock in enumerate(self.stocks)}
         points = np.array([known.get(stock.tobytes(), -1) for stock in found.stocks], np.int64)
         new = points < 0
@@ -77,7 +70,8 @@ class Candidates:
     def with_trial(self, point: int, trial: Trial) -> Self:
         trials = self.trials | {point: trial}
         # Errors drift along a curve, so the latest trials say most about where the choice now lies.
-        return replace(self, trials=trials, bias=np.mean([t.error for t in list(trials.values())[-3:]], axis=0))
+        bias = np.mean([t.error for t in list(trials.values())[-3:]], axis=0) if self.trials else trial.error
+        return type(self)(self.limits, self.stocks, self.values, self.explored, bias, trials)
 
 
 def search_curve(

@@ -16,17 +16,18 @@ from spareopt.model.curve import Curve
 from spareopt.model.kernel import kernel
 from spareopt.model.pool import Flags, Floats, Integers, Pool, Records, new_outcome
 from spareopt.model.progress import task
-from spareopt.optimize.archive import TOLERANCE
 from spareopt.optimize.problem import NoPlan, Problem, Solution
 
 _TINY = 1e-200
+TOLERANCE = 1e-6
 
 
 def solve_greedy(problem: Problem) -> Solution:
     goals, limits, shared = problem.goals, problem.limits, problem.shared
     competes = goals.is_service[0] or not goals.is_service[shared].all()
     jobs = [
-        (c, problem.evaluator, problem.own_limits(c), goals.is_service[c.rows], not competes) for c in problem.curves
+        (c, problem.evaluator, own, goals.is_service[c.rows], not competes)
+        for c, own in zip(problem.curves, problem.own_limits, strict=True)
     ]
     stocks, values = map(list, zip(*problem.workers.map("Adding units", _start, jobs), strict=True))
     totals = problem.totals([own[-1] for own in values])

@@ -6,13 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spareopt.evaluators.registry import Evaluator, exact_evaluator
-from spareopt.model.curve import Curve, tally
-from spareopt.model.ledger import MEAN, VARIANCE, summarised
+from spareopt.model.curve import Curve
+from spareopt.model.ledger import MEAN, VARIANCE, row_moments
 from spareopt.model.pool import Flags, Floats, Integers
 from spareopt.model.simd import WIDTH
 from spareopt.optimize.candidates import Trial
 from spareopt.optimize.problem import Problem
-from spareopt.simulation.simulator import Stream, batch_size, demand_rate, simulate_pool
+from spareopt.simulation.lengths import batch_size, demand_rate
+from spareopt.simulation.simulator import Stream, simulate_pool
 
 MARGIN = 2.0  # standard errors by which a simulated value must clear its limit
 FIRST_RUN = 60_000
@@ -34,7 +35,7 @@ class Judge:
     duration: float  # for which every curve is simulated, so that shared rows are precise
     shortest_run: float  # in demands, to confirm a curve's cost
     longest_run: float  # to decide on its own rows
-    is_service: Flags
+    is_judged: Flags  # [row]: targets for service. Limits on stock need no simulation
     per_demand: Floats  # [row]: what one late demand per time unit adds to a share
 
     @classmethod
@@ -47,7 +48,14 @@ class Judge:
         duration = demands / rate if goals.is_service[problem.shared].any() else 0.0
         most_states, longest_run = affordable_states(count), np.clip(3e8 / count, 5e5, 4e6)
         return cls(
-            problem.evaluator, seed, most_states, duration, 6e6 / count, longest_run, goals.is_service, per_demand
+            problem.evaluator,
+            seed,
+            most_states,
+            duration,
+            6e6 / count,
+            longest_run,
+            goals.is_service & (problem.limits < np.inf),
+            per_demand,
         )
 
     def exact(self, curve: Curve, stock: Integers) -> Evaluator | None:
@@ -57,23 +65,25 @@ class Judge:
         """Runs with the same purpose and length see the same demands, whatever the stock."""
         if exact := self.exact(curve, stock):
             return Measured(exact.values(curve, stock[None])[0], np.zeros(len(curve.rows)), np.inf)
-        demands = WIDTH * batch_size(curve.pool, max(demands, self.duration * demand_rate(curve.pool)))
-        batches = np.empty((len(curve.rows), WIDTH))
-        tally(curve.terms, simulate_pool(curve.pool, stock, demands, Stream(self.seed, purpose, curve.index)), batches)
-        moments = summarised(batches)
-        return Measured(moments[:, MEAN], moments[:, VARIANCE], demands)
+        size = batch_size(curve.pool, float(max(demands, self.duration * demand_rate(curve.pool))))
+        outcome = simulate_pool(curve.pool, stock, size, Stream(self.seed, purpose, curve.index))
+        moments = row_moments(curve.terms, outcome, len(curve.rows))
+        return Measured(moments[:, MEAN], moments[:, VARIANCE], WIDTH * size)
 
     def trial(self, curve: Curve, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Simulate for as long as it is unclear whether the curve's own rows are within their limits."""
-        own = (limits < np.inf) & self.is_service[curve.rows]
+        own = (limits < np.inf) & self.is_judged[curve.rows]
         so_far, run = self.measure(curve, stock, FIRST_RUN if own.any() else 0, 0), 0
         if so_far.demands == np.inf:
             return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()))
+        if not own.any():
+            error = (so_far.mean - estimate) * self.is_judged[curve.rows]
+            return Trial(error, so_far.variance, bool((estimate <= limits).all()))
         while True:
             # A row that saw no late demand is not certain: counting alone has this much variance.
             counting = estimate * (1 - estimate).clip(0) * self.per_demand[curve.rows] * demand_rate(curve.pool)
             variance = np.where(own, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
-            error = (so_far.mean - estimate) * self.is_service[curve.rows] * (curve.rows > 0)
+            error = (so_far.mean - estimate) * self.is_judged[curve.rows]
             trust = np.where(own, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)
             error, variance = error * trust, variance * trust
             slack, spread = (limits - estimate - error)[own], np.sqrt(variance[own])

@@ -16,13 +16,23 @@ MOST_ROUNDS = 60
 PRICE_STEP = 4.0  # the most by which a price changes in a round
 HOPELESS = 1e9  # times its first guess: a limit that this price cannot enforce is out of reach
 MOST_CURVES_TO_POLISH = 60
+CURVES_BETWEEN_CLOCKS = 500
+HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=12, tolerance=1e-2)
 
 
 def effort_for(problem: Problem) -> Effort:
     """A small catalogue can afford more, and needs it: each of its points is a large part of the plan."""
     share = 1 if problem.evaluator.is_slow else 4000 / len(problem.curves)
-    detours = int(np.clip(share / (4 if len(problem.shared) else 1), 4 * problem.is_own.any(), 48))
-    return Effort(swaps=int(np.clip(8 * share, 8, 64)), detours=detours, keep=int(np.clip(4 * share, 10, 60)))
+    effort = Effort(
+        swaps=int(np.clip(8 * share, 8, 64)),
+        detours=int(np.clip(share / (4 if len(problem.shared) else 1), 4 * problem.is_own.any(), 48)),
+        restarts=int(min(share / 100, 8)),
+        keep=int(np.clip(4 * share, 8 + 2 * problem.is_own.any(), 60)),
+        tolerance=1e-7 if share > 400 or problem.evaluator.is_slow else 1e-3 if share > 4 else 3e-3,
+    )
+    return (
+        effort._replace(swaps=64, detours=max(effort.detours, 24), restarts=24, keep=40) if problem.is_long else effort
+    )
 
 
 class Market:
@@ -30,7 +40,7 @@ class Market:
 
     def __init__(self, problem: Problem, guess: Floats, effort: Effort) -> None:
         self.problem, self.effort, self._guess = problem, effort, guess
-        self.candidates = [Candidates.none(curve, problem.own_limits(curve)) for curve in problem.curves]
+        self.candidates = [Candidates.none(*pair) for pair in zip(problem.curves, problem.own_limits, strict=True)]
         self.prices = np.zeros(len(guess))
         self.prices[problem.shared] = (guess * problem.goals.is_service)[problem.shared]
         self.prices[0] += 1.0
@@ -48,19 +58,24 @@ class Market:
             )
         return table
 
+    def stocks(self, points: Integers) -> list[Integers]:
+        return [own.stocks[point] for own, point in zip(self.candidates, points.tolist(), strict=True)]
+
     def add(self, index: int, found: Found) -> None:
         self.candidates[index] = self.candidates[index].extended(found)
         self.problem.flags |= found.flags
 
     def _search(self, which: Integers, description: str) -> None:
-        problem, jobs = self.problem, []
-        for index in which:
-            curve, own = problem.curves[index], self.candidates[index]
-            prices = self.prices[curve.rows]
-            starts = own.starts(prices) if len(own.stocks) else own.stocks
-            jobs.append((curve, problem.evaluator, prices, own.limits - own.bias, starts, self.effort))
-        for index, found in zip(which, problem.workers.map(description, search_curve, jobs), strict=True):
-            self.add(index, found)
+        problem = self.problem
+        for part in np.array_split(which, 1 + len(which) // CURVES_BETWEEN_CLOCKS if problem.clock.is_set else 1):
+            effort, jobs = HURRIED if problem.clock.is_up() else self.effort, []
+            for index in part.tolist():
+                curve, own = problem.curves[index], self.candidates[index]
+                prices = self.prices[curve.rows]
+                starts = own.starts(prices) if len(own.stocks) else own.stocks
+                jobs.append((curve, problem.evaluator, prices, own.limits - own.bias, starts, effort))
+            for index, found in zip(part.tolist(), problem.workers.map(description, search_curve, jobs), strict=True):
+                self.add(index, found)
         self._searched_in[which] = len(self._history)
         self._history.append(self.prices[problem.shared])
 

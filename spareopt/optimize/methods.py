@@ -1,5 +1,6 @@
 """One way through for every method: build the curves, check the targets, solve, and confirm."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,21 +12,21 @@ from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import Instance
 from spareopt.model.pool import Integers
 from spareopt.model.schema import EACH
-from spareopt.optimize.audit import Audit, audit
+from spareopt.optimize.audit import MOST_REPAIRS, Audit, Auditor
 from spareopt.optimize.enumeration import solve_by_enumeration
 from spareopt.optimize.greedy import solve_greedy
 from spareopt.optimize.infeasible import check_reach, explain
 from spareopt.optimize.judge import Judge
 from spareopt.optimize.milp import solve_milp
 from spareopt.optimize.problem import Clock, NoPlan, Problem, Solution
-from spareopt.optimize.reach import Reach, reach_of
+from spareopt.optimize.reach import reach_of
 from spareopt.optimize.workers import Workers
 
 BASELINES = {"greedy": solve_greedy, "enumerate": solve_by_enumeration}
 METHODS = ("milp", *BASELINES)
 # A larger catalogue keeps one curve for each item: it has enough curves to balance a target with.
 MOST_SPLIT_CURVES = 2000
-MOST_REPAIRS = 12
+SECONDS_TO_FINISH = 5e-4  # for each curve, roughly, on one core and without verification
 
 
 class Answer(NamedTuple):
@@ -45,14 +46,17 @@ def optimise(
         )
     catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
     problem = problem_of(catalogue, evaluator, workers, clock)
+    clock.set_aside(SECONDS_TO_FINISH * len(problem.curves) * (1 if seed is None else 2.5) / workers.count)
     reach = reach_of(problem)
     check_reach(problem, reach, catalogue)
     judge = None if seed is None else Judge.of(problem, seed)
     try:
-        solution, confirmed = _solve_and_repair(problem, reach, method, judge)
+        solution = (
+            solve_milp(problem, reach, judge) if method == "milp" else _repaired(problem, BASELINES[method], judge)
+        )
     except NoPlan as failure:
         raise explain(problem, failure.rows, method) from None
-    return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, confirmed, problem.flags)
+    return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, solution.audit, problem.flags)
 
 
 def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:
@@ -72,32 +76,21 @@ def _keeps_items_whole(instance: Instance, method: str) -> bool:
     return method == "greedy" or (method == "milp" and (has_own or len(instance.items) == 1))
 
 
-def _solve_and_repair(
-    problem: Problem, reach: Reach, method: str, judge: Judge | None
-) -> tuple[Solution, Audit | None]:
-    """If the fresh run shows a miss, aim that much higher and solve again.
-
-    That is the only repair that the baselines get. The default method verifies as it goes, so it rarely needs it.
-    """
-    aimed = problem
-    for attempt in range(MOST_REPAIRS):
-        solution = solve_milp(aimed, reach, judge) if method == "milp" else BASELINES[method](aimed)
+def _repaired(problem: Problem, baseline: Callable[[Problem], Solution], judge: Judge | None) -> Solution:
+    """If the audit of a baseline's plan shows a miss, aim that much higher and solve again."""
+    aimed, auditor = problem, None if judge is None else Auditor(problem, judge)
+    for _ in range(MOST_REPAIRS):
+        solution = baseline(aimed)
         problem.flags |= aimed.flags
-        if judge is None:
-            return solution, None
-        confirmed = audit(problem, solution.stocks, judge, attempt)
-        missed = confirmed.missed(problem.limits)
-        if method != "milp":
-            missed = np.flatnonzero(confirmed.values > problem.limits)
-        if len(missed) == 0 or problem.clock.is_up():
+        if auditor is None:
+            return solution
+        audit = auditor.audit(solution.stocks)
+        solution = solution._replace(audit=audit, gap=solution.gap if aimed is problem else None)
+        missed = audit.values > problem.limits
+        if not missed.any():
             break
-        limits = aimed.limits.copy()
-        if method != "milp":  # a baseline may have stopped well inside its aim, and would stop there again
-            reached = [
-                problem.evaluator.values(c, s[None])[0] for c, s in zip(problem.curves, solution.stocks, strict=True)
-            ]
-            limits[missed] = problem.totals(reached)[missed]
-        excess = (confirmed.values + confirmed.half_width - problem.limits)[missed]
-        limits[missed] = np.maximum(limits[missed] - excess, limits[missed] / 2)
-        aimed = replace(problem, limits=limits)
-    return (solution if aimed is problem else solution._replace(gap=None)), confirmed
+        # It may have stopped well inside its aim, and would stop there again.
+        reached = problem.totals(problem.values(solution.stocks))
+        tighter = np.maximum(reached - (audit.values + audit.half_width - problem.limits), reached / 2)
+        aimed = replace(problem, limits=np.where(missed, tighter, aimed.limits))
+    return solution

@@ -3,22 +3,26 @@
 import numpy as np
 
 from spareopt.model.pool import Floats, Integers
+from spareopt.optimize.audit import Auditor
 from spareopt.optimize.judge import Judge
 from spareopt.optimize.market import Market, priced_market
 from spareopt.optimize.problem import NoPlan, Problem, Solution
 from spareopt.optimize.proof import list_points, prove
 from spareopt.optimize.reach import Reach
-from spareopt.optimize.verify import verified_points
+from spareopt.optimize.verify import confirmed_points
 
 
 def solve_milp(problem: Problem, reach: Reach, judge: Judge | None) -> Solution:
     market = priced_market(problem, reach.sizes, _guess_prices(problem, reach))
     points, gap = prove(market, _first_plan(market))
     assert points is not None
-    if judge is not None and not all(problem.evaluator.is_exact(curve.pool) for curve in problem.curves):
-        verified = verified_points(market, points, judge)
-        points, gap = verified, gap if np.array_equal(verified, points) else None
-    return Solution([own.stocks[point] for own, point in zip(market.candidates, points, strict=True)], gap)
+    if judge is None:
+        return Solution(market.stocks(points), gap, None, market.prices)
+    if all(problem.evaluator.is_exact(curve.pool) for curve in problem.curves):
+        verified, audit = points, Auditor(problem, judge).audit(market.stocks(points))
+    else:
+        verified, audit = confirmed_points(market, points, judge)
+    return Solution(market.stocks(verified), gap if np.array_equal(verified, points) else None, audit, market.prices)
 
 
 def _first_plan(market: Market) -> Integers:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from spareopt.model.kernel import inlined, subroutine
+from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import Floats, Integers, Pool
 from spareopt.model.simd import WIDTH
 from spareopt.optimize.archive import EVALUATED, OFFERED, Archive, evaluate_offers, offer, row_score
+from spareopt.simulation.random import generator, uniform
 
 EXPLORED = 2  # single units and strides; then swaps and jumps
 
@@ -23,6 +24,17 @@ def offer_starts(archive: Archive) -> None:
         for index, site in enumerate(sites):
             stock[index] = int(site.home_load + factor * math.sqrt(site.home_load) + 0.5)
         offer(archive, stock)
+
+
+@subroutine
+def offer_kick(archive: Archive, point: int, turn: int) -> int:
+    """A point some way off: a few sites are emptied, or get more."""
+    stock, chance = archive.stocks[point].copy(), generator((turn, 0, 0, 0))
+    for site in range(len(stock)):
+        if uniform(chance) * len(stock) < min(5, 0.7 * len(stock)):
+            more = 1 + int(uniform(chance) * math.sqrt(archive.pool.sites[site].load))
+            stock[site] = stock[site] + more if uniform(chance) < 0.5 or stock[site] == 0 else stock[site] // 3
+    return offer(archive, stock)
 
 
 @subroutine
@@ -65,7 +77,7 @@ def explore(archive: Archive, evaluate: Any, point: int, shared: Floats, swaps: 
     evaluate_offers(archive, evaluate)
 
 
-@inlined
+@borrowing
 def _offer_move(archive: Archive, stock: Integers, site: int, change: int, other: int, other_change: int) -> int:
     stock[site] += change
     stock[other] += other_change

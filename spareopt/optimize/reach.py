@@ -9,6 +9,8 @@ from spareopt.model.curve import Curve
 from spareopt.model.pool import Floats
 from spareopt.optimize.problem import Problem
 
+ROUGH = 1e-2  # the ends settle at once, and the middle gives an order of magnitude
+
 
 class Reach(NamedTuple):
     at_least_stock: Floats  # [row]
@@ -26,5 +28,5 @@ def reach_of(problem: Problem) -> Reach:
 
 def _ends(curve: Curve, evaluator: Evaluator) -> Floats:
     sites = curve.pool.sites
-    usual = np.clip(np.ceil(sites["home_load"] + np.sqrt(sites["home_load"])), sites["low"], sites["high"])
-    return evaluator.values(curve, np.array([sites["low"], sites["high"], usual], np.int64))
+    usual = np.minimum(np.maximum(sites["home_load"] + np.sqrt(sites["home_load"]) + 0.99, sites["low"]), sites["high"])
+    return evaluator.values(curve, np.array([sites["low"], sites["high"], usual], np.int64), ROUGH)

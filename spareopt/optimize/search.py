@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spareopt.evaluators.signature import fill_values
 from spareopt.model.kernel import kernel, subroutine
 from spareopt.model.pool import Flags, Floats, Integers, Pool, Records
 from spareopt.optimize.archive import (
@@ -16,15 +17,18 @@ from spareopt.optimize.archive import (
     offer,
     rescore,
 )
-from spareopt.optimize.moves import EXPLORED, explore, offer_starts, substitutes
+from spareopt.optimize.moves import EXPLORED, explore, offer_kick, offer_starts, substitutes
 
 PRICE_CHANGES = 40
+TOLERANCE = 1e-7  # of the points that are returned
 
 
 class Effort(NamedTuple):
-    swaps: int  # tried from each point
+    swaps: int  # tried from each point; 0 for no moves at all where a start is within the limits
     detours: int  # points explored beyond a local optimum
+    restarts: int  # descents from a random change to the best point
     keep: int  # points returned
+    tolerance: float  # of the evaluations on the way
 
 
 @kernel
@@ -36,8 +40,8 @@ def search(
     Own rows are priced too, and their prices adapt until the best point lies at the limits. Detours then
     fill the gaps between the points of that trade-off, which is where integer optima lie.
     """
-    room = len(starts) + (4 * len(pool.sites) + effort.swaps + 32) * (100 + 2 * effort.detours)
-    archive, shared = new_archive(pool, terms, prices, limits, room), substitutes(pool)
+    room = len(starts) + (4 * len(pool.sites) + effort.swaps + 32) * (100 + 2 * effort.detours + 12 * effort.restarts)
+    archive, shared = new_archive(pool, terms, prices, limits, room, effort.tolerance), substitutes(pool)
     for start in starts:
         offer(archive, start)
     if len(starts) == 0:
@@ -46,28 +50,58 @@ def search(
 
     scale = _first_prices(archive)
     stride, rising = np.full(len(prices), 1.0), np.zeros(len(prices), np.bool_)
-    changes, detours = PRICE_CHANGES * (scale.max() > 0), effort.detours
+    changes, detours, restarts = PRICE_CHANGES * (scale.max() > 0), effort.detours, effort.restarts
     archive.kink[0] = 0.2
     rescore(archive, 0)
     while True:
-        point = best_point(archive, EXPLORED + 1)
+        point = best_point(archive, EXPLORED + 1, 0)
         if point < 0:
+            break
+        if effort.swaps == 0 and len(starts) == 0 and _any_within(archive):
             break
         if archive.explored[point] < EXPLORED:
             explore(archive, evaluate, point, shared, effort.swaps)
         elif changes > 0:
             changes -= 1
             _adapt_prices(archive, point, scale, stride, rising)
-        elif detours > 0 and best_point(archive, EXPLORED) >= 0:
-            detours, point = detours - 1, best_point(archive, EXPLORED)
+        elif detours > 0 and best_point(archive, EXPLORED, 0) >= 0:
+            detours, point = detours - 1, best_point(archive, EXPLORED, 0)
             while archive.explored[point] < EXPLORED:
                 explore(archive, evaluate, point, shared, effort.swaps)
+        elif restarts > 0:
+            restarts -= 1
+            _descend(archive, evaluate, offer_kick(archive, point, restarts), shared, effort.swaps)
         elif changes > -PRICE_CHANGES and _insist(archive, point, scale):
             changes -= 1
         else:
             break
     kept = _worth_keeping(archive, prices, effort.keep)
-    return (archive.stocks[kept], archive.values[kept], archive.explored[kept] == EXPLORED, archive.tally[FLAGS])
+    stocks, values, flags = archive.stocks[kept], archive.values[kept], archive.tally[FLAGS]
+    if effort.tolerance > TOLERANCE:
+        flags |= fill_values(evaluate, pool, terms, archive.outcome, stocks, values, TOLERANCE)
+    return stocks, values, archive.explored[kept] == EXPLORED, flags
+
+
+@subroutine
+def _descend(archive: Archive, evaluate: Any, start: int, shared: Floats, swaps: int) -> None:
+    """Downhill from a new point, however much better the known ones are."""
+    is_new = start >= archive.tally[EVALUATED]
+    evaluate_offers(archive, evaluate)
+    point = start
+    while is_new and point >= 0 and archive.explored[point] < EXPLORED:
+        explore(archive, evaluate, point, shared, swaps)
+        point = best_point(archive, EXPLORED + 1, start)
+
+
+@subroutine
+def _any_within(archive: Archive) -> bool:
+    for values in archive.values[: archive.tally[EVALUATED]]:
+        within = True
+        for row, limit in enumerate(archive.limits):
+            within &= values[row] <= limit
+        if within:
+            return True
+    return False
 
 
 @subroutine

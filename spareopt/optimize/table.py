@@ -23,17 +23,26 @@ class Table:
     def of(cls, curves: list[Curve], candidates: list[Candidates], shared: Integers, trust: Floats) -> Self:
         """`trust` [row] is how much of the errors that trials have shown is put on the estimates."""
         counts, widths = np.array([own.values.shape for own in candidates]).T
-        rows = np.concatenate([np.tile(curve.rows, count) for curve, count in zip(curves, counts, strict=True)])
-        values = np.concatenate([own.values.ravel() for own in candidates])
-        if any(own.trials for own in candidates):
-            values += trust[rows] * np.concatenate([own.errors().ravel() for own in candidates])
-        curve = np.repeat(np.arange(len(curves)), counts)
-        point = np.arange(len(curve)) - np.repeat(counts.cumsum() - counts, counts)
+        curve, first = np.repeat(np.arange(len(curves)), counts), np.append(0, counts.cumsum())
         ends = np.append(0, widths[curve].cumsum())
-        allowed = np.concatenate([own.allowed() for own in candidates])
+        # A cell is one row of one point. `column` is its place among the rows of all curves.
+        column = np.arange(ends[-1]) + np.repeat((widths.cumsum() - widths)[curve] - ends[:-1], widths[curve])
+        rows = np.concatenate([own.rows for own in curves])[column]
+        values = np.concatenate([own.values for own in candidates], axis=None)
+        errors = np.concatenate([own.bias for own in candidates])[column]
+        within = values + errors <= np.concatenate([own.limits for own in candidates])[column]
+        allowed = np.logical_and.reduceat(within, ends[:-1])
+        for own, start in zip(candidates, first.tolist(), strict=False):
+            if len(own.trials) > 1:
+                for point, trial in own.trials.items():  # otherwise the bias is that one trial's error
+                    errors[ends[start + point] : ends[start + point + 1]] = trial.error
+            for point, trial in own.trials.items():
+                allowed[start + point] = trial.passed
+        values += trust[rows] * errors
         matrix = sparse.csr_array((values, rows, ends), shape=(len(curve), len(trust)))[allowed]
+        point, objective = (np.arange(len(curve)) - first[curve])[allowed], values[ends[:-1]][allowed]
         first = np.searchsorted(curve[allowed], np.arange(len(curves) + 1))
-        return cls(first, curve[allowed], point[allowed], values[ends[:-1]][allowed], matrix[:, shared])
+        return cls(first, curve[allowed], point, objective, matrix[:, shared])
 
     def priced(self, prices: Floats) -> Floats:
         return self.objective + self.usage @ prices

@@ -19,14 +19,14 @@ def try_point(curve: Curve, judge: Judge, own: Candidates, point: int) -> Candid
 
 def examine(curve: Curve, judge: Judge, own: Candidates, point: int, prices: Floats, effort: Effort) -> Candidates:
     """Try the chosen point. On a curve's first trial, or a failure, also look for the best that passes."""
-    is_first, own = not own.trials, try_point(curve, judge, own, point)
+    is_first, own = not own.trials, own if point in own.trials else try_point(curve, judge, own, point)
     if not is_first and own.trials[point].passed:
         return own
     is_exact = judge.exact(curve, own.stocks[point]) is not None
     affordable = int(min(5 * judge.most_states / chain_states(curve.pool, own.stocks[point]), 80)) if is_exact else 0
-    if (judge.is_service[curve.rows] & (own.limits < np.inf)).any():
+    if (judge.is_judged[curve.rows] & (own.limits < np.inf)).any():
         own = _meet_own_rows(curve, judge, own, prices, effort, max(affordable, 2 + effort.detours // 8), is_exact)
-    if is_first and judge.duration > 0 and not judge.evaluator.is_exact(curve.pool):
+    if is_first and affordable and judge.duration > 0 and not judge.evaluator.is_exact(curve.pool):
         ranked = np.argsort(own.values @ prices, kind="stable")
         for other in ranked[own.allowed()[ranked]][:affordable][::-1]:
             own = own if other in own.trials else try_point(curve, judge, own, other)
@@ -37,7 +37,7 @@ def _meet_own_rows(
     curve: Curve, judge: Judge, own: Candidates, prices: Floats, effort: Effort, attempts: int, is_exact: bool
 ) -> Candidates:
     """Until one passes, try ever safer points. Then try cheaper ones, by the saving to be expected."""
-    judged = judge.is_service[curve.rows] & (own.limits < np.inf)
+    judged = judge.is_judged[curve.rows] & (own.limits < np.inf)
     limits, searched_within, failures = own.limits[judged], own.limits[judged], 0
     while attempts > 0 and failures < MOST_FAILURES:
         trials, scores = list(own.trials.values()), own.values @ prices

@@ -11,7 +11,9 @@ import numpy as np
 from spareopt.model.kernel import borrowing, inlined, kernel
 from spareopt.model.pool import Floats, Integers, Pool, Records
 from spareopt.model.simd import WIDTH
-from spareopt.simulation.random import Generator, draw, exponential, uniform
+from spareopt.simulation.arrivals import Arrivals, new_arrivals, next_arrival
+from spareopt.simulation.lengths import warm_up
+from spareopt.simulation.random import Generator, generator, uniform
 from spareopt.simulation.records import (
     DEMANDED,
     FROM_SHELF,
@@ -21,9 +23,10 @@ from spareopt.simulation.records import (
     TOO_LONG,
     WAITED,
     WARM_UP,
-    Counts,
     Streams,
+    estimate,
     no_counts,
+    streams_of,
 )
 
 
@@ -37,17 +40,17 @@ class Rings(NamedTuple):
 
 
 @kernel
-def run(
-    pool: Pool, stock: Integers, streams: Streams, warm_up: int, batch_size: int, arrivals: Generator, chance: Generator
-) -> Counts:
+def run(pool: Pool, stock: Integers, batch_size: int, seed: int, purpose: int, curve: int) -> Floats:
+    streams, chance = streams_of(pool), generator((seed, purpose, curve, 1))
+    arrivals, dropped = new_arrivals(generator((seed, purpose, curve, 0))), warm_up(pool, batch_size)
     rings, counts = _rings(pool.sites, stock, chance), no_counts(pool, streams)
     now = 0.0
     for turn in range(WIDTH + 1):
-        batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, warm_up)
+        batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, dropped)
         now = _run_batch(
             pool, streams, rings, now, demands, counts.of_stream[batch], counts.of_site[batch], arrivals, chance
         )
-    return counts
+    return estimate(pool, stock, streams, counts, batch_size)
 
 
 @inlined
@@ -76,13 +79,12 @@ def _run_batch(
     demands: int,
     of_stream: Floats,
     of_site: Floats,
-    arrivals: Generator,
+    arrivals: Arrivals,
     chance: Generator,
 ) -> float:
-    gap = 1 / streams.rate
     for _ in range(demands):
-        now += exponential(arrivals, gap)
-        stream = draw(arrivals, streams.keep, streams.alias)
+        gap, stream = next_arrival(arrivals, streams)
+        now += gap
         home, place = streams.sites[stream, 0], 0
         if rings.due[rings.first[home]] > now:
             threshold = pool.steps[streams.last_step[stream]].threshold

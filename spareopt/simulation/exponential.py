@@ -11,7 +11,9 @@ import numpy as np
 from spareopt.model.kernel import borrowing, kernel
 from spareopt.model.pool import Floats, Integers, Pool, Records
 from spareopt.model.simd import WIDTH
-from spareopt.simulation.random import Generator, draw, exponential, uniform
+from spareopt.simulation.arrivals import new_arrivals, next_arrival
+from spareopt.simulation.lengths import warm_up
+from spareopt.simulation.random import Generator, exponential, generator, uniform
 from spareopt.simulation.records import (
     DEMANDED,
     FROM_SHELF,
@@ -23,7 +25,9 @@ from spareopt.simulation.records import (
     WARM_UP,
     Counts,
     Streams,
+    estimate,
     no_counts,
+    streams_of,
 )
 
 _WAITER = np.dtype([("since", "f8"), ("batch", "i4"), ("who", "i4")])  # a stream, or ~site for a base's order
@@ -43,9 +47,9 @@ class System(NamedTuple):
 
 
 @kernel
-def run(
-    pool: Pool, stock: Integers, streams: Streams, warm_up: int, batch_size: int, arrivals: Generator, chance: Generator
-) -> Counts:
+def run(pool: Pool, stock: Integers, batch_size: int, seed: int, purpose: int, curve: int) -> Floats:
+    streams, chance = streams_of(pool), generator((seed, purpose, curve, 1))
+    arrivals, dropped = new_arrivals(generator((seed, purpose, curve, 0))), warm_up(pool, batch_size)
     room, supplies = 0, np.zeros(len(stock) + 1, np.bool_)
     for site in pool.sites:
         room = max(room, int(site.load + 15 * np.sqrt(site.load)) + 60)  # a Poisson count never gets this far
@@ -59,12 +63,13 @@ def run(
     # Where anyone waits, the run goes on for another warm-up, so that the last waits are seen to their end.
     for turn in range(WIDTH + (2 if pool.backorder or len(depots) else 1)):
         batch = turn - 1 if turn else WARM_UP
-        for _ in range(warm_up if batch == WARM_UP else batch_size):
-            now += exponential(arrivals, 1 / streams.rate)
-            _serve(system, draw(arrivals, streams.keep, streams.alias), now, batch)
+        for _ in range(dropped if batch == WARM_UP else batch_size):
+            gap, stream = next_arrival(arrivals, streams)
+            now += gap
+            _serve(system, stream, now, batch)
     for index in range(len(stock)):
         _receive(system, index, now)
-    return counts
+    return estimate(pool, stock, streams, counts, batch_size)
 
 
 @borrowing

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spareopt.model.kernel import borrowing, kernel, subroutine
+from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import Floats, Integers
 
 Generator = NDArray[np.uint64]
@@ -21,7 +21,7 @@ def _mixed(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@subroutine
 def generator(keys: tuple[int, int, int, int]) -> Generator:
     """A SplitMix64 generator (Steele, Lea and Flood 2014) that starts at a hash of the keys."""
     state = np.zeros(1, np.uint64)
@@ -34,7 +34,21 @@ def generator(keys: tuple[int, int, int, int]) -> Generator:
 def uniform(state: Generator) -> float:
     """Strictly between 0 and 1."""
     state[0] += _INCREMENT
-    return (np.int64(_mixed(state[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _between_0_and_1(state[0])
+
+
+@borrowing
+def fill_uniform(state: Generator, numbers: Floats) -> None:
+    count = state[0]
+    for place in range(len(numbers)):
+        count += _INCREMENT
+        numbers[place] = _between_0_and_1(count)
+    state[0] = count
+
+
+@borrowing
+def _between_0_and_1(count: np.uint64) -> float:
+    return (np.int64(_mixed(count) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @borrowing
@@ -63,10 +77,3 @@ def alias_table(weights: Floats) -> tuple[Floats, Integers]:
         if keep[donor] < 1:
             stack[small], small, large = donor, small + 1, large + 1
     return keep, alias
-
-
-@borrowing
-def draw(state: Generator, keep: Floats, alias: Integers) -> int:
-    spot = uniform(state) * len(keep)
-    index = int(spot)
-    return index if spot - index < keep[index] else alias[index]

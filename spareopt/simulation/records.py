@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.model.kernel import inlined, kernel
+from spareopt.model.kernel import borrowing, inlined, subroutine
 from spareopt.model.pool import (
     DELAY,
     ON_HAND,
@@ -18,7 +18,7 @@ from spareopt.model.pool import (
     Pool,
     new_outcome,
 )
-from spareopt.model.simd import WIDTH
+from spareopt.model.simd import WIDTH, Vector, aligned, if_above, vectors
 from spareopt.simulation.random import alias_table
 
 WARM_UP = WIDTH  # the batch whose counts are dropped
@@ -44,7 +44,16 @@ class Counts(NamedTuple):
     of_site: Floats  # [batch, site, sum]
 
 
-@kernel
+class Seen(NamedTuple):
+    """The demands of one stream."""
+
+    in_batch: Vector
+    per_other: Vector  # one over those in the other batches
+    total: float
+    per_expected: float
+
+
+@subroutine
 def streams_of(pool: Pool) -> Streams:
     steps, count, longest = pool.steps, 0, 1
     last_step, rates = np.empty(len(steps), np.int64), np.empty(len(steps))
@@ -69,7 +78,7 @@ def no_counts(pool: Pool, streams: Streams) -> Counts:
     return Counts(np.zeros((WIDTH + 1, count, FROM_SHELF + longest)), np.zeros((WIDTH + 1, len(pool.sites), 2)))
 
 
-@kernel
+@subroutine
 def estimate(pool: Pool, stock: Integers, streams: Streams, counts: Counts, batch_size: int) -> Floats:
     """Each batch's estimate of the outcome. Units on order and owed follow from Little's law."""
     outcome, duration = new_outcome(pool), batch_size / streams.rate
@@ -79,35 +88,37 @@ def estimate(pool: Pool, stock: Integers, streams: Streams, counts: Counts, batc
             outcome[STOCK, site, batch] = stock[site]
             outcome[ON_ORDER, site, batch] = ordered / duration
             outcome[ON_HAND, site, batch] = stock[site] - (ordered - owed) / duration if stock[site] else 0.0
+    by_batch, shares = aligned(counts.of_stream.shape[2]), vectors(outcome)
+    own, totals = vectors(by_batch), np.empty(len(by_batch))
     for stream, last in enumerate(streams.last_step):
         rate, likeliest = pool.steps[last].ending, NO_SHELF
         for place in range(streams.length[stream] - 1, -1, -1):
             site = streams.sites[stream, place]
             if stock[site] > (pool.sites[site].hold_back if place else 0):
                 likeliest = FROM_SHELF + place
-        own, expected = counts.of_stream[:WIDTH, stream], rate * duration
+        for count in range(FROM_SHELF + streams.length[stream]):
+            totals[count] = 0.0
+            for batch in range(WIDTH):
+                by_batch[count, batch] = counts.of_stream[batch, stream, count]
+                totals[count] += by_batch[count, batch]
+        seen = Seen(own[DEMANDED], 1.0 / (totals[DEMANDED] - own[DEMANDED]), totals[DEMANDED], 1 / (rate * duration))
         for kind, count in ((UNSERVED, NO_SHELF), (OVERDUE, TOO_LONG), (DELAY, WAITED)):
-            _add_share(own, count, count == likeliest, expected, 1.0, outcome[kind, last])
+            shares[kind, last] += _share(own[count], totals[count], count == likeliest, seen)
         index = last
         while index >= 0:
-            count = FROM_SHELF + pool.steps[index].depth
-            _add_share(own, count, count == likeliest, expected, rate / pool.steps[index].rate, outcome[SERVED, index])
+            count, weight = FROM_SHELF + pool.steps[index].depth, rate / pool.steps[index].rate
+            shares[SERVED, index] += weight * _share(own[count], totals[count], count == likeliest, seen)
             index = pool.steps[index].parent
     return outcome
 
 
-@inlined
-def _add_share(counts: Floats, which: int, guess: float, expected: float, weight: float, shares: Floats) -> None:
+@borrowing
+def _share(count: Vector, total: float, guess: float, seen: Seen) -> Vector:
     """A count for each demand, by batch.
 
     A plain ratio is biased for a stream that is seen a few times, and that bias would not average out over
     thousands of items. So each batch only corrects the ratio of the others, by its own surplus over that
     ratio. With many demands this is as precise as the plain ratio.
     """
-    count, demanded = 0.0, 0.0
-    for batch in range(WIDTH):
-        count, demanded = count + counts[batch, which], demanded + counts[batch, DEMANDED]
-    for batch in range(WIDTH):
-        own, seen = counts[batch, which], counts[batch, DEMANDED]
-        others = (count - own) / (demanded - seen) if demanded > seen else guess
-        shares[batch] += weight * (others + (own - others * seen) / expected)
+    others = if_above(seen.total, seen.in_batch, (total - count) * seen.per_other, guess)
+    return others + (count - others * seen.in_batch) * seen.per_expected

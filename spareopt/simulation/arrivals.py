@@ -1,0 +1,52 @@
+"""The demands of a run. They are drawn in blocks, which vector instructions do several times as fast."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.model.elementary import log
+from spareopt.model.kernel import borrowing, plain, subroutine
+from spareopt.model.pool import Floats, Integers
+from spareopt.model.simd import WIDTH, Vectors, aligned, vectors
+from spareopt.simulation.random import Generator, fill_uniform
+from spareopt.simulation.records import Streams
+
+BLOCK = 8 * WIDTH
+
+
+class Arrivals(NamedTuple):
+    generator: Generator
+    numbers: Floats  # a block of gaps, and then a block of uniform numbers
+    gaps: Vectors  # a view of the first block
+    streams: Integers
+    used: Integers
+
+
+@subroutine
+def new_arrivals(generator: Generator) -> Arrivals:
+    numbers = aligned(2 * BLOCK // WIDTH)
+    gaps = vectors(numbers[: BLOCK // WIDTH])
+    return Arrivals(generator, numbers.ravel(), gaps, np.empty(BLOCK, np.int64), np.full(1, BLOCK))
+
+
+@borrowing
+def next_arrival(arrivals: Arrivals, streams: Streams) -> tuple[float, int]:
+    """The time until the next demand, and its stream."""
+    if arrivals.used[0] == BLOCK:
+        _draw(arrivals, streams)
+    place = np.uint64(arrivals.used[0])
+    arrivals.used[0] += 1
+    return arrivals.numbers[place], arrivals.streams[place]
+
+
+@plain
+def _draw(arrivals: Arrivals, streams: Streams) -> None:
+    fill_uniform(arrivals.generator, arrivals.numbers)
+    for part in range(len(arrivals.gaps)):
+        arrivals.gaps[part] = log(arrivals.gaps[part]) * (-1 / streams.rate)
+    for place in range(BLOCK):  # by the alias table
+        spot = arrivals.numbers[BLOCK + place] * len(streams.keep)
+        index = int(spot)
+        other = streams.alias[np.uint64(index)]
+        arrivals.streams[place] = other + (index - other) * (spot - index < streams.keep[np.uint64(index)])
+    arrivals.used[0] = 0
