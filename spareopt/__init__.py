@@ -7,11 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spareopt.item_evaluator import ItemEvaluator
     from spareopt.model.errors import Infeasible, InputError
     from spareopt.model.instance import Instance
     from spareopt.plan import Plan
     from spareopt.planning import evaluate, simulate, solve
     from spareopt.reading import check, read
+    from spareopt.studies.bench.benchmark import benchmark
     from spareopt.studies.examples import example
     from spareopt.studies.generator import generate
 
@@ -20,7 +22,9 @@ __all__ = [
     "Infeasible",
     "InputError",
     "Instance",
+    "ItemEvaluator",
     "Plan",
+    "benchmark",
     "check",
     "evaluate",
     "example",
@@ -34,7 +38,9 @@ __all__ = [
 _MODULES = {
     "model.errors": "Infeasible InputError",
     "model.instance": "Instance",
+    "item_evaluator": "ItemEvaluator",
     "plan": "Plan",
+    "studies.bench.benchmark": "benchmark",
     "planning": "evaluate simulate solve",
     "reading": "check read",
     "studies.examples": "example",

@@ -1,6 +1,7 @@
 """The main job, and the two ways to check stock levels: `solve`, `evaluate` and `simulate`."""
 
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,19 @@ import pandas as pd
 from spareopt.evaluators.registry import EVALUATORS, Evaluator, choose_evaluator, exact_evaluator, flag_warnings
 from spareopt.io.csv_file import read_csv
 from spareopt.model.catalogue import Catalogue
-from spareopt.model.errors import InputError, whole_number
+from spareopt.model.errors import InputError, counted, whole_number
 from spareopt.model.instance import Instance, as_sheet
 from spareopt.model.ledger import CONFIDENCE, MEAN, VARIANCE
 from spareopt.model.pool import Floats, Integers
-from spareopt.model.schema import STOCK
+from spareopt.model.schema import SHARES, STOCK
 from spareopt.optimize.accounts import Accounts, evaluated, simulated
+from spareopt.optimize.cluster import Cluster
 from spareopt.optimize.judge import affordable_states
+from spareopt.optimize.lower_bound import lower_bound
 from spareopt.optimize.master import PROOF_GAP
-from spareopt.optimize.methods import optimise
+from spareopt.optimize.methods import Answer, optimise, problem_of
 from spareopt.optimize.problem import Clock
+from spareopt.optimize.reach import reach_of
 from spareopt.optimize.workers import Workers
 from spareopt.plan import Plan
 from spareopt.reading import Source, as_instance
@@ -36,40 +40,63 @@ def solve(
     verify: bool = True,
     time_limit: float | None = None,
     workers: int | None = None,
+    cluster: str | None = None,
     seed: int = 0,
 ) -> Plan:
     """The base-stock levels with the best objective that can be found within the targets.
 
     `method` is `milp`, or one of the baselines `greedy` and `enumerate`. With `verify`, the plan is checked on
     the true system and repaired until it holds there. After `time_limit` seconds, the first plan that meets the
-    targets is returned. Raises `Infeasible` if the targets cannot be met.
+    targets is returned. `cluster` is the address of a Dask scheduler. Raises `Infeasible`
+    if the targets cannot be met.
     """
     started, instance, threads = time.perf_counter(), as_instance(instance), Workers(workers)
-    seed, method, chosen = (whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance))
+    seed, method, chosen = whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
     clock = Clock(time_limit)
-    answer = optimise(instance, method, chosen, seed if verify else None, threads, clock)
-    if (
-        verify
-        and evaluator.casefold() == "auto"
-        and (exact := _most_accurate(chosen, instance, answer.levels)) != chosen
-    ):
-        chosen, answer = exact, answer._replace(gap=None)
+    with closing(threads if cluster is None else Cluster(cluster, threads)) as threads:
+        answer = optimise(instance, method, chosen, seed if verify else None, threads, clock)
+        is_auto = verify and evaluator.casefold() == "auto"
+        if is_auto and (exact := _most_accurate(chosen, instance, answer.levels)) != chosen:
+            chosen, answer = exact, answer._replace(gap=None)
+        accounts = evaluated(instance, answer.levels, chosen, threads)
 
-    accounts = evaluated(instance, answer.levels, chosen, threads)
     summary = _summary(accounts, method, chosen.name, accounts.ledger.by_goal[:, MEAN], answer.audit)
     summary["warnings"] += flag_warnings(answer.flags | accounts.flags, chosen)
     if clock.stopped_early:
         summary["warnings"].append(f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist.")
-    if answer.gap is not None and summary["status"] == "feasible":
-        value = {"cost": summary["cost"]["total"], "investment": summary["investment"], **summary["service"]}
-        objective = instance.settings.objective
-        if answer.gap <= PROOF_GAP * accounts.ledger.by_goal[0, MEAN]:
-            summary["status"] = "optimal"
-        if not accounts.catalogue.goals.is_share[0]:
-            summary["lower_bound"] = max(value[objective] - answer.gap, 0.0)
+    if summary["status"] == "feasible":
+        summary |= _proof(answer, accounts, summary)
     return _plan(accounts, summary, started)
+
+
+def _proof(answer: Answer, accounts: Accounts, summary: dict[str, Any]) -> dict[str, Any]:
+    """What is proven: under the evaluator where every point could be listed, and otherwise for the true system."""
+    catalogue = accounts.catalogue
+    is_optimal = answer.gap is not None and answer.gap <= PROOF_GAP * accounts.ledger.by_goal[0, MEAN]
+    proof: dict[str, Any] = {"status": "optimal" if is_optimal else "feasible"}
+    objective = catalogue.instance.settings.objective
+    value = {"cost": summary["cost"]["total"], "investment": summary["investment"], **summary["service"]}[objective]
+    if answer.gap is not None and objective not in SHARES:
+        bound = value - answer.gap
+    elif answer.bound is not None:
+        bound = answer.bound + summary["cost"]["fixed"] * (objective == "cost")
+    else:
+        return proof
+    if bound > value:  # the evaluator is optimistic, and its plan would miss a target
+        return proof
+    return proof | {"lower_bound": max(bound, 0.0), "gap": 1 - max(bound, 0.0) / value if value else 0.0}
+
+
+def true_bound(instance: Instance, workers: int | None) -> float | None:
+    """On the objective of any plan that meets the targets in the true system."""
+    if instance.settings.objective in SHARES:
+        return None
+    catalogue = Catalogue(instance)
+    problem = problem_of(catalogue, choose_evaluator("auto", instance), Workers(workers), Clock())
+    bound = lower_bound(problem, reach_of(problem), None, catalogue.stocking.tie_break)
+    return max(bound, 0.0) + figures.fixed_cost(catalogue) * (instance.settings.objective == "cost")
 
 
 def evaluate(instance: Source, stock: Stock, *, evaluator: str = "auto", workers: int | None = None) -> Plan:
@@ -148,6 +175,9 @@ def _summary(
         f"The stock exceeds the {goals.describe(row)}."
         for row in np.flatnonzero(~is_met & (goals.rows["target"] < 0)).tolist()
     ]
+    terms = catalogue.instance._terms
+    if outside := int(np.sum((levels < terms.min_stock) | (levels > terms.max_stock))):
+        overfull.append(f"The stock is outside min_stock or max_stock in {counted(outside, 'place')}.")
     return {
         "format": settings.format,
         "status": "feasible" if is_met.all() else "infeasible",
@@ -160,6 +190,7 @@ def _summary(
         "targets": targets,
         "simulated_demands": int(demands),
         "lower_bound": None,
+        "gap": None,
         "warnings": [*catalogue.instance.warnings, *overfull],
     }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
@@ -40,6 +40,7 @@ def solve(
     verify: Annotated[bool, Option(help="Check the plan on the true system, and repair it.")] = True,
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop improving after S seconds.")] = None,
     workers: options.Workers = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask scheduler that you trust.")] = None,
     seed: options.Seed = 0,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
@@ -52,6 +53,7 @@ def solve(
             evaluator=evaluator,
             verify=verify,
             time_limit=time_limit,
+            cluster=cluster,
             workers=workers,
             seed=seed,
         ),
@@ -118,6 +120,42 @@ def check(folder: options.Folder, overrides: options.Overrides = None, as_json: 
         understood = spareopt.check(spareopt.read(folder, options.settings_of(overrides)))
         console.warn(understood["warnings"])
         print(to_json(understood), end="") if as_json else show_check(understood)
+
+
+@app.command()
+def benchmark(
+    folders: Annotated[list[Path] | None, Argument(metavar="[INSTANCE]...", help="Folders of instances.")] = None,
+    suite: Annotated[str | None, Option(metavar="NAME", help="Bundled instances: quick, europe or fleet.")] = None,
+    method: Annotated[list[str] | None, Option(metavar="NAME", help=options.BENCH_METHODS)] = None,
+    evaluator: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run the methods with each. Repeatable.")
+    ] = None,
+    demands: Annotated[int | None, Option(metavar="N", help="Of the simulation that judges every plan.")] = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare methods, judging every plan by the same simulation."""
+    with console.exit_status(as_json):
+        with console.working():
+            from spareopt.report.terminal import show_benchmark
+
+            settings = options.settings_of(overrides)
+            instances = [spareopt.read(folder, {"name": str(folder)} | settings) for folder in folders or ()]
+            chosen: dict[str, Any] = {"methods": options.names(method)} if method else {}
+            results = spareopt.benchmark(
+                instances,
+                suite=suite,
+                evaluators=options.names(evaluator),
+                demands=demands,
+                workers=workers,
+                seed=seed,
+                out=out,
+                **chosen,
+            )
+        print(results.to_json(orient="records", indent=2)) if as_json else show_benchmark(results, out)
 
 
 @app.command()

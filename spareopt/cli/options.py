@@ -27,6 +27,10 @@ Overrides = Annotated[
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads to use.", show_default="every core")]
+BENCH_METHODS = (
+    "Repeatable. By default milp, greedy, greedy-tuned, no-laterals and no-laterals-tuned. "
+    "Also milp-unverified, milp-long, enumerate, and your own as module:function."
+)
 
 
 def settings_of(overrides: list[str] | None) -> dict[str, Any]:
@@ -40,3 +44,8 @@ def settings_of(overrides: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:  # text needs no quotes here
             settings[key] = value
     return settings
+
+
+def names(given: list[str] | None) -> list[str]:
+    """An option can be repeated, or hold several names with commas between."""
+    return [name.strip() for text in given or () for name in text.split(",")]

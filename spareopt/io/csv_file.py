@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from spareopt.model.errors import InputError
+from spareopt.model.limits import MOST_BYTES
 from spareopt.model.schema import Table
 from spareopt.model.sheet import Sheet, split_header
 from spareopt.model.units import Kind
@@ -27,6 +28,10 @@ LIKE_A_FORMULA = r"'*[=+\-@\t\r]"
 def read_text(path: Path) -> tuple[str, str]:
     """The file's text with plain line ends, and its encoding."""
     try:
+        if (size := path.stat().st_size) > MOST_BYTES:
+            raise InputError(
+                f"{path.name}: it has {size:,} bytes, and the limit is {MOST_BYTES:,}. Split the instance."
+            )
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: it cannot be read ({error.strerror}). Check the path.") from None

@@ -1,5 +1,7 @@
 """From an instance to curves: the flat arrays of every item."""
 
+from typing import Any
+
 import numpy as np
 
 from spareopt.model.assembly import Demand, Stocking, assemble_pool, weigh
@@ -21,7 +23,8 @@ class Catalogue:
     def __init__(
         self, instance: Instance, stock: Integers | None = None, most_curves: int = 0, share_starts: bool = True
     ) -> None:
-        self.instance, settings = instance, instance.settings
+        self.instance = instance
+        self._settings = settings = instance.settings
         locations, customers = (instance.locations["location"].tolist(), instance.customers["customer"].tolist())
         share_starts &= settings.sourcing == "priority"
         self.routes = build_routes(instance.network, locations, customers, settings, share_starts)
@@ -59,18 +62,22 @@ class Catalogue:
         )
 
     def __len__(self) -> int:
-        return len(self.instance.items) * self._parts
+        return len(self.weight) * self._parts
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers need the arrays, and not the tables that they came from."""
+        return {name: value for name, value in vars(self).items() if name != "instance"}
 
     def curve(self, index: int) -> Curve:
         item, part = divmod(index, self._parts)
-        settings, stocking = self.instance.settings, self.stocking
+        settings, stocking = self._settings, self.stocking
         sites, steps, streams = assemble_pool(self.routes, self.demand, stocking, item, part)
         backorder, exponential = settings.stockout == "backorder", settings.lead_times == "exponential"
         pool = Pool(sites, steps, backorder, settings.sourcing == "random", exponential)
         terms, rows = weigh(
             pool, self.routes, self.demand, stocking, self.goals.membership, streams, item, self.weight[item]
         )
-        return Curve(index, item, pool, terms, rows)
+        return Curve(index, item, pool, terms, rows, self)
 
     def levels(self, curves: list[Curve], stocks: list[Integers]) -> Integers:
         """The stock vectors of curves as one array [item, location]."""

@@ -21,6 +21,7 @@ class Curve:
     pool: Pool
     terms: Records
     rows: Integers  # the goal that each of its own row numbers stands for; the objective is first
+    catalogue: object = None  # the one that can assemble it again from its index
 
 
 @kernel

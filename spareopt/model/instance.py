@@ -13,6 +13,7 @@ from spareopt.model.checks import Checker
 from spareopt.model.columns import default_values, read_table, with_default
 from spareopt.model.errors import InputError, Problems
 from spareopt.model.geography import lanes_between
+from spareopt.model.limits import check_loads, check_sizes
 from spareopt.model.network import build_network, tables_of
 from spareopt.model.schema import CUSTOMERS, LANES, STOCK, TABLES, Table
 from spareopt.model.settings import overridden, read_settings
@@ -83,6 +84,8 @@ class Instance:
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
         self.settings = read_settings(given, place, problems)
         sheets = {name: sheets.get(name) or _absent(table) for name, table in TABLES.items()}
+        check_sizes(sheets, self.settings.geography is not None, oversize := Problems())
+        oversize.raise_if_any()
         frames = {}
         for name, table in TABLES.items():
             if name in problems.unreadable:
@@ -107,6 +110,7 @@ class Instance:
             customer=frames["demand"]["customer"].cat.set_categories(self.customers["customer"]),
         )
         self.network = build_network(self.locations, self.customers, self.lanes, self.settings)
+        check_loads(self.demand, self._terms.lead_time, sheets["demand"], problems)
         check_needs(self, sheets, problems)
         problems.raise_if_any()
         warn_of_oddities(self, problems)

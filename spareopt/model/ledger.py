@@ -32,11 +32,10 @@ class Ledger:
 
     @classmethod
     def blank(cls, catalogue: Catalogue, items: int) -> Self:
-        instance = catalogue.instance
         return cls(
             np.zeros((items, FIGURES, 2)),
-            np.zeros((items, len(instance.locations), SITE_FIGURES)),
-            np.zeros((len(instance.customers), FIGURES, 2)),
+            np.zeros((items, len(catalogue.stocking.supplier), SITE_FIGURES)),
+            np.zeros((len(catalogue.routes.last_node), FIGURES, 2)),
             np.zeros((len(catalogue.goals.limit), 2)),
         )
 

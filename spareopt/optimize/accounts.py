@@ -1,6 +1,7 @@
 """The ledger of given stock levels, from an evaluator or from the simulator."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from spareopt.simulation.simulator import Stream, simulate_pool
 MOST_PAGES = 200  # a fixed division of the items, so that sums do not depend on the number of workers
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
 
+OutcomeOf = Callable[[Curve, Integers], tuple[Floats, int]]
+
 
 class Accounts(NamedTuple):
     catalogue: Catalogue
@@ -29,46 +32,46 @@ class Accounts(NamedTuple):
 
 
 def evaluated(instance: Instance, levels: Integers, evaluator: Evaluator, workers: Workers) -> Accounts:
-    def outcome(curve: Curve, stock: Integers) -> tuple[Floats, int]:
-        if evaluator.is_slow and (states := chain_states(curve.pool, stock)) > MOST_STATES + 0.5:
-            raise too_large(instance.items["item"].iloc[curve.item], states)
-        return evaluator.outcome(curve.pool, stock)
-
     catalogue = Catalogue(instance, levels)
-    ledger, flags = _keep_books(catalogue, outcome, "Evaluating", workers)
+    for item in range(len(catalogue) if evaluator.is_slow else 0):
+        pool = catalogue.curve(item).pool
+        if (states := chain_states(pool, pool.sites["low"])) > MOST_STATES + 0.5:
+            raise too_large(instance.items["item"].iloc[item], states)
+    ledger, flags = _keep_books(catalogue, partial(_evaluate, evaluator), "Evaluating", workers)
     return Accounts(catalogue, levels, ledger, flags=int(np.bitwise_or.reduce(flags)))
+
+
+def _evaluate(evaluator: Evaluator, curve: Curve, stock: Integers) -> tuple[Floats, int]:
+    return evaluator.outcome(curve.pool, stock)
 
 
 def simulated(instance: Instance, levels: Integers, demands: int, seed: int, workers: Workers) -> Accounts:
     """Half of the demands are shared in proportion to rate, for the totals; half equally, for each item."""
     catalogue = Catalogue(instance, levels, share_starts=False)
-    rate = max(catalogue.demand.rate.sum(), 1e-300)
-    items = max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
-
-    def outcome(curve: Curve, stock: Integers) -> tuple[Floats, int]:
-        own = demands * (demand_rate(curve.pool) / rate + 1 / items) / 2
-        size = batch_size(curve.pool, own) if len(curve.pool.steps) else 0
-        return simulate_pool(curve.pool, stock, size, Stream(seed, SIMULATE, curve.item)), WIDTH * size
-
-    ledger, counts = _keep_books(catalogue, outcome, "Simulating", workers)
+    duration = demands / 2 / max(catalogue.demand.rate.sum(), 1e-300)
+    each = demands / 2 / max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
+    ledger, counts = _keep_books(catalogue, partial(_simulate, duration, each, seed), "Simulating", workers)
     return Accounts(catalogue, levels, ledger, demands=sum(counts))
 
 
-def _keep_books(
-    catalogue: Catalogue,
-    outcome_of: Callable[[Curve, Integers], tuple[Floats, int]],
-    description: str,
-    workers: Workers,
-) -> tuple[Ledger, list[int]]:
-    def keep_page(items: Integers) -> tuple[Ledger, list[int]]:
-        ledger, notes = Ledger.blank(catalogue, len(items)), []
-        for place, item in enumerate(items.tolist()):
-            curve = catalogue.curve(item)
-            outcome, note = outcome_of(curve, curve.pool.sites["low"].copy())
-            ledger.enter(place, catalogue, curve, outcome)
-            notes.append(note)
-        return ledger, notes
+def _simulate(duration: float, each: float, seed: int, curve: Curve, stock: Integers) -> tuple[Floats, int]:
+    size = batch_size(curve.pool, duration * demand_rate(curve.pool) + each) if len(curve.pool.steps) else 0
+    return simulate_pool(curve.pool, stock, size, Stream(seed, SIMULATE, curve.item)), WIDTH * size
 
+
+def _keep_books(
+    catalogue: Catalogue, outcome_of: OutcomeOf, description: str, workers: Workers
+) -> tuple[Ledger, list[int]]:
     pages = np.array_split(np.arange(len(catalogue)), min(len(catalogue), MOST_PAGES))
-    kept = workers.map(description, keep_page, [(page,) for page in pages])
+    kept = workers.map(description, _keep_page, [(catalogue, outcome_of, page) for page in pages])
     return Ledger.joined([ledger for ledger, _ in kept]), [note for _, notes in kept for note in notes]
+
+
+def _keep_page(catalogue: Catalogue, outcome_of: OutcomeOf, items: Integers) -> tuple[Ledger, list[int]]:
+    ledger, notes = Ledger.blank(catalogue, len(items)), []
+    for place, item in enumerate(items.tolist()):
+        curve = catalogue.curve(item)
+        outcome, note = outcome_of(curve, curve.pool.sites["low"].copy())
+        ledger.enter(place, catalogue, curve, outcome)
+        notes.append(note)
+    return ledger, notes

@@ -60,7 +60,7 @@ def _aimed(curve: Curve, weights: Floats) -> Curve:
     objective = curve.terms[weights[curve.rows][curve.terms["row"]] > 0]
     objective["weight"] *= weights[curve.rows][objective["row"]]
     objective["row"] = 0
-    return replace(curve, terms=np.concatenate([objective, curve.terms[curve.terms["row"] > 0]]))
+    return replace(curve, terms=np.concatenate([objective, curve.terms[curve.terms["row"] > 0]]), catalogue=None)
 
 
 def _reason(catalogue: Catalogue, row: int) -> str:

@@ -1,7 +1,5 @@
 """Curve searches and the master, trading prices for points until neither has anything to add."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spareopt.model.pool import Floats, Integers
@@ -9,6 +7,7 @@ from spareopt.optimize.candidates import Candidates, Found, search_curve
 from spareopt.optimize.master import QUICK, Scope, select
 from spareopt.optimize.prices import Relaxation, relax
 from spareopt.optimize.problem import NoPlan, Problem
+from spareopt.optimize.reach import sample_of
 from spareopt.optimize.search import Effort
 from spareopt.optimize.table import Table
 
@@ -155,18 +154,15 @@ def priced_market(problem: Problem, sizes: list[Floats], guess: Floats) -> Marke
     `sizes` says how much each curve weighs in each of its rows.
     """
     effort, count, shared = effort_for(problem), len(problem.curves), problem.shared
-    market, whole = Market(problem, guess, effort), problem.totals(sizes)
-    order = np.argsort(np.arange(count) * 0.6180339887498949 % 1)  # spread evenly, whatever their number
+    market = Market(problem, guess, effort)
     for size in (n for n in (150, 1500) if len(shared) and 3 * n <= count):
-        chosen = np.sort(order[:size])
-        sample = replace(problem, curves=[problem.curves[k] for k in chosen])
+        chosen, sample, limits = sample_of(problem, sizes, size)
         if not np.array_equal(sample.shared, shared):
             continue
-        part = sample.totals([sizes[k] for k in chosen])[shared] / np.maximum(whole[shared], 1e-300)
         trial = Market(sample, guess, effort)
         trial.prices, trial.candidates = market.prices.copy(), [market.candidates[k] for k in chosen]
         try:
-            trial.settle(problem.limits[shared] * part, "Pricing the targets")
+            trial.settle(limits, "Pricing the targets")
         except NoPlan:
             continue
         market.prices = trial.prices

@@ -17,6 +17,7 @@ from spareopt.optimize.enumeration import solve_by_enumeration
 from spareopt.optimize.greedy import solve_greedy
 from spareopt.optimize.infeasible import check_reach, explain
 from spareopt.optimize.judge import Judge
+from spareopt.optimize.lower_bound import lower_bound
 from spareopt.optimize.milp import solve_milp
 from spareopt.optimize.problem import Clock, NoPlan, Problem, Solution
 from spareopt.optimize.reach import reach_of
@@ -34,10 +35,17 @@ class Answer(NamedTuple):
     gap: float | None
     audit: Audit | None
     flags: int
+    bound: float | None  # on the objective in the true system
 
 
 def optimise(
-    instance: Instance, method: str, evaluator: Evaluator, seed: int | None, workers: Workers, clock: Clock
+    instance: Instance,
+    method: str,
+    evaluator: Evaluator,
+    seed: int | None,
+    workers: Workers,
+    clock: Clock,
+    is_long: bool = False,
 ) -> Answer:
     """Without a `seed`, nothing is verified."""
     if method not in METHODS:
@@ -46,6 +54,7 @@ def optimise(
         )
     catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
     problem = problem_of(catalogue, evaluator, workers, clock)
+    problem.is_long = is_long
     clock.set_aside(SECONDS_TO_FINISH * len(problem.curves) * (1 if seed is None else 2.5) / workers.count)
     reach = reach_of(problem)
     check_reach(problem, reach, catalogue)
@@ -56,11 +65,13 @@ def optimise(
         )
     except NoPlan as failure:
         raise explain(problem, failure.rows, method) from None
-    return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, solution.audit, problem.flags)
+    is_bounded = method == "milp" and not problem.goals.is_share[0]
+    bound = lower_bound(problem, reach, solution.prices, catalogue.stocking.tie_break) if is_bounded else None
+    return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, solution.audit, problem.flags, bound)
 
 
 def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:
-    curves = workers.map("Building curves", catalogue.curve, [(index,) for index in range(len(catalogue))])
+    curves = workers.local.map("Building curves", catalogue.curve, [(index,) for index in range(len(catalogue))])
     for curve in curves if evaluator.is_slow else ():
         sites = curve.pool.sites
         states = chain_states(curve.pool, np.clip(np.ceil(sites["home_load"]), sites["low"], sites["high"]))

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from spareopt.model.pool import Floats, Integers
+from spareopt.model.pool import Integers
 from spareopt.optimize.audit import Auditor
 from spareopt.optimize.judge import Judge
 from spareopt.optimize.market import Market, priced_market
 from spareopt.optimize.problem import NoPlan, Problem, Solution
 from spareopt.optimize.proof import list_points, prove
-from spareopt.optimize.reach import Reach
+from spareopt.optimize.reach import Reach, guess_prices
 from spareopt.optimize.verify import confirmed_points
 
 
 def solve_milp(problem: Problem, reach: Reach, judge: Judge | None) -> Solution:
-    market = priced_market(problem, reach.sizes, _guess_prices(problem, reach))
+    market = priced_market(problem, reach.sizes, guess_prices(problem, reach))
     points, gap = prove(market, _first_plan(market))
     assert points is not None
     if judge is None:
@@ -35,8 +35,3 @@ def _first_plan(market: Market) -> Integers:
         if not list_points(market, np.inf):
             raise
         return market.choose(limits)
-
-
-def _guess_prices(problem: Problem, reach: Reach) -> Floats:
-    """The order of magnitude of each price: using up a limit is worth a tenth of the objective."""
-    return 0.1 * max(reach.typical[0], 1e-100) / np.maximum(problem.limits, 1e-9 * reach.typical + 1e-25)

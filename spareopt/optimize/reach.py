@@ -1,12 +1,13 @@
 """The range of every row, from the least stock that is allowed to the most."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
 from spareopt.model.curve import Curve
-from spareopt.model.pool import Floats
+from spareopt.model.pool import Floats, Integers
 from spareopt.optimize.problem import Problem
 
 ROUGH = 1e-2  # the ends settle at once, and the middle gives an order of magnitude
@@ -30,3 +31,16 @@ def _ends(curve: Curve, evaluator: Evaluator) -> Floats:
     sites = curve.pool.sites
     usual = np.minimum(np.maximum(sites["home_load"] + np.sqrt(sites["home_load"]) + 0.99, sites["low"]), sites["high"])
     return evaluator.values(curve, np.array([sites["low"], sites["high"], usual], np.int64), ROUGH)
+
+
+def guess_prices(problem: Problem, reach: Reach) -> Floats:
+    """The order of magnitude of each price: using up a limit is worth a tenth of the objective."""
+    return 0.1 * max(reach.typical[0], 1e-100) / np.maximum(problem.limits, 1e-9 * reach.typical + 1e-25)
+
+
+def sample_of(problem: Problem, sizes: list[Floats], count: int) -> tuple[Integers, Problem, Floats]:
+    """Curves that are spread evenly, as a problem, and their part of the shared limits. Larger samples extend it."""
+    chosen = np.sort(np.argsort(np.arange(len(problem.curves)) * 0.6180339887498949 % 1)[:count])
+    sample, shared = replace(problem, curves=[problem.curves[k] for k in chosen]), problem.shared
+    part = sample.totals([sizes[k] for k in chosen])[shared] / np.maximum(problem.totals(sizes)[shared], 1e-300)
+    return chosen, sample, problem.limits[shared] * part

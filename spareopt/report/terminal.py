@@ -61,7 +61,7 @@ def _figures(summary: dict[str, Any], instance: Instance) -> Table:
         ("total", amount(summary["cost"]["total"]) + (f" ± {amount(widths['cost']['total'])}" if widths else ""))
     )
     left += (
-        [("lower bound", amount(summary["lower_bound"]))]
+        [("lower bound", amount(summary["lower_bound"])), ("gap", f"{summary['gap']:.1%}")]
         if summary["lower_bound"] and settings.objective == "cost" and summary["status"] != "optimal"
         else []
     )
@@ -116,3 +116,36 @@ def show_check(understood: dict[str, Any]) -> None:
         f"the network has {counted(understood['components'], 'component')}."
     )
     console.print(f"No errors, {counted(len(understood['warnings']), 'warning')}.", style="green")
+
+
+def show_benchmark(results: pd.DataFrame, out: Path | None) -> None:
+    def cell(value: Any, form: str) -> str:
+        return "" if pd.isna(value) else format(value, form)
+
+    console = _console()
+    for name, rows in results.groupby("instance", sort=False):
+        console.print(printable(str(name)), style="bold")
+        table = _table(
+            "Method", "Evaluator", "Cost", "On time", "Targets", "Over best", "Over bound", "Seconds", "MiB", left=2
+        )
+        for row in rows.to_dict("records"):
+            verdict = "met" if row["met"] else f"{row['missed']:,.0f} missed" if row["missed"] > 0 else "see note"
+            table.add_row(
+                printable(row["method"]),
+                row["evaluator"],
+                "" if pd.isna(row["cost"]) else amount(row["cost"]),
+                cell(row["on_time"], ".2%"),
+                verdict,
+                cell(row["gap_to_best"], "+.2%"),
+                cell(row["gap_to_bound"], "+.1%"),
+                cell(row["seconds"], ".1f"),
+                cell(row["peak_mib"], ",.0f"),
+                style=None if row["met"] else "dim",
+            )
+        console.print(table)
+        for method, note in rows.loc[rows["note"] != "", ["method", "note"]].to_numpy():
+            console.print(printable(f"{method}: {note}"), soft_wrap=True)
+        console.print()
+    console.print(
+        f"Results are in {out}." if out else "Add --out DIR to write the table and the plans.", soft_wrap=True
+    )

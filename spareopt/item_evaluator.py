@@ -1,0 +1,65 @@
+"""One item at a time, quickly: for those who write their own method."""
+
+import copy
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from spareopt.evaluators.registry import choose_evaluator
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.errors import InputError, suggestion
+from spareopt.model.schema import LARGEST_STOCK
+from spareopt.reading import Source, as_instance
+
+
+class ItemFigures(NamedTuple):
+    """Numbers for one stock vector, and arrays for several. `cost` and `demand` are per time unit."""
+
+    cost: Any
+    fill_rate: Any
+    on_time: Any
+    backorders: Any
+    demand: float
+
+
+class ItemEvaluator:
+    """`ItemEvaluator(instance)(item, stock)` gives that item's `cost`, `fill_rate`, `on_time`, `backorders` and
+    `demand`.
+
+    `stock` has a level for each row of `instance.locations`. It can also be a matrix with one such vector in each
+    row, and then sixteen take about as long as one.
+    """
+
+    def __init__(self, instance: Source, evaluator: str = "auto") -> None:
+        instance = copy.copy(as_instance(instance))
+        self._evaluator = choose_evaluator(evaluator, instance)
+        instance.settings = instance.settings.model_copy(update={"objective": "cost"})
+        instance.targets = pd.DataFrame(
+            {"measure": ItemFigures._fields[1:4], "value": 0.0, "items": None, "customers": None}
+        )
+        self._catalogue, self._position = (
+            Catalogue(instance),
+            {name: k for k, name in enumerate(instance.items["item"])},
+        )
+        self._curve, self._all_demand = cache(self._catalogue.curve), float(self._catalogue.demand.rate.sum())
+
+    def __call__(self, item: str, stock: ArrayLike) -> ItemFigures:
+        if item not in self._position:
+            raise InputError(f"item: {item!r} is not in items.{suggestion(str(item), self._position)} Give a name.")
+        curve, stocking, demand = self._curve(self._position[item]), self._catalogue.stocking, self._catalogue.demand
+        given = np.asarray(stock)
+        is_vector = given.ndim in (1, 2) and given.shape[-1] == len(stocking.supplier) and given.dtype.kind in "iuf"
+        if not is_vector or not ((given >= 0) & (given <= LARGEST_STOCK) & (given == given.round())).all():
+            raise InputError(f"stock: {stock!r} does not fit. Give {len(stocking.supplier)} whole numbers, 0 or more.")
+        levels, used = np.atleast_2d(given).astype(np.int64), curve.pool.sites["location"]
+        values, known = np.zeros((len(levels), 4)), curve.rows < 4
+        values[:, curve.rows[known]] = self._evaluator.values(curve, levels[:, used])[:, known]
+        levels[:, used] = 0  # nobody asks for the rest, so it stays on the shelf
+        rate = float(demand.rate[demand.first[curve.item] : demand.first[curve.item + 1]].sum())
+        values[:, 0] += levels @ stocking.holding_cost[curve.item]
+        values[:, 1:3] = 1 - values[:, 1:3] * (self._all_demand / rate if rate else 0.0)
+        cost, fill_rate, on_time, backorders = values.T if given.ndim == 2 else values[0].tolist()
+        return ItemFigures(cost, fill_rate, on_time, backorders, rate)

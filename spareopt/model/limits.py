@@ -1,0 +1,48 @@
+"""Sizes far beyond real use. They are refused at once, rather than after an hour or by running out of memory."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from spareopt.model.errors import Problems
+from spareopt.model.sheet import Sheet
+
+MOST_BYTES = 2**30  # in a file
+MOST_ROWS = 20_000_000  # in a table
+MOST_LOCATIONS = 1_000
+MOST_LANES = 2_000_000
+MOST_PAIRS = 20_000_000  # of items and locations
+MOST_LOAD = 1_000_000  # an item's demand in its longest lead time
+
+
+def check_sizes(sheets: Mapping[str, Sheet], has_geography: bool, problems: Problems) -> None:
+    rows = {name: len(sheet.cells) for name, sheet in sheets.items()}
+    for name, most in (dict.fromkeys(rows, MOST_ROWS) | {"locations": MOST_LOCATIONS, "lanes": MOST_LANES}).items():
+        if rows[name] > most:
+            problems.error(
+                f"{sheets[name].place}: it has {rows[name]:,} rows, and the limit is {most:,}. Split the instance."
+            )
+    products = [("items", MOST_PAIRS)] + [("customers", MOST_LANES)] * (has_geography and not rows["lanes"])
+    for name, most in products:
+        if rows[name] * rows["locations"] > most:
+            problems.error(
+                f"{sheets[name].place}: {rows[name]:,} {name} and {rows['locations']:,} locations make more pairs "
+                f"than the limit of {most:,}. Split the instance."
+            )
+
+
+def check_loads(demand: pd.DataFrame, lead_time: np.ndarray, sheet: Sheet, problems: Problems) -> None:
+    item, rate = demand["item"].cat.codes.to_numpy(), demand["rate"].to_numpy()
+    load = np.bincount(item, rate, len(lead_time)) * lead_time.max(axis=1)
+    largest = np.zeros(len(demand), bool)
+    if (load > MOST_LOAD).any():
+        largest[demand["rate"].groupby(item).idxmax()] = True
+
+    def complaint(row: int) -> str:
+        return (
+            f"helps to put {load[item[row]]:,.0f} units of {demand['item'].iloc[row]!r} on order in a lead time, and "
+            f"the limit is {MOST_LOAD:,}. Check the units of rates and lead times, or count the part in packs."
+        )
+
+    sheet.reject(problems, largest & (load[item] > MOST_LOAD), "rate", complaint)

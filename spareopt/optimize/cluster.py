@@ -1,0 +1,98 @@
+"""The same per-curve jobs on a Dask cluster.
+
+The catalogue's arrays travel once. A job names its curve by number, and the worker assembles it again. The scheduler
+keeps every task's input, so the work of a worker that dies is simply done again.
+"""
+
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from spareopt import __version__
+from spareopt.model.catalogue import Catalogue
+from spareopt.model.curve import Curve
+from spareopt.model.errors import InputError
+from spareopt.optimize.workers import Job, Result, Workers
+
+PATIENCE = 10  # seconds, for the scheduler to answer and for a first worker to join
+
+
+class _Sent(NamedTuple):
+    """Stands for the catalogue, or for one of its curves."""
+
+    curve: int | None
+
+
+class Cluster(Workers):
+    largest_chunk = 256
+
+    def __init__(self, address: str, local: Workers) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("cluster: Dask is not installed. Install spareopt with its extra 'cluster'.") from None
+        try:
+            self._client = Client(address, timeout=PATIENCE, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cluster: {address!r} cannot be reached ({error}). Give a scheduler's address.") from None
+        self._local, self._sent = local, None
+        self._catalogue: Catalogue | None = None
+        try:
+            self._client.wait_for_workers(1, timeout=PATIENCE)
+            versions = set(self._client.run(_version).values())
+        except (TimeoutError, ImportError):
+            versions = set()
+        if versions != {__version__}:
+            self.close()
+            raise InputError(
+                f"cluster: {address!r} needs workers, all with spareopt {__version__}. Start such workers."
+            )
+        self.count = sum(self._client.nthreads().values())
+
+    @property
+    def local(self) -> Workers:
+        return self._local
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _run(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
+        from distributed import KilledWorker
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            parcels = [pickle.dumps((function, [tuple(map(self._light, job)) for job in chunk])) for chunk in chunks]
+            futures = self._client.map(_run_chunk, parcels, catalogue=self._sent, pure=False)
+        try:
+            for future in futures:
+                yield pickle.loads(future.result())
+        except (KilledWorker, OSError) as error:
+            raise InputError(
+                f"cluster: the work was lost ({error}). Check the scheduler's log, and run again."
+            ) from None
+
+    def _light(self, argument: Any) -> Any:
+        catalogue = argument.catalogue if isinstance(argument, Curve) else argument
+        if not isinstance(catalogue, Catalogue):
+            return argument
+        if catalogue is not self._catalogue:
+            self._catalogue, self._sent = (
+                catalogue,
+                self._client.submit(pickle.loads, pickle.dumps(catalogue), pure=False),
+            )
+        return _Sent(argument.index if isinstance(argument, Curve) else None)
+
+
+def _version() -> str:
+    return __version__
+
+
+def _run_chunk(parcel: bytes, catalogue: Catalogue) -> bytes:
+    def whole(argument: Any) -> Any:
+        if not isinstance(argument, _Sent):
+            return argument
+        return catalogue if argument.curve is None else catalogue.curve(argument.curve)
+
+    function, jobs = pickle.loads(parcel)
+    return pickle.dumps([function(*map(whole, job)) for job in jobs])

@@ -1,0 +1,148 @@
+"""Methods side by side, every plan judged by the same simulation."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spareopt.io.writing import check_results_folder, write_files
+from spareopt.model.errors import Infeasible, InputError, whole_number
+from spareopt.model.instance import Instance
+from spareopt.model.schema import SHARES
+from spareopt.plan import Plan
+from spareopt.planning import simulate, true_bound
+from spareopt.reading import Source, as_instance
+from spareopt.studies.bench.meter import metered
+from spareopt.studies.bench.methods import NAMES, USUAL, Bundled, Method, as_stock, users_method
+from spareopt.studies.bench.suites import suite_cases
+
+COLUMNS = [
+    *("instance", "method", "evaluator", "objective", "cost", "half_width", "investment", "fill_rate", "on_time"),
+    *("met", "missed", "shortfall", "gap_to_best", "lower_bound", "gap_to_bound", "seconds", "peak_mib", "note"),
+]
+# Among hundreds of targets that are just met, some intervals miss by chance. Twice as wide, they do not.
+HALF_WIDTHS = 2
+
+
+def benchmark(
+    instances: Source | Iterable[Source] = (),
+    *,
+    suite: str | None = None,
+    methods: Sequence[str | Method] = USUAL,
+    evaluators: Sequence[str] = (),
+    demands: int | None = None,
+    workers: int | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+) -> pd.DataFrame:
+    """A row for each instance, method and evaluator. `out` gets it as `benchmark.csv`, beside the plans.
+
+    A method is a bundled name, a function from an instance to stock levels, or `module:function`. It may return a
+    stock table, a plan, or an array with a row for each item and a column for each location.
+    """
+    seed, entrants = whole_number("seed", seed, 0), list(_entrants(methods, evaluators, workers, seed))
+    given = [instances] if isinstance(instances, Instance | str | Path) else list(instances)
+    cases: list[tuple[str, Instance, Path | None]] = [(_name(source), as_instance(source), None) for source in given]
+    cases += suite_cases(suite) if suite else []
+    if not cases:
+        raise InputError("benchmark: there is nothing to run. Give an instance, or a suite such as 'quick'.")
+    if out is not None:
+        check_results_folder(Path(out), [path for _, instance, _ in cases for path in instance._sources])
+
+    tables, stocks = [], []
+    for name, instance, best_known in cases:
+        length = max(
+            30_000_000, min(2_000_000 * len(instance.targets) * _has_each(instance) * len(instance.items), 10**9)
+        )
+        known = [("best known", lambda _, path=best_known: path)] if best_known else []
+        rows = []
+        for label, method in [*entrants, *known]:
+            row, plan = _compete(instance, method, length if demands is None else demands, workers, seed)
+            rows.append({"instance": name, "method": label} | row)
+            if plan is not None:
+                keys = {key: rows[-1].get(key, "") for key in COLUMNS[:3]}
+                stocks.append(plan.stock[["item", "location", "stock"]].assign(**keys))
+        tables.append(_with_gaps(pd.DataFrame(rows, columns=COLUMNS), instance, workers))
+    table = pd.concat(tables, ignore_index=True)
+    if out is not None:
+        write_files(Path(out), {"benchmark.csv": table, "plans.csv": pd.concat(stocks or [pd.DataFrame()])})
+    return table
+
+
+def _has_each(instance: Instance) -> bool:
+    return bool((instance.targets["items"].str.casefold() == "each").any())
+
+
+def _name(source: Source) -> str:
+    return source.settings.name or "instance" if isinstance(source, Instance) else Path(source).resolve().name
+
+
+def _entrants(
+    methods: Sequence[str | Method], evaluators: Sequence[str], workers: int | None, seed: int
+) -> Iterator[tuple[str, Method]]:
+    for method in [methods] if isinstance(methods, str) else methods:
+        if not isinstance(method, str):
+            yield getattr(method, "__name__", repr(method)), method
+        elif method in NAMES:
+            names: Sequence[str | None] = [evaluators] if isinstance(evaluators, str) else evaluators or [None]
+            yield from ((method, Bundled(method, evaluator, workers, seed)) for evaluator in names)
+        else:
+            yield method, users_method(method)
+
+
+def _compete(
+    instance: Instance, method: Method, demands: int, workers: int | None, seed: int
+) -> tuple[dict[str, Any], Plan | None]:
+    """A method that refuses or fails gets a note, and the others go on."""
+    row: dict[str, Any] = {"met": False, "evaluator": "", "note": ""}
+    try:
+        if isinstance(method, Bundled):
+            row["evaluator"] = method.evaluator_for(instance)
+            _warm_up(instance, method)
+        with metered() as reading:
+            answer = method(instance.replace()) if not isinstance(method, Bundled) else method(instance)
+        plan = simulate(instance, as_stock(instance, answer), demands=demands, workers=workers, seed=seed)
+    except Exception as error:
+        if isinstance(method, Bundled) and not isinstance(error, InputError | Infeasible):
+            raise
+        reason = str(error) if isinstance(error, InputError | Infeasible) else repr(error)
+        return row | {"note": reason.splitlines()[0]}, None
+    targets, summary = plan.targets, plan.summary
+    shortfall = (targets["verified"] - targets["value"]) * np.where(targets["measure"].isin(SHARES), -1, 1)
+    missed = int((shortfall > HALF_WIDTHS * targets["half_width"] + 1e-9 * targets["value"]).sum())
+    breaches = [warning for warning in summary["warnings"] if warning.startswith("The stock ")]
+    figures = {"cost": plan.cost["total"], "investment": summary["investment"]} | plan.service
+    return row | figures | ({} if isinstance(answer, Path) else reading) | {
+        "objective": figures[instance.settings.objective],
+        "half_width": summary["half_width"]["cost"]["total"],
+        "met": not missed and not breaches,
+        "missed": missed,
+        "shortfall": shortfall[targets["measure"].isin(SHARES)].max(),
+        "note": " ".join(breaches[:1]),
+    }, plan
+
+
+def _warm_up(instance: Instance, method: Bundled) -> None:
+    """Compiling or loading kernels is no part of a method's time."""
+    demand = instance.demand[:1].assign(rate=1e-3)
+    tiny = instance.replace(
+        items=instance.items[instance.items["item"].isin(demand["item"])],
+        demand=demand.assign(variance=np.nan),
+        item_locations=None,
+        targets=None,
+    )
+    with suppress(InputError, Infeasible):
+        method(tiny)
+
+
+def _with_gaps(table: pd.DataFrame, instance: Instance, workers: int | None) -> pd.DataFrame:
+    """Gaps are shares. The best is among the plans that met their targets."""
+    sign = -1 if instance.settings.objective in SHARES else 1
+    objective = table["objective"].astype(float)
+    best, bound = sign * (sign * objective[table["met"]]).min(), true_bound(instance, workers) or np.nan
+    return table.assign(
+        gap_to_best=sign * (objective / best - 1), lower_bound=bound, gap_to_bound=objective / bound - 1
+    )
