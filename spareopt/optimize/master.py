@@ -18,7 +18,7 @@ class Scope(NamedTuple):
     nodes: int  # a limit on time would make the plan depend on the machine
 
 
-QUICK = Scope(600, 2e-5, 200)
+QUICK = Scope(400, 5e-5, 200)
 THOROUGH = Scope(20_000, PROOF_GAP / 2, 20_000)
 
 
@@ -36,14 +36,9 @@ def select(
     """
     scores, base = table.priced(relaxation.prices), relaxation.rounded
     reduced = scores - scores[table.best(scores)][table.curve]
-    fallback = _repaired(table, limits, base)
-    if fallback is not None:  # no better plan can spend more on reduced costs than this one's gap
-        bound = scores[table.best(scores)].sum() - relaxation.prices @ limits
-        window = min(window, table.objective[fallback].sum() - bound + 1e-9 * abs(bound))
     ranked = np.argsort(reduced, kind="stable")
     ranked = ranked[(reduced[ranked] <= window) & (base[table.curve[ranked]] != ranked)]
-    needed = [ranked[: scope.alternatives], relaxation.mixed, base if fallback is None else fallback]
-    alternatives = np.setdiff1d(np.concatenate(needed), base)
+    alternatives = np.setdiff1d(np.concatenate([ranked[: scope.alternatives], relaxation.mixed]), base)
 
     room, replaced = limits - table.totals(base), base[table.curve[alternatives]]
     extra_cost = table.objective[alternatives] - table.objective[replaced]
@@ -56,9 +51,8 @@ def select(
         entries = base.copy()
         entries[table.curve[alternatives[taken]]] = alternatives[taken]
         if (table.totals(entries) <= limits).all():
-            if fallback is not None and table.objective[fallback].sum() < table.objective[entries].sum():
-                entries = fallback
             return Selection(entries, is_best and not shrink and len(ranked) <= scope.alternatives)
+    fallback = _repaired(table, limits, base)
     return None if fallback is None else Selection(fallback, False)
 
 
