@@ -90,3 +90,23 @@ def test_a_bad_stock_file(shop, tmp_path):
 def test_bad_arguments(shop, options):
     with pytest.raises(spareopt.InputError, match=f"^{next(iter(options))}: "):
         spareopt.solve(shop, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"locations": pd.DataFrame({"location": range(1001), "lead_time": 1})}, "1,001 rows, and the limit is 1,000"),
+        (
+            {"locations": pd.DataFrame({"location": range(1000)}), "items": pd.DataFrame({"item": range(20_001)})},
+            "more pairs than the limit of 20,000,000",
+        ),
+        ({"demand": pd.DataFrame({"item": ["part"], "customer": "x", "rate": 1e9})}, "'rate'.* limit is 1,000,000"),
+        (
+            {"item_locations": pd.DataFrame({"item": ["part"], "location": "A", "min_stock": 1e8})},
+            "limit of 10,000,000",
+        ),
+    ],
+)
+def test_sizes_beyond_the_limits(changes, message):
+    with pytest.raises(spareopt.InputError, match=message):
+        network({"x": "A"}, [1]).replace(**changes)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from importlib import import_module
 from threading import Lock
 
@@ -17,6 +16,7 @@ from spareopt.model.instance import Instance
 from spareopt.model.pool import Floats, Integers, Pool
 
 _compiling = Lock()
+_compiled: dict[str, Compiled] = {}
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,12 @@ class Evaluator:
 
     @property
     def compiled(self) -> Compiled:
-        with _compiling:
-            return _compiled(self.module or self.name)
+        module = self.module or self.name
+        if module not in _compiled:
+            with _compiling:
+                if module not in _compiled:
+                    _compiled[module] = Compiled(import_module(f"spareopt.evaluators.{module}").evaluate)
+        return _compiled[module]
 
     def outcome(self, pool: Pool, stock: Integers) -> tuple[Floats, int]:
         return outcome_of(self.compiled, pool, stock)
@@ -47,11 +51,6 @@ class Evaluator:
         return values_of(
             self.compiled, curve.pool, curve.terms, np.ascontiguousarray(stocks), len(curve.rows), tolerance
         )
-
-
-@cache
-def _compiled(name: str) -> Compiled:
-    return Compiled(import_module(f"spareopt.evaluators.{name}").evaluate)
 
 
 EVALUATORS = {

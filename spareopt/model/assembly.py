@@ -7,7 +7,7 @@ import numpy as np
 
 from spareopt.model.curve import TERM
 from spareopt.model.goals import Members, Membership
-from spareopt.model.kernel import inlined, kernel
+from spareopt.model.kernel import brief, inlined
 from spareopt.model.pool import (
     KINDS,
     ON_HAND,
@@ -47,7 +47,7 @@ class Stocking(NamedTuple):
     max_stock: Floats
 
 
-@kernel
+@brief
 def assemble_pool(
     routes: Routes, demand: Demand, stocking: Stocking, item: int, part: int
 ) -> tuple[Records, Records, Integers]:
@@ -138,7 +138,7 @@ def _rows_of(members: Members, thing: int) -> Integers:
     return members.rows[members.first[thing] : members.first[thing + 1]]
 
 
-@kernel
+@brief
 def weigh(
     pool: Pool,
     routes: Routes,

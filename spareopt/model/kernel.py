@@ -23,6 +23,11 @@ def kernel(function: Function) -> Function:
     return numba.njit(cache=_can_cache(), nogil=True, error_model="numpy")(_versioned(function))
 
 
+def brief(function: Function) -> Function:
+    """A kernel that keeps the GIL, because handing it to another thread and back would take longer than its work."""
+    return numba.njit(cache=_can_cache(), error_model="numpy")(_versioned(function))
+
+
 def subroutine(function: Function) -> Function:
     """For code that only kernels call. It is cached as a part of them."""
     return numba.njit(**_FOR_KERNELS)(function)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from spareopt.model.assembly import Demand, Stocking, steps_by_node
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.curve import Curve, tally
-from spareopt.model.kernel import borrowing, kernel
+from spareopt.model.kernel import borrowing, brief, kernel
 from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, Floats, Pool, Records
 from spareopt.model.routes import COST, FIGURES, HOLDING, PIPELINE, Routes
 from spareopt.model.simd import WIDTH, vector, vectors
@@ -52,7 +52,7 @@ class Ledger:
         self.by_goal[curve.rows] += row_moments(curve.terms, outcome, len(curve.rows))
 
 
-@kernel
+@brief
 def row_moments(terms: Records, outcome: Floats, rows: int) -> Floats:
     """[row, MEAN or VARIANCE] over the batches of an outcome."""
     batches, moments = np.empty((rows, WIDTH)), np.zeros((rows, 2))

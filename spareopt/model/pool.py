@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spareopt.model.kernel import kernel
+from spareopt.model.kernel import brief, kernel
 from spareopt.model.simd import WIDTH, aligned
 
 # The aliases say what an array holds. NumPy's stubs cannot follow that through `bincount` and the like.
@@ -67,7 +67,7 @@ CERTAIN = 7
 KINDS = 8
 
 
-@kernel
+@brief
 def outcome_width(pool: Pool) -> int:
     return max(len(pool.sites), len(pool.steps), 1)
 
@@ -79,7 +79,7 @@ def new_outcome(pool: Pool) -> Floats:
     return outcome
 
 
-@kernel
+@brief
 def is_coupled(pool: Pool) -> bool:
     """Whether any site lends to another's customers, or supplies another."""
     coupled = False

@@ -13,7 +13,7 @@ import numpy as np
 from spareopt.evaluators.registry import Evaluator
 from spareopt.evaluators.signature import fill_values
 from spareopt.model.curve import Curve
-from spareopt.model.kernel import kernel
+from spareopt.model.kernel import brief, kernel
 from spareopt.model.pool import Flags, Floats, Integers, Pool, Records, new_outcome
 from spareopt.model.progress import task
 from spareopt.optimize.problem import NoPlan, Problem, Solution
@@ -92,7 +92,7 @@ def one_more(evaluate: Any, pool: Pool, terms: Records, stock: Integers, rows: i
     return values
 
 
-@kernel
+@brief
 def best_ratio(values: Floats, gain: Floats, cost: Floats, room: Floats) -> tuple[float, int]:
     """The largest ratio of gain to cost among the units of `one_more` that fit, and its site."""
     best, best_site = 0.0, -1

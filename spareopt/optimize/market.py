@@ -28,6 +28,7 @@ def effort_for(problem: Problem) -> Effort:
         restarts=int(min(share / 100, 8)),
         keep=int(np.clip(4 * share, 8 + 2 * problem.is_own.any(), 60)),
         tolerance=1e-7 if share > 400 or problem.evaluator.is_slow else 1e-3 if share > 4 else 3e-3,
+        finish=share > 4 or not problem.is_verified or problem.is_own.any().item(),
     )
     return (
         effort._replace(swaps=64, detours=max(effort.detours, 24), restarts=24, keep=40) if problem.is_long else effort
@@ -108,10 +109,15 @@ class Market:
         """Curves whose best point is not explored, or that were searched at prices further off than `drift`."""
         prices = self.prices[self.problem.shared]
         best = table.best(table.priced(prices))
-        stale = np.array([not own.explored[k] for own, k in zip(self.candidates, table.point[best], strict=True)])
-        usage = abs(table.usage[best])
+        explored = np.array(
+            [own.explored[k] for own, k in zip(self.candidates, table.point[best].tolist(), strict=True)]
+        )
+        # Among thousands of curves, little is gained from a point that was second best at nearly these prices.
+        drifts = np.where(explored, drift, min(drift, 0.05) if len(best) > 1000 else -np.inf)
+        usage, stale = abs(table.usage[best]), np.zeros(len(best), bool)
+        allowed = drifts * np.maximum(usage @ prices, 1e-300)
         for turn, then in enumerate(self._history):
-            stale |= (self._searched_in == turn) & (usage @ np.abs(prices - then) > drift * (usage @ prices))
+            stale |= (self._searched_in == turn) & (usage @ np.abs(prices - then) > allowed)
         return np.flatnonzero(stale)
 
     def choose(self, limits: Floats, scope: Scope = QUICK) -> Integers:

@@ -54,7 +54,7 @@ def optimise(
         )
     catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
     problem = problem_of(catalogue, evaluator, workers, clock)
-    problem.is_long = is_long
+    problem.is_verified, problem.is_long = seed is not None, is_long
     clock.set_aside(SECONDS_TO_FINISH * len(problem.curves) * (1 if seed is None else 2.5) / workers.count)
     reach = reach_of(problem)
     check_reach(problem, reach, catalogue)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from spareopt.model.kernel import kernel, subroutine
+from spareopt.model.kernel import brief, subroutine
 from spareopt.model.pool import (
     CERTAIN,
     DELAY,
@@ -30,7 +30,7 @@ from spareopt.model.pool import (
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@kernel
+@brief
 def least_priced(pool: Pool, terms: Records, prices: Floats, limits: Floats, tie_break: float) -> float:
     """A bound on the priced rows within the curve's own `limits`, whose prices are guesses that it scales."""
     best = _bound(pool, terms, prices, limits, 0.0, tie_break)

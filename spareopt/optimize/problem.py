@@ -42,6 +42,7 @@ class Problem:
     evaluator: Evaluator
     workers: Workers
     clock: Clock = field(default_factory=Clock)
+    is_verified: bool = False
     is_long: bool = False  # search far longer, to see what the usual effort leaves
     flags: int = 0  # of all evaluations so far
 

@@ -29,6 +29,7 @@ class Effort(NamedTuple):
     restarts: int  # descents from a random change to the best point
     keep: int  # points returned
     tolerance: float  # of the evaluations on the way
+    finish: bool = True  # evaluate the points that are returned again, to `TOLERANCE`
 
 
 @kernel
@@ -77,7 +78,7 @@ def search(
             break
     kept = _worth_keeping(archive, prices, effort.keep)
     stocks, values, flags = archive.stocks[kept], archive.values[kept], archive.tally[FLAGS]
-    if effort.tolerance > TOLERANCE:
+    if effort.finish and effort.tolerance > TOLERANCE:
         flags |= fill_values(evaluate, pool, terms, archive.outcome, stocks, values, TOLERANCE)
     return stocks, values, archive.explored[kept] == EXPLORED, flags
 

@@ -2,7 +2,7 @@
 
 import math
 
-from spareopt.model.kernel import kernel, subroutine
+from spareopt.model.kernel import brief, subroutine
 from spareopt.model.pool import Pool
 from spareopt.model.simd import WIDTH
 
@@ -12,7 +12,7 @@ LEAST_BATCH = 2.5  # shorter batches are not independent enough for a confidence
 LEAST_DEMANDS = 20
 
 
-@kernel
+@brief
 def demand_rate(pool: Pool) -> float:
     rate = 0.0
     for step in pool.steps:
@@ -20,7 +20,7 @@ def demand_rate(pool: Pool) -> float:
     return rate
 
 
-@kernel
+@brief
 def batch_size(pool: Pool, demands: float) -> int:
     return math.ceil(max(demands / WIDTH, LEAST_BATCH * _memory(pool), LEAST_DEMANDS))
 

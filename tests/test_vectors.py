@@ -1,0 +1,21 @@
+import numba
+import numpy as np
+import pytest
+
+from spareopt.model.elementary import exp, log, reciprocal
+from spareopt.model.simd import WIDTH, vectors
+
+
+@numba.njit
+def apply_each(numbers):
+    exps, logs, reciprocals = vectors(numbers[0]), vectors(numbers[1]), vectors(numbers[2])
+    for row in range(len(exps)):
+        exps[row], logs[row], reciprocals[row] = exp(exps[row]), log(logs[row]), reciprocal(reciprocals[row])
+
+
+def test_elementary_functions_match_numpy():
+    spread = np.random.default_rng(0).uniform(-1, 1, (500, WIDTH)) ** 5
+    given = np.array([690 * spread, np.exp(690 * spread), np.exp(80 * spread)])
+    found = given.copy()
+    apply_each(found)
+    assert found == pytest.approx(np.array([np.exp(given[0]), np.log(given[1]), 1 / given[2]]), rel=2e-14, abs=0)
