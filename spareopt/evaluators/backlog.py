@@ -13,6 +13,7 @@ from spareopt.evaluators.erlang import TINY
 from spareopt.evaluators.lending import Links, lend, link_sites
 from spareopt.evaluators.overtaking import still_late
 from spareopt.evaluators.pacing import MOST_SWEEPS
+from spareopt.evaluators.shortage import add_long_shortages
 from spareopt.evaluators.signature import SETTLED, UNSETTLED
 from spareopt.evaluators.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
 from spareopt.model.elementary import sqrt
@@ -87,6 +88,8 @@ def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance:
         if not supply.is_depot[site]:
             fill_waited(supply, bands, site, log_scale[site], scale[site])
     _finish(pool, supply, state, empty, lent, shares)
+    if state.correlated and len(links.in_order):
+        add_long_shortages(pool, supply, state.own_rate, shares)
     return flags
 
 

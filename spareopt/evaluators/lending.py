@@ -10,7 +10,7 @@ from spareopt.model.kernel import borrowing, inlined, subroutine
 from spareopt.model.pool import SERVED, UNSERVED, Floats, Integers, Pool
 from spareopt.model.simd import Vectors, larger, vector, vectors, zeros
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
@@ -114,7 +114,7 @@ def share_at_random(pool: Pool, refusing: Vectors, links: Links, outcome: Floats
             nobody = vector(_WEIGHTS[node])
             for k in range(len(lenders)):
                 nobody *= 1.0 - has[k] * _NODES[node]
-                apart[k] = 1.0 / (1.0 - has[k] * _NODES[node])
+                apart[k] = reciprocal(1.0 - has[k] * _NODES[node])
             for k, lender in enumerate(lenders):
                 asked[k] += nobody * apart[k]
                 after = flow * nobody * apart[k] * _NODES[node]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spareopt.model.pool import Floats, Integers
+from spareopt.model.pool import Floats, Integers, Pool
 from spareopt.optimize.candidates import Candidates, Found, search_curve
 from spareopt.optimize.master import QUICK, Scope, select
 from spareopt.optimize.prices import Relaxation, relax
@@ -19,9 +19,25 @@ CURVES_BETWEEN_CLOCKS = 500
 HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=12, tolerance=1e-2)
 
 
+def _work(problem: Problem) -> float:
+    """Roughly how long an evaluation takes, where 1 is an item of the European test bed or anything quicker."""
+
+    def of(pool: Pool) -> float:
+        sites = pool.sites
+        sweep = (
+            len(pool.steps) * (1 + 5 * pool.random_sourcing)
+            + (1 + 2 * pool.backorder) * (8 + sites["load"] ** 0.5).sum()
+        )
+        return float(
+            sweep / 400 * (1 + 4 * (sites["supplier"] >= 0).any()) * (1 + sites["load"].max(initial=0) ** 0.5 / 30)
+        )
+
+    return max(float(np.mean([of(curve.pool) for curve in problem.curves[:100]])), 1.0)
+
+
 def effort_for(problem: Problem) -> Effort:
     """A small catalogue can afford more, and needs it: each of its points is a large part of the plan."""
-    share = 1 if problem.evaluator.is_slow else 4000 / len(problem.curves)
+    share = 1 if problem.evaluator.is_slow else 4000 / (len(problem.curves) * _work(problem))
     effort = Effort(
         swaps=int(np.clip(8 * share, 8, 64)),
         detours=int(np.clip(share / (4 if len(problem.shared) else 1), 4 * problem.is_own.any(), 48)),
