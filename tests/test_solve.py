@@ -164,3 +164,10 @@ def test_a_budget_that_is_too_small_is_named_as_the_reason(method):
 def test_a_time_limit_still_gives_a_plan_that_holds(test_bed):
     plan = spareopt.solve(test_bed, time_limit=1e-3)
     assert plan.targets["met"].all() and "Stopped early" in plan.summary["warnings"][-1]
+
+
+def test_a_target_for_every_customer():
+    instance = spareopt.generate(items=5, locations=3, seed=1).replace(targets=targets(("on_time", 0.9, None, "each")))
+    plan, greedy = (spareopt.solve(instance, method=method, verify=False) for method in ("milp", "greedy"))
+    assert len(plan.targets) > 100 and plan.customers["on_time"].min() >= 0.9 - 1e-7
+    assert plan.cost["total"] <= greedy.cost["total"]

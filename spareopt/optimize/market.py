@@ -5,7 +5,7 @@ import numpy as np
 from spareopt.model.pool import Floats, Integers, Pool
 from spareopt.optimize.candidates import Candidates, Found, search_curve
 from spareopt.optimize.master import QUICK, Scope, select
-from spareopt.optimize.prices import Relaxation, relax
+from spareopt.optimize.prices import MANY_ROWS, Relaxation, relax
 from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.reach import sample_of
 from spareopt.optimize.search import Effort
@@ -32,7 +32,7 @@ def _work(problem: Problem) -> float:
             sweep / 400 * (1 + 4 * (sites["supplier"] >= 0).any()) * (1 + sites["load"].max(initial=0) ** 0.5 / 30)
         )
 
-    return max(float(np.mean([of(curve.pool) for curve in problem.curves[:100]])), 1.0)
+    return max(float(np.mean([of(curve.pool) + len(curve.rows) / 10 for curve in problem.curves[:100]])), 1.0)
 
 
 def effort_for(problem: Problem) -> Effort:
@@ -99,6 +99,7 @@ class Market:
         """Search until the prices that meet the shared rows' `limits` bring out no better points."""
         problem, shared = self.problem, self.problem.shared
         stale, guess, value = np.flatnonzero(self._searched_in < 0), self._guess[shared], np.inf
+        enough = 2e-5 if len(shared) <= MANY_ROWS else 1e-3
         for _ in range(MOST_ROUNDS):
             self._search(stale, description)
             table, before = self.table(), self.prices[shared]
@@ -114,7 +115,7 @@ class Market:
                 return table, relaxation
             stale = self._stale(table, np.where(relaxation.exceeded, 0.0, 0.1).min())
             steady = not relaxation.exceeded.any() and (relaxation.prices >= lowest).all()
-            if steady and (len(stale) == 0 or 0 <= value - relaxation.value < 2e-5 * abs(value)):
+            if steady and (len(stale) == 0 or 0 <= value - relaxation.value < enough * abs(value)):
                 return table, relaxation
             value, description = relaxation.value, "Refining curves"
         if relaxation.exceeded.any():

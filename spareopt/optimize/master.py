@@ -7,8 +7,10 @@ from scipy import sparse
 
 from spareopt.model.pool import Floats, Integers
 from spareopt.optimize.prices import Relaxation
+from spareopt.optimize.rounding import rounded_within
 from spareopt.optimize.table import Table
 
+GOOD_ENOUGH = 1e-3  # a plan this near the relaxation gets no local search
 PROOF_GAP = 1e-6  # a plan this near a valid bound is called optimal
 
 
@@ -44,6 +46,7 @@ def select(
     extra_cost = table.objective[alternatives] - table.objective[replaced]
     extra_usage = (table.usage[alternatives] - table.usage[replaced]).tocsc()
     unit = max(abs(table.objective[base].sum()), np.abs(extra_cost).min(initial=1.0) * 1e-3, 1e-100) * scope.gap
+    found = None
     for shrink in (0.0, 1e-5):  # HiGHS accepts a row that is exceeded within its tolerance; we do not
         taken, is_best = _solve(extra_cost / unit, extra_usage, room, shrink, table.curve[alternatives], scope)
         if taken is None:
@@ -51,9 +54,13 @@ def select(
         entries = base.copy()
         entries[table.curve[alternatives[taken]]] = alternatives[taken]
         if (table.totals(entries) <= limits).all():
-            return Selection(entries, is_best and not shrink and len(ranked) <= scope.alternatives)
-    fallback = _repaired(table, limits, base)
-    return None if fallback is None else Selection(fallback, False)
+            found = Selection(entries, is_best and not shrink and len(ranked) <= scope.alternatives)
+            break
+    value = np.inf if found is None else table.objective[found.entries].sum()
+    if (found is not None and found.is_best) or value <= relaxation.value + GOOD_ENOUGH * abs(relaxation.value):
+        return found
+    other = rounded_within(table, limits, relaxation.prices, base)
+    return Selection(other, False) if other is not None and table.objective[other].sum() < value else found
 
 
 def _solve(
@@ -96,24 +103,3 @@ def _solve(
     results.solution_loader.load_vars()
     taken = np.flatnonzero([model.take[k].value > 0.5 for k in range(len(cost))])
     return taken, results.objective_bound is not None and cost[taken].sum() - results.objective_bound <= 1.001
-
-
-def _repaired(table: Table, limits: Floats, entries: Integers) -> Integers | None:
-    """Meet the limits greedily, so that there is a plan even if the MILP finds none within its nodes."""
-    entries, size = entries.copy(), np.maximum(np.abs(limits), 1e-25)
-    for _ in range(4 * len(limits) + 400):
-        excess = table.totals(entries) - limits
-        if (excess <= 0).all():
-            return entries
-        change = (table.usage - table.usage[entries[table.curve]]).tocoo()
-        relief = (excess[change.col].clip(0) - (excess[change.col] + change.data).clip(0)) / size[change.col]
-        relief = np.bincount(change.row, relief, len(table.curve))
-        if relief.max(initial=0) <= 0:
-            break
-        helpful = np.flatnonzero(relief > 0)
-        price = (table.objective[helpful] - table.objective[entries[table.curve[helpful]]]) / relief[helpful]
-        order = helpful[np.argsort(price, kind="stable")]
-        order = order[np.sort(np.unique(table.curve[order], return_index=True)[1])]
-        order = order[: max(np.searchsorted(relief[order].cumsum(), (excess.clip(0) / size).sum() / 2), 1)]
-        entries[table.curve[order]] = order
-    return None

@@ -15,6 +15,7 @@ from spareopt.optimize.table import Table
 
 GROUPS = 100
 MOST_ROUNDS = 300
+MANY_ROWS = 30  # beyond this, rounding costs far more than the last digits of the prices
 _SIZE = 1e4  # of the objective and of each limit, as HiGHS sees them: its tolerances are absolute
 
 
@@ -37,6 +38,7 @@ def relax(table: Table, limits: Floats, prices: Floats, caps: Floats) -> Relaxat
 
     lp = highspy.Highs()
     lp.silent()
+    lp.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the last basis feasible
     lower, upper = (np.append(np.full(rows, -np.inf), np.ones(groups)), np.append(limits * per_row, np.ones(groups)))
     lp.addRows(rows + groups, lower, upper, 0, [], [], [])
     _add_columns(lp, np.minimum(caps * per_cost / per_row, 1e9), -sparse.eye_array(rows, format="csr"))
@@ -45,7 +47,7 @@ def relax(table: Table, limits: Floats, prices: Floats, caps: Floats) -> Relaxat
         member = sparse.csr_array((np.ones(curves), (group, plans[-1])), shape=(groups, len(table.objective)))
         cost, usage = member @ table.objective, member @ table.usage
         gains = floors - (cost + usage @ prices) * per_cost
-        if last or gains.clip(0).sum() < 1e-8 * _SIZE or gains.max() < 1e-6:
+        if last or gains.clip(0).sum() < (1e-8 if rows <= MANY_ROWS else 1e-4) * _SIZE or gains.max() < 1e-6:
             break
         better = np.flatnonzero(gains > 1e-7)
         matrix = sparse.hstack([usage * per_row, sparse.eye_array(groups)], format="csr")

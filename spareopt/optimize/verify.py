@@ -7,6 +7,7 @@ from spareopt.optimize.audit import MOST_REPAIRS, Audit, Auditor
 from spareopt.optimize.candidates import Candidates, Trial
 from spareopt.optimize.judge import MARGIN, PRIOR_ERROR, Judge, trust_in
 from spareopt.optimize.market import Market
+from spareopt.optimize.prices import MANY_ROWS
 from spareopt.optimize.problem import NoPlan
 from spareopt.optimize.trials import examine
 
@@ -51,14 +52,15 @@ def _verified_points(market: Market, points: Integers, judge: Judge, limits: Flo
         holds = all(_trial(own, point).passed for own, point in zip(market.candidates, points, strict=True))
         if holds and (excess <= 0).all() and totals[0] < least:
             best, least = points, totals[0]
-        is_enough = turn >= FREE_ROUNDS or (turn and len(points) > 1000)
+        is_enough = turn >= FREE_ROUNDS or (turn and len(points) > 1000) or len(shared) > MANY_ROWS
         if best is not None and (is_enough or problem.clock.is_up()):
             break
         if turn and (excess > 0).any():
             missed, reserve = shared[excess > 0], reserve * 1.5 + excess.clip(0) * (turn >= 2)
         try:
             # Aim a little inside, or the noise in the next trials would decide.
-            points = market.choose(limits - 1.25 * MARGIN * spread - reserve)
+            margins = 2 + turn if len(shared) > MANY_ROWS else 1.25
+            points = market.choose(limits - margins * MARGIN * spread - reserve)
         except NoPlan:
             if best is None:
                 raise
