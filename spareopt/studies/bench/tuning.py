@@ -54,7 +54,8 @@ def tuned_greedy(instance: Instance, planned: Instance, evaluator: Evaluator, wo
             is_better = np.array([is_met[curve.rows].all() for curve in truth.curves]) & (costs < least)
         least = np.where(is_better, costs, least)
         best = np.where((is_better | (least == np.inf))[:, None], levels, levels if best is None else best)
-        if turn + 1 >= ROUNDS and least.sum() < np.inf:
+        # Shared targets move each other's brackets, so several of them must be seen to hold together.
+        if turn + 1 >= ROUNDS and least.sum() < np.inf and (len(truth.shared) < 2 or is_met.all()):
             break
         excess = np.log(np.where(judge.is_judged, totals / limits, 1.0).clip(0.1, 10))
         safe, unsafe = np.where(is_met, [aim, excess], safe), np.where(is_met, unsafe, [aim, excess])
