@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
+from spareopt.optimize import market
 
 METHODS = ["milp", "greedy", "enumerate"]
 
@@ -171,3 +172,10 @@ def test_a_target_for_every_customer():
     plan, greedy = (spareopt.solve(instance, method=method, verify=False) for method in ("milp", "greedy"))
     assert len(plan.targets) > 100 and plan.customers["on_time"].min() >= 0.9 - 1e-7
     assert plan.cost["total"] <= greedy.cost["total"]
+
+
+def test_a_rough_search_still_meets_every_items_target(test_bed, monkeypatch):
+    """Large catalogues search with rough evaluations. Here they are so rough that they often mislead."""
+    monkeypatch.setattr(market, "effort_for", lambda _: market.Effort(8, 4, 0, 3, tolerance=0.1))
+    plan = spareopt.solve(test_bed.replace(targets=targets(("on_time", 0.95, "each"))), verify=False)
+    assert plan.items["on_time"].min() >= 0.95 - 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 from spareopt.evaluators.registry import Evaluator
 from spareopt.model.curve import Curve
 from spareopt.model.pool import Flags, Floats, Integers
-from spareopt.optimize.search import Effort, search
+from spareopt.optimize.search import TOLERANCE, Effort, search
 
 
 class Found(NamedTuple):
@@ -77,4 +77,8 @@ class Candidates:
 def search_curve(
     curve: Curve, evaluator: Evaluator, prices: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> Found:
-    return Found(*search(evaluator.compiled, curve.pool, curve.terms, prices, limits, starts, effort))
+    found = Found(*search(evaluator.compiled, curve.pool, curve.terms, prices, limits, starts, effort))
+    if effort.tolerance > TOLERANCE and not (found.values <= limits).all(axis=1).any():
+        # Rough evaluations can put all the good points just inside a limit that they in fact exceed.
+        return search_curve(curve, evaluator, prices, limits, found.stocks, effort._replace(tolerance=TOLERANCE))
+    return found
