@@ -66,7 +66,7 @@ def working() -> Iterator[None]:
     try:
         from spareopt.model.kernel import on_first_compilation
 
-        notice = ["Compiling kernels for this machine. That takes about a minute, the first time only."]
+        notice = ["Compiling kernels for this machine. That takes a minute or two, the first time only."]
         with on_first_compilation(lambda: say("", "", notice)):
             yield
     finally:
