@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer
 
 import spareopt
 from spareopt.cli import console, options
+from spareopt.model.errors import counted
 
 if TYPE_CHECKING:
     from spareopt import Instance, Plan
@@ -182,7 +183,9 @@ def generate(
 
 
 def _wrote(instance: "Instance", folder: Path) -> None:
-    print(f"Wrote {len(instance.items):,} items and {len(instance.locations)} locations to {folder}")
+    print(
+        f"Wrote {counted(len(instance.items), 'item')} and {counted(len(instance.locations), 'location')} to {folder}"
+    )
 
 
 def _run(
