@@ -31,10 +31,7 @@ def solve_by_enumeration(problem: Problem) -> Solution:
     if max(map(len, blocks)) > MOST_CURVES_TOGETHER or at_least > 10 * MOST_VECTORS:
         raise _refusal()
     try:
-        start = solve_greedy(problem).stocks
-        known = np.array(
-            [problem.evaluator.values(c, s[None])[0, 0] for c, s in zip(problem.curves, start, strict=True)]
-        )
+        known = np.array([values[0] for values in problem.values(solve_greedy(problem).stocks)])
     except NoPlan:
         known = np.full(len(problem.curves), np.inf)
 

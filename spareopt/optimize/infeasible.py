@@ -40,9 +40,7 @@ def explain(problem: Problem, failed: Integers, method: str) -> Infeasible:
         stocks = solve_milp(nearest, reach_of(nearest), None).stocks
     except NoPlan:
         stocks = [curve.pool.sites["low"] for curve in problem.curves]
-    best = problem.totals(
-        [problem.evaluator.values(c, s[None])[0] for c, s in zip(problem.curves, stocks, strict=True)]
-    )
+    best = problem.totals(problem.values(stocks))
     limiting = np.flatnonzero(~goals.is_service & (limits < np.inf))
     limiting = limiting[np.argsort(-best[limiting] / limits[limiting], kind="stable")]
     bounds = "; ".join(goals.describe(row) for row in limiting[:3]) or "the bounds on stock levels"

@@ -3,6 +3,8 @@
 At any prices, the curves' least priced values less the priced limits is such a bound. Good prices come from a sample.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -11,6 +13,7 @@ from spareopt.model.pool import Floats
 from spareopt.optimize.pooling import least_priced
 from spareopt.optimize.problem import Problem
 from spareopt.optimize.reach import Reach, guess_prices, sample_of
+from spareopt.optimize.workers import Job
 
 SAMPLE = 120
 MOST_ROWS_APART = 6
@@ -23,23 +26,25 @@ def lower_bound(problem: Problem, reach: Reach, prices: Floats | None, tie_break
     )
     prices[0] = 1.0
 
-    def bound(of: Problem, prices: Floats, limits: Floats, on_workers: bool) -> float:
-        jobs = [(c, prices[c.rows], own, tie_break) for c, own in zip(of.curves, own_limits[on_workers], strict=True)]
-        least = of.workers.map("Bounding", _least, jobs) if on_workers else [_least(*job) for job in jobs]
-        return float(sum(least) - prices[shared] @ limits)
+    def jobs(indices: Iterable[int], prices: Floats) -> list[Job]:
+        curves = problem.curves
+        return [(curves[k], prices[curves[k].rows], problem.own_limits[k], tie_break) for k in indices]
 
-    chosen, sample, limits = sample_of(problem, reach.sizes, SAMPLE)
-    own_limits = [[problem.own_limits[index] for index in chosen], problem.own_limits]
+    def of_sample(prices: Floats) -> float:
+        return float(sum(_least(*job) for job in jobs(chosen, prices)) - prices[shared] @ limits)
+
+    chosen, _, limits = sample_of(problem, reach.sizes, SAMPLE)
     apart = [shared[[k]] for k in range(len(shared))] if 1 < len(shared) <= MOST_ROWS_APART else []
     for rows in [shared, *apart] if len(shared) else []:
         scaled = np.isin(np.arange(len(prices)), rows)
         found = minimize_scalar(
-            lambda power, at=prices, scaled=scaled: -bound(sample, at * np.exp(power * scaled), limits, False),
+            lambda power, at=prices, scaled=scaled: -of_sample(at * np.exp(power * scaled)),
             bounds=(-7, 3),
             options={"xatol": 0.1},
         )
         prices = prices * np.exp(found.x * scaled)
-    return bound(problem, prices, problem.limits[shared], True)
+    least = problem.workers.map("Bounding", _least, jobs(range(len(problem.curves)), prices))
+    return float(sum(least) - prices[shared] @ problem.limits[shared])
 
 
 def _least(curve: Curve, prices: Floats, limits: Floats, tie_break: float) -> float:

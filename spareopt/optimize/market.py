@@ -4,7 +4,7 @@ import numpy as np
 
 from spareopt.model.pool import Floats, Integers, Pool
 from spareopt.optimize.candidates import Candidates, Found, search_curve
-from spareopt.optimize.master import QUICK, Scope, select
+from spareopt.optimize.master import QUICK, select
 from spareopt.optimize.prices import MANY_ROWS, Relaxation, relax
 from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.reach import sample_of
@@ -137,12 +137,12 @@ class Market:
             stale |= (self._searched_in == turn) & (usage @ np.abs(prices - then) > allowed)
         return np.flatnonzero(stale)
 
-    def choose(self, limits: Floats, scope: Scope = QUICK) -> Integers:
+    def choose(self, limits: Floats) -> Integers:
         """The point of each curve in the best plan that can be found."""
         table, relaxation = self.settle(limits)
         if relaxation is None:
             return table.point[table.best(table.objective)]
-        selection = select(table, limits, relaxation, scope)
+        selection = select(table, limits, relaxation, QUICK)
         for _ in range(3 if len(self.candidates) <= MOST_CURVES_TO_POLISH else 0):
             if selection is not None and self.problem.clock.is_up():
                 break
@@ -151,8 +151,8 @@ class Market:
             self._polish(table, entries, limits)
             table, relaxation = self.settle(limits)
             assert relaxation is not None
-            selection = select(table, limits, relaxation, scope)
-            if selection is not None and table.objective[selection.entries].sum() > value * (1 - scope.gap):
+            selection = select(table, limits, relaxation, QUICK)
+            if selection is not None and table.objective[selection.entries].sum() > value * (1 - QUICK.gap):
                 break
         if selection is None:
             raise NoPlan(self.problem.shared)

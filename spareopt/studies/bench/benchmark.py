@@ -11,7 +11,7 @@ import pandas as pd
 from spareopt.io.writing import check_results_folder, write_files
 from spareopt.model.errors import Infeasible, InputError, whole_number
 from spareopt.model.instance import Instance
-from spareopt.model.schema import SHARES
+from spareopt.model.schema import EACH, SHARES
 from spareopt.plan import Plan
 from spareopt.planning import simulate, true_bound
 from spareopt.reading import Source, as_instance
@@ -73,7 +73,7 @@ def benchmark(
 
 
 def _has_each(instance: Instance) -> bool:
-    return bool((instance.targets["items"].str.casefold() == "each").any())
+    return bool((instance.targets["items"].str.casefold() == EACH).any())
 
 
 def _name(source: Source) -> str:
@@ -102,8 +102,9 @@ def _compete(
         if isinstance(method, Bundled):
             row["evaluator"] = method.evaluator_for(instance)
             _warm_up(instance, method)
+        given = instance if isinstance(method, Bundled) else instance.replace()  # a user's method may change its copy
         with metered() as reading:
-            answer = method(instance.replace()) if not isinstance(method, Bundled) else method(instance)
+            answer = method(given)
         plan = simulate(instance, as_stock(instance, answer), demands=demands, workers=workers, seed=seed)
     except Exception as error:
         if isinstance(method, Bundled) and not isinstance(error, InputError | Infeasible):
