@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spareopt.evaluators.registry import EVALUATORS, Evaluator, choose_evaluator, exact_evaluator, flag_warnings
+from spareopt.evaluators.scope import lumps
 from spareopt.io.csv_file import read_csv
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.errors import InputError, counted, whole_number
@@ -91,7 +92,7 @@ def _proof(answer: Answer, accounts: Accounts, summary: dict[str, Any]) -> dict[
 
 def true_bound(instance: Instance, workers: int | None) -> float | None:
     """On the objective of any plan that meets the targets in the true system."""
-    if instance.settings.objective in SHARES:
+    if instance.settings.objective in SHARES or lumps(instance):
         return None
     catalogue = Catalogue(instance)
     problem = problem_of(catalogue, choose_evaluator("auto", instance), Workers(workers), Clock())
@@ -136,7 +137,7 @@ def _levels(instance: Instance, stock: Stock) -> Integers:
 
 def _most_accurate(evaluator: Evaluator, instance: Instance, levels: Integers) -> Evaluator:
     """The exact chain, where it is the true system and small for every item."""
-    if instance.settings.lead_times != "exponential":
+    if instance.settings.lead_times != "exponential" or lumps(instance):
         return evaluator
     catalogue, needed = Catalogue(instance, levels), set()
     for item in range(len(levels)):

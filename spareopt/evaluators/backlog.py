@@ -3,6 +3,7 @@
 Each site's waits follow from the rates at which it orders, and those from what the others lend and borrow.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ import numpy as np
 from spareopt.evaluators.covariance import Response, new_response, update_lifts
 from spareopt.evaluators.depot import Supply
 from spareopt.evaluators.erlang import TINY
-from spareopt.evaluators.lending import Links, lend, link_sites
+from spareopt.evaluators.lending import Links, lend, link_sites, tilted
 from spareopt.evaluators.overtaking import still_late
 from spareopt.evaluators.pacing import MOST_SWEEPS
 from spareopt.evaluators.shortage import add_long_shortages
 from spareopt.evaluators.signature import SETTLED, UNSETTLED
 from spareopt.evaluators.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
 from spareopt.model.elementary import sqrt
-from spareopt.model.kernel import borrowing, subroutine
+from spareopt.model.kernel import borrowing, specialised, subroutine
 from spareopt.model.pool import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, Floats, Pool
 from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 
@@ -34,6 +35,8 @@ class State(NamedTuple):
     response: Response
     own_rate: Floats  # [site], of its own customers
     shelf_rate: Vectors
+    log_scale: Vectors  # of each site's last `Shelf`
+    scale: Vectors
 
 
 @subroutine
@@ -46,51 +49,69 @@ def new_state(pool: Pool, correlated: bool, one_rate: bool) -> State:
         shelf_rate[site] = vector(own_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             bands.rate[band] = shelf_rate[site]
-    return State(correlated, one_rate, bands, link_sites(pool, correlated), new_response(sites), own_rate, shelf_rate)
+    links, response = link_sites(pool, correlated), new_response(sites)
+    return State(correlated, one_rate, bands, links, response, own_rate, shelf_rate, zeros(sites), zeros(sites))
+
+
+def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callable[..., None]) -> Callable[..., int]:
+    """`solve_site` gives a site's chances of no stock and of none to lend, and `close` completes the outcome."""
+
+    def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
+        shares, sites, bands, links = vectors(outcome), len(pool.sites), state.bands, state.links
+        empty, refusing = zeros(sites), zeros(sites)
+        lent, borrowed, trend = zeros(sites), zeros(len(bands.rate)), zeros(sites)
+        set_lead_times(pool, supply, bands)
+        flags, pace = UNSETTLED, vector(1.0)
+        for sweep in range(MOST_SWEEPS):
+            size, before, agreement = vector(0.0), vector(0.0), vector(0.0)
+            for site in range(sites):
+                if supply.is_depot[site]:
+                    empty[site], refusing[site] = supply.short[site], supply.refusing[site]
+                    continue
+                empty[site], now_refusing = solve_site(pool, supply, state, site)
+                change = (now_refusing - refusing[site]) / pace
+                size, before = size + change * change, before + trend[site] * trend[site]
+                agreement += change * trend[site]
+                refusing[site], trend[site] = now_refusing, change
+            if sweep > 1:  # shorter steps where the iteration swings
+                pace = if_above(-0.5 * before, agreement, larger(pace * 0.5, 0.02), smaller(pace * 1.2, 1.0))
+            if state.correlated and sweep:
+                update_lifts(state.response, refusing, links, pace, straight=1.0 if pool.backorder else 0.25)
+            for index, step in enumerate(pool.steps):
+                if step.depth == 0:
+                    shares[SERVED, index] = 1.0 - tilted(empty[step.site], links, index)
+                    shares[UNSERVED, index] = tilted(bands.beyond[bands.of_threshold[index]], links, index)
+            lend(pool, refusing, links, state.correlated, outcome, lent)
+            if (sweep and not any_above(size, tolerance * tolerance)) or len(links.in_order) == 0:
+                flags = SETTLED
+                break
+            _update_rates(pool, supply, state, shares, refusing, lent, borrowed, pace)
+        close(pool, supply, state, empty, lent, shares)
+        return flags
+
+    return specialised(settle, solve_site)
+
+
+@borrowing
+def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
+    shelf = shelf_of(pool, supply, state.bands, site, state.shelf_rate[site], vector(state.own_rate[site]))
+    state.log_scale[site], state.scale[site] = shelf.log_scale, shelf.scale
+    if state.correlated:
+        _respond(pool, supply, state, site, shelf)
+    return shelf.empty, shelf.refusing
 
 
 @subroutine
-def settle(pool: Pool, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
-    shares, sites, bands, links = vectors(outcome), len(pool.sites), state.bands, state.links
-    empty, refusing, log_scale, scale = zeros(sites), zeros(sites), zeros(sites), zeros(sites)
-    lent, borrowed, trend = zeros(sites), zeros(len(bands.rate)), zeros(sites)
-    set_lead_times(pool, supply, bands)
-    flags, pace = UNSETTLED, vector(1.0)
-    for sweep in range(MOST_SWEEPS):
-        size, before, agreement = vector(0.0), vector(0.0), vector(0.0)
-        for site in range(sites):
-            if supply.is_depot[site]:
-                empty[site], refusing[site] = supply.short[site], supply.refusing[site]
-                continue
-            shelf = shelf_of(pool, supply, bands, site, state.shelf_rate[site], vector(state.own_rate[site]))
-            change = (shelf.refusing - refusing[site]) / pace
-            size, before = size + change * change, before + trend[site] * trend[site]
-            agreement += change * trend[site]
-            empty[site], refusing[site], trend[site] = shelf.empty, shelf.refusing, change
-            log_scale[site], scale[site] = shelf.log_scale, shelf.scale
-            if state.correlated:
-                _respond(pool, supply, state, site, shelf)
-        if sweep > 1:  # shorter steps where the iteration swings
-            pace = if_above(-0.5 * before, agreement, larger(pace * 0.5, 0.02), smaller(pace * 1.2, 1.0))
-        if state.correlated and sweep:
-            update_lifts(state.response, refusing, links, pace, straight=1.0)
-        for index, step in enumerate(pool.steps):
-            if step.depth == 0:
-                shares[SERVED, index] = 1.0 - empty[step.site]
-                shares[UNSERVED, index] = bands.beyond[bands.of_threshold[index]]
-        lend(pool, refusing, links, state.correlated, outcome, lent)
-        if (sweep and not any_above(size, tolerance * tolerance)) or len(links.in_order) == 0:
-            flags = SETTLED
-            break
-        _update_rates(pool, supply, state, shares, refusing, lent, borrowed, pace)
-
-    for site in range(sites):
+def _close(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+    for site in range(len(pool.sites)):
         if not supply.is_depot[site]:
-            fill_waited(supply, bands, site, log_scale[site], scale[site])
-    _finish(pool, supply, state, empty, lent, shares)
-    if state.correlated and len(links.in_order):
+            fill_waited(supply, state.bands, site, state.log_scale[site], state.scale[site])
+    finish(pool, supply, state, empty, lent, shares)
+    if state.correlated and len(state.links.in_order):
         add_long_shortages(pool, supply, state.own_rate, shares)
-    return flags
+
+
+settle = fixed_point(_solve_site, _close)
 
 
 @borrowing
@@ -141,24 +162,28 @@ def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf) 
 
 
 @subroutine
-def _finish(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+def finish(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
     """Add those who wait without asking, and the units on hand and on order by Little's law."""
-    bands, home = state.bands, 0
+    bands, links, home, root = state.bands, state.links, 0, 0
     for site in range(len(pool.sites)):
         shares[ON_ORDER, site] = lent[site] + state.own_rate[site]
     for index, step in enumerate(pool.steps):
-        home = home if step.depth else step.site
+        home, root = (home, root) if step.depth else (step.site, index)
         if step.ending > 0:
             threshold, patience = bands.of_threshold[index], bands.of_patience[index]
-            refused = smaller(shares[UNSERVED, index] / bands.beyond[threshold], 1.0)
-            later = max(threshold, patience)
-            shares[ON_ORDER, home] -= step.ending * (1.0 - refused) * bands.beyond[threshold]
-            shares[UNSERVED, index] += larger(empty[home] - bands.beyond[threshold], 0.0)
-            shares[OVERDUE, index] = bands.beyond[patience] - bands.beyond[later] + refused * bands.beyond[later]
-            shares[DELAY, index] = bands.waited[bands.first[home]] - (1.0 - refused) * bands.waited[threshold]
+            later, out = max(threshold, patience), tilted(empty[home], links, root)
+            asking, too_late = tilted(bands.beyond[threshold], links, root), tilted(bands.beyond[later], links, root)
+            refused = smaller(shares[UNSERVED, index] / asking, 1.0)
+            shares[ON_ORDER, home] -= step.ending * (1.0 - refused) * asking
+            shares[UNSERVED, index] += larger(out - asking, 0.0)
+            shares[OVERDUE, index] = tilted(bands.beyond[patience], links, root) - too_late + refused * too_late
+            waited = bands.waited[bands.first[home]] - (1.0 - refused) * bands.waited[threshold]
+            shares[DELAY, index] = waited * (out / empty[home])
             if pool.exponential and bands.wait[patience] > 0 and not supply.is_depot[home]:
-                loads = bands.rate[later] * supply.lead_time[home], bands.rate[threshold] * supply.lead_time[home]
-                shares[OVERDUE, index] *= still_late(supply.stock[home], loads[0], loads[1], bands.age[patience])
+                size = pool.sites[home].order_size  # whole orders overtake each other
+                orders, time = (supply.stock[home] + size - 1.0) / size, supply.lead_time[home] / size
+                loads = bands.rate[later] * time, bands.rate[threshold] * time
+                shares[OVERDUE, index] *= still_late(orders, loads[0], loads[1], bands.age[patience])
     for site in range(len(pool.sites)):
         shares[ON_ORDER, site] = larger(shares[ON_ORDER, site], 0.0) * supply.lead_time[site]
         owed, end = vector(0.0), bands.first[site + 1]

@@ -5,6 +5,7 @@ is Erlang(S), and the delay is (L - age)+. Where the bases order less while they
 rate of orders while it has stock, and another while it is short.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,24 @@ def update_depot(pool: Pool, supply: Supply, depot: int) -> None:
 
 
 @subroutine
-def delay_nodes(pool: Pool, supply: Supply, depot: int, delays: Vectors, shares: Vectors) -> None:
+def delay_nodes(pool: Pool, supply: Supply, depot: int) -> tuple[Vectors, Vectors]:
+    """The last is no delay. There are more where the delay is wide against the time in which a base runs out."""
+    lead_time, sharpness = pool.sites[depot].lead_time, 0.0
+    spread = lead_time / max(math.sqrt(pool.sites[depot].home_load), 3.0)
+    rates = np.zeros(len(pool.sites))
+    for step in pool.steps:
+        rates[step.site] += step.rate * (step.depth == 0)
+    for index, site in enumerate(pool.sites):
+        if site.supplier == depot:
+            sharpness = max(sharpness, spread * rates[index] / math.sqrt(1 + site.home_load))
+    count = min(int(3.5 + 3 * sharpness), 9)
+    delays, shares = zeros(count + 1), zeros(count + 1)
+    _gauss_nodes(pool, supply, depot, delays[:count], shares[:count])
+    return delays, shares
+
+
+@subroutine
+def _gauss_nodes(pool: Pool, supply: Supply, depot: int, delays: Vectors, shares: Vectors) -> None:
     """Gauss's rule for the delays that are not zero, longest first."""
     lead_time, stock = max(pool.sites[depot].lead_time, TINY), supply.stock[depot]
     power, events = larger(stock - 1.0, 0.0), larger(supply.short_rate[depot] * lead_time, 1e-12)
@@ -113,7 +131,8 @@ def takes_longer(pool: Pool, supply: Supply, site: int, wait: float) -> Vector:
     if supply.is_depot[site]:
         transit, total = 0.0, supply.wait[site]
     plain = if_above(total, wait, 1.0, 0.0)
-    if not supply.is_depot[depot] or not 0 < wait - transit < pool.sites[depot].lead_time:
+    is_poisson = supply.is_depot[depot] and pool.sites[depot].order_size == 1
+    if not is_poisson or not 0 < wait - transit < pool.sites[depot].lead_time:
         return plain
     age = 1 - (wait - transit) / pool.sites[depot].lead_time
     shape, events = larger(supply.stock[depot], 1.0), supply.short_rate[depot] * pool.sites[depot].lead_time

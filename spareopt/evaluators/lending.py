@@ -7,8 +7,8 @@ import numpy as np
 from spareopt.evaluators.erlang import TINY
 from spareopt.model.elementary import reciprocal
 from spareopt.model.kernel import borrowing, inlined, subroutine
-from spareopt.model.pool import SERVED, UNSERVED, Floats, Integers, Pool
-from spareopt.model.simd import Vectors, larger, vector, vectors, zeros
+from spareopt.model.pool import SERVED, UNSERVED, Floats, Integers, Pool, has_mixed_sizes
+from spareopt.model.simd import Vector, Vectors, larger, vector, vectors, zeros
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -22,6 +22,7 @@ class Links(NamedTuple):
     in_order: Integers  # for each step in turn, the links from those before it
     passed: Vectors  # the demand that passes the first site and then asks the second
     lift: Vectors  # how much the first being out raises the odds that the second is out; 0 if independent
+    tilt: Vectors  # [step]: how its order size multiplies the odds that its site is out. Empty if all are alike
     asking: Vectors  # [depth]: room to work in
     news: Vectors
 
@@ -43,7 +44,18 @@ def link_sites(pool: Pool, correlated: bool) -> Links:
                 first[count], first[count + 1] = earlier, step.site
                 count += 2
             in_order[place], place = number[earlier, step.site], place + 1
-    return Links(number, first[:count], in_order, zeros(count), zeros(count), zeros(sites), zeros(sites))
+    tilt = zeros(len(pool.steps) * has_mixed_sizes(pool))
+    for index in range(len(tilt)):
+        tilt[index] = vector(1.0)
+    return Links(number, first[:count], in_order, zeros(count), zeros(count), tilt, zeros(sites), zeros(sites))
+
+
+@borrowing
+def tilted(chance: Vector, links: Links, step: int) -> Vector:
+    """A site's chance of being out, as the orders of this step find it."""
+    if len(links.tilt) == 0:
+        return chance
+    return chance * links.tilt[step] / (1.0 - chance + chance * links.tilt[step])
 
 
 @inlined
@@ -64,7 +76,7 @@ def _lend_in_order(
     With it, every site that was passed raises the odds that the next is out too, by less if its being out was no
     `news` after those before it. Indices are unsigned here, which spares a test for negative ones.
     """
-    _, _, in_order, passed, lift, asking, news = links
+    _, _, in_order, passed, lift, _, asking, news = links
     for link in range(len(passed)):
         passed[link] = vector(0.0)
     for site in range(len(lent)):
@@ -75,7 +87,7 @@ def _lend_in_order(
         if depth == 0:
             asking[0], news[0] = unserved[index], vector(1.0)
             continue
-        asks, out = asking[np.uint32(depth - 1)], refusing[lender]
+        asks, out = asking[np.uint32(depth - 1)], tilted(refusing[lender], links, index)
         has = 1.0 - out
         if correlated:
             odds, flow = vector(1.0), asks * (0.0 if pool.random_sourcing else step.rate)

@@ -13,7 +13,7 @@ from spareopt.evaluators.signature import PRECISE, TOO_LARGE, UNSETTLED, Compile
 from spareopt.model.curve import Curve
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import Instance
-from spareopt.model.pool import Floats, Integers, Pool
+from spareopt.model.pool import Floats, Integers, Pool, is_lumpy
 
 _compiling = Lock()
 _compiled: dict[str, Compiled] = {}
@@ -26,17 +26,18 @@ class Evaluator:
     objections: tuple[Callable[[Instance], str], ...] = ()
     is_exact: Callable[[Pool], bool] = scope.when_uncoupled
     is_slow: bool = False
+    takes_lumps: bool = False
     module: str = ""  # where it is not the name
 
     def objection(self, instance: Instance) -> str:
         """Why it does not suit the instance, or nothing."""
         if self.stockout != instance.settings.stockout:
             return f"it is for stockout = {self.stockout!r}, not {instance.settings.stockout!r}"
-        return next(filter(None, (objection(instance) for objection in self.objections)), "")
+        objections = self.objections if self.takes_lumps else (scope.lumps, *self.objections)
+        return next(filter(None, (objection(instance) for objection in objections)), "")
 
-    @property
-    def compiled(self) -> Compiled:
-        module = self.module or self.name
+    def compiled(self, pool: Pool) -> Compiled:
+        module = "lumpy" if self.takes_lumps and is_lumpy(pool) else self.module or self.name
         if module not in _compiled:
             with _compiling:
                 if module not in _compiled:
@@ -44,22 +45,22 @@ class Evaluator:
         return _compiled[module]
 
     def outcome(self, pool: Pool, stock: Integers) -> tuple[Floats, int]:
-        return outcome_of(self.compiled, pool, stock)
+        return outcome_of(self.compiled(pool), pool, stock)
 
     def values(self, curve: Curve, stocks: Integers, tolerance: float = PRECISE) -> Floats:
         """The curve's rows [point, row] at stock vectors [point, site]."""
         return values_of(
-            self.compiled, curve.pool, curve.terms, np.ascontiguousarray(stocks), len(curve.rows), tolerance
+            self.compiled(curve.pool), curve.pool, curve.terms, np.ascontiguousarray(stocks), len(curve.rows), tolerance
         )
 
 
 EVALUATORS = {
     evaluator.name: evaluator
     for evaluator in (
-        Evaluator("correlated", "emergency"),
+        Evaluator("correlated", "emergency", is_exact=scope.when_alike, takes_lumps=True),
         Evaluator("reijnen", "emergency"),
         Evaluator("markov", "emergency", (scope.depot,), scope.when_exponential, is_slow=True),
-        Evaluator("age", "backorder"),
+        Evaluator("age", "backorder", is_exact=scope.when_alike, takes_lumps=True),
         Evaluator("yang", "backorder"),
         Evaluator("olsson", "backorder", (scope.depot, scope.over_two_locations)),
         Evaluator("lee", "backorder", (scope.no_pooling_groups,), scope.when_constant),
@@ -90,7 +91,7 @@ def exact_evaluator(evaluator: Evaluator, pool: Pool, stock: Integers, most_stat
     """One that is exact for this pool and quick at this stock, if there is one."""
     if evaluator.is_exact(pool):
         return evaluator
-    has_chain = pool.exponential and not pool.backorder and (pool.sites["supplier"] < 0).all()
+    has_chain = pool.exponential and not pool.backorder and (pool.sites["supplier"] < 0).all() and not is_lumpy(pool)
     return EVALUATORS["markov"] if has_chain and chain_states(pool, stock) <= most_states else None
 
 

@@ -4,7 +4,6 @@ Without laterals, and with backorders and constant lead times, that average is e
 it also captures that a depot's bases run short together.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +20,13 @@ MOST_RATE_STEPS = 60
 Evaluate = Callable[[Pool, Floats, float], int]
 
 
-def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean_only: bool = False) -> Evaluate:
+def over_delays(
+    prepare: Callable[[Pool], Any],
+    settle: Callable[..., int],
+    mean_only: bool = False,
+    update_depot: Callable[[Pool, Supply, int], None] = update_depot,
+    nodes: Callable[[Pool, Supply, int], tuple[Vectors, Vectors]] = delay_nodes,
+) -> Evaluate:
     """An evaluator from `settle(pool, supply, state, outcome, tolerance)`, whose state `prepare(pool)` makes."""
 
     def settle_rates(pool: Pool, supply: Supply, state: Any, depots: Integers, outcome: Floats) -> int:
@@ -65,7 +70,7 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         for depot in depots:  # each in turn, with the others at their mean delay
             for other in depots:
                 _set_delay(pool, supply, other, supply.delay[other], supply.empty[other])
-            delays, shares = _nodes(pool, supply, depot, mean_only)
+            delays, shares = (zeros(1), zeros(1)) if mean_only else nodes(pool, supply, depot)
             for node in range(len(delays)):
                 is_short, empty = node < len(delays) - 1, supply.empty[depot]
                 weight = vector(1.0) if mean_only else shares[node] * empty if is_short else 1.0 - empty
@@ -80,25 +85,6 @@ def over_delays(prepare: Callable[[Pool], Any], settle: Callable[..., int], mean
         return flags
 
     return specialised(evaluate, prepare)
-
-
-@subroutine
-def _nodes(pool: Pool, supply: Supply, depot: int, mean_only: bool) -> tuple[Vectors, Vectors]:
-    """The last is no delay. There are more where the delay is wide against the time in which a base runs out."""
-    if mean_only:
-        return zeros(1), zeros(1)
-    lead_time, sharpness = pool.sites[depot].lead_time, 0.0
-    spread = lead_time / max(math.sqrt(pool.sites[depot].home_load), 3.0)
-    rates = np.zeros(len(pool.sites))
-    for step in pool.steps:
-        rates[step.site] += step.rate * (step.depth == 0)
-    for index, site in enumerate(pool.sites):
-        if site.supplier == depot:
-            sharpness = max(sharpness, spread * rates[index] / math.sqrt(1 + site.home_load))
-    count = min(int(3.5 + 3 * sharpness), 9)
-    delays, shares = zeros(count + 1), zeros(count + 1)
-    delay_nodes(pool, supply, depot, delays[:count], shares[:count])
-    return delays, shares
 
 
 @subroutine

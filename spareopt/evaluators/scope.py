@@ -1,8 +1,9 @@
 """What evaluators object to in an instance, and where they are exact."""
 
 from spareopt.model.instance import Instance
+from spareopt.model.lumps import order_sizes
 from spareopt.model.network import priority_list
-from spareopt.model.pool import Pool, is_coupled
+from spareopt.model.pool import Pool, has_mixed_sizes, is_coupled, is_lumpy
 
 
 def when_uncoupled(pool: Pool) -> bool:
@@ -16,6 +17,18 @@ def when_exponential(pool: Pool) -> bool:
 def when_constant(pool: Pool) -> bool:
     """Only a time limit makes the spread of lead times matter to a site on its own."""
     return not is_coupled(pool) and not (pool.exponential and pool.steps["patience"].any())
+
+
+def when_alike(pool: Pool) -> bool:
+    """Lumpy demand also needs one order size at each site."""
+    return when_constant(pool) and not has_mixed_sizes(pool) if is_lumpy(pool) else when_uncoupled(pool)
+
+
+def lumps(instance: Instance) -> str:
+    items = instance.demand["item"][order_sizes(instance.demand) > 1]
+    return (
+        f"it assumes Poisson demand, and that of {items.iloc[0]!r} has a variance above its rate" if len(items) else ""
+    )
 
 
 def depot(instance: Instance) -> str:

@@ -15,7 +15,7 @@ from spareopt.evaluators.gamma import log_whole, tail
 from spareopt.model.elementary import exp, log
 from spareopt.model.kernel import borrowing, subroutine
 from spareopt.model.pool import Integers, Pool
-from spareopt.model.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, zeros
+from spareopt.model.simd import WIDTH, Vector, Vectors, aligned, any_above, if_above, larger, smaller, vector, vectors
 
 
 class Bands(NamedTuple):
@@ -27,6 +27,7 @@ class Bands(NamedTuple):
     log_age: Vectors
     unstocked: Vectors  # `beyond`, for a site without stock
     rate: Vectors
+    slowed: Vectors  # the same, as a share of the rate on the shelf
     beyond: Vectors  # the chance of a wait in this band or a later one
     waited: Vectors  # the mean of the wait, counting only such waits
 
@@ -61,17 +62,9 @@ def new_bands(pool: Pool) -> Bands:
         else:
             of_threshold[index] = _band_of(wait, first[step.site], first[step.site + 1], step.threshold)
             of_patience[index] = _band_of(wait, first[step.site], first[step.site + 1], step.patience)
+    blank = vectors(aligned(7 * count).reshape((7, count, WIDTH)))
     return Bands(
-        first,
-        wait,
-        of_threshold,
-        of_patience,
-        zeros(count),
-        zeros(count),
-        zeros(count),
-        zeros(count),
-        zeros(count),
-        zeros(count),
+        first, wait, of_threshold, of_patience, blank[0], blank[1], blank[2], blank[3], blank[4], blank[5], blank[6]
     )
 
 
@@ -89,7 +82,7 @@ def set_lead_times(pool: Pool, supply: Supply, bands: Bands) -> None:
         for band in range(bands.first[site], bands.first[site + 1]):
             passed = bands.wait[band] * per_lead_time
             if supply.is_depot[site]:  # its waits are given by the scenario
-                late = takes_longer(pool, supply, site, bands.wait[band])
+                late = takes_longer(pool, supply, site, bands.wait[band]) if pool.backorder else vector(1.0)
                 bands.beyond[band] = larger(supply.short[site] * late, TINY)
                 bands.waited[band] = bands.beyond[band] * supply.wait[site]
                 continue

@@ -31,6 +31,7 @@ class Demand(NamedTuple):
     first: Integers  # [item + 1]
     customer: Integers
     rate: Floats
+    order_size: Floats
 
 
 class Stocking(NamedTuple):
@@ -53,7 +54,7 @@ def assemble_pool(
 ) -> tuple[Records, Records, Integers]:
     """The sites and steps of a curve, and its rows of the demand."""
     nodes, locations = routes.nodes, len(stocking.supplier)
-    rate, ending = np.zeros(len(nodes)), np.zeros(len(nodes))
+    rate, ending, extra = np.zeros(len(nodes)), np.zeros(len(nodes)), np.zeros(len(nodes))
     asked, at_home = np.zeros(locations), np.zeros(locations)
     streams, count, used = np.empty(demand.first[item + 1] - demand.first[item], np.int64), 0, 0
     for stream in range(demand.first[item], demand.first[item + 1]):
@@ -67,6 +68,7 @@ def assemble_pool(
         while node >= 0:
             used += rate[node] == 0
             rate[node] += demand.rate[stream]
+            extra[node] += demand.rate[stream] * (demand.order_size[stream] - 1)
             asked[nodes[node].site] += demand.rate[stream]
             at_home[nodes[node].site] += demand.rate[stream] * (nodes[node].depth == 0)
             node = nodes[node].parent
@@ -79,8 +81,10 @@ def assemble_pool(
             step = steps[used]
             step.site, step.rate, step.ending = site_at[step.site], rate[node], ending[node]
             step.parent = step_at[step.parent] if step.depth else -1
+            step.order_size = 1 + extra[node] / rate[node]
             step_at[node] = used
             used += 1
+    _size_sites(stocking, item, sites, steps)
     return sites, steps, streams[:count]
 
 
@@ -107,15 +111,32 @@ def _sites(stocking: Stocking, item: int, part: int, asked: Floats, at_home: Flo
         site.low = stocking.min_stock[item, location]
         site.home_load = at_home[location] * site.lead_time
         site.load = asked[location] * (site.lead_time + (stocking.lead_time[item, depot] if depot >= 0 else 0))
-        rarest = RAREST_SHORTAGE if stocking.holding_cost[item, location] > 0 else RAREST_FREE_SHORTAGE
-        ceiling = _ample(site.load, rarest) + site.hold_back if is_asked else 0
-        site.high = max(min(stocking.max_stock[item, location], ceiling), site.low)
     return sites, site_at
 
 
 @inlined
-def _ample(load: float, rarest: float) -> int:
-    """A stock that a Poisson pipeline with this mean exhausts with at most that probability."""
+def _size_sites(stocking: Stocking, item: int, sites: Records, steps: Records) -> None:
+    """Fill in what depends on the sizes of the orders."""
+    weight, extra, largest = np.zeros(len(sites)), np.zeros(len(sites)), np.ones(len(sites))
+    for step in steps:
+        index, rate = step.site, step.rate * 0.25**step.depth
+        while index >= 0:
+            weight[index] += rate
+            extra[index] += rate * (step.order_size - 1)
+            largest[index], index = max(largest[index], step.order_size), sites[index].supplier
+    for index, site in enumerate(sites):
+        site.order_size = size = 1 + extra[index] / max(weight[index], 1e-300)
+        site.spread = math.sqrt(site.home_load * (2 * size - 1) + size * (size - 1))
+        rarest = RAREST_SHORTAGE if stocking.holding_cost[item, site.location] > 0 else RAREST_FREE_SHORTAGE
+        ceiling = _ample(site.load, largest[index], rarest) + site.hold_back if weight[index] > 0 else 0
+        site.high = max(min(stocking.max_stock[item, site.location], ceiling), site.low)
+
+
+@inlined
+def _ample(load: float, order_size: float, rarest: float) -> int:
+    """A stock that a pipeline with this mean exhausts with at most that probability."""
+    if order_size > 1:  # Chernoff's bound for exponential sizes, which vary more than geometric ones
+        return math.ceil(order_size * (math.sqrt(load / order_size + 1) + math.sqrt(-math.log(rarest))) ** 2)
     stock = int(load) + 1
     chance = math.exp(stock * math.log(load) - load - math.lgamma(stock + 1))
     while chance > rarest * (1 - load / (stock + 1)):  # a geometric series bounds the tail

@@ -8,32 +8,36 @@ from spareopt.model.assembly import Demand, Stocking, assemble_pool, weigh
 from spareopt.model.curve import Curve
 from spareopt.model.goals import build_goals
 from spareopt.model.instance import Instance
+from spareopt.model.lumps import order_sizes
 from spareopt.model.network import components
 from spareopt.model.pool import Integers, Pool
-from spareopt.model.routes import build_routes
+from spareopt.model.routes import Sharing, build_routes
 
 
 class Catalogue:
     """The curves and goals of an instance. Given `stock` [item, location], no other levels are allowed.
 
     There is a curve for each item and component of the network if that makes at most `most_curves`, and
-    otherwise one for each item. `share_starts` is as for `build_routes`.
+    otherwise one for each item. Customers share their routes no further than `sharing` allows.
     """
 
     def __init__(
-        self, instance: Instance, stock: Integers | None = None, most_curves: int = 0, share_starts: bool = True
+        self, instance: Instance, stock: Integers | None = None, most_curves: int = 0, sharing: Sharing = "starts"
     ) -> None:
         self.instance = instance
         self._settings = settings = instance.settings
         locations, customers = (instance.locations["location"].tolist(), instance.customers["customer"].tolist())
-        share_starts &= settings.sourcing == "priority"
-        self.routes = build_routes(instance.network, locations, customers, settings, share_starts)
-
         table = instance.demand[instance.demand["rate"] > 0]
         item, customer = (table[name].cat.codes.to_numpy(np.int64) for name in ("item", "customer"))
         order = np.argsort(item, kind="stable")
         item, customer, rate = item[order], customer[order], table["rate"].to_numpy(float)[order]
-        self.demand = Demand(np.searchsorted(item, np.arange(len(instance.items) + 1)), customer, rate)
+        size = order_sizes(table)[order]
+        self.demand = Demand(np.searchsorted(item, np.arange(len(instance.items) + 1)), customer, rate, size)
+        if (size > 1).any() and (np.abs(np.diff(np.log(size))) > 1e-4)[np.diff(item) == 0].any():
+            sharing = "nothing"
+        elif sharing == "starts" and settings.sourcing == "random":
+            sharing = "lists"
+        self.routes = build_routes(instance.network, locations, customers, settings, sharing)
         self.goals = build_goals(instance, item, customer, rate)
         self.weight = np.fmax(instance.items["weight"].to_numpy(float), settings.minimum_weight)
 

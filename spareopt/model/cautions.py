@@ -36,10 +36,6 @@ def check_needs(instance: "Instance", sheets: Mapping[str, Sheet], problems: Pro
                 f"{sheets['customers'].place}, column 'emergency_time': it is blank for {listing(untimed)}, and a "
                 "target or cost depends on waiting. Give it there, or under [customers] in the settings."
             )
-    lumpy = demand["variance"] > demand["rate"] * (1 + 1e-9)
-    sheets["demand"].reject(
-        problems, lumpy, "variance", "is above the rate, and only Poisson demand is supported. Blank it."
-    )
 
 
 def warn_of_oddities(instance: "Instance", problems: Problems) -> None:

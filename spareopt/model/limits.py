@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spareopt.model.errors import Problems
+from spareopt.model.lumps import order_sizes
 from spareopt.model.sheet import Sheet
 
 MOST_BYTES = 2**30  # in a file
@@ -14,6 +15,7 @@ MOST_LOCATIONS = 1_000
 MOST_LANES = 2_000_000
 MOST_PAIRS = 20_000_000  # of items and locations
 MOST_LOAD = 1_000_000  # an item's demand in its longest lead time
+MOST_ORDER_SIZE = 250_000
 
 
 def check_sizes(sheets: Mapping[str, Sheet], has_geography: bool, problems: Problems) -> None:
@@ -46,3 +48,5 @@ def check_loads(demand: pd.DataFrame, lead_time: np.ndarray, sheet: Sheet, probl
         )
 
     sheet.reject(problems, largest & (load[item] > MOST_LOAD), "rate", complaint)
+    too_lumpy = f"is over {2 * MOST_ORDER_SIZE:,} times the rate. Check its unit, or count the part in packs."
+    sheet.reject(problems, order_sizes(demand) > MOST_ORDER_SIZE, "variance", too_lumpy)

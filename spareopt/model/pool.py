@@ -29,6 +29,8 @@ SITE = np.dtype(
         ("high", "i8"),
         ("home_load", "f8"),  # units on order, if every demand were served by its home
         ("load", "f8"),  # units on order, if it served everyone who may ask it and its depot had no stock
+        ("order_size", "f8"),  # the mean over the units that it is asked for, those of its own customers above all
+        ("spread", "f8"),  # roughly the standard deviation of the units that one of those finds on order
     ]
 )
 
@@ -43,6 +45,7 @@ STEP = np.dtype(
         ("ending", "f8"),  # of those whose list ends here
         ("threshold", "f8"),  # they wait for the home's own order if it is due within this
         ("patience", "f8"),  # a longer wait at the home is late
+        ("order_size", "f8"),  # orders have a geometric number of units with this mean; 1 for Poisson demand
     ]
 )
 
@@ -77,6 +80,23 @@ def new_outcome(pool: Pool) -> Floats:
     outcome = aligned(KINDS * outcome_width(pool)).reshape((KINDS, outcome_width(pool), WIDTH))
     outcome[CERTAIN, 0] = 1.0
     return outcome
+
+
+@brief
+def is_lumpy(pool: Pool) -> bool:
+    lumpy = False
+    for step in pool.steps:
+        lumpy |= step.order_size > 1
+    return lumpy
+
+
+@brief
+def has_mixed_sizes(pool: Pool) -> bool:
+    """Whether any site is asked for orders of different mean sizes."""
+    mixed = False
+    for step in pool.steps:
+        mixed |= abs(step.order_size / pool.sites[step.site].order_size - 1) > 1e-9
+    return mixed
 
 
 @brief

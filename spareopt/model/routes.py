@@ -1,7 +1,7 @@
 """Every customer's priority list as one tree, and what each way of serving a demand costs and achieves."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -16,6 +16,8 @@ COST, HOLDING, PIPELINE, SHIPPING, EMERGENCY_COST, BACKORDER_COST = range(6)
 UNFILLED, LATE, LATERAL, EMERGENCY, WAIT = range(6, FIGURES)
 
 Effect = dict[int, float]
+# Which customers share nodes: those whose lists start alike, those with equal lists, or none.
+Sharing = Literal["starts", "lists", "nothing"]
 
 
 class Routes(NamedTuple):
@@ -29,22 +31,22 @@ class Routes(NamedTuple):
 
 
 def build_routes(
-    network: nx.DiGraph, locations: list[str], customers: list[str], settings: Settings, share_starts: bool
+    network: nx.DiGraph, locations: list[str], customers: list[str], settings: Settings, sharing: Sharing
 ) -> Routes:
-    """With `share_starts`, lists that start alike share nodes; otherwise only equal lists do."""
     position = {name: index for index, name in enumerate(locations)}
     lists = [priority_list(network, customer) for customer in customers]
     lanes = [[network.edges[name, to] for name in names] for to, names in zip(customers, lists, strict=True)]
     paths = []
     for customer, names, own in zip(customers, lists, lanes, strict=True):
         sites = tuple(position[name] for name in names)
-        root = (*_waiting(network.nodes[customer], own, settings), () if share_starts else sites)
+        kin = {"starts": (), "lists": sites, "nothing": (len(paths),)}[sharing]
+        root = (*_waiting(network.nodes[customer], own, settings), kin)
         paths.append([(root, sites[: depth + 1]) for depth in range(len(sites))])
 
     number = {key: index for index, key in enumerate(sorted({key for path in paths for key in path}))}
     nodes = np.zeros(len(number), STEP)
     for (root, sites), index in number.items():
-        nodes[index] = (sites[-1], len(sites) - 1, number.get((root, sites[:-1]), -1), index, 0, 0, *root[:2])
+        nodes[index] = (sites[-1], len(sites) - 1, number.get((root, sites[:-1]), -1), index, 0, 0, *root[:2], 1)
 
     ways = [
         _ways(network.nodes[customer], own, [number[key] for key in path], settings)

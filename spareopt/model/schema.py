@@ -93,7 +93,11 @@ DEMAND = Table(
         _ITEM,
         _CUSTOMER,
         Column("rate", Kind.PER_TIME, "Mean units demanded.", required=True),
-        Column("variance", Kind.PER_TIME, "Of the demand in one time unit. Default: the rate (Poisson)."),
+        Column(
+            "variance",
+            Kind.PER_TIME,
+            "Of the demand in one time unit. Above the rate, demand is lumpy. Default: the rate.",
+        ),
     ),
     required=True,
 )

@@ -47,7 +47,7 @@ def _evaluate(evaluator: Evaluator, curve: Curve, stock: Integers) -> tuple[Floa
 
 def simulated(instance: Instance, levels: Integers, demands: int, seed: int, workers: Workers) -> Accounts:
     """Half of the demands are shared in proportion to rate, for the totals; half equally, for each item."""
-    catalogue = Catalogue(instance, levels, share_starts=False)
+    catalogue = Catalogue(instance, levels, sharing="lists")
     duration = demands / 2 / max(catalogue.demand.rate.sum(), 1e-300)
     each = demands / 2 / max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
     ledger, counts = _keep_books(catalogue, partial(_simulate, duration, each, seed), "Simulating", workers)

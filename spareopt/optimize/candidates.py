@@ -77,7 +77,7 @@ class Candidates:
 def search_curve(
     curve: Curve, evaluator: Evaluator, prices: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> Found:
-    found = Found(*search(evaluator.compiled, curve.pool, curve.terms, prices, limits, starts, effort))
+    found = Found(*search(evaluator.compiled(curve.pool), curve.pool, curve.terms, prices, limits, starts, effort))
     if effort.tolerance > TOLERANCE and not (found.values <= limits).all(axis=1).any():
         # Rough evaluations can put all the good points just inside a limit that they in fact exceed.
         return search_curve(curve, evaluator, prices, limits, found.stocks, effort._replace(tolerance=TOLERANCE))

@@ -53,7 +53,7 @@ def solve_greedy(problem: Problem) -> Solution:
                 totals[curve.rows] += values[index][site] - values[index][-1]
                 stocks[index][site] += 1
                 values[index] = one_more(
-                    problem.evaluator.compiled, curve.pool, curve.terms, stocks[index], len(curve.rows)
+                    problem.evaluator.compiled(curve.pool), curve.pool, curve.terms, stocks[index], len(curve.rows)
                 )
             heapq.heapreplace(heap, best_unit(index))
 
@@ -76,8 +76,8 @@ def _start(
     sites = curve.pool.sites
     stock = sites["low"].copy()
     if curve.pool.backorder:  # far below the mean pipeline, a unit's gain in fill rate is too small to see
-        stock = np.clip(sites["home_load"] - 5 * np.sqrt(sites["home_load"]), stock, sites["high"]).astype(np.int64)
-    return stock, grow(evaluator.compiled, curve.pool, curve.terms, stock, limits, is_service, cheapen)
+        stock = np.clip(sites["home_load"] - 5 * sites["spread"], stock, sites["high"]).astype(np.int64)
+    return stock, grow(evaluator.compiled(curve.pool), curve.pool, curve.terms, stock, limits, is_service, cheapen)
 
 
 @kernel

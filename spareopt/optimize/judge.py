@@ -12,7 +12,7 @@ from spareopt.model.pool import Flags, Floats, Integers
 from spareopt.model.simd import WIDTH
 from spareopt.optimize.candidates import Trial
 from spareopt.optimize.problem import Problem
-from spareopt.simulation.lengths import batch_size, demand_rate
+from spareopt.simulation.lengths import batch_size, demand_rate, order_size
 from spareopt.simulation.simulator import Stream, simulate_pool
 
 MARGIN = 2.0  # standard errors by which a simulated value must clear its limit
@@ -82,6 +82,7 @@ class Judge:
         while True:
             # A row that saw no late demand is not certain: counting alone has this much variance.
             counting = estimate * (1 - estimate).clip(0) * self.per_demand[curve.rows] * demand_rate(curve.pool)
+            counting *= 2 * order_size(curve.pool) - 1
             variance = np.where(own, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
             error = (so_far.mean - estimate) * self.is_judged[curve.rows]
             trust = np.where(own, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.registry import MOST_STATES, Evaluator, chain_states, too_large
+from spareopt.evaluators.scope import lumps
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import Instance
@@ -65,7 +66,8 @@ def optimise(
         )
     except NoPlan as failure:
         raise explain(problem, failure.rows, method) from None
-    is_bounded = method == "milp" and not problem.goals.is_share[0]
+    # The relaxation is proven for Poisson demand only.
+    is_bounded = method == "milp" and not problem.goals.is_share[0] and not lumps(instance)
     bound = lower_bound(problem, reach, solution.prices, catalogue.stocking.tie_break) if is_bounded else None
     return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, solution.audit, problem.flags, bound)
 

@@ -22,7 +22,7 @@ def offer_starts(archive: Archive) -> None:
     offer(archive, stock)
     for factor in np.linspace(-1.0, 3.9, WIDTH - 1):
         for index, site in enumerate(sites):
-            stock[index] = int(site.home_load + factor * math.sqrt(site.home_load) + 0.5)
+            stock[index] = int(site.home_load + (site.order_size - 1) + factor * site.spread + 0.5)
         offer(archive, stock)
 
 
@@ -32,7 +32,8 @@ def offer_kick(archive: Archive, point: int, turn: int) -> int:
     stock, chance = archive.stocks[point].copy(), generator((turn, 0, 0, 0))
     for site in range(len(stock)):
         if uniform(chance) * len(stock) < min(5, 0.7 * len(stock)):
-            more = 1 + int(uniform(chance) * math.sqrt(archive.pool.sites[site].load))
+            load, size = archive.pool.sites[site].load, archive.pool.sites[site].order_size
+            more = 1 + int(uniform(chance) * math.sqrt((load + size - 1) * size))
             stock[site] = stock[site] + more if uniform(chance) < 0.5 or stock[site] == 0 else stock[site] // 3
     return offer(archive, stock)
 
@@ -95,7 +96,7 @@ def _offer_strides(archive: Archive, point: int, above: Integers, below: Integer
     for site in range(len(origin)):
         up, down = score[above[site]] - score[point], score[below[site]] - score[point]
         gain[site] = max(-min(up, down), 0.0)
-        spread = math.sqrt(archive.pool.sites[site].home_load)
+        spread = archive.pool.sites[site].spread
         length = min(gain[site] / (up + down) if up + down > 0 else spread, spread) + 1
         reach[site] = 0.0 if gain[site] == 0 else length if up < down else -length
     stock, full = origin.copy(), archive.tally[OFFERED] + WIDTH
@@ -155,7 +156,7 @@ def _offer_jumps(archive: Archive, stock: Integers, shared: Floats) -> None:
             _offer_move(archive, stock, index, -spare, heir, 0)
             _offer_move(archive, stock, index, -spare, heir, spare * (shared[index, heir] > 0))
         elif stock[index] < site.home_load and pool.backorder:
-            enough = int(site.home_load + math.sqrt(site.home_load)) + 1 - stock[index]
+            enough = int(site.home_load + site.spread) + 1 - stock[index]
             _offer_move(archive, stock, index, enough, heir, 0)
             _offer_move(archive, stock, index, enough, heir, -enough)
         bases, moved = 0, stock.copy()

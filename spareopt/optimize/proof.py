@@ -79,7 +79,7 @@ def _list_curve(
     curve: Curve, evaluator: Evaluator, prices: Floats, limits: Floats, highest: Integers, known: float, window: float
 ) -> tuple[Found, bool]:
     stocks, values, is_complete = exhaust(
-        evaluator.compiled, curve.pool, curve.terms, prices, limits, highest, known, window, MOST_POINTS
+        evaluator.compiled(curve.pool), curve.pool, curve.terms, prices, limits, highest, known, window, MOST_POINTS
     )
     rank = np.where((values <= limits).all(axis=1), values @ prices, np.inf)
     kept = np.empty(len(values), np.int64)

@@ -29,7 +29,7 @@ def reach_of(problem: Problem) -> Reach:
 
 def _ends(curve: Curve, evaluator: Evaluator) -> Floats:
     sites = curve.pool.sites
-    usual = np.minimum(np.maximum(sites["home_load"] + np.sqrt(sites["home_load"]) + 0.99, sites["low"]), sites["high"])
+    usual = np.minimum(np.maximum(sites["home_load"] + sites["spread"] + 0.99, sites["low"]), sites["high"])
     return evaluator.values(curve, np.array([sites["low"], sites["high"], usual], np.int64), ROUGH)
 
 

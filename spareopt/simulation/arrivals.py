@@ -8,7 +8,7 @@ from spareopt.model.elementary import log
 from spareopt.model.kernel import borrowing, plain, subroutine
 from spareopt.model.pool import Floats, Integers
 from spareopt.model.simd import WIDTH, Vectors, aligned, vectors
-from spareopt.simulation.random import Generator, fill_uniform
+from spareopt.simulation.random import Generator, fill_uniform, uniform
 from spareopt.simulation.records import Streams
 
 BLOCK = 8 * WIDTH
@@ -26,13 +26,13 @@ class Arrivals(NamedTuple):
 def new_arrivals(generator: Generator) -> Arrivals:
     numbers = aligned(2 * BLOCK // WIDTH)
     gaps = vectors(numbers[: BLOCK // WIDTH])
-    return Arrivals(generator, numbers.ravel(), gaps, np.empty(BLOCK, np.int64), np.full(1, BLOCK))
+    return Arrivals(generator, numbers.ravel(), gaps, np.zeros(BLOCK, np.int64), np.full(1, BLOCK))
 
 
 @borrowing
 def next_arrival(arrivals: Arrivals, streams: Streams) -> tuple[float, int]:
-    """The time until the next demand, and its stream."""
-    if arrivals.used[0] == BLOCK:
+    """The time until the next unit is demanded, and its stream."""
+    if arrivals.used[0] == len(arrivals.streams):
         _draw(arrivals, streams)
     place = np.uint64(arrivals.used[0])
     arrivals.used[0] += 1
@@ -41,12 +41,17 @@ def next_arrival(arrivals: Arrivals, streams: Streams) -> tuple[float, int]:
 
 @plain
 def _draw(arrivals: Arrivals, streams: Streams) -> None:
+    before = arrivals.streams[BLOCK - 1]
     fill_uniform(arrivals.generator, arrivals.numbers)
     for part in range(len(arrivals.gaps)):
-        arrivals.gaps[part] = log(arrivals.gaps[part]) * (-1 / streams.rate)
+        arrivals.gaps[part] = log(arrivals.gaps[part]) * (-1 / streams.order_rate)
     for place in range(BLOCK):  # by the alias table
         spot = arrivals.numbers[BLOCK + place] * len(streams.keep)
         index = int(spot)
         other = streams.alias[np.uint64(index)]
         arrivals.streams[place] = other + (index - other) * (spot - index < streams.keep[np.uint64(index)])
+    for place in range(BLOCK if streams.order_rate < streams.rate else 0):
+        if uniform(arrivals.generator) < streams.more[before]:
+            arrivals.numbers[place], arrivals.streams[place] = 0.0, before
+        before = arrivals.streams[place]
     arrivals.used[0] = 0

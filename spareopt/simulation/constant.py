@@ -1,7 +1,8 @@
 """Constant lead times. Orders arrive in the order of placing, so no event list is needed.
 
 A site's unclaimed units form a ring of the times at which they are, or were, due. A demand claims the first,
-and the order that it triggers takes that unit's place at the end.
+and the order that it triggers takes that unit's place at the end. A unit that is due at this very instant is not yet
+there, so that a lead time of zero does not refill the shelf within one order.
 """
 
 from typing import NamedTuple
@@ -43,18 +44,18 @@ class Rings(NamedTuple):
 def run(pool: Pool, stock: Integers, batch_size: int, seed: int, purpose: int, curve: int) -> Floats:
     streams, chance = streams_of(pool), generator((seed, purpose, curve, 1))
     arrivals, dropped = new_arrivals(generator((seed, purpose, curve, 0))), warm_up(pool, batch_size)
-    rings, counts = _rings(pool.sites, stock, chance), no_counts(pool, streams)
+    rings, counts = new_rings(pool.sites, stock, chance), no_counts(pool, streams)
     now = 0.0
     for turn in range(WIDTH + 1):
         batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, dropped)
-        now = _run_batch(
+        now = run_batch(
             pool, streams, rings, now, demands, counts.of_stream[batch], counts.of_site[batch], arrivals, chance
         )
     return estimate(pool, stock, streams, counts, batch_size)
 
 
 @inlined
-def _rings(sites: Records, stock: Integers, chance: Generator) -> Rings:
+def new_rings(sites: Records, stock: Integers, chance: Generator) -> Rings:
     start = np.zeros(len(sites) + 1, np.int64)
     for site in range(len(sites)):
         start[site + 1] = start[site] + max(stock[site], 1)
@@ -71,7 +72,7 @@ def _rings(sites: Records, stock: Integers, chance: Generator) -> Rings:
 
 
 @borrowing
-def _run_batch(
+def run_batch(
     pool: Pool,
     streams: Streams,
     rings: Rings,
@@ -86,7 +87,7 @@ def _run_batch(
         gap, stream = next_arrival(arrivals, streams)
         now += gap
         home, place = streams.sites[stream, 0], 0
-        if rings.due[rings.first[home]] > now:
+        if rings.due[rings.first[home]] >= now:
             threshold = pool.steps[streams.last_step[stream]].threshold
             asks = not pool.backorder or _exceeds(_next_due(rings, home, now), now, threshold)
             place = _lender(rings, streams, stream, now, pool.random_sourcing, chance) if asks else -1
@@ -123,7 +124,7 @@ def _lender(rings: Rings, streams: Streams, stream: int, now: float, at_random: 
     place, willing = -1, 0
     for other in range(1, streams.length[stream]):
         site = streams.sites[stream, other]
-        if rings.due[rings.first_spare[site]] <= now and rings.stock[site] > rings.sites[site].hold_back:
+        if rings.due[rings.first_spare[site]] < now and rings.stock[site] > rings.sites[site].hold_back:
             if not at_random:
                 return other
             willing += 1

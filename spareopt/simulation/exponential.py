@@ -1,7 +1,7 @@
 """Exponential lead times. Orders overtake each other, and each arrival goes to whoever has waited longest.
 
 Each site keeps a heap of arrival times and a queue of those who wait. Arrivals at a site are handled only
-when someone looks at it, so there is no global event list.
+when someone looks at it, so there is no global event list. Units that leave for a site together travel together.
 """
 
 from typing import NamedTuple
@@ -44,21 +44,21 @@ class System(NamedTuple):
     under_way: Integers  # [site]: the size of its heap
     queue: Records  # [site, place], a ring
     front: Integers
+    last_sent: Floats  # [site, when it left or when it is due]
 
 
 @kernel
 def run(pool: Pool, stock: Integers, batch_size: int, seed: int, purpose: int, curve: int) -> Floats:
     streams, chance = streams_of(pool), generator((seed, purpose, curve, 1))
     arrivals, dropped = new_arrivals(generator((seed, purpose, curve, 0))), warm_up(pool, batch_size)
-    room, supplies = 0, np.zeros(len(stock) + 1, np.bool_)
+    room, supplies, size = 0, np.zeros(len(stock) + 1, np.bool_), 1 / (1 - streams.more.max())
     for site in pool.sites:
-        room = max(room, int(site.load + 15 * np.sqrt(site.load)) + 60)  # a Poisson count never gets this far
+        room = max(room, int(site.load + 15 * np.sqrt(site.load * size) + 60 * size))  # no pipeline gets this far
         supplies[site.supplier] = True
     depots, counts = np.flatnonzero(supplies[:-1]), no_counts(pool, streams)
     heap, queue = np.empty((len(stock), room)), np.empty((len(stock), room), _WAITER)
-    system = System(
-        pool, streams, counts, chance, depots, stock.copy(), heap, np.zeros_like(stock), queue, np.zeros_like(stock)
-    )
+    under_way, front, last_sent = np.zeros_like(stock), np.zeros_like(stock), np.full((len(stock), 2), -1.0)
+    system = System(pool, streams, counts, chance, depots, stock.copy(), heap, under_way, queue, front, last_sent)
     now = 0.0
     # Where anyone waits, the run goes on for another warm-up, so that the last waits are seen to their end.
     for turn in range(WIDTH + (2 if pool.backorder or len(depots) else 1)):
@@ -117,7 +117,10 @@ def _take(system: System, site: int, who: int, now: float, batch: int) -> bool:
 
 @borrowing
 def _ship(system: System, site: int, time: float, ordered: float, batch: int) -> None:
-    due = time + exponential(system.chance, system.pool.sites[site].lead_time)
+    if system.last_sent[site, 0] != time:
+        system.last_sent[site, 0] = time
+        system.last_sent[site, 1] = time + exponential(system.chance, system.pool.sites[site].lead_time)
+    due = system.last_sent[site, 1]
     _push(system.heap, site, system.under_way[site], due)
     system.under_way[site] += 1
     system.counts.of_site[batch, site, ORDERED] += due - ordered
@@ -125,7 +128,7 @@ def _ship(system: System, site: int, time: float, ordered: float, batch: int) ->
 
 @borrowing
 def _receive(system: System, site: int, now: float) -> None:
-    while system.under_way[site] and system.heap[site, 0] <= now:
+    while system.under_way[site] and system.heap[site, 0] < now:
         time = system.heap[site, 0]
         system.under_way[site] -= 1
         _pop(system.heap, site, system.under_way[site])

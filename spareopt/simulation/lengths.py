@@ -9,7 +9,7 @@ from spareopt.model.simd import WIDTH
 # In lead times, which are doubled if they are exponential: the system then takes longer to forget.
 WARM_UP = 6
 LEAST_BATCH = 2.5  # shorter batches are not independent enough for a confidence interval
-LEAST_DEMANDS = 20
+LEAST_ORDERS = 20
 
 
 @brief
@@ -21,13 +21,22 @@ def demand_rate(pool: Pool) -> float:
 
 
 @brief
+def order_size(pool: Pool) -> float:
+    """Of the order that a unit is part of, on average."""
+    extra = 0.0
+    for step in pool.steps:
+        extra += step.ending * (step.order_size - 1)
+    return 1 + extra / max(demand_rate(pool), 1e-300)
+
+
+@brief
 def batch_size(pool: Pool, demands: float) -> int:
-    return math.ceil(max(demands / WIDTH, LEAST_BATCH * _memory(pool), LEAST_DEMANDS))
+    return math.ceil(max(demands / WIDTH, LEAST_BATCH * _memory(pool), LEAST_ORDERS * order_size(pool)))
 
 
 @subroutine
 def warm_up(pool: Pool, batch: int) -> int:
-    return math.ceil(max(WARM_UP * _memory(pool), batch / 4, LEAST_DEMANDS))
+    return math.ceil(max(WARM_UP * _memory(pool), batch / 4, LEAST_ORDERS * order_size(pool)))
 
 
 @subroutine

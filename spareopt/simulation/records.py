@@ -31,8 +31,10 @@ ORDERED, OWED = range(2)
 class Streams(NamedTuple):
     """Customers with the same list are one stream."""
 
-    rate: float  # of all together
-    keep: Floats  # their alias table
+    rate: float  # of all their units together
+    order_rate: float
+    more: Floats  # the chance that a unit is followed by another of the same order
+    keep: Floats  # the alias table of their orders
     alias: Integers
     last_step: Integers
     length: Integers
@@ -57,19 +59,21 @@ class Seen(NamedTuple):
 def streams_of(pool: Pool) -> Streams:
     steps, count, longest = pool.steps, 0, 1
     last_step, rates = np.empty(len(steps), np.int64), np.empty(len(steps))
+    more, rate, order_rate = np.empty(len(steps)), 0.0, 0.0
     for index, step in enumerate(steps):
         if step.ending > 0:
-            last_step[count], rates[count] = index, step.ending
+            last_step[count], rates[count], more[count] = index, step.ending / step.order_size, 1 - 1 / step.order_size
+            rate, order_rate = rate + step.ending, order_rate + rates[count]
             count, longest = count + 1, max(longest, step.depth + 1)
-    length, sites, rate = np.empty(count, np.int64), np.zeros((count, longest), np.int64), 0.0
+    length, sites = np.empty(count, np.int64), np.zeros((count, longest), np.int64)
     for stream in range(count):
         index = last_step[stream]
-        length[stream], rate = steps[index].depth + 1, rate + rates[stream]
+        length[stream] = steps[index].depth + 1
         while index >= 0:
             sites[stream, steps[index].depth] = steps[index].site
             index = steps[index].parent
     keep, alias = alias_table(rates[:count])
-    return Streams(rate, keep, alias, last_step[:count], length, sites)
+    return Streams(rate, order_rate, more[:count], keep, alias, last_step[:count], length, sites)
 
 
 @inlined

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from spareopt.evaluators.registry import choose_evaluator
+from spareopt.evaluators.scope import lumps
 from spareopt.model.errors import Infeasible, InputError, listing, suggestion
 from spareopt.model.instance import Instance
 from spareopt.optimize.methods import optimise
@@ -32,7 +33,7 @@ class Bundled:
 
     def evaluator_for(self, instance: Instance) -> str:
         papers = "reijnen" if instance.settings.stockout == "emergency" else "yang"
-        ours = self.name.startswith(("milp", "enumerate"))
+        ours = self.name.startswith(("milp", "enumerate")) or lumps(instance)
         return choose_evaluator(self.evaluator or ("auto" if ours else papers), instance).name
 
     def __call__(self, instance: Instance) -> Any:

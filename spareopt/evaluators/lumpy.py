@@ -1,0 +1,91 @@
+"""`correlated` and `age` for lumpy demand: the fixed point of `backlog.py`, with the sites of `orders.py`.
+
+What is left of a geometric order is geometric again, so overflow keeps its order size. An emergency is the case in
+which a site takes on no order while it is out.
+"""
+
+from spareopt.evaluators.backlog import ECHO, State, finish, fixed_point, new_state
+from spareopt.evaluators.depot import Supply
+from spareopt.evaluators.erlang import TINY
+from spareopt.evaluators.lumpy_depot import chance_of_more, delay_slices, update_depot
+from spareopt.evaluators.orders import Shelf, lumpy_shelf
+from spareopt.evaluators.scenarios import over_delays
+from spareopt.model.elementary import exp, log, sqrt
+from spareopt.model.kernel import plain, subroutine
+from spareopt.model.pool import ON_HAND, ON_ORDER, SERVED, Floats, Pool
+from spareopt.model.simd import Vector, Vectors, if_above, larger, smaller, vector
+
+
+@subroutine
+def _prepare(pool: Pool) -> State:
+    return new_state(pool, correlated=True, one_rate=False)
+
+
+@plain
+def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
+    bands, lead_time, stock = state.bands, supply.lead_time[site], supply.stock[site]
+    start, end, more = bands.first[site], bands.first[site + 1], chance_of_more(pool.sites[site].order_size)
+    rate = larger(state.shelf_rate[site], TINY)
+    for band in range(start, end):
+        bands.slowed[band] = smaller(bands.rate[band] / rate, 1.0) if pool.backorder else vector(0.0)
+    orders, own = rate * (1 - more) * lead_time, smaller(state.own_rate[site] / rate, 1.0)
+    arrays = bands.age[start:end], bands.slowed[start:end], bands.beyond[start:end], bands.waited[start:end]
+    shelf = lumpy_shelf(stock, pool.sites[site].hold_back, vector(more), orders, own, *arrays)
+    for band in range(start, end):
+        is_possible = if_above(lead_time, bands.wait[band] * (1 + 1e-9), 1.0, 0.0)
+        is_possible = is_possible if pool.backorder and not pool.exponential else vector(1.0)
+        bands.beyond[band] = larger(bands.beyond[band] * is_possible, TINY)
+        bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
+    if len(state.links.in_order):
+        _respond(pool, supply, state, site, shelf, orders)
+    for index in range(len(state.links.tilt)):
+        if pool.steps[index].site == site:
+            state.links.tilt[index] = _tilt(shelf, more, chance_of_more(pool.steps[index].order_size))
+    return shelf.empty, shelf.refusing
+
+
+@plain
+def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf, orders: Vector) -> None:
+    response, time, size = state.response, larger(supply.lead_time[site], TINY), pool.sites[site].order_size
+    units = larger(supply.stock[site] - pool.sites[site].hold_back, 1.0)
+    response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
+    response.pull[site] = (ECHO if pool.backorder else 1.0) * shelf.jump / size
+    response.per_empty[site] = 1.0 / shelf.refusing
+    response.relax[site] = units / (time * larger(shelf.on_hand, TINY))
+    ending = orders * shelf.last / (time * larger(shelf.bare * (1.0 - shelf.bare), TINY))
+    response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
+
+
+@plain
+def _tilt(shelf: Shelf, usual: float, more: float) -> Vector:
+    """The odds that a unit is refused, against those for the site's usual order size.
+
+    That takes E[more^(X-1)] for the units X on hand. Its log, over 1 - more, is known at the usual size and at 1.
+    """
+    stocked = larger(1.0 - shelf.bare, TINY)
+    at_usual = log(smaller(larger(shelf.last / stocked, 1e-200), 1.0))
+    known, at_one = at_usual * (-1 / (1 - usual)), larger(shelf.on_hand / stocked - 1.0, 0.0)
+    exponent = (known + (larger(at_one, known) - known) * ((more - usual) / (1 - usual))) * (more - 1)
+    exponent = smaller(exponent, at_usual) if more < usual else larger(exponent, at_usual)
+    refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), TINY), 1.0)
+    return refused * (1.0 + 1e-12 - shelf.refusing) / (shelf.refusing * (1.0 + 1e-12 - refused))
+
+
+@subroutine
+def _close(pool: Pool, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+    if pool.backorder:
+        finish(pool, supply, state, empty, lent, shares)
+        return
+    for site in range(len(pool.sites)):
+        shares[ON_ORDER, site] = vector(0.0)
+    for index, step in enumerate(pool.steps):
+        shares[ON_ORDER, step.site] += shares[SERVED, index] * supply.lead_time[step.site] * step.rate
+    for site in range(len(pool.sites)):
+        shares[ON_HAND, site] = larger(supply.stock[site] - shares[ON_ORDER, site], 0.0)
+
+
+_averaged = over_delays(_prepare, fixed_point(_solve_site, _close), update_depot=update_depot, nodes=delay_slices)
+
+
+def evaluate(pool: Pool, outcome: Floats, count: int, tolerance: float) -> int:
+    return _averaged(pool, outcome, tolerance)
