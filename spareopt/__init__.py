@@ -13,9 +13,16 @@ if TYPE_CHECKING:
     from spareopt.plan import Plan
     from spareopt.planning import evaluate, simulate, solve
     from spareopt.reading import check, read
+    from spareopt.result import Result, plot
     from spareopt.studies.bench.benchmark import benchmark
     from spareopt.studies.examples import example
+    from spareopt.studies.frontier import frontier
     from spareopt.studies.generator import generate
+    from spareopt.studies.moving.rebalance import rebalance
+    from spareopt.studies.moving.schedule import schedule
+    from spareopt.studies.past.backtest import backtest
+    from spareopt.studies.past.importing import import_
+    from spareopt.studies.siting.design import design
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,12 +31,20 @@ __all__ = [
     "Instance",
     "ItemEvaluator",
     "Plan",
+    "Result",
+    "backtest",
     "benchmark",
     "check",
+    "design",
     "evaluate",
     "example",
+    "frontier",
     "generate",
+    "import_",
+    "plot",
     "read",
+    "rebalance",
+    "schedule",
     "simulate",
     "solve",
 ]
@@ -45,6 +60,13 @@ _MODULES = {
     "reading": "check read",
     "studies.examples": "example",
     "studies.generator": "generate",
+    "studies.past.importing": "import_",
+    "studies.past.backtest": "backtest",
+    "studies.siting.design": "design",
+    "studies.frontier": "frontier",
+    "studies.moving.schedule": "schedule",
+    "studies.moving.rebalance": "rebalance",
+    "result": "Result plot",
 }
 
 

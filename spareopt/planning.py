@@ -1,7 +1,7 @@
 """The main job, and the two ways to check stock levels: `solve`, `evaluate` and `simulate`."""
 
 import time
-from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from spareopt.evaluators.registry import EVALUATORS, Evaluator, choose_evaluator, exact_evaluator, flag_warnings
 from spareopt.evaluators.scope import lumps
-from spareopt.io.csv_file import read_csv
+from spareopt.io.source import read_table_file
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.errors import InputError, counted, whole_number
 from spareopt.model.instance import Instance, as_sheet
@@ -18,7 +18,7 @@ from spareopt.model.ledger import CONFIDENCE, MEAN, VARIANCE
 from spareopt.model.pool import Floats, Integers
 from spareopt.model.schema import SHARES, STOCK
 from spareopt.optimize.accounts import Accounts, evaluated, simulated
-from spareopt.optimize.cluster import Cluster
+from spareopt.optimize.cluster import workers_for
 from spareopt.optimize.judge import affordable_states
 from spareopt.optimize.lower_bound import lower_bound
 from spareopt.optimize.master import PROOF_GAP
@@ -36,6 +36,7 @@ Stock = pd.DataFrame | Plan | str | Path
 def solve(
     instance: Source,
     *,
+    stock: Stock | None = None,
     method: str = "milp",
     evaluator: str = "auto",
     verify: bool = True,
@@ -48,15 +49,15 @@ def solve(
 
     `method` is `milp`, or one of the baselines `greedy` and `enumerate`. With `verify`, the plan is checked on
     the true system and repaired until it holds there. After `time_limit` seconds, the first plan that meets the
-    targets is returned. `cluster` is the address of a Dask scheduler. Raises `Infeasible`
-    if the targets cannot be met.
+    targets is returned. `cluster` is the address of a Dask scheduler. `stock` is today's, to compare with. Raises
+    `Infeasible` if the targets cannot be met.
     """
-    started, instance, threads = time.perf_counter(), as_instance(instance), Workers(workers)
+    started, instance = time.perf_counter(), as_instance(instance)
     seed, method, chosen = whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
-    clock = Clock(time_limit)
-    with closing(threads if cluster is None else Cluster(cluster, threads)) as threads:
+    clock, today = Clock(time_limit), None if stock is None else evaluate(instance, stock, workers=workers)
+    with workers_for(workers, cluster) as threads:
         answer = optimise(instance, method, chosen, seed if verify else None, threads, clock)
         is_auto = verify and evaluator.casefold() == "auto"
         if is_auto and (exact := _most_accurate(chosen, instance, answer.levels)) != chosen:
@@ -69,7 +70,18 @@ def solve(
         summary["warnings"].append(f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist.")
     if summary["status"] == "feasible":
         summary |= _proof(answer, accounts, summary)
-    return _plan(accounts, summary, started)
+    plan = _plan(accounts, summary, started)
+    return plan if today is None else against_today(plan, today)
+
+
+def today_of(today: Plan) -> dict[str, Any]:
+    return {key: today.summary[key] for key in ("cost", "investment", "units", "service")}
+
+
+def against_today(plan: Plan, today: Plan) -> Plan:
+    changes = figures.change_table(plan.instance, plan.stock, today.stock)
+    summary, tables = plan.summary | {"today": today_of(today)}, plan.tables | {"changes": changes}
+    return replace(plan, summary=summary, tables=tables, _sources=today._sources)
 
 
 def _proof(answer: Answer, accounts: Accounts, summary: dict[str, Any]) -> dict[str, Any]:
@@ -103,7 +115,7 @@ def true_bound(instance: Instance, workers: int | None) -> float | None:
 def evaluate(instance: Source, stock: Stock, *, evaluator: str = "auto", workers: int | None = None) -> Plan:
     """The cost and service of given stock levels, by an analytic evaluator."""
     started, instance = time.perf_counter(), as_instance(instance)
-    chosen, levels = choose_evaluator(evaluator, instance), _levels(instance, stock)
+    chosen, levels = choose_evaluator(evaluator, instance), stock_levels(instance, stock)
     if evaluator.casefold() == "auto":
         chosen = _most_accurate(chosen, instance, levels)
     accounts = evaluated(instance, levels, chosen, Workers(workers))
@@ -121,7 +133,9 @@ def simulate(
     """
     started, instance = time.perf_counter(), as_instance(instance)
     demands = max(5_000_000, 20_000 * len(instance.items)) if demands is None else whole_number("demands", demands, 1)
-    accounts = simulated(instance, _levels(instance, stock), demands, whole_number("seed", seed, 0), Workers(workers))
+    accounts = simulated(
+        instance, stock_levels(instance, stock), demands, whole_number("seed", seed, 0), Workers(workers)
+    )
     goals = accounts.ledger.by_goal
     measured = goals[:, MEAN], CONFIDENCE * np.sqrt(goals[:, VARIANCE]), accounts.demands
     summary = _summary(accounts, "simulate", "simulation", None, measured)
@@ -129,9 +143,9 @@ def simulate(
     return _plan(accounts, summary, started, stock)
 
 
-def _levels(instance: Instance, stock: Stock) -> Integers:
+def stock_levels(instance: Instance, stock: Stock) -> Integers:
     if isinstance(stock, str | Path):
-        return instance._stock_levels(read_csv(Path(stock), STOCK))
+        return instance._stock_levels(read_table_file(Path(stock), STOCK, instance.settings.encoding))
     return instance._stock_levels(as_sheet("stock", stock.stock if isinstance(stock, Plan) else stock))
 
 
@@ -199,10 +213,15 @@ def _summary(
 def _plan(accounts: Accounts, summary: dict[str, Any], started: float, stock: Stock | None = None) -> Plan:
     catalogue, levels, ledger = accounts[:3]
     is_simulated = "half_width" in summary
-    tables = (
-        figures.stock_table(catalogue, ledger, levels),
-        figures.item_table(catalogue, ledger, levels, is_simulated),
-        figures.customer_table(catalogue, ledger, is_simulated),
+    tables = {
+        "stock": figures.stock_table(catalogue, ledger, levels),
+        "items": figures.item_table(catalogue, ledger, levels, is_simulated),
+        "customers": figures.customer_table(catalogue, ledger, is_simulated),
+    }
+    return Plan(
+        catalogue.instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, tables, sources_of(stock)
     )
-    sources = (str(Path(stock).resolve()),) if isinstance(stock, str | Path) else ()
-    return Plan(catalogue.instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, *tables, sources)
+
+
+def sources_of(stock: Stock | None) -> tuple[str, ...]:
+    return (str(Path(stock).resolve()),) if isinstance(stock, str | Path) else ()

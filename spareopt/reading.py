@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from spareopt.io.folder import read_folder
+from spareopt.io.source import read_instance
 from spareopt.model.errors import InputError
 from spareopt.model.instance import Instance
 from spareopt.model.network import components, is_covered, priority_list
@@ -14,15 +14,15 @@ Source = Instance | str | Path
 
 
 def read(path: str | Path, settings: Mapping[str, Any] | None = None, **more_settings: Any) -> Instance:
-    """The instance in a folder. Settings given here override the folder's: `read(path, laterals=False)`."""
-    return read_folder(Path(path), overridden(settings or {}, more_settings))
+    """The instance in a folder or a workbook. Settings given here override its own: `read(path, laterals=False)`."""
+    return read_instance(Path(path), overridden(settings or {}, more_settings))
 
 
 def as_instance(source: Source) -> Instance:
     if isinstance(source, Instance):
         return source
     if not isinstance(source, str | Path):
-        raise InputError(f"instance: a {type(source).__name__} is not an instance. Give an Instance or a folder.")
+        raise InputError(f"instance: a {type(source).__name__} is not an instance. Give an Instance or a path.")
     return read(source)
 
 

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,13 @@ from typer import Argument, Option
 
 from spareopt.model.errors import InputError
 
-Folder = Annotated[Path, Argument(metavar="INSTANCE", help="A folder with settings.toml and the CSV tables.")]
-NewFolder = Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")]
-StockFile = Annotated[Path, Option("--stock", metavar="FILE", help="A CSV file with item, location and stock.")]
+Source = Annotated[Path, Argument(metavar="INSTANCE", help="A folder with settings.toml and tables, or a workbook.")]
+NewFolder = Annotated[Path, Argument(metavar="DIR", help="A new or empty folder, or a new .xlsx file.")]
+StockFile = Annotated[Path, Option("--stock", metavar="FILE", help="A table with item, location and stock.")]
+Today = Annotated[Path | None, Option("--stock", metavar="FILE", help="Today's stock levels, to compare with.")]
+Verify = Annotated[bool, Option(help="Check the plan on the true system, and repair it.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask scheduler that you trust.")]
+UnusedSeed = Annotated[int, Option(hidden=True)]  # so that a script can pass the same flags to every command
 Evaluator = Annotated[
     str,
     Option(
@@ -24,7 +29,7 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a setting, such as customers.time_limit=8h. Repeatable."),
 ]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder, or to one .xlsx file.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads to use.", show_default="every core")]
 BENCH_METHODS = (
@@ -33,12 +38,19 @@ BENCH_METHODS = (
 )
 
 
+def pairs(option: str, given: list[str] | None, example: str) -> dict[str, str]:
+    found = {}
+    for text in given or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f"{option}: {text!r} is not KEY=VALUE. Write it like {example!r}.")
+        found[key] = value
+    return found
+
+
 def settings_of(overrides: list[str] | None) -> dict[str, Any]:
     settings = {}
-    for override in overrides or ():
-        key, equals, value = (part.strip() for part in override.partition("="))
-        if not (key and equals):
-            raise InputError(f"--set: {override!r} is not KEY=VALUE. Write it like laterals=false.")
+    for key, value in pairs("--set", overrides, "laterals=false").items():
         try:
             settings[key] = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:  # text needs no quotes here
@@ -46,6 +58,6 @@ def settings_of(overrides: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def names(given: list[str] | None) -> list[str]:
+def names(given: list[str] | None, known: Collection[str] = ()) -> list[str]:
     """An option can be repeated, or hold several names with commas between."""
-    return [name.strip() for text in given or () for name in text.split(",")]
+    return [name.strip() for text in given or () for name in ([text] if text in known else text.split(","))]

@@ -33,6 +33,7 @@ class Supply(NamedTuple):
     short_rate: Vectors
     empty: Vectors
     holding_back: Vectors  # the chance that it has stock, but too little to lend
+    running_out: Vectors  # lumpy demand: the chance that one more unit ahead in an order leaves none to lend
     delay: Vectors  # the mean of those that are delayed
     # In this scenario: its chances of no stock and of none to lend, and the wait if it has none.
     short: Vectors
@@ -47,10 +48,10 @@ class Supply(NamedTuple):
 def new_supply(pool: Pool, outcome: Floats) -> Supply:
     """No delays yet, and depots that get the orders of all who have their home there or at one of their bases."""
     count = len(pool.sites)
-    is_depot, blank = np.zeros(count, np.bool_), vectors(aligned(11 * count).reshape((11, count, WIDTH)))
+    is_depot, blank = np.zeros(count, np.bool_), vectors(aligned(12 * count).reshape((12, count, WIDTH)))
     supply = Supply(
         vectors(outcome[STOCK]), log_gammas(outcome[STOCK, :count]), blank[0], is_depot,
-        blank[1], blank[2], blank[3], blank[4], blank[5], blank[6], blank[7], blank[8], blank[9], blank[10],
+        blank[1], blank[2], blank[3], blank[4], blank[5], blank[6], blank[7], blank[8], blank[9], blank[10], blank[11],
     )  # fmt: skip
     for index, site in enumerate(pool.sites):
         supply.lead_time[index] = vector(site.lead_time)

@@ -44,7 +44,10 @@ def link_sites(pool: Pool, correlated: bool) -> Links:
                 first[count], first[count + 1] = earlier, step.site
                 count += 2
             in_order[place], place = number[earlier, step.site], place + 1
-    tilt = zeros(len(pool.steps) * has_mixed_sizes(pool))
+    is_tilted = has_mixed_sizes(pool)
+    for site in pool.sites:
+        is_tilted |= site.supplier >= 0 and site.order_size > 1
+    tilt = zeros(len(pool.steps) * is_tilted)
     for index in range(len(tilt)):
         tilt[index] = vector(1.0)
     return Links(number, first[:count], in_order, zeros(count), zeros(count), tilt, zeros(sites), zeros(sites))

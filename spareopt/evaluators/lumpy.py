@@ -38,9 +38,16 @@ def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Ve
         bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
     if len(state.links.in_order):
         _respond(pool, supply, state, site, shelf, orders)
-    for index in range(len(state.links.tilt)):
-        if pool.steps[index].site == site:
-            state.links.tilt[index] = _tilt(shelf, more, chance_of_more(pool.steps[index].order_size))
+    home, depot = 0, pool.sites[site].supplier
+    for index, step in enumerate(pool.steps[: len(state.links.tilt)]):
+        home = home if step.depth else step.site
+        if step.site == site and step.order_size != pool.sites[site].order_size:
+            state.links.tilt[index] = _tilt(shelf, more, chance_of_more(step.order_size))
+        elif step.site == depot and home == site:
+            # A home that is out has ordered its usual stock on hand in addition, from the depot that is now asked.
+            taken, out = shelf.on_hand, supply.refusing[depot]
+            left = larger((1.0 - out) * exp(0.0 - taken * supply.running_out[depot]), 1e-12)
+            state.links.tilt[index] = larger((1.0 - left) * (1.0 + 1e-12 - out) / (left * out), 1.0)
     return shelf.empty, shelf.refusing
 
 
@@ -49,7 +56,9 @@ def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf, 
     response, time, size = state.response, larger(supply.lead_time[site], TINY), pool.sites[site].order_size
     units = larger(supply.stock[site] - pool.sites[site].hold_back, 1.0)
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
-    response.pull[site] = (ECHO if pool.backorder else 1.0) * shelf.jump / size
+    # Sites that one order has emptied are refilled at the same instant, which doubles the time that both are out.
+    in_step = 0.0 if pool.exponential else 1 - 1 / size
+    response.pull[site] = ((ECHO if pool.backorder else 1.0) + in_step) * shelf.jump / size
     response.per_empty[site] = 1.0 / shelf.refusing
     response.relax[site] = units / (time * larger(shelf.on_hand, TINY))
     ending = orders * shelf.last / (time * larger(shelf.bare * (1.0 - shelf.bare), TINY))

@@ -52,6 +52,7 @@ def update_depot(pool: Pool, supply: Supply, depot: int) -> None:
     age[0] = vector(1.0)
     shelf = _solve(pool, supply, depot, age, beyond, waited)
     supply.empty[depot], supply.holding_back[depot] = shelf.empty, larger(shelf.refusing - shelf.empty, 0.0)
+    supply.running_out[depot] = shelf.last / (pool.sites[depot].order_size * larger(1.0 - shelf.refusing, TINY))
     supply.delay[depot] = pool.sites[depot].lead_time * smaller(waited[0] / shelf.empty, 1.0)
 
 

@@ -91,13 +91,9 @@ def lumpy_shelf(
     short = _fill_bands(top, units, more, orders, 1.0 / own if hold_back else vector(1.0), age, slowed, beyond, waited)
     spare, bare, scale, lends = top, short, vector(1.0), stock
     if hold_back:
-        # Only its own customers' orders take the units that it holds back.
         spare, lends = _sums(larger(stock - hold_back, 1.0), more, orders, own), stock - hold_back
-        scale = own * exp((hold_back - 1) * log(more + (1.0 - more) * own))
-        unslowed = _sums(units, more, orders, own)
-        held = spare.short - scale * unslowed.short * exp(smaller(unslowed.log_scale - spare.log_scale, 300.0))
-        scale *= exp(smaller(top.log_scale - spare.log_scale, 300.0))
-        bare = larger(held, 0.0) + scale * short
+        scale, held = _held_back(spare, _sums(units, more, orders, own), top.log_scale, hold_back, more, own)
+        bare = held + scale * short
     per_total = 1.0 / (spare.stocked + bare)
     for band in range(len(age)):
         beyond[band] = if_above(stock, 0.0, smaller(beyond[band] * scale * per_total, 1.0), 1.0)
@@ -107,6 +103,24 @@ def lumpy_shelf(
     jump = (1.0 - more) * last + more * spare.last_orders * per_total / orders
     refusing = larger(smaller(bare + more * last, 1.0), TINY)
     return Shelf(larger(beyond[0], TINY), refusing, bare, last, jump, spare.on_hand * per_total)
+
+
+@plain
+def _held_back(
+    spare: Sums, whole: Sums, log_scale: Vector, hold_back: int, more: Vector, own: Vector
+) -> tuple[Vector, Vector]:
+    """What puts sums with this `log_scale` beside those of the `spare` stock, and the weight of holding back.
+
+    Only its own customers' orders take the units that it holds back. Others' orders stop there, and leave it with
+    exactly that many more often than a site that serves all alike.
+    """
+    level = larger(more + (1.0 - more) * own, 1e-9)
+    past, to_spare = exp((hold_back - 1) * log(level)), exp(smaller(whole.log_scale - spare.log_scale, 300.0))
+    usual = larger(whole.stocked * to_spare - spare.stocked, 0.0) * (1.0 + past) / 2
+    last, short = larger(whole.last * to_spare, 1e-200), whole.short * to_spare
+    through = own * exp((hold_back - 1) * log(more))
+    passing = smaller((own * past * last + through * larger(spare.short - usual, 0.0)) / (last + through * short), 1.0)
+    return passing * exp(smaller(log_scale - spare.log_scale, 300.0)), larger(spare.short - passing * short, 0.0)
 
 
 @plain

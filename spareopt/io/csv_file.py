@@ -1,93 +1,117 @@
-"""A CSV file as people save it: any usual encoding and delimiter, and perhaps a title above the header."""
+"""A CSV file as people save it: any usual delimiter, and perhaps a title above the header."""
 
-import codecs
 import csv
 import io
 import re
 import warnings
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spareopt.io.header_row import HEADER_WITHIN, find_header
+from spareopt.io.text import read_text
 from spareopt.model.errors import InputError
-from spareopt.model.limits import MOST_BYTES
+from spareopt.model.headers import claims
 from spareopt.model.schema import Table
-from spareopt.model.sheet import Sheet, split_header
+from spareopt.model.sheet import Sheet
 from spareopt.model.units import Kind
 
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-GUESSED = ("cp1252", "latin-1")
-_HEADER_WITHIN = 30  # rows
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 # Spreadsheets would run a cell that starts like a formula. An apostrophe in front keeps it text.
 LIKE_A_FORMULA = r"'*[=+\-@\t\r]"
+_AS_TEXT = (Kind.NAME, Kind.DATE)
 
 
-def read_text(path: Path) -> tuple[str, str]:
-    """The file's text with plain line ends, and its encoding."""
-    try:
-        if (size := path.stat().st_size) > MOST_BYTES:
-            raise InputError(
-                f"{path.name}: it has {size:,} bytes, and the limit is {MOST_BYTES:,}. Split the instance."
-            )
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: it cannot be read ({error.strerror}). Check the path.") from None
-    marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
-    half_zeros = [f"utf-16-{order}" for order, at in (("le", 1), ("be", 0)) if data[at:8:2] == bytes(4)]
-    for encoding in marked[:1] or half_zeros[:1] or ["utf-8-sig", *GUESSED]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not re.search(r"[\0-\x08\x0e-\x19]", text[:100_000]) and "\0" not in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-            return text.rstrip("\x1a"), encoding.removesuffix("-sig")
-    raise InputError(f"{path.name}: it is not a text file, or it is damaged. Save it again as CSV (UTF-8).")
-
-
-def read_csv(path: Path, table: Table) -> Sheet:
-    text, encoding = read_text(path)
+def read_csv(path: Path, table: Table, code_page: str | None = None) -> Sheet:
+    text, encoding = read_text(path, code_page)
     if not text.strip():
         remedy = "" if table.required or table.name == "stock" else ", or remove the file"
         raise InputError(f"{path.name}: it is empty. Give it the columns {table.needs}{remedy}.")
-    delimiter, row, header, body = _find_header(text, table, path.name)
-    numeric = [column.name for column in table.columns if column.kind not in (Kind.NAME, Kind.DATE)]
+    delimiter, row, header, body = _split(text, table, path.name)
+    numeric = [p for name, own in claims(header, table).items() for p in own if table[name].kind not in _AS_TEXT]
     # Beside other delimiters `1.234` may be a thousand, which only a look at the whole table can tell.
-    as_text = [k for k, name in enumerate(header) if split_header(name)[0] not in numeric or delimiter != ","]
+    as_text = [k for k in range(len(header)) if k not in numeric or k == 0 or delimiter != ","]
     cells = _parse(body, delimiter, len(header), as_text, path.name, row)
     if any(cells[k].dtype.kind not in "if" for k in cells.columns.difference(as_text)):
         cells = _parse(body, delimiter, len(header), list(range(len(header))), path.name, row)
     for k in as_text:
-        cells[k] = pd.Categorical.from_codes(*pd.factorize(cells[k]))
-        guarded = cells[k].cat.categories.astype(str).str.match("'" + LIKE_A_FORMULA)
-        if np.any(guarded):
-            cells[k] = cells[k].astype(object).str.replace(f"^'(?={LIKE_A_FORMULA})", "", regex=True)
-    cells.columns = pd.Index(header)
+        codes, distinct = pd.factorize(cells[k])
+        if np.any(distinct.astype(str).str.match(r"['=]|\s*$")):
+            codes, distinct = pd.factorize(pd.Series(np.array([*map(_unguarded, distinct), None], object)[codes]))
+        cells[k] = pd.Categorical.from_codes(codes, pd.Index(distinct))
+    _check_end(body, delimiter, len(header), f"{path.name}, row {row + len(cells)}")
+    cells.columns = pd.Index([_unguarded(cell) or "" for cell in header])
     cells.index = pd.RangeIndex(row + 1, row + 1 + len(cells))
-    understood = f"{encoding}, {_DELIMITERS[delimiter]}, header in row {row}"
-    return Sheet(path.name, cells, delimiter, understood)
+    return Sheet(path.name, cells, delimiter, f"{encoding}, {DELIMITERS[delimiter]}, header in row {row}")
 
 
-def _find_header(text: str, table: Table, place: str) -> tuple[str, int, list[str], str]:
-    """The delimiter, number and cells of the row that names most columns, and the text below it."""
-    top = text[:1_000_000].split("\n", 4 * _HEADER_WITHIN)[: 4 * _HEADER_WITHIN]
+def read_rows(path: Path, code_page: str | None = None) -> tuple[list[list[Any]], str]:
+    """Every row as text, and how it was read. A blank is None."""
+    text, encoding = read_text(path, code_page)
+    if not text.strip():
+        raise InputError(f"{path.name}: it is empty. Export it again.")
+    delimiter = max(DELIMITERS, key=lambda delimiter: _evenness(_top(text, delimiter)[0], delimiter))
+    width = max(map(len, _top(text, delimiter)[0]), default=1)
+    cells = _parse(text, delimiter, width, list(range(width)), path.name, 0)
+    _check_end(text, delimiter, width, f"{path.name}, row {len(cells)}")
+    columns = []
+    for _, column in cells.items():
+        codes, distinct = pd.factorize(column)
+        columns.append(np.array([*map(_unguarded, distinct), None], object)[codes])
+    return np.column_stack(columns).tolist(), f"{encoding}, {DELIMITERS[delimiter]}"
+
+
+def _unguarded(cell: str) -> str | None:
+    if found := re.fullmatch(r'="([^"]*)"', cell):  # a way to keep the zeros of 007
+        cell = found[1]
+    return re.sub(f"^'(?={LIKE_A_FORMULA})", "", cell) if cell.strip() else None
+
+
+def _top(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and where each ends in the text."""
+    lines = text[:4_000_000].split("\n", 4 * HEADER_WITHIN)[: 4 * HEADER_WITHIN]
+    reader, rows, ends = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"), [], []
+    try:
+        for cells in islice(reader, HEADER_WITHIN):
+            rows.append(cells)
+            ends.append(sum(len(line) + 1 for line in lines[: reader.line_num]))
+    except csv.Error:
+        pass
+    return rows, ends
+
+
+def _evenness(rows: list[list[str]], delimiter: str) -> tuple[int, bool]:
+    """How many rows it splits alike. A comma loses a tie, since it may be a decimal mark."""
+    widths = np.bincount([len(cells) for cells in rows if len(cells) > 1], minlength=1)
+    return int(widths.max()), (delimiter != ",") == widths.any()
+
+
+def _split(text: str, table: Table, place: str) -> tuple[str, int, list[str], str]:
+    """The delimiter, the number and cells of the header row, and the text below it."""
     candidates = []
-    for preference, delimiter in enumerate(_DELIMITERS):
-        reader = csv.reader(top, delimiter=delimiter, skipinitialspace=True)
-        try:
-            for row, cells in enumerate(islice(reader, _HEADER_WITHIN), start=1):
-                known = len({split_header(cell)[0] for cell in cells} & set(table.names))
-                rank = (known, any(cells), -row, len(cells), -preference)
-                candidates.append((rank, delimiter, row, cells, reader.line_num))
-        except csv.Error:
-            continue
+    for delimiter in DELIMITERS:
+        rows, ends = _top(text, delimiter)
+        if rows:
+            row, rank = find_header(rows, table)
+            fit = rank, len(rows[row]) > 1, _evenness(rows, delimiter)
+            candidates.append((fit, delimiter, row + 1, [cell.strip() for cell in rows[row]], ends[row]))
     if not candidates:
         raise InputError(f"{place}: no header was found. Save it again as CSV (UTF-8).")
-    _, delimiter, row, cells, lines = max(candidates)
-    return (delimiter, row, [cell.strip() for cell in cells], text[sum(len(line) + 1 for line in top[:lines]) :])
+    _, delimiter, row, header, end = max(candidates, key=lambda candidate: candidate[0])
+    return delimiter, row, header, text[end:]
+
+
+def _check_end(body: str, delimiter: str, width: int, place: str) -> None:
+    *before, last = body[-100_000:].split("\n")[-4:]
+    if (
+        len(before) > 1
+        and last.strip()
+        and last.count(delimiter) < width - 1 <= min(line.count(delimiter) for line in before[-2:])
+    ):
+        raise InputError(f"{place}: {last[:60]!r} stops short of the other rows. Complete it, or copy the file again.")
 
 
 def _parse(body: str, delimiter: str, width: int, as_text: list[int], place: str, header: int) -> pd.DataFrame:

@@ -5,35 +5,62 @@ import io
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from spareopt.io.csv_file import LIKE_A_FORMULA
-from spareopt.io.folder import SETTINGS, files_in
+from spareopt.io.settings_file import SETTINGS, key_values
+from spareopt.io.source import files_in
+from spareopt.io.workbook import SUFFIXES, is_workbook, read_workbook, workbook_bytes
 from spareopt.model.errors import InputError
 
 Content = pd.DataFrame | str | bytes
 
 
-def check_results_folder(folder: Path, sources: Collection[str]) -> None:
+def check_results_place(folder: Path, sources: Collection[str]) -> None:
     """Results have names that tables have too, so they never go where an instance or a given stock is."""
+    if is_book(folder):
+        _check_is_folder(folder.parent)
+        names = {name.casefold() for name in read_workbook(folder)} if is_workbook(folder) else set()
+        if any(_same(folder, source) for source in sources) or (folder.exists() and "summary" not in names):
+            raise InputError(f"{folder}: it is input, or holds no earlier results. Write to another file.")
+        return
     _check_is_folder(folder)
     if not folder.exists():
         return
     files = files_in(folder)
     inputs = [path for path in files.values() if any(_same(path, source) for source in sources)]
-    inputs += [files[name] for name in (SETTINGS, "demand.csv") if name in files]
+    inputs += [files[name] for name in files if Path(name).stem in ("settings", "demand")]
     if inputs:
         raise InputError(f"{folder}: it holds the input {inputs[0].name}. Write the results to another folder.")
 
 
-def check_new_folder(folder: Path) -> None:
-    _check_is_folder(folder)
-    if folder.exists() and files_in(folder):
-        raise InputError(f"{folder}: it is not empty. Give a new folder, so that nothing is overwritten.")
+def check_new_place(place: Path) -> None:
+    _check_is_folder(place.parent if is_book(place) else place)
+    if place.exists() and (is_book(place) or files_in(place)):
+        raise InputError(f"{place}: it is not empty. Give a new name, so that nothing is overwritten.")
+
+
+def is_book(place: Path) -> bool:
+    """Whether the name asks for one workbook rather than a folder."""
+    suffix = "" if place.is_dir() else place.suffix.casefold()
+    if suffix in SUFFIXES[1:]:
+        raise InputError(f"{place}: workbooks are written as .xlsx only. End the name with that, or give a folder.")
+    return suffix == SUFFIXES[0]
+
+
+def write_instance(place: Path, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any]) -> None:
+    check_new_place(place)
+    if is_book(place):
+        write_files(place.parent, {place.name: workbook_bytes({"settings": key_values(settings), **tables})})
+    else:
+        files: dict[str, Content] = {f"{name}.csv": table for name, table in tables.items()}
+        write_files(place, files | {SETTINGS: tomli_w.dumps(settings)})
 
 
 def _check_is_folder(folder: Path) -> None:
@@ -46,6 +73,24 @@ def _check_is_folder(folder: Path) -> None:
 
 def _same(path: Path, source: str) -> bool:
     return path.exists() and Path(source).exists() and path.samefile(source)
+
+
+def write_results(
+    place: Path,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    others: Mapping[str, Callable[[], str]],
+    sources: Collection[str],
+) -> None:
+    """A folder gets a file for each table and the `others`. A workbook gets a sheet for the summary and each table."""
+    check_results_place(place, sources)
+    if not is_book(place):
+        files: dict[str, Content] = {f"{name}.csv": table for name, table in tables.items()}
+        return write_files(place, files | {name: make() for name, make in others.items()})
+    lists = {key: own for key, own in summary.items() if isinstance(own, list) and own and isinstance(own[0], dict)}
+    sheets = {"summary": key_values({key: own for key, own in summary.items() if key not in lists})}
+    sheets |= {"targets": pd.DataFrame(lists["targets"])} if "targets" in lists else {}
+    return write_files(place.parent, {place.name: workbook_bytes(sheets | dict(tables))})
 
 
 def write_files(folder: Path, files: Mapping[str, Content]) -> None:

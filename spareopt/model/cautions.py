@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spareopt.model.errors import Problems, counted, listing
+from spareopt.model.errors import Problems, counted, listing, suggestion
 from spareopt.model.network import is_covered, priority_list
 from spareopt.model.sheet import Sheet
 
@@ -16,6 +16,16 @@ if TYPE_CHECKING:
 
 def _demand_by(instance: "Instance", column: str) -> pd.Series:
     return instance.demand.groupby(column, observed=False)["rate"].sum()
+
+
+def check_shut(locations: pd.DataFrame, shut: tuple[str, ...], place: str, problems: Problems) -> None:
+    names, place = locations["location"], f"{place}, setting 'shut'"
+    for name in sorted(set(shut) - set(names)):
+        problems.error(f"{place}: {name!r} is not in locations.{suggestion(name, names.tolist())} Correct the name.")
+    if (orphans := names[locations["supplier"].isin(shut) & ~names.isin(shut)]).size:
+        problems.error(f"{place}: it leaves {listing(orphans)} without a supplier. Shut those too, or keep the depot.")
+    if names.isin(shut).all():
+        problems.error(f"{place}: it leaves no location. Keep one open.")
 
 
 def check_needs(instance: "Instance", sheets: Mapping[str, Sheet], problems: Problems) -> None:

@@ -24,14 +24,16 @@ class Checker:
 
     def check_instance(self) -> None:
         for name in self.frames:
-            self._unique(TABLES[name])
+            if TABLES[name].key:
+                self._unique(TABLES[name])
         for name in ("items", "locations"):
             if name in self.frames and self.frames[name].empty:
                 self.problems.error(f"{self.sheets[name].place}: it has no rows. Add at least one.")
         items, locations = self._names("items", "item"), self._names("locations", "location")
         customers = self._customers(locations)
-        self._known("demand", "item", items, "items")
-        self._known("demand", "customer", customers, "customers, lanes or locations")
+        for name in ("demand", "history"):
+            self._known(name, "item", items, "items")
+            self._known(name, "customer", customers, "customers, lanes or locations")
         self._known("lanes", "from", locations, "locations")
         self._known("locations", "supplier", locations, "locations")
         self._known("item_locations", "item", items, "items")

@@ -1,18 +1,22 @@
 """From raw cells to typed columns in the instance's time unit, following the schema."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, time, timedelta
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from spareopt.model import units
+from spareopt.model.dates import day_comes_first, read_date
 from spareopt.model.errors import Problems, listing, suggestion
+from spareopt.model.headers import claims, unit_of
+from spareopt.model.layout import Known, drop_totals, unfold_matrix
 from spareopt.model.schema import MEASURES, SHARES, TARGETS, Column, Table
 from spareopt.model.settings import Settings, keyword
-from spareopt.model.sheet import Sheet, split_header
+from spareopt.model.sheet import Sheet, as_name
 from spareopt.model.units import Kind
 
 # Stands in for a number that was reported as bad, so that it is not reported again as missing.
@@ -21,19 +25,26 @@ _MARK_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_table(
-    sheet: Sheet, table: Table, settings: Settings, settings_place: str, problems: Problems
+    sheet: Sheet,
+    table: Table,
+    settings: Settings,
+    settings_place: str,
+    problems: Problems,
+    known: Known | None = None,
+    others: Mapping[str, Sheet] | None = None,
 ) -> pd.DataFrame | None:
     """Every column of the schema, typed, with defaults filled in; None if a required column is missing.
 
     Names are categorical and numbers are floats; a blank is NaN. Rows keep the order of `sheet.cells`.
     """
+    unfold_matrix(sheet, table, known or {})
     _match_headers(sheet, table, problems)
     if any(column.required and column.name not in sheet.headers for column in table.columns):
         return None
-    known = sheet.cells[list(sheet.headers.values())]
-    if (empty := known.isna().all(axis="columns")).any():
-        sheet.cells = sheet.cells[~empty.to_numpy()]
-    reader = _Reader(sheet, settings.time_unit, _decimal_mark(sheet, table, problems), problems)
+    if (empty := sheet.cells[list(sheet.headers.values())].isna().all(axis="columns")).any():
+        sheet.keep(~empty.to_numpy())
+    drop_totals(sheet, table, others or {})
+    reader = Reader(sheet, table, settings, decimal_mark([sheet], table, problems), problems)
     frame = pd.DataFrame({column.name: reader.column(column) for column in table.columns if column.name != "value"})
     if table is TARGETS:
         frame["measure"] = pd.Categorical(frame["measure"].astype(object).map(keyword))
@@ -70,15 +81,14 @@ def default_values(table: Table, settings: Settings, place: str, problems: Probl
 
 
 def _match_headers(sheet: Sheet, table: Table, problems: Problems) -> None:
-    sheet.headers, ignored = {}, []
-    for header in sheet.cells.columns:
-        name = split_header(header)[0]
-        if name in sheet.headers:
-            problems.error(f"{sheet.place}, column '{name}': it appears twice. Keep one of the two.")
-        elif name in table.names:
-            sheet.headers[name] = header
-        elif name:
-            ignored.append(str(header))
+    headers, named = list(sheet.cells.columns), claims(sheet.cells.columns, table)
+    sheet.headers = {name: headers[places[0]] for name, places in sorted(named.items(), key=lambda pair: pair[1])}
+    for name, places in named.items():
+        if len(places) > 1:
+            both = listing(headers[place] for place in places)
+            problems.error(f"{sheet.place}, column '{name}': it appears twice, as {both}. Keep or rename one.")
+    used = {place for places in named.values() for place in places}
+    ignored = [str(header) for place, header in enumerate(headers) if place not in used and str(header).strip()]
     sheet.cells = sheet.cells.loc[:, ~sheet.cells.columns.duplicated()]
     for column in table.columns:
         if column.required and column.name not in sheet.headers:
@@ -97,32 +107,30 @@ def _is_numeric(cells: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
 
 
-def _decimal_mark(sheet: Sheet, table: Table, problems: Problems) -> str:
-    """The mark that the table's own numbers prove. `1,234` proves nothing, and may be an error."""
+def decimal_mark(sheets: list[Sheet], table: Table, problems: Problems) -> str:
+    """The mark that a file's own numbers prove. `1,234` proves nothing, and may be an error."""
     votes, unclear = {".": 0, ",": 0}, []
-    for name, header in sheet.headers.items():
-        cells = sheet.cells[header]
-        if table[name].kind in (Kind.NAME, Kind.DATE):
-            continue
-        if _is_numeric(cells):
+    for sheet, name in [(own, name) for own in sheets for name in own.headers]:
+        cells = sheet.cells[sheet.headers[name]]
+        if table[name].kind in (Kind.NAME, Kind.DATE) or _is_numeric(cells):
             continue
         for cell in cells.dropna().unique():
             digits = units.split(cell)[0] if isinstance(cell, str) else ""
             if len(marks := units.decimal_marks(digits)) == 1:
                 votes[marks.pop()] += 1
             elif _MARK_OR_THOUSANDS.fullmatch(digits):
-                unclear.append((name, cell, digits[-4]))
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    usual = "," if sheet.delimiter == ";" else "."
-    for name, cell, mark in unclear:
-        if mark != usual:
+                unclear.append((sheet, name, cell, digits))
+    usual = "," if sheets[0].delimiter == ";" else "."
+    mark = max(votes, key=votes.__getitem__) if any(votes.values()) else usual
+    for sheet, name, cell, digits in () if any(votes.values()) else unclear:
+        if digits[-4] != usual:
             rows = (sheet.cells[sheet.headers[name]] == cell).to_numpy()
-            digits = units.split(cell)[0]
-            remedy = f"Write {digits.replace(mark, '')} for thousands, or {digits}0 for decimals."
+            remedy = f"Write {digits.replace(digits[-4], '')} for thousands, or {digits}0 for decimals."
             sheet.reject(problems, rows, name, f"could be thousands or decimals. {remedy}")
             break
-    return usual
+    if mark == "," and (votes[","] or unclear):
+        sheets[0].note("decimal commas")
+    return mark
 
 
 def _out_of_range(number: float, column: Column) -> str:
@@ -139,22 +147,20 @@ def _unreadable(error: ValueError, kind: Kind) -> str:
     return f"{error}. Write it like {units.EXAMPLES[kind]}."
 
 
-def _name(cell: object) -> str | None:
-    whole = isinstance(cell, float) and cell.is_integer()  # pandas turns 7 into 7.0 beside a blank
-    return (f"{cell:.0f}" if whole else str(cell).strip()) or None
-
-
 @dataclass
-class _Reader:
+class Reader:
     sheet: Sheet
-    time_unit: str
+    table: Table
+    settings: Settings
     decimal: str
     problems: Problems
 
-    def column(self, column: Column) -> "pd.Categorical | NDArray[np.float64]":
+    def column(self, column: Column) -> "pd.Categorical | np.ndarray":
         if column.name not in self.sheet.headers:
             blanks = np.full(len(self.sheet.cells), -1 if column.kind is Kind.NAME else np.nan)
             return pd.Categorical.from_codes(blanks, pd.Index([], dtype="str")) if column.kind is Kind.NAME else blanks
+        if column.kind is Kind.DATE:
+            return self.dates(column)
         values = self.names(column) if column.kind is Kind.NAME else self.numbers(column)
         if column.required:
             self.sheet.reject(self.problems, pd.isna(values), column.name, "is not allowed here. Fill it in.")
@@ -162,14 +168,31 @@ class _Reader:
 
     def names(self, column: Column) -> pd.Categorical:
         codes, distinct = pd.factorize(self.sheet.cells[self.sheet.headers[column.name]])
-        merged, names = pd.factorize(pd.Index([_name(cell) for cell in distinct], dtype="str"))
+        merged, names = pd.factorize(pd.Index([as_name(cell) for cell in distinct], dtype="str"))
+        if distinct.dtype == object or distinct.dtype.kind == "M":
+            dates = np.isin(codes, [code for code, cell in enumerate(distinct) if isinstance(cell, date | time)])
+            remedy = "is a date, where a name is needed. Format the column as text, and type the name again."
+            self.sheet.reject(self.problems, dates, column.name, remedy)
         return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(names))
+
+    def dates(self, column: Column) -> NDArray[np.datetime64]:
+        codes, distinct = pd.factorize(self.sheet.cells[self.sheet.headers[column.name]])
+        day_first = day_comes_first(distinct) if self.settings.day_first is None else self.settings.day_first
+        days, complaints = np.full(len(distinct) + 1, "NaT", "datetime64[D]"), {-1: "is not allowed here. Fill it in"}
+        for code, cell in enumerate(distinct.tolist()):
+            try:
+                days[code] = read_date(cell, day_first)
+            except ValueError as error:
+                complaints[code] = str(error)
+        bad = np.isin(codes, list(complaints))
+        self.sheet.reject(self.problems, bad, column.name, lambda row: complaints[codes[row]] + ".")
+        return days[codes]
 
     def numbers(self, column: Column, rows: NDArray[np.bool_] | bool = True) -> NDArray[np.float64]:
         header = self.sheet.headers[column.name]
         cells = self.sheet.cells[header]
         try:
-            bare = units.factor(split_header(header)[1], column.kind, self.time_unit)
+            bare = units.factor(unit_of(header, self.table), column.kind, self.settings.time_unit)
         except ValueError as error:
             self.problems.error(f"{self.sheet.place}, column {header!r}: it {error}. Correct or remove the unit.")
             bare = 1.0
@@ -195,11 +218,13 @@ class _Reader:
         values = np.full(len(distinct) + 1, np.nan)
         complaints = {}
         for code, cell in enumerate(distinct.tolist()):
+            if isinstance(cell, time):  # a spreadsheet's 4:30
+                cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
             if isinstance(cell, timedelta):
                 cell = f"{cell / timedelta(hours=1)} hours".replace(".", self.decimal)
             if str(cell).strip():
                 try:
-                    values[code] = units.quantity(cell, column.kind, self.time_unit, self.decimal, bare)
+                    values[code] = units.quantity(cell, column.kind, self.settings.time_unit, self.decimal, bare)
                 except ValueError as error:
                     values[code], complaints[code] = _REPORTED, _unreadable(error, column.kind)
         bad = rows & np.isin(codes, list(complaints))

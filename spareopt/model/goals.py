@@ -60,6 +60,10 @@ class Goals:
     def is_share(self) -> Flags:
         return self.rows["measure"].isin(SHARES).to_numpy()
 
+    @cached_property
+    def is_per_unit(self) -> Flags:
+        return self.rows["measure"].isin(_PER_UNIT).to_numpy()
+
     def entries(self, rows: Integers) -> list[dict[str, Any]]:
         """These rows as a summary lists them."""
         chosen = self.rows.iloc[rows].drop(columns="target").astype(object)
@@ -111,12 +115,16 @@ def build_goals(instance: Instance, item: Integers, customer: Integers, rate: Fl
     demanded = by_demand.T @ rate
     scale = 1 / np.where(frame["measure"].isin(_PER_UNIT) & (demanded > 0), demanded, 1.0)
     figure = np.array([_FIGURE.get(measure, -1) for measure in frame["measure"]], np.int64)
-    limit = np.where(frame["measure"].isin(SHARES), 1 - frame["value"], frame["value"])
+    limit = limit_of(frame["value"], frame["measure"].isin(SHARES))
     limit[0] = np.inf
-    limit = limit * (1 + 1e-12) + 1e-25  # a budget that is spent to the cent is not exceeded by rounding
     matrices = (by_demand, of_item.matrix(len(rows)), of_location.matrix(len(rows)))
     members = [Members(m.indptr.astype(np.int64), m.indices.astype(np.int64)) for m in matrices]
     return Goals(frame, limit, Membership(members[0], members[1], members[2], figure, scale))
+
+
+def limit_of(value: Any, is_share: Any) -> Floats:
+    """A little wider, so that a budget that is spent to the cent is not exceeded by rounding."""
+    return np.where(is_share, 1 - value, value) * (1 + 1e-12) + 1e-25
 
 
 def _asked(instance: Instance) -> Iterator[tuple[Any, ...]]:

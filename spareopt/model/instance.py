@@ -1,6 +1,7 @@
 """The instance: checked tables in one time unit, and the network that they describe."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 import networkx as nx
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spareopt.model.cautions import check_needs, warn_of_oddities
+from spareopt.model.cautions import check_needs, check_shut, warn_of_oddities
 from spareopt.model.checks import Checker
 from spareopt.model.columns import default_values, read_table, with_default
 from spareopt.model.errors import InputError, Problems
@@ -20,6 +21,9 @@ from spareopt.model.settings import overridden, read_settings
 from spareopt.model.sheet import Sheet
 from spareopt.model.terms import stocking_terms
 
+# A matrix is recognised by the names along its edges.
+_NAMES_FIRST = ("items", "locations", "customers", "lanes", "demand", "item_locations", "history", "targets")
+
 
 class Instance:
     """Parts, warehouses, customers and targets.
@@ -28,8 +32,8 @@ class Instance:
     as keywords, or both: `Instance(items=..., locations=..., demand=..., time_unit="year",
     stockout="emergency")`. Every problem in them is reported in one `InputError`.
 
-    The attributes `items`, `locations`, `demand`, `customers`, `lanes`, `item_locations` and `targets` hold the
-    tables as they were understood, in `settings.time_unit`; `network` is the graph and `warnings` a list of
+    The attributes `items`, `locations`, `demand`, `customers`, `lanes`, `item_locations`, `history` and `targets`
+    hold the tables as they were understood, in `settings.time_unit`; `network` is the graph and `warnings` a list of
     text. Treat them as read-only, and use `replace` to vary an instance.
     """
 
@@ -42,11 +46,12 @@ class Instance:
         customers: pd.DataFrame | None = None,
         lanes: pd.DataFrame | None = None,
         item_locations: pd.DataFrame | None = None,
+        history: pd.DataFrame | None = None,
         targets: pd.DataFrame | None = None,
         settings: Mapping[str, Any] | None = None,
         **more_settings: Any,
     ) -> None:
-        given = (items, locations, demand, customers, lanes, item_locations, targets)
+        given = (items, locations, demand, customers, lanes, item_locations, history, targets)
         sheets = {name: as_sheet(name, table) for name, table in zip(TABLES, given, strict=True) if table is not None}
         self._load(sheets, overridden(dict(settings or {}), more_settings), "settings", Problems())
 
@@ -67,9 +72,9 @@ class Instance:
         sheets = {name: sheet for name, sheet in self._sheets.items() if name not in tables}
         sheets |= {name: as_sheet(name, table) for name, table in tables.items() if table is not None}
         given = overridden(overridden(self._given_settings, settings or {}), changes)
-        copy = self._from_sheets(sheets, given, self._settings_place, Problems())
-        copy._sources = self._sources
-        return copy
+        variant = self._from_sheets(sheets, given, self._settings_place, Problems())
+        variant._sources = self._sources
+        return variant
 
     @classmethod
     def _from_sheets(
@@ -82,17 +87,19 @@ class Instance:
     def _load(self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems) -> None:
         self._sheets, self._given_settings, self._settings_place = sheets, given, place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
+        self.notes: list[str] = []  # the rules by which `import_` made it
         self.settings = read_settings(given, place, problems)
         sheets = {name: sheets.get(name) or _absent(table) for name, table in TABLES.items()}
         check_sizes(sheets, self.settings.geography is not None, oversize := Problems())
         oversize.raise_if_any()
-        frames = {}
-        for name, table in TABLES.items():
+        frames: dict[str, pd.DataFrame] = {}
+        for name in _NAMES_FIRST:
+            table, known = TABLES[name], _known_names(frames)
             if name in problems.unreadable:
                 continue
             if table.required and name not in self._sheets:
                 problems.error(f"{name}: the table is missing. Give it, with the columns {table.needs}.")
-            elif (frame := read_table(sheets[name], table, self.settings, place, problems)) is not None:
+            elif (frame := read_table(sheets[name], table, self.settings, place, problems, known, sheets)) is not None:
                 frames[name] = frame
         Checker(frames, sheets, self.settings, problems).check_instance()
         if {"items", "locations", "item_locations"} <= frames.keys():
@@ -105,16 +112,47 @@ class Instance:
         self.lanes = _plain(frames["lanes"]) if "lanes" in self._sheets else self._lanes_from_coordinates()
         self.item_locations = _plain(frames["item_locations"])
         self.targets = _plain(frames["targets"])
-        self.demand = frames["demand"].assign(
-            item=frames["demand"]["item"].cat.set_categories(self.items["item"]),
-            customer=frames["demand"]["customer"].cat.set_categories(self.customers["customer"]),
+        self.demand, self.history = (
+            frames[name].assign(
+                item=frames[name]["item"].cat.set_categories(self.items["item"]),
+                customer=frames[name]["customer"].cat.set_categories(self.customers["customer"]),
+            )
+            for name in ("demand", "history")
         )
-        self.network = build_network(self.locations, self.customers, self.lanes, self.settings)
+        check_shut(self.locations, self.settings.shut, place, problems)
+        problems.raise_if_any()
+        self._leave_out(self.settings.shut)
         check_loads(self.demand, self._terms.lead_time, sheets["demand"], problems)
         check_needs(self, sheets, problems)
         problems.raise_if_any()
         warn_of_oddities(self, problems)
         self.warnings = problems.warnings
+
+    def _without(self, shut: Collection[str], **settings: Any) -> Self:
+        """A quick variant, which is not checked again."""
+        variant = copy.copy(self)
+        variant.settings = self.settings.model_copy(update=settings)
+        variant._leave_out(shut)
+        return variant
+
+    def _of_items(self, rows: NDArray[np.int64]) -> Self:
+        """Likewise, with only these rows of `items`. It is small enough to send to a worker."""
+        variant = copy.copy(self)
+        variant.items, variant._terms = self.items.iloc[rows].reset_index(drop=True), self._terms.of(rows, slice(None))
+        demand = self.demand[self.demand["item"].cat.codes.isin(rows)]
+        variant.demand = demand.assign(item=demand["item"].cat.set_categories(variant.items["item"]))
+        variant._sheets, variant.history, variant.item_locations = {}, self.history[:0], self.item_locations[:0]
+        return variant
+
+    def _leave_out(self, shut: Collection[str]) -> None:
+        """Drop these locations, and build the network of the rest. Customers that stood there remain."""
+        if shut:
+            is_open = ~self.locations["location"].isin(shut).to_numpy()
+            self.locations = self.locations[is_open].reset_index(drop=True)
+            self.lanes = self.lanes[~self.lanes["from"].isin(shut)]
+            self.item_locations = self.item_locations[~self.item_locations["location"].isin(shut)]
+            self._terms = self._terms.of(slice(None), is_open)
+        self.network = build_network(self.locations, self.customers, self.lanes, self.settings)
 
     def _all_customers(self, frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         """Customers are also known from lanes and by a location's name; the defaults hold for those too."""
@@ -137,8 +175,11 @@ class Instance:
         """A stock table as an array [item, location]."""
         problems = Problems()
         items, locations = pd.Index(self.items["item"]), pd.Index(self.locations["location"])
-        frame = read_table(sheet, STOCK, self.settings, "", problems)
+        frame = read_table(sheet, STOCK, self.settings, "", problems, {"item": set(items), "location": set(locations)})
         if frame is not None:
+            is_kept = ~(frame["location"].isin(self.settings.shut) & (frame["stock"] == 0)).to_numpy()
+            frame = frame[is_kept].reset_index(drop=True)
+            sheet.keep(is_kept)
             Checker({"stock": frame}, {"stock": sheet}, self.settings, problems).check_stock(items, locations)
         problems.raise_if_any()
         assert frame is not None
@@ -161,10 +202,19 @@ def as_sheet(name: str, table: Any) -> Sheet:
     return Sheet(name, cells)
 
 
+def _known_names(frames: Mapping[str, pd.DataFrame]) -> dict[str, set[str]]:
+    def names(table: str, column: str) -> set[str]:
+        return set(frames[table][column].cat.categories.tolist()) if table in frames else set()
+
+    locations = names("locations", "location")
+    customers = locations | names("customers", "customer") | names("lanes", "to")
+    return {"item": names("items", "item"), "from": locations, "to": customers, "customer": customers}
+
+
 def _absent(table: Table) -> Sheet:
     return Sheet(table.name, pd.DataFrame(columns=table.names))
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
-    """Names as plain text. Only `demand` is large enough to need them categorical."""
+    """Names as plain text. Only `demand` and `history` are large enough to need them categorical."""
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))

@@ -36,7 +36,7 @@ def build_routes(
     position = {name: index for index, name in enumerate(locations)}
     lists = [priority_list(network, customer) for customer in customers]
     lanes = [[network.edges[name, to] for name in names] for to, names in zip(customers, lists, strict=True)]
-    paths = []
+    paths: list[list[Any]] = []
     for customer, names, own in zip(customers, lists, lanes, strict=True):
         sites = tuple(position[name] for name in names)
         kin = {"starts": (), "lists": sites, "nothing": (len(paths),)}[sharing]

@@ -17,6 +17,7 @@ class Column:
     required: bool = False
     least: float = 0.0
     most: float = LARGEST_NUMBER
+    synonyms: str = ""  # with commas between. Those after a semicolon count only if no better one is there
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Table:
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     required: bool = False
+    synonyms: str = ""
+    matrix: tuple[str, ...] = ()  # the keys down the side and along the top of a matrix, and what its cells hold
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -39,20 +42,26 @@ class Table:
         return ", ".join(column.name for column in self.columns if column.required)
 
 
-def _key(name: str, meaning: str) -> Column:
-    return Column(name, Kind.NAME, meaning, required=True)
+def _key(name: str, meaning: str, synonyms: str = "") -> Column:
+    return Column(name, Kind.NAME, meaning, required=True, synonyms=synonyms)
 
 
-def _units(name: str, meaning: str, required: bool = False) -> Column:
-    return Column(name, Kind.COUNT, meaning, required, most=LARGEST_STOCK)
+def _units(name: str, meaning: str, required: bool = False, synonyms: str = "") -> Column:
+    return Column(name, Kind.COUNT, meaning, required, most=LARGEST_STOCK, synonyms=synonyms)
 
 
-_ITEM = _key("item", "A name from `items`.")
-_LOCATION = _key("location", "A name from `locations`.")
-_CUSTOMER = _key("customer", "A name from `customers`, `lanes` or `locations`.")
+_PART = "SKU, part, material, article, spare part, product, stock code"
+_SITE = "warehouse, site, plant, store, stock location, storage location, base"
+_LEAD = "delivery time, del time, replenishment time, replenishment lead time, repair time, planned delivery time, LT"
+_PRICE = "unit cost, unit price, cost price, standard cost, standard price, purchase price, cost per unit; cost"
+_QUANTITY = "qty, demand, consumption, usage, issued, qty issued, quantity issued; order quantity, order qty, units"
+_GROUP = "category, class, segment"
+_ITEM = _key("item", "A name from `items`.", _PART)
+_LOCATION = _key("location", "A name from `locations`.", _SITE)
+_CUSTOMER = _key("customer", "A name from `customers`, `lanes` or `locations`.", f"client, ship to; location, {_SITE}")
 _COORDINATES = (
-    Column("latitude", Kind.NUMBER, "Degrees north.", least=-90, most=90),
-    Column("longitude", Kind.NUMBER, "Degrees east.", least=-180, most=180),
+    Column("latitude", Kind.NUMBER, "Degrees north.", least=-90, most=90, synonyms="lat"),
+    Column("longitude", Kind.NUMBER, "Degrees east.", least=-180, most=180, synonyms="lon, lng, long"),
 )
 
 ITEMS = Table(
@@ -60,30 +69,46 @@ ITEMS = Table(
     "One row for each part.",
     ("item",),
     (
-        _key("item", "The part's name or number."),
-        Column("price", Kind.MONEY, "Of one unit. Investment is price times stock."),
-        Column("weight", Kind.WEIGHT, "Of one unit, for costs per kg."),
+        _key("item", "The part's name or number.", _PART),
+        Column(
+            "price",
+            Kind.MONEY,
+            "Of one unit. Investment is price times stock.",
+            synonyms=_PRICE,
+        ),
+        Column("weight", Kind.WEIGHT, "Of one unit, for costs per kg.", synonyms="unit weight, mass"),
         Column("holding_cost", Kind.PER_TIME, "Of one unit on hand. Default: `price` times `holding_rate`."),
         Column("pipeline_cost", Kind.PER_TIME, "Of one unit on order. Default: the holding cost."),
-        Column("lead_time", Kind.DURATION, "Of purchase or repair. It adds to a location's own lead time."),
-        Column("group", Kind.NAME, "A name that targets can refer to."),
+        Column(
+            "lead_time", Kind.DURATION, "Of purchase or repair. It adds to a location's own lead time.", synonyms=_LEAD
+        ),
+        Column("group", Kind.NAME, "A name that targets can refer to.", synonyms=_GROUP),
     ),
     required=True,
+    synonyms="parts, SKUs, materials, articles, item",
 )
 LOCATIONS = Table(
     "locations",
     "One row for each warehouse.",
     ("location",),
     (
-        _key("location", "The warehouse's name."),
-        Column("supplier", Kind.NAME, "The depot that replenishes it. Blank: it is replenished from outside."),
-        Column("lead_time", Kind.DURATION, "From the supplier; without one, added to the item's lead time."),
+        _key("location", "The warehouse's name.", _SITE),
+        Column(
+            "supplier",
+            Kind.NAME,
+            "The depot that replenishes it. Blank: it is replenished from outside.",
+            synonyms="supplied by, parent",
+        ),
+        Column(
+            "lead_time", Kind.DURATION, "From the supplier; without one, added to the item's lead time.", synonyms=_LEAD
+        ),
         _units("hold_back", "It lends only while it has more than this on hand. Default 0."),
         Column("capacity", Kind.COUNT, "The most units that it can hold, over all items."),
         Column("fixed_cost", Kind.PER_TIME, "Of keeping it open. Default 0."),
         *_COORDINATES,
     ),
     required=True,
+    synonyms="warehouses, sites, location",
 )
 DEMAND = Table(
     "demand",
@@ -92,7 +117,13 @@ DEMAND = Table(
     (
         _ITEM,
         _CUSTOMER,
-        Column("rate", Kind.PER_TIME, "Mean units demanded.", required=True),
+        Column(
+            "rate",
+            Kind.PER_TIME,
+            "Mean units demanded.",
+            required=True,
+            synonyms="demand rate, failure rate, mean demand, demand; usage, consumption, mean",
+        ),
         Column(
             "variance",
             Kind.PER_TIME,
@@ -100,15 +131,22 @@ DEMAND = Table(
         ),
     ),
     required=True,
+    synonyms="demands, demand rates",
+    matrix=("item", "customer", "rate"),
 )
 CUSTOMERS = Table(
     "customers",
     "Contracts. A customer that needs none of these columns needs no row.",
     ("customer",),
     (
-        _key("customer", "The customer's name. One named like a location stands there."),
-        Column("group", Kind.NAME, "A name that targets can refer to."),
-        Column("time_limit", Kind.DURATION, "A delivery that takes longer is late. Default: none."),
+        _key("customer", "The customer's name. One named like a location stands there.", "client, ship to"),
+        Column("group", Kind.NAME, "A name that targets can refer to.", synonyms=_GROUP),
+        Column(
+            "time_limit",
+            Kind.DURATION,
+            "A delivery that takes longer is late. Default: none.",
+            synonyms="response time, SLA",
+        ),
         Column("backorder_cost", Kind.PER_TIME, "Of one unit that is waited for. Default 0."),
         Column("emergency_cost", Kind.MONEY, "Of one emergency shipment. Default 0."),
         Column("emergency_cost_per_kg", Kind.MONEY, "The same, for each kg. Default 0."),
@@ -125,13 +163,20 @@ LANES = Table(
     "Which location can deliver to which customer.",
     ("from", "to"),
     (
-        _key("from", "A name from `locations`."),
-        _key("to", "A customer."),
-        Column("time", Kind.DURATION, "Of a delivery. Default 0."),
-        Column("cost", Kind.MONEY, "Of one shipment. Default 0."),
+        _key("from", "A name from `locations`.", f"origin, source, from location, from warehouse; location, {_SITE}"),
+        _key("to", "A customer.", "destination, to customer; customer, client"),
+        Column(
+            "time",
+            Kind.DURATION,
+            "Of a delivery. Default 0.",
+            synonyms="transit time, travel time, delivery time, duration",
+        ),
+        Column("cost", Kind.MONEY, "Of one shipment. Default 0.", synonyms="shipping cost, transport cost, freight"),
         Column("cost_per_kg", Kind.MONEY, "The same, for each kg. Default 0."),
         Column("priority", Kind.NUMBER, "Lower is asked first; blank is asked last.", least=-math.inf),
     ),
+    synonyms="routes",
+    matrix=("from", "to", "time"),
 )
 ITEM_LOCATIONS = Table(
     "item_locations",
@@ -140,32 +185,78 @@ ITEM_LOCATIONS = Table(
     (
         _ITEM,
         _LOCATION,
-        Column("lead_time", Kind.DURATION, "Replaces the lead time from the other tables."),
+        Column("lead_time", Kind.DURATION, "Replaces the lead time from the other tables.", synonyms=_LEAD),
         Column("holding_cost", Kind.PER_TIME, "Replaces the item's."),
         _units("hold_back", "Replaces the location's."),
         _units("min_stock", "The least stock that a plan may keep here."),
         _units("max_stock", "The most stock that a plan may keep here."),
     ),
 )
+HISTORY = Table(
+    "history",
+    "Past demand, for `backtest`. Rows of the same period add up, and a period without rows had no demand.",
+    (),
+    (
+        _ITEM,
+        _CUSTOMER,
+        Column(
+            "period",
+            Kind.DATE,
+            "A day, or a day that stands for its week or month.",
+            True,
+            synonyms="date, posting date, order date, issue date, transaction date; month, week, day",
+        ),
+        Column(
+            "quantity",
+            Kind.NUMBER,
+            "Units demanded.",
+            True,
+            synonyms=_QUANTITY,
+        ),
+    ),
+    synonyms="demand history",
+    matrix=("item", "customer", "period", "quantity"),
+)
 TARGETS = Table(
     "targets",
     "What the plan must achieve. All targets hold at once.",
     ("measure", "items", "customers"),
     (
-        _key("measure", "`fill_rate`, `on_time`, `mean_wait`, `backorders` or `investment`."),
-        Column("value", Kind.NUMBER, "A share, a duration, a number of units or an amount.", required=True),
-        Column("items", Kind.NAME, "An item, a group, `each` for every single one, or blank for all together."),
-        Column("customers", Kind.NAME, "Likewise for customers."),
+        _key("measure", "`fill_rate`, `on_time`, `mean_wait`, `backorders` or `investment`.", "KPI, metric"),
+        Column(
+            "value",
+            Kind.NUMBER,
+            "A share, a duration, a number of units or an amount.",
+            required=True,
+            synonyms="target",
+        ),
+        Column(
+            "items",
+            Kind.NAME,
+            "An item, a group, `each` for every single one, or blank for all together.",
+            synonyms="item, part, parts, SKU",
+        ),
+        Column("customers", Kind.NAME, "Likewise for customers.", synonyms="customer"),
     ),
 )
 STOCK = Table(
     "stock",
     "Base-stock levels, for `evaluate` and `simulate`. A missing row is 0.",
     ("item", "location"),
-    (_ITEM, _LOCATION, _units("stock", "Units on hand plus units on order.", required=True)),
+    (
+        _ITEM,
+        _LOCATION,
+        _units(
+            "stock",
+            "Units on hand plus units on order.",
+            True,
+            "base stock, stock level, level; on hand, quantity, qty, units",
+        ),
+    ),
+    matrix=("item", "location", "stock"),
 )
 
-TABLES = {t.name: t for t in (ITEMS, LOCATIONS, DEMAND, CUSTOMERS, LANES, ITEM_LOCATIONS, TARGETS)}
+TABLES = {t.name: t for t in (ITEMS, LOCATIONS, DEMAND, CUSTOMERS, LANES, ITEM_LOCATIONS, HISTORY, TARGETS)}
 
 SHARES = ("fill_rate", "on_time")
 MEASURES = {

@@ -1,5 +1,6 @@
 """The settings of an instance: what `settings.toml` holds, checked and in the instance's time unit."""
 
+import codecs
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
@@ -29,6 +30,28 @@ def keyword(value: object) -> object:
     return "_".join(value.casefold().replace("-", " ").split()) if isinstance(value, str) else value
 
 
+def _names(value: object) -> object:
+    if isinstance(value, list | tuple | set):
+        return tuple(sorted(map(str, value)) if isinstance(value, set) else map(str, value))
+    return tuple(filter(None, map(str.strip, str(value).split(","))))
+
+
+def _code_page(value: object) -> str:
+    try:
+        return codecs.lookup(str(value)).name if "a".encode(str(value)) else ""
+    except (LookupError, ValueError):
+        raise ValueError("is not an encoding. Give one such as cp1250") from None
+
+
+def code_page_of(given: Mapping[str, Any]) -> str | None:
+    """Needed before the settings are checked. A bad one is reported then."""
+    try:
+        return _code_page(given.get("encoding"))
+    except ValueError:
+        return None
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
 Number = Annotated[float, _amount(Kind.NUMBER)]
 Money = Annotated[float, _amount(Kind.MONEY)]
 Keyword = BeforeValidator(keyword)
@@ -88,6 +111,14 @@ class Settings(_Section):
     lead_times: Annotated[Literal["constant", "exponential"], Keyword] = Field(
         "constant", description="How lead times vary around their mean."
     )
+    shut: Names = Field((), description="Locations to leave out, with their lanes. `design` chooses these.")
+    leave_out: Names = Field((), description="Periods of the history that are not to be trusted, such as `1997-11`.")
+    date_order: Annotated[Literal["day_first", "month_first"] | None, Keyword] = Field(
+        None, description="`day_first` or `month_first`, where a column's own dates do not tell."
+    )
+    encoding: Annotated[str, BeforeValidator(_code_page)] | None = Field(
+        None, description="The code page of files that are not Unicode, such as `cp1250`. Default: a guess."
+    )
     items: dict[str, Any] = Field({}, description="Defaults for blank or absent columns of `items`.")
     locations: dict[str, Any] = Field({}, description="Likewise for `locations`.")
     customers: dict[str, Any] = Field({}, description="Likewise for `customers`, listed there or not.")
@@ -100,6 +131,10 @@ class Settings(_Section):
         if str(value) != str(FORMAT):
             raise ValueError(f"is not known to this release, which reads format {FORMAT}. Upgrade spareopt")
         return FORMAT
+
+    @property
+    def day_first(self) -> bool | None:
+        return None if self.date_order is None else self.date_order == "day_first"
 
     def defaults(self, table: str) -> dict[str, Any]:
         return getattr(self, table) if table in DEFAULTABLE else {}

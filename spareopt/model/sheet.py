@@ -1,7 +1,6 @@
 """A table as the user gave it, and how to point at one of its cells."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,17 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spareopt.model.errors import Problems
-from spareopt.model.settings import keyword
-
-_UNIT_IN_HEADER = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
-
-
-def split_header(header: object) -> tuple[str, str]:
-    """`Lead time (days)` is the column `lead_time`, in `days`."""
-    text = unicodedata.normalize("NFKC", str(header))
-    found = _UNIT_IN_HEADER.fullmatch(text)
-    name, unit = found.groups() if found else (text, "")
-    return str(keyword(name)), unit.strip()
 
 
 @dataclass
@@ -32,8 +20,21 @@ class Sheet:
     delimiter: str = ","
     understood: str = ""
     headers: dict[str, object] = field(default_factory=dict)
+    # Where the table was a matrix: the columns that came from its body, and the header above each row's cell.
+    from_matrix: tuple[tuple[str, ...], NDArray[np.object_]] | None = None
+
+    def note(self, finding: str) -> None:
+        if finding not in self.understood:  # a varied instance reads its sheets again
+            self.understood = ", ".join(filter(None, (self.understood, finding)))
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        self.cells = self.cells[rows]
+        if self.from_matrix:
+            self.from_matrix = self.from_matrix[0], self.from_matrix[1][rows]
 
     def at(self, position: int, column: str) -> str:
+        if self.from_matrix and column in self.from_matrix[0]:
+            column = str(self.from_matrix[1][position])
         return f"{self.place}, row {self.cells.index[position]}, column '{column}'"
 
     def text(self, position: int, column: str) -> str:
@@ -58,3 +59,9 @@ class Sheet:
             return f"{self.at(position, column)}: {value} {reason}"
 
         problems.error_each(f"{self.place}, column '{column}'", np.flatnonzero(rows), describe)
+
+
+def as_name(cell: object) -> str | None:
+    if isinstance(cell, float) and (cell.is_integer() or cell != cell):  # a spreadsheet holds 7 as 7.0
+        return f"{cell:.0f}" if cell == cell else None
+    return None if cell is None else re.sub(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$", "", str(cell)) or None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ class StockingTerms:
     hold_back: NDArray[np.float64]
     min_stock: NDArray[np.float64]
     max_stock: NDArray[np.float64]
+
+    def of(self, items: Any, locations: Any) -> "StockingTerms":
+        return StockingTerms(*(np.ascontiguousarray(array[items][:, locations]) for array in vars(self).values()))
 
 
 def stocking_terms(

@@ -2,7 +2,10 @@
 
 import math
 import re
+import unicodedata
 from enum import Enum
+
+from spareopt.model.errors import InputError
 
 HOURS = {"minute": 1 / 60, "hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.0, "year": 8760.0}
 
@@ -21,6 +24,7 @@ _CURRENCY = re.compile(
 )
 _PIECES = re.compile(r"\b(?:units?|pcs|pieces|ea|each)\b")
 _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*(?:e[+-]?\d+)?)(.*)")
+_NEGATIVE = re.compile(r"\( ?([\d.,]+) ?\)|([\d.,]+)-")  # as accountants write it
 _GRAMMAR = {
     ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[, '’]\d{3})+|\d*)(?:\.\d*)?(?:e[+-]?\d+)?"),
     ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. '’]\d{3})+|\d*)(?:,\d*)?(?:e[+-]?\d+)?"),
@@ -56,7 +60,12 @@ def time_unit(word: str) -> str | None:
 
 def split(text: str) -> tuple[str, str]:
     """The digits of a cell and whatever follows them. The digits are empty where there is no number."""
-    text = _CURRENCY.sub("", " ".join(text.casefold().replace("−", "-").split())).strip()
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().replace("−", "-").split())
+    text = re.sub(r"[.,][-–]$", "", _CURRENCY.sub("", text).strip())  # 12,- is a whole amount
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::00)?", text):
+        return str(60 * int(clock[1]) + int(clock[2])), "minutes"
     found = _NUMBER.fullmatch(text)
     return (found[1], found[2].strip()) if found else ("", text)
 
@@ -68,7 +77,7 @@ def decimal_marks(digits: str) -> set[str]:
 
 def factor(unit: str, kind: Kind, base: str) -> float:
     """What turns a number in `unit` into one in the time unit `base`. Raises ValueError if it does not fit."""
-    rest = _PIECES.sub("", _CURRENCY.sub("", unit.casefold())).strip()
+    rest = _PIECES.sub("", _CURRENCY.sub("", unit.casefold())).replace("calendar", "").strip().removeprefix("in ")
     scale = 1.0
     if rest.startswith("%") and kind in (Kind.NUMBER, Kind.PER_TIME):
         scale, rest = 0.01, rest[1:].strip()
@@ -99,4 +108,18 @@ def quantity(cell: object, kind: Kind, base: str, decimal: str = ".", bare: floa
             value *= factor(unit, kind, base) if _PIECES.sub("", unit).strip() else bare
     if not math.isfinite(value):
         raise ValueError("is not a finite number")
+    return value
+
+
+def argument(name: str, given: object, kind: Kind, base: str, needs_unit: bool = False) -> float:
+    """An argument of a command, which is 0 or more."""
+    try:
+        value = quantity(given.item() if hasattr(given, "item") else given, kind, base)
+        if needs_unit and value and not split(str(given))[1]:
+            raise ValueError("has no unit")
+        if value < 0:
+            raise ValueError("is negative")
+    except ValueError as error:
+        example = "14 days" if needs_unit else EXAMPLES[kind]
+        raise InputError(f"{name}: {given!r} {error}. Write it like {example}.") from None
     return value

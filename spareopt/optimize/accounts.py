@@ -9,13 +9,15 @@ import numpy as np
 from spareopt.evaluators.registry import MOST_STATES, Evaluator, chain_states, too_large
 from spareopt.model.catalogue import Catalogue
 from spareopt.model.curve import Curve
+from spareopt.model.history import History
 from spareopt.model.instance import Instance
 from spareopt.model.ledger import Ledger
 from spareopt.model.pool import Floats, Integers
 from spareopt.model.simd import WIDTH
 from spareopt.optimize.workers import Workers
 from spareopt.simulation.lengths import batch_size, demand_rate
-from spareopt.simulation.simulator import Stream, simulate_pool
+from spareopt.simulation.replay import replay
+from spareopt.simulation.simulator import Stream, simulate_pool, without_demand
 
 MOST_PAGES = 200  # a fixed division of the items, so that sums do not depend on the number of workers
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
@@ -57,6 +59,36 @@ def simulated(instance: Instance, levels: Integers, demands: int, seed: int, wor
 def _simulate(duration: float, each: float, seed: int, curve: Curve, stock: Integers) -> tuple[Floats, int]:
     size = batch_size(curve.pool, duration * demand_rate(curve.pool) + each) if len(curve.pool.steps) else 0
     return simulate_pool(curve.pool, stock, size, Stream(seed, SIMULATE, curve.item)), WIDTH * size
+
+
+def replayed(
+    instance: Instance, levels: Integers, history: History, first: int, seed: int, workers: Workers
+) -> Accounts:
+    """The periods from `first` on, whose rates the instance must have. The earlier ones fill the pipelines.
+
+    An order comes at the start of its period, just after the units that are due then. Customers take turns by lot.
+    """
+    catalogue, orders = Catalogue(instance, levels, sharing="nothing"), history.orders
+    orders = orders.iloc[
+        np.lexsort((np.random.default_rng(seed).random(len(orders)), orders["period"], orders["item"]))
+    ]
+    node, period, quantity = (
+        catalogue.routes.last_node[orders["customer"]],
+        *orders[["period", "quantity"]].to_numpy().T,
+    )
+    starts = np.searchsorted(orders["item"], np.arange(len(levels) + 1))
+
+    def outcome_of(curve: Curve, stock: Integers) -> tuple[Floats, int]:
+        own = np.arange(*starts[curve.item : curve.item + 2])
+        own, steps = own[node[own] >= 0], curve.pool.steps
+        earlier = int(quantity[own] @ (period[own] < first))
+        if earlier == quantity[own].sum():
+            return without_demand(curve.pool, stock), 0
+        times = np.repeat((period[own] + 1) * history.length * (1 + 1e-8), quantity[own])
+        streams = np.repeat(np.searchsorted(steps["node"][steps["ending"] > 0], node[own]), quantity[own])
+        return replay(curve.pool, stock, np.diff(times, prepend=0.0), streams, earlier, seed), 0
+
+    return Accounts(catalogue, levels, _keep_books(catalogue, outcome_of, "Replaying", workers)[0])
 
 
 def _keep_books(

@@ -7,6 +7,7 @@ keeps every task's input, so the work of a worker that dies is simply done again
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing
 from typing import Any, NamedTuple
 
 from spareopt import __version__
@@ -82,6 +83,10 @@ class Cluster(Workers):
                 self._client.submit(pickle.loads, pickle.dumps(catalogue), pure=False),
             )
         return _Sent(argument.index if isinstance(argument, Curve) else None)
+
+
+def workers_for(count: int | None, cluster: str | None) -> AbstractContextManager[Workers]:
+    return closing(Workers(count) if cluster is None else Cluster(cluster, Workers(count)))
 
 
 def _version() -> str:

@@ -18,10 +18,7 @@ from spareopt.optimize.reach import Reach, reach_of
 
 def check_reach(problem: Problem, reach: Reach, catalogue: Catalogue) -> None:
     """Refuse targets that no stock, or the most stock, already rules out."""
-    goals = problem.goals
-    best = np.where(goals.is_service, reach.at_most_stock, reach.at_least_stock)
-    # A slow home can make more stock lengthen the wait, so only shares are sure to improve with stock.
-    best = np.where(goals.is_service & ~goals.is_share, np.minimum(best, reach.at_least_stock), best)
+    best = reach.best(problem.goals)
     if (rows := np.flatnonzero(best > problem.limits)).size:
         raise _infeasible(problem, rows, best, [_reason(catalogue, row) for row in rows[:100]], "cannot be met")
 

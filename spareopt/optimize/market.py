@@ -1,5 +1,7 @@
 """Curve searches and the master, trading prices for points until neither has anything to add."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spareopt.model.pool import Floats, Integers, Pool
@@ -80,6 +82,17 @@ class Market:
     def add(self, index: int, found: Found) -> None:
         self.candidates[index] = self.candidates[index].extended(found)
         self.problem.flags |= found.flags
+
+    def aim_at(self, problem: Problem) -> None:
+        """Keep the points, for the same curves under other limits."""
+        if problem.is_own.any():
+            self.candidates = [
+                replace(own, limits=limits) for own, limits in zip(self.candidates, problem.own_limits, strict=True)
+            ]
+        problem.flags, self.problem = self.problem.flags, problem
+
+    def search_all(self) -> None:
+        self._search(np.arange(len(self.candidates)), "Searching curves")
 
     def _search(self, which: Integers, description: str) -> None:
         problem = self.problem

@@ -53,8 +53,7 @@ def optimise(
         raise InputError(
             f"method: {method!r} is not known.{suggestion(method, METHODS)} Use one of {listing(METHODS)}."
         )
-    catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
-    problem = problem_of(catalogue, evaluator, workers, clock)
+    catalogue, problem = prepared(instance, method, evaluator, workers, clock)
     problem.is_verified, problem.is_long = seed is not None, is_long
     clock.set_aside(SECONDS_TO_FINISH * len(problem.curves) * (1 if seed is None else 2.5) / workers.count)
     reach = reach_of(problem)
@@ -70,6 +69,13 @@ def optimise(
     is_bounded = method == "milp" and not problem.goals.is_share[0] and not lumps(instance)
     bound = lower_bound(problem, reach, solution.prices, catalogue.stocking.tie_break) if is_bounded else None
     return Answer(catalogue.levels(problem.curves, solution.stocks), solution.gap, solution.audit, problem.flags, bound)
+
+
+def prepared(
+    instance: Instance, method: str, evaluator: Evaluator, workers: Workers, clock: Clock
+) -> tuple[Catalogue, Problem]:
+    catalogue = Catalogue(instance, most_curves=0 if _keeps_items_whole(instance, method) else MOST_SPLIT_CURVES)
+    return catalogue, problem_of(catalogue, evaluator, workers, clock)
 
 
 def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:

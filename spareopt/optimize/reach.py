@@ -7,6 +7,7 @@ import numpy as np
 
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
 from spareopt.model.curve import Curve
+from spareopt.model.goals import Goals
 from spareopt.model.pool import Floats, Integers
 from spareopt.optimize.problem import Problem
 
@@ -18,6 +19,11 @@ class Reach(NamedTuple):
     at_most_stock: Floats
     typical: Floats
     sizes: list[Floats]  # how much each curve weighs in each of its rows
+
+    def best(self, goals: Goals) -> Floats:
+        """A slow home can make more stock lengthen the wait, so only shares are sure to improve with stock."""
+        best = np.where(goals.is_service, self.at_most_stock, self.at_least_stock)
+        return np.where(goals.is_service & ~goals.is_share, np.minimum(best, self.at_least_stock), best)
 
 
 def reach_of(problem: Problem) -> Reach:

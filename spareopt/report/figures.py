@@ -8,6 +8,7 @@ import pandas as pd
 from spareopt.model import ledger as books
 from spareopt.model import routes
 from spareopt.model.catalogue import Catalogue
+from spareopt.model.instance import Instance
 from spareopt.model.ledger import CONFIDENCE, MEAN, VARIANCE, Ledger
 from spareopt.model.pool import Floats, Integers
 
@@ -93,3 +94,14 @@ def stock_table(catalogue: Catalogue, ledger: Ledger, levels: Integers) -> pd.Da
             "lent": figures[books.LENT].clip(0),
         }
     )
+
+
+def change_table(instance: Instance, planned: pd.DataFrame, today: pd.DataFrame) -> pd.DataFrame:
+    """The levels that differ, those that move most money first. Today's may be at locations that the plan shuts."""
+    keys = ["item", "location"]
+    table = today[keys].assign(today=today["stock"]).merge(planned[[*keys, "stock"]], how="left", on=keys)
+    table = table.fillna({"stock": 0}).astype({"stock": np.int64})
+    table = table.assign(change=table["stock"] - table["today"])[table["stock"] != table["today"]]
+    price = table["item"].map(instance.items.set_index("item")["price"].fillna(0)).astype(float)
+    table = table.assign(investment=table["change"] * price)
+    return table.sort_values("investment", key=lambda money: -money.abs(), kind="stable", ignore_index=True)

@@ -10,10 +10,11 @@ from rich.table import Table
 
 from spareopt.model.errors import counted, printable
 from spareopt.model.instance import Instance
-from spareopt.model.schema import SHARES
-from spareopt.report.wording import amount, headline, measure, scope, slack
+from spareopt.report import displays
+from spareopt.report.displays import Display
+from spareopt.report.outline import Tables, outline
+from spareopt.report.wording import amount, measure
 
-MOST_TARGETS = 8
 MOST_ITEMS, MOST_LOCATIONS = 12, 6  # for the stock itself to be shown
 
 
@@ -30,25 +31,34 @@ def _table(*headers: str, left: int = 1) -> Table:
     return table
 
 
-def show_plan(summary: dict[str, Any], instance: Instance, stock: pd.DataFrame, out: Path | None) -> None:
-    console, settings = _console(), instance.settings
-    sizes = f"{counted(len(instance.items), 'item')} at {counted(len(instance.locations), 'location')}"
-    console.print(printable(f"{settings.name}: {sizes}" if settings.name else sizes), style="bold")
-    console.print(headline(summary), style="red" if summary["status"] == "infeasible" else "green")
-    tables = [_figures(summary, instance)]
-    if summary["targets"]:
-        tables.append(_targets(summary))
-    if (
-        summary["method"] not in ("evaluate", "simulate")
-        and len(instance.items) <= MOST_ITEMS
-        and len(instance.locations) <= MOST_LOCATIONS
-    ):
-        tables.append(_table("Stock", *instance.locations["location"]))
-        for item, levels in stock.groupby("item", sort=False)["stock"]:
-            tables[-1].add_row(printable(str(item)), *map(str, levels))
-    for table in tables:
+def _show(console: Console, display: Display) -> None:
+    if display.cells.empty:
+        return
+    table = _table(*display.cells.columns, left=display.left)
+    for row in display.cells.to_numpy():
+        table.add_row(*map(printable, row))
+    console.print()
+    console.print(table)
+    if display.caption:
+        console.print(printable(display.caption), style="dim")
+
+
+def show_result(instance: Instance, summary: dict[str, Any], tables: Tables, out: Path | None) -> None:
+    console, said = _console(), outline(instance, summary, tables)
+    console.print(printable(displays.title(instance)), style="bold")
+    console.print(printable(said.verdict), style="green" if said.is_good else "red")
+    if "customers" in tables:
         console.print()
-        console.print(table)
+        console.print(_figures(summary, instance))
+    for name, value, remark in () if "customers" in tables else said.figures:
+        console.print(printable(f"{name}: {value} {remark}"))
+    for section in said.sections:
+        for display in section.displays if section.is_brief else ():
+            _show(console, display)
+    is_small = len(instance.items) <= MOST_ITEMS and len(instance.locations) <= MOST_LOCATIONS
+    if is_small and "customers" in tables and summary["method"] not in ("evaluate", "simulate"):
+        rows = [[item, *map(str, own)] for item, own in tables["stock"].groupby("item", sort=False)["stock"]]
+        _show(console, Display(pd.DataFrame(rows, columns=["Stock", *instance.locations["location"]])))
     where = f"Results are in {out}." if out else "Add --out DIR to write the results."
     console.print(f"\nDone in {summary['seconds']:.1f} s. {where}", soft_wrap=True)
 
@@ -82,28 +92,12 @@ def _figures(summary: dict[str, Any], instance: Instance) -> Table:
     return table
 
 
-def _targets(summary: dict[str, Any]) -> Table:
-    targets, unit = summary["targets"], summary["time_unit"]
-    columns = [name for name in ("predicted", "verified") if targets[0][name] is not None]
-    table = _table("Target", "For", "Asked", *(name.capitalize() for name in columns), "Met", left=2)
-    if len(targets) > MOST_TARGETS:
-        table.caption = f"The {MOST_TARGETS} tightest of {len(targets):,}; {sum(t['met'] for t in targets):,} are met."
-        table.caption_justify = "left"
-        targets = sorted(targets, key=slack)[:MOST_TARGETS]
-    for target in targets:
-        name, widths = target["measure"], {"verified": target["half_width"]}
-        asked = ("≥ " if name in SHARES else "≤ ") + measure(name, target["value"], unit)
-        values = (measure(name, target[column], unit, widths.get(column)) for column in columns)
-        table.add_row(name, printable(scope(target)), asked, *values, "yes" if target["met"] else "NO")
-    return table
-
-
 def show_check(understood: dict[str, Any]) -> None:
     console, settings = _console(), understood["settings"]
     table = _table("File", "Read as", "Columns", "Rows", left=3)
     for entry in understood["tables"].values():
         columns = (name if name == header else f"{header} → {name}" for name, header in entry["columns"].items())
-        table.add_row(entry["source"], entry["format"], printable(", ".join(columns)), f"{entry['rows']:,}")
+        table.add_row(printable(entry["source"]), entry["format"], printable(", ".join(columns)), f"{entry['rows']:,}")
     console.print(table)
     sizes = (counted(understood[f"{noun}s"], noun) for noun in ("item", "location", "customer", "lane", "target"))
     rules = ("time_unit", "stockout", "objective", "laterals", "sourcing", "lead_times")
@@ -119,33 +113,10 @@ def show_check(understood: dict[str, Any]) -> None:
 
 
 def show_benchmark(results: pd.DataFrame, out: Path | None) -> None:
-    def cell(value: Any, form: str) -> str:
-        return "" if pd.isna(value) else format(value, form)
-
     console = _console()
     for name, rows in results.groupby("instance", sort=False):
         console.print(printable(str(name)), style="bold")
-        table = _table(
-            "Method", "Evaluator", "Cost", "On time", "Targets", "Over best", "Over bound", "Seconds", "MiB", left=2
-        )
-        for row in rows.to_dict("records"):
-            verdict = "met" if row["met"] else f"{row['missed']:,.0f} missed" if row["missed"] > 0 else "see note"
-            table.add_row(
-                printable(row["method"]),
-                row["evaluator"],
-                "" if pd.isna(row["cost"]) else amount(row["cost"]),
-                cell(row["on_time"], ".2%"),
-                verdict,
-                cell(row["gap_to_best"], "+.2%"),
-                cell(row["gap_to_bound"], "+.1%"),
-                cell(row["seconds"], ".1f"),
-                cell(row["peak_mib"], ",.0f"),
-                style=None if row["met"] else "dim",
-            )
-        console.print(table)
-        for method, note in rows.loc[rows["note"] != "", ["method", "note"]].to_numpy():
-            console.print(printable(f"{method}: {note}"), soft_wrap=True)
+        _show(console, displays.methods(rows))
         console.print()
-    console.print(
-        f"Results are in {out}." if out else "Add --out DIR to write the table and the plans.", soft_wrap=True
-    )
+    where = f"Results are in {out}." if out else "Add --out DIR to write the table and the plans."
+    console.print(where, soft_wrap=True)

@@ -1,5 +1,6 @@
 """Numbers and verdicts in words."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from spareopt.model.schema import SHARES
@@ -35,7 +36,7 @@ def slack(target: dict[str, Any]) -> float:
     return float((allowed - used) / max(allowed, 1e-12))
 
 
-def headline(summary: dict[str, Any]) -> str:
+def headline(summary: Mapping[str, Any]) -> str:
     targets, demands, evaluator = summary["targets"], summary["simulated_demands"], summary["evaluator"]
     missed = sum(not target["met"] for target in targets)
     verdict = f"{missed:,} of {len(targets):,} targets are missed" if missed else "Every target is met"

@@ -18,6 +18,10 @@ def simulate_pool(pool: Pool, stock: Integers, batch_size: int, stream: Stream) 
     """The outcome, by batch."""
     if len(pool.steps):
         return (exponential if pool.exponential else constant).run(pool, stock, batch_size, *stream)
+    return without_demand(pool, stock)
+
+
+def without_demand(pool: Pool, stock: Integers) -> Floats:
     outcome = new_outcome(pool)
     outcome[[STOCK, ON_HAND], : len(stock)] = stock[:, None]
     return outcome

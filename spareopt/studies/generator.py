@@ -1,13 +1,8 @@
 """Seeded test instances of any size."""
 
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-import tomli_w
-
-from spareopt.io.folder import SETTINGS
-from spareopt.io.writing import Content, check_new_folder, write_files
+from spareopt.io.writing import check_new_place, write_instance
 from spareopt.model.errors import InputError, listing, whole_number
 from spareopt.model.instance import Instance
 from spareopt.reading import read
@@ -29,7 +24,7 @@ def generate(
     items = whole_number("items", items, 1, 200_000)
     locations = whole_number("locations", locations, 1 + (network == "fleet"), 16)
     if folder is not None:
-        check_new_folder(Path(folder))
+        check_new_place(Path(folder))
     tables, settings = (
         _NETWORKS[network].tables(items, locations, whole_number("seed", seed, 0)),
         _NETWORKS[network].SETTINGS,
@@ -38,8 +33,3 @@ def generate(
         return Instance(**tables, settings=settings)
     write_instance(Path(folder), tables, settings)
     return read(folder)
-
-
-def write_instance(folder: Path, tables: dict[str, pd.DataFrame], settings: dict[str, Any]) -> None:
-    files: dict[str, Content] = {f"{name}.csv": table for name, table in tables.items()}
-    write_files(folder, files | {SETTINGS: tomli_w.dumps(settings)})

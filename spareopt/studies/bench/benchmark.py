@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spareopt.io.writing import check_results_folder, write_files
+from spareopt.io.writing import check_results_place, write_results
 from spareopt.model.errors import Infeasible, InputError, whole_number
 from spareopt.model.instance import Instance
 from spareopt.model.schema import EACH, SHARES
@@ -38,7 +38,7 @@ def benchmark(
     seed: int = 0,
     out: str | Path | None = None,
 ) -> pd.DataFrame:
-    """A row for each instance, method and evaluator. `out` gets it as `benchmark.csv`, beside the plans.
+    """A row for each instance, method and evaluator. `out` gets it as `benchmark.csv`, beside the plans and a report.
 
     A method is a bundled name, a function from an instance to stock levels, or `module:function`. It may return a
     stock table, a plan, or an array with a row for each item and a column for each location.
@@ -50,9 +50,9 @@ def benchmark(
     if not cases:
         raise InputError("benchmark: there is nothing to run. Give an instance, or a suite such as 'quick'.")
     if out is not None:
-        check_results_folder(Path(out), [path for _, instance, _ in cases for path in instance._sources])
+        check_results_place(Path(out), [path for _, instance, _ in cases for path in instance._sources])
 
-    tables, stocks = [], []
+    parts, stocks = [], []
     for name, instance, best_known in cases:
         length = max(
             30_000_000, min(2_000_000 * len(instance.targets) * _has_each(instance) * len(instance.items), 10**9)
@@ -65,11 +65,18 @@ def benchmark(
             if plan is not None:
                 keys = {key: rows[-1].get(key, "") for key in COLUMNS[:3]}
                 stocks.append(plan.stock[["item", "location", "stock"]].assign(**keys))
-        tables.append(_with_gaps(pd.DataFrame(rows, columns=COLUMNS), instance, workers))
-    table = pd.concat(tables, ignore_index=True)
+        parts.append(_with_gaps(pd.DataFrame(rows, columns=COLUMNS), instance, workers))
+    table = pd.concat(parts, ignore_index=True)
     if out is not None:
-        write_files(Path(out), {"benchmark.csv": table, "plans.csv": pd.concat(stocks or [pd.DataFrame()])})
+        tables = {"benchmark": table, "plans": pd.concat(stocks or [pd.DataFrame()])}
+        write_results(Path(out), {"method": "benchmark"}, tables, {"report.html": lambda: _page(table)}, ())
     return table
+
+
+def _page(table: pd.DataFrame) -> str:
+    from spareopt.report.page import benchmark_page
+
+    return benchmark_page(table)
 
 
 def _has_each(instance: Instance) -> bool:

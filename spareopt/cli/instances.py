@@ -1,0 +1,89 @@
+"""The commands that make or check an instance."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import spareopt
+from spareopt.cli import console, options
+from spareopt.model.errors import counted, printable
+
+
+def import_(
+    file: Annotated[Path, Argument(metavar="FILE", help="A workbook or CSV file, by period or by transaction.")],
+    folder: options.NewFolder,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Where several hold a history.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=HEADER",
+            help="Name a column that is not recognised, by its header or letter: item, location, period, quantity, "
+            "price, lead_time, weight, group or stock. NAME= ignores one. Repeatable.",
+        ),
+    ] = None,
+    items: Annotated[Path | None, Option(metavar="FILE", help="A second file, with prices and lead times.")] = None,
+    period: Annotated[str | None, Option(metavar="UNIT", help="Add demand up by day, week or month.")] = None,
+    lead_time: Annotated[str | None, Option(metavar="T", help="For parts without one, such as '8 weeks'.")] = None,
+    lead_time_unit: Annotated[str | None, Option(metavar="UNIT", help="Where the file does not say.")] = None,
+    leave_out: Annotated[
+        list[str] | None, Option(metavar="PERIOD", help="Such as 1997-11, or 2020-03..2020-06. Repeatable.")
+    ] = None,
+    target: Annotated[str, Option(metavar="SHARE", help="The fill rate to plan for.")] = "95%",
+    shared: Annotated[bool, Option("--shared", help="One target for all parts together, not one for each.")] = False,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Make an instance from a demand history."""
+    with console.exit_status(as_json):
+        from spareopt.result import to_json
+
+        asked: dict[str, Any] = {"sheet": sheet, "columns": options.pairs("--column", column, "item=Our code")}
+        asked |= {"items": items, "period": period, "lead_time": lead_time, "lead_time_unit": lead_time_unit}
+        asked |= {"leave_out": options.names(leave_out), "target": target, "shared": shared}
+        instance = spareopt.import_(file, folder, **asked, settings=options.settings_of(overrides))
+        console.warn(instance.warnings)
+        if as_json:
+            sizes = {name: len(getattr(instance, name)) for name in ("items", "locations")}
+            print(to_json(sizes | {"notes": instance.notes, "warnings": instance.warnings}), end="")
+        else:
+            print(*map(printable, instance.notes), sep="\n")
+            _wrote(instance, folder)
+
+
+def check(source: options.Source, overrides: options.Overrides = None, as_json: options.Json = False) -> None:
+    """Report every problem in an instance, and what was understood."""
+    with console.exit_status(as_json):
+        from spareopt.report.terminal import show_check
+        from spareopt.result import to_json
+
+        understood = spareopt.check(spareopt.read(source, options.settings_of(overrides)))
+        console.warn(understood["warnings"])
+        print(to_json(understood), end="") if as_json else show_check(understood)
+
+
+def example(
+    name: Annotated[str, Argument(metavar="NAME", help="small (a template), europe, dredging, olsson, lee or fleet.")],
+    folder: options.NewFolder,
+) -> None:
+    """Write a bundled instance."""
+    with console.exit_status():
+        _wrote(spareopt.example(name, folder), folder)
+
+
+def generate(
+    folder: options.NewFolder,
+    items: Annotated[int, Option(metavar="N", help="How many parts.")] = 20,
+    locations: Annotated[int, Option(metavar="J", help="How many warehouses, up to 16.")] = 14,
+    network: Annotated[str, Option(metavar="NAME", help="europe, or fleet: bases under a repair depot.")] = "europe",
+    seed: options.Seed = 0,
+) -> None:
+    """Write a test instance of any size."""
+    with console.exit_status():
+        _wrote(spareopt.generate(folder, items=items, locations=locations, network=network, seed=seed), folder)
+
+
+def _wrote(instance: "spareopt.Instance", folder: Path) -> None:
+    print(
+        f"Wrote {counted(len(instance.items), 'item')} and {counted(len(instance.locations), 'location')} to {folder}"
+    )

@@ -1,0 +1,39 @@
+"""The way through that every command on an instance shares: read, work, write, and show."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import spareopt
+from spareopt.cli import console, options
+
+if TYPE_CHECKING:
+    from spareopt import Instance, Result
+
+
+def run(
+    job: Callable[["Instance"], "Result"],
+    source: Path,
+    overrides: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+    stock: Path | None = None,
+) -> None:
+    with console.exit_status(as_json):
+        with console.working():
+            from spareopt.io.writing import check_results_place
+            from spareopt.report.terminal import show_result
+            from spareopt.result import to_json
+
+            instance = spareopt.read(source, options.settings_of(overrides))
+            console.warn(instance.warnings)
+            if out is not None:  # before the work, not after it
+                check_results_place(out, [*instance._sources, *([str(stock)] if stock else [])])
+            result = job(instance)
+        console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
+        if out is not None:
+            result.write(out)
+        if as_json:
+            print(to_json(result.summary), end="")
+        else:
+            show_result(result.instance, result.summary, result.tables, out)

@@ -1,0 +1,175 @@
+"""The commands that ask more than one plan can answer."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import spareopt
+from spareopt.cli import console, options
+from spareopt.cli.running import run
+
+
+def frontier(
+    source: options.Source,
+    target: Annotated[
+        str | None, Option(metavar="ROW|MEASURE", help="The target to vary.", show_default="the first")
+    ] = None,
+    values: Annotated[
+        list[str] | None, Option(metavar="A,B,C|LOW..HIGH", help="Its values.", show_default="around its own")
+    ] = None,
+    points: Annotated[int, Option(metavar="N", help="How many values a range has.")] = 20,
+    sweep: Annotated[
+        str | None,
+        Option(
+            metavar="INPUT",
+            help="Vary time_limit, lead_time, lateral_time, demand or a setting instead. A value like x1.5 multiplies.",
+        ),
+    ] = None,
+    stock: options.Today = None,
+    curves: Annotated[bool, Option("--curves", help="Also write each item's own curve.")] = False,
+    out: options.Out = None,
+    evaluator: options.Evaluator = "auto",
+    verify: Annotated[bool, Option(help="Check and repair the plans of a sweep.")] = True,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show cost against service, or against an input."""
+    asked: dict[str, Any] = {"target": target, "values": options.names(values) or None, "points": points}
+    asked |= {"sweep": sweep, "stock": stock, "curves": curves, "evaluator": evaluator, "verify": verify}
+    asked |= {"workers": workers, "cluster": cluster, "seed": seed}
+    run(lambda instance: spareopt.frontier(instance, **asked), source, overrides, out, as_json, stock)
+
+
+def design(
+    source: options.Source,
+    kept: Annotated[list[str] | None, Option("--open", metavar="NAME", help="Keep it open. Repeatable.")] = None,
+    shut: Annotated[list[str] | None, Option(metavar="NAME", help="Keep it shut. Repeatable.")] = None,
+    count: Annotated[int | None, Option(metavar="N", help="Open exactly this many.")] = None,
+    exhaustive: Annotated[
+        bool | None, Option("--exhaustive/--search", help="Try every set, or search.", show_default="all of up to 64")
+    ] = None,
+    stock: options.Today = None,
+    out: options.Out = None,
+    evaluator: options.Evaluator = "auto",
+    verify: options.Verify = True,
+    workers: options.Workers = None,
+    cluster: options.Cluster = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose which locations to open, and their stock."""
+    asked: dict[str, Any] = {"count": count, "exhaustive": exhaustive, "stock": stock, "evaluator": evaluator}
+    asked |= {"verify": verify, "workers": workers, "cluster": cluster, "seed": seed}
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Plan":
+        known = set(instance.locations["location"])
+        return spareopt.design(instance, open=options.names(kept, known), shut=options.names(shut, known), **asked)
+
+    run(job, source, overrides, out, as_json, stock)
+
+
+def schedule(
+    source: options.Source,
+    stock: options.StockFile,
+    cycle: Annotated[str, Option(metavar="H", help="Its length, such as 30 or '30 days'.")],
+    instants: Annotated[int | None, Option(metavar="K", help="How many reallocations; with a cost, at most.")] = None,
+    at: Annotated[list[str] | None, Option(metavar="T,T", help="Fix the first instants.")] = None,
+    step: Annotated[
+        str | None, Option(metavar="T", help="Between possible instants.", show_default="a time unit")
+    ] = None,
+    item: Annotated[
+        str | None, Option(metavar="NAME", help="Only this one.", show_default="all share the instants")
+    ] = None,
+    reallocation_cost: Annotated[str | None, Option(metavar="C", help="Of one. Their number is then chosen.")] = None,
+    variance: Annotated[
+        str, Option(metavar="NAME", help="corrected, or printed to reproduce the paper.")
+    ] = "corrected",
+    out: options.Out = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find when in a cycle to spread the stock anew."""
+    asked: dict[str, Any] = {"at": options.names(at), "step": step, "item": item, "variance": variance, "seed": seed}
+    asked["reallocation_cost"] = reallocation_cost
+    run(
+        lambda instance: spareopt.schedule(instance, stock, cycle, instants, **asked),
+        source,
+        overrides,
+        out,
+        as_json,
+        stock,
+    )
+
+
+def rebalance(
+    source: options.Source,
+    stock: Annotated[Path, Option(metavar="FILE", help="What is on hand today: item, location and stock.")],
+    horizon: Annotated[str, Option(metavar="T", help="How long it must last, such as '2 weeks'.")],
+    shortage_cost: Annotated[
+        str | None, Option(metavar="C", help="Of a unit short.", show_default="from the customers' costs")
+    ] = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    seed: options.UnusedSeed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find what to move where, from today's stock on hand."""
+    asked: dict[str, Any] = {"shortage_cost": shortage_cost, "workers": workers}
+    run(lambda instance: spareopt.rebalance(instance, stock, horizon, **asked), source, overrides, out, as_json, stock)
+
+
+def backtest(
+    source: options.Source,
+    split: Annotated[str, Option(metavar="SHARE", help="Of the periods, to plan on.")] = "0.5",
+    out: options.Out = None,
+    evaluator: options.Evaluator = "auto",
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Plan on the first part of the history, and replay the rest."""
+    asked: dict[str, Any] = {"split": split, "evaluator": evaluator, "workers": workers, "seed": seed}
+    run(lambda instance: spareopt.backtest(instance, **asked), source, overrides, out, as_json)
+
+
+def benchmark(
+    folders: Annotated[list[Path] | None, Argument(metavar="[INSTANCE]...", help="Folders or workbooks.")] = None,
+    suite: Annotated[str | None, Option(metavar="NAME", help="Bundled instances: quick, europe or fleet.")] = None,
+    method: Annotated[list[str] | None, Option(metavar="NAME", help=options.BENCH_METHODS)] = None,
+    evaluator: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run the methods with each. Repeatable.")
+    ] = None,
+    demands: Annotated[int | None, Option(metavar="N", help="Of the simulation that judges every plan.")] = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare methods, judging every plan by the same simulation."""
+    with console.exit_status(as_json):
+        with console.working():
+            from spareopt.report.terminal import show_benchmark
+
+            settings = options.settings_of(overrides)
+            instances = [spareopt.read(folder, {"name": str(folder)} | settings) for folder in folders or ()]
+            chosen: dict[str, Any] = {"methods": options.names(method)} if method else {}
+            results = spareopt.benchmark(
+                instances,
+                suite=suite,
+                evaluators=options.names(evaluator),
+                demands=demands,
+                workers=workers,
+                seed=seed,
+                out=out,
+                **chosen,
+            )
+        print(results.to_json(orient="records", indent=2)) if as_json else show_benchmark(results, out)

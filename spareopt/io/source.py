@@ -1,0 +1,175 @@
+"""Where an instance's tables are: the files of a folder, or the sheets of a workbook."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from spareopt.io.csv_file import read_csv, read_rows
+from spareopt.io.settings_file import SETTINGS, read_toml, settings_of
+from spareopt.io.text import guess_code_page, is_guessed, read_bytes
+from spareopt.io.workbook import SUFFIXES, Rows, is_workbook, read_workbook, sheet_of
+from spareopt.model.errors import InputError, Problems, listing, suggestion
+from spareopt.model.headers import squeezed
+from spareopt.model.instance import Instance
+from spareopt.model.schema import STOCK, TABLES, Table
+from spareopt.model.settings import code_page_of, overridden
+from spareopt.model.sheet import Sheet
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_BESIDES = ("settings", "stock", "guide")  # no tables of the instance, but no surprise either
+
+
+def read_instance(path: Path, overrides: Mapping[str, Any]) -> Instance:
+    if path.name.casefold() == SETTINGS and path.is_file():
+        path = path.parent
+    if path.is_dir():
+        return _read_folder(path, overrides)
+    if is_workbook(path) or (path.is_file() and path.suffix.casefold() in SUFFIXES):
+        return _read_book(path, overrides)
+    state = "is no workbook" if path.exists() else "does not exist"
+    raise InputError(
+        f"{path}: it {state}. Give a folder with {SETTINGS} and the tables, or a workbook with a sheet for each."
+    )
+
+
+def read_table_file(path: Path, table: Table, code_page: str | None = None) -> Sheet:
+    """A text file, or of a workbook the sheet with the table's name, or its only one."""
+    if not is_workbook(path):
+        return read_csv(path, table, code_page)
+    sheets = {name: rows for name, rows in read_workbook(path).items() if rows}
+    name = _by_table(sheets, path.name, [table]).get(table.name) or (next(iter(sheets)) if len(sheets) == 1 else None)
+    if name is None:
+        raise InputError(f"{path.name}: it has no sheet {table.name!r}. Rename one of {listing(sheets)}.")
+    return sheet_of(sheets[name], table, f"{path.name}, sheet {name!r}")
+
+
+def read_grids(path: Path, code_page: str | None = None) -> dict[str, tuple[Rows, str]]:
+    """The raw rows of each sheet, or of a text file under the name '', with how they were read."""
+    if is_workbook(path):
+        return {name: (rows, "") for name, rows in read_workbook(path).items()}
+    return {"": read_rows(path, code_page)}
+
+
+def _by_table(names: Iterable[str], place: str, tables: Iterable[Table], stem: Callable[[str], str] = str) -> dict:
+    """The name that stands for each table. A synonym counts only where the table's own name is absent."""
+    found, names = {}, list(names)
+    for table in tables:
+        for words in ([table.name], table.synonyms.split(",")):
+            same = [name for name in names if squeezed(stem(name)) in filter(None, map(squeezed, words))]
+            if len(same) > 1:
+                raise InputError(f"{place}: {listing(same)} are the same table. Remove all but one.")
+            if same:
+                found[table.name] = same[0]
+                break
+    return found
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """By name in lower case, without hidden files and a spreadsheet's locks."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be read ({error.strerror}). Check its permissions.") from None
+    return {path.name.casefold(): path for path in paths}
+
+
+def _read_folder(folder: Path, overrides: Mapping[str, Any]) -> Instance:
+    files, problems = files_in(folder), Problems()
+    names = [p.name for p in sorted(folder.iterdir()) if p.name.casefold() in files]
+    names = [name for name in names if Path(name).suffix.casefold() in (*_TEXT_SUFFIXES, *SUFFIXES)]
+    found = _by_table(names, str(folder), TABLES.values(), lambda name: Path(name).stem)
+    other = next((folder / name for name in names if Path(name).stem.casefold() == "settings"), None)
+    place, settings, unset = files.get(SETTINGS, other), dict(overrides), []
+    try:
+        settings = overridden(_folder_settings(place, folder, bool(overrides)), overrides)
+    except InputError as error:
+        unset = error.problems
+    given = code_page_of(settings)
+    texts = [folder / name for name in found.values() if Path(name).suffix.casefold() in _TEXT_SUFFIXES]
+    code_page = given or _common_code_page(texts)
+
+    readers = {
+        name: lambda table, file=file: read_table_file(folder / file, table, code_page) for name, file in found.items()
+    }
+    sheets = _read_tables(readers, lambda name: f"{name}.csv: it is missing from {folder}.", problems)
+    if unset:
+        raise InputError(*unset, *problems.errors)
+    if not given and (guessed := [s.place for s in sheets.values() if s.understood.startswith(code_page)]):
+        problems.warn(guessed_encoding(", ".join(guessed), code_page))
+    _warn_of_unused([name for name in names if not name.casefold().endswith(".txt")], found, problems)
+    instance = Instance._from_sheets(sheets, settings, place.name if place else SETTINGS, problems)
+    used = [folder / name for name in found.values()] + [files.get("stock.csv"), place]
+    instance._sources = tuple(str(path.resolve()) for path in used if path)
+    return instance
+
+
+def guessed_encoding(place: str, encoding: str) -> str:
+    return (
+        f"{place}: not Unicode, and read as {encoding}. If names look wrong, save as CSV (UTF-8), or give the "
+        "code page in the setting 'encoding', such as cp1250."
+        if is_guessed(encoding)
+        else ""
+    )
+
+
+def _common_code_page(paths: list[Path]) -> str:
+    try:
+        return guess_code_page([read_bytes(path) for path in paths])
+    except InputError:  # reported when that file is read
+        return "cp1252"
+
+
+def _folder_settings(path: Path | None, folder: Path, has_overrides: bool) -> dict[str, Any]:
+    if path is None and not has_overrides:
+        needs = 'time_unit = "year" and stockout = "emergency"'
+        raise InputError(f"{SETTINGS}: it is missing from {folder}. Add it, with lines such as {needs}.")
+    if path is None or path.suffix.casefold() == ".toml":
+        return {} if path is None else read_toml(path)
+    return settings_of(next(iter(read_grids(path).values()))[0], path.name)
+
+
+def _read_book(path: Path, overrides: Mapping[str, Any]) -> Instance:
+    book, problems = read_workbook(path), Problems()
+    found = _by_table(book, path.name, [*TABLES.values(), Table("settings", "", (), ())])
+    if "settings" not in found and not overrides:
+        raise InputError(
+            f"{path.name}: it has no sheet 'settings', only {listing(book)}. Add one, with keys such as time_unit in "
+            "its first column and their values beside them. If it is a demand history, use `spareopt import`."
+        )
+    place = f"{path.name}, sheet {found.get('settings', 'settings')!r}"
+    settings = overridden(settings_of(book.get(found.get("settings", ""), []), place), overrides)
+    readers = {
+        name: lambda table, sheet=sheet: sheet_of(book[sheet], table, f"{path.name}, sheet {sheet!r}")
+        for name, sheet in found.items()
+        # A template may keep the sheets that it does not need.
+        if name in TABLES and (TABLES[name].required or sum(any(c is not None for c in row) for row in book[sheet]) > 1)
+    }
+    sheets = _read_tables(readers, lambda name: f"{path.name}: it has no sheet {name!r}.", problems)
+    _warn_of_unused([name for name, rows in book.items() if rows], found, problems)
+    instance = Instance._from_sheets(sheets, settings, place, problems)
+    instance._sources = (str(path.resolve()),)
+    return instance
+
+
+def _read_tables(
+    readers: Mapping[str, Callable[[Table], Sheet]], missing: Callable[[str], str], problems: Problems
+) -> dict[str, Sheet]:
+    sheets = {}
+    for name, table in TABLES.items():
+        try:
+            if name in readers:
+                sheets[name] = readers[name](table)
+            elif table.required:
+                raise InputError(f"{missing(name)} Add it, with the columns {table.needs}.")
+        except InputError as error:
+            problems.errors += error.problems
+            problems.unreadable.add(name)
+    return sheets
+
+
+def _warn_of_unused(names: list[str], found: Mapping[str, str], problems: Problems) -> None:
+    unused = [name for name in names if name not in found.values() and squeezed(Path(name).stem) not in _BESIDES]
+    if unused:
+        absent = {*TABLES, STOCK.name} - set(found)
+        hint = next(filter(None, (suggestion(Path(name).stem, absent) for name in unused)), "")
+        problems.warn(f"These are no table of an instance, and are ignored: {listing(unused)}.{hint}")

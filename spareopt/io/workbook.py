@@ -1,0 +1,141 @@
+"""Workbooks: `.xlsx`, `.xls` and `.ods` in, and `.xlsx` out."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spareopt.io.header_row import find_header
+from spareopt.io.text import read_bytes
+from spareopt.model.errors import InputError
+from spareopt.model.limits import MOST_BYTES
+from spareopt.model.schema import Table
+from spareopt.model.sheet import Sheet
+
+SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+MOST_ROWS, MOST_LETTERS = 1_048_575, 32_767  # that a sheet and a cell of an .xlsx file can hold
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FAILED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)<')
+
+Rows = list[list[Any]]
+
+
+def is_workbook(path: Path) -> bool:
+    """By its first bytes: exports are often named for what they are not."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in (_ZIP, _COMPOUND)
+    except OSError:
+        return False
+
+
+def read_workbook(path: Path) -> dict[str, Rows]:
+    """Every sheet from its first cell. A blank is None."""
+    from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+
+    data = read_bytes(path)
+    try:
+        parts = _parts(data, path.name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        _restore_errors(parts, sheets)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a damaged file can make the reader panic, which is no Exception
+        marks = ("EncryptedPackage".encode("utf-16-le"), b"manifest:encryption-data")
+        if isinstance(error, PasswordError) or any(mark in data for mark in marks):
+            raise InputError(f"{path.name}: it is protected by a password. Save a copy without one.") from None
+        remedy = "Open it in a spreadsheet, and save it again."
+        raise InputError(f"{path.name}: it is damaged, cut short, or no workbook. {remedy}") from None
+    return {name: [list(map(_value, row)) for row in rows] for name, rows in sheets.items()}
+
+
+def _value(cell: Any) -> Any:
+    return None if isinstance(cell, str) and not cell.strip() else cell
+
+
+def _parts(data: bytes, name: str) -> zipfile.ZipFile | None:
+    parts = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(_ZIP) else None
+    if parts and sum(part.file_size for part in parts.infolist()) > 2 * MOST_BYTES:
+        raise InputError(f"{name}: it unpacks to more than {2 * MOST_BYTES:,} bytes. Save its tables as CSV files.")
+    return parts
+
+
+def _restore_errors(parts: zipfile.ZipFile | None, sheets: Mapping[str, Rows]) -> None:
+    """The reader gives a blank for a failed formula, and a blank would silently get a default."""
+    if parts is None or "xl/workbook.xml" not in parts.namelist():
+        return
+    from xml.etree.ElementTree import fromstring
+
+    targets = {link.get("Id"): link.get("Target", "") for link in fromstring(parts.read("xl/_rels/workbook.xml.rels"))}
+    for sheet in fromstring(parts.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
+        text, rows = parts.read("xl/" + targets[link].removeprefix("/xl/")), sheets.get(sheet.get("name", ""), [])
+        for letters, row, failure in _FAILED_CELL.findall(text) if b't="e"' in text and rows else ():
+            rows[int(row) - 1][column_number(letters.decode())] = failure.decode()
+
+
+def column_number(letters: str) -> int:
+    """`A` is 0, and `AA` 26."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper()))) - 1
+
+
+def sheet_of(rows: Rows, table: Table, place: str) -> Sheet:
+    if not any(cell is not None for row in rows for cell in row):
+        raise InputError(f"{place}: it is empty. Give it the columns {table.needs}.")
+    row = find_header(rows, table)[0]
+    header = pd.Index(["" if cell is None else cell for cell in rows[row]], dtype=object)
+    cells = pd.DataFrame(rows[row + 1 :], pd.RangeIndex(row + 2, len(rows) + 1), header, dtype=object)
+    return Sheet(place, cells, understood=f"header in row {row + 1}")
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """Text is always written as text, so no name can become a formula, a number or a date."""
+    import xlsxwriter
+
+    file = io.BytesIO()
+    book = xlsxwriter.Workbook(file, {"constant_memory": True})
+    book.set_properties({"created": datetime(2000, 1, 1)})  # the same tables give the same bytes
+    heading, as_text = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "@"})
+    as_date = book.add_format({"num_format": "yyyy-mm-dd"})
+    for name, table in tables.items():
+        if len(table) > MOST_ROWS:
+            raise InputError(
+                f"{name}: it has {len(table):,} rows, and a sheet holds {MOST_ROWS:,}. Write to a folder instead."
+            )
+        sheet = book.add_worksheet(name)
+        sheet.freeze_panes(1, 0)
+        for place, (header, column) in enumerate(table.items()):
+            top = column[:200].dropna().tolist()
+            width = min(max([len(str(header)), 8, *(len(cell) for cell in top if isinstance(cell, str))]), 80) + 3
+            is_text = bool(top) and all(isinstance(cell, str) for cell in top)
+            sheet.set_column(place, place, width, as_text if is_text else None)  # a 007 typed there stays 007
+            sheet.write_string(0, place, str(header), heading)
+        for row, cells in enumerate(zip(*(column.tolist() for _, column in table.items()), strict=True), start=1):
+            for place, cell in enumerate(cells):
+                _write(sheet, row, place, cell, as_text, as_date)
+    book.close()
+    return file.getvalue()
+
+
+def _write(sheet: Any, row: int, place: int, cell: Any, as_text: Any, as_date: Any) -> None:
+    if isinstance(cell, str):
+        if len(cell) > MOST_LETTERS:
+            raise InputError(f"{sheet.name}: {cell[:20]!r}... is too long for a cell. Write to a folder instead.")
+        if cell.startswith("<r>"):  # the writer would take it for its own markup
+            sheet.write_rich_string(row, place, cell[0], as_text, cell[1:])
+        elif cell:
+            sheet.write_string(row, place, cell)
+    elif isinstance(cell, bool):
+        sheet.write_boolean(row, place, cell)
+    elif isinstance(cell, int | float):
+        if cell - cell == 0:
+            sheet.write_number(row, place, cell)
+    elif isinstance(cell, date) and cell is not pd.NaT:
+        sheet.write_datetime(row, place, cell, as_date)

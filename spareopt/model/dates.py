@@ -1,0 +1,90 @@
+"""Dates as they are commonly spelled. A month, a quarter or a week stands for its first day."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+_NAMES = (
+    "january januar janvier januari enero gennaio", "february februar février februari febrero febbraio",
+    "march märz mrz mars maart mrt marzo", "april avril abril aprile", "may mai mei mayo maggio",
+    "june juni juin junio giugno", "july juli juillet julio luglio", "august août augustus agosto",
+    "september septembre septiembre settembre", "october oktober octobre octubre ottobre",
+    "november novembre noviembre", "december dezember décembre diciembre dicembre",
+)  # fmt: skip
+_TIME = re.compile(r"(?:t|\s+)\d{1,2}:\d{2}.*$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_PART_OF_YEAR = {"w": "week", "wk": "week", "week": "week", "cw": "week", "kw": "week", "q": "quarter"}
+_PART_OF_YEAR |= {"m": "month", "month": "month", "quarter": "quarter"}
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})")
+_SERIALS = range(20_000, 80_000)  # a spreadsheet's count of days, for the years 1954 to 2119
+
+
+def _plain(cell: object) -> str:
+    text = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
+    return _WEEKDAY.sub("", _TIME.sub("", " ".join(text.casefold().split())))
+
+
+def day_comes_first(cells: Iterable[object]) -> bool | None:
+    """What a column's own dates prove about `01/02/2024`, if anything."""
+    found = [match for cell in cells if isinstance(cell, str) and (match := _DAY_AND_MONTH.fullmatch(_plain(cell)))]
+    firsts, seconds = ({int(match[k]) for match in found} for k in (1, 3))
+    if max(firsts, default=0) > 12 or max(seconds, default=0) > 12:
+        return max(firsts) > 12
+    if len({match[4] for match in found}) > 1 and (firsts == {1}) != (seconds == {1}):
+        return firsts == {1}  # the first of each month, rather than the same few days of each January
+    return None
+
+
+def read_date(cell: object, day_first: bool | None = None) -> date:
+    """Raises ValueError with the reason."""
+    if isinstance(cell, date):
+        return cell.date() if isinstance(cell, datetime) else cell
+    text = _plain(cell)
+    if match := _DAY_AND_MONTH.fullmatch(text):
+        first, second = int(match[1]), int(match[3])
+        if day_first is None and match[2] != "." and first != second and max(first, second) <= 12:
+            raise ValueError("may have the day or the month first. Set date_order to day_first or month_first")
+        is_day = first > 12 or match[2] == "." if day_first is None else day_first
+        text = f"{_year(match[4])}-{second}-{first}" if is_day else f"{_year(match[4])}-{first}-{second}"
+    try:
+        found = _from_text(re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))
+    except (ValueError, OverflowError):
+        found = None
+    if found is None or not 1900 <= found.year < 2200:
+        raise ValueError("is not a date. Write it like 2024-03-31, or 2024-03 for a month")
+    return found
+
+
+def _from_text(text: str) -> date | None:
+    if re.fullmatch(r"\d{5}(?:\.\d+)?", text) and int(float(text)) in _SERIALS:
+        return date(1899, 12, 30) + timedelta(int(float(text)))
+    if re.fullmatch(r"\d{4}(?:\d{2}){1,2}", text):
+        return date(int(text[:4]), int(text[4:6]), int(text[6:] or 1))
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]+", text.replace("_", " "))
+    years = [number for number in numbers if len(number) == 4]
+    rest = [int(number) for number in numbers if len(number) < 3]
+    if len(words) > 1 or len(years) > 1 or len(years) + len(rest) < len(numbers):
+        return None
+    if not words:
+        in_order = len(rest) == 1 or (len(rest) == 2 and years == numbers[:1])
+        return date(int(years[0]), rest[0], [*rest, 1][1]) if years and in_order else None
+    if not years and (not rest or len(numbers[-1]) != 2):
+        return None
+    year = int(years[0]) if years else _year(str(rest.pop()))
+    if month := month_number(words[0]):
+        return date(year, month, [*rest, 1][0]) if len(rest) < 2 else None
+    if (part := _PART_OF_YEAR.get(words[0])) and len(rest) == 1:
+        if part == "week":
+            return date.fromisocalendar(year, rest[0], 1)
+        return date(year, rest[0] if part == "month" else 3 * rest[0] - 2, 1)
+    return None
+
+
+def month_number(word: str) -> int | None:
+    """Of a name or its first letters, in English or one of five other European languages."""
+    months = {k for k, names in enumerate(_NAMES, 1) for name in names.split() if name.startswith(word)}
+    return months.pop() if len(word) > 2 and len(months) == 1 else None
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000)

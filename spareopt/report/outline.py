@@ -1,0 +1,130 @@
+"""What is said of each kind of result, and in which order: the decision first."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from spareopt.model.errors import counted
+from spareopt.model.instance import Instance
+from spareopt.report import displays
+from spareopt.report.displays import Display, Summary, main_measure, money_per_time
+from spareopt.report.wording import amount, headline, measure, scope
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+class Section(NamedTuple):
+    title: str
+    displays: tuple[Display, ...] = ()
+    chart: str = ""  # its kind
+    is_brief: bool = False  # the terminal and a notebook show it too
+
+
+class Outline(NamedTuple):
+    verdict: str
+    figures: list[tuple[str, str, str]]  # a name, a value and a remark
+    sections: list[Section]
+    is_good: bool = True
+
+
+def outline(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    studies = {"frontier": _frontier, "backtest": _backtest, "schedule": _schedule, "rebalance": _rebalance}
+    return studies.get(summary["method"], _plan)(instance, summary, tables)
+
+
+def _service(instance: Instance, service: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    remarks = {"on_time": "of all demand", "fill_rate": "from the home's shelf"}
+    order = sorted(remarks, key=lambda name: name != main_measure(instance))
+    return [(name.capitalize().replace("_", " "), f"{service[name]:.2%}", remarks[name]) for name in order]
+
+
+def _plan(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    figures = [("Cost", amount(summary["cost"]["total"]), money_per_time(instance))]
+    units = f"{instance.settings.currency} in {counted(summary['units'], 'unit')}".strip()
+    figures.append(("Investment", amount(summary["investment"]), units))
+    verdict, sections = headline(summary), []
+    if summary["targets"]:
+        sections.append(Section("Targets", (displays.targets(summary),), is_brief=True))
+    if "open" in summary:
+        verdict = f"Open {counted(len(summary['open']), 'location')}: {', '.join(summary['open'])}. {verdict}"
+        sections.append(
+            Section("Cost by number of locations", (displays.warehouses(tables["warehouses"]),), "warehouses", True)
+        )
+    sections += [
+        Section("The network", chart="network"),
+        Section("Cost", chart="cost"),
+        Section("Service by customer", (displays.customers(instance, tables["customers"]),), "service"),
+        Section("The parts that matter most", (displays.items(tables["items"]),), "items"),
+    ]
+    if "today" in summary:
+        shown = displays.today(summary, tables["changes"]), displays.changes(tables["changes"])
+        sections.append(Section("Against today's stock", shown[: 1 + bool(len(tables["changes"]))], is_brief=True))
+    return Outline(
+        verdict, figures + _service(instance, summary["service"]), sections, summary["status"] != "infeasible"
+    )
+
+
+def _frontier(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    table, shown = tables["frontier"], (displays.frontier(summary, tables["frontier"]),)
+    if "sweep" in summary:
+        verdict = f"The best plan found for each of {counted(len(table), 'value')} of {summary['sweep']}."
+        return Outline(verdict, [], [Section(f"Cost against {summary['sweep']}", shown, "frontier", True)])
+    target, found = summary["target"], table[table["feasible"]]
+    name, near = target["measure"], found.iloc[(found["value"] - target["value"]).abs().argmin()]
+    asked, money = measure(name, near["value"], summary["time_unit"]), money_per_time(instance)
+    figures = [
+        ("Cost", amount(near["cost"]), f"{money}, at {asked}"),
+        ("Investment", amount(near["investment"]), f"at {asked}"),
+    ]
+    if name in ("on_time", "fill_rate") and pd.notna(near["marginal_cost"]):
+        figures.append(("One more point", amount(near["marginal_cost"]), money))
+    if today := summary.get("today"):
+        reached = measure(name, today["value"], summary["time_unit"])
+        figures.append(("Today's stock", amount(today["cost"]["total"]), f"{money}, at {reached}"))
+    verdict = (
+        f"{counted(len(found), 'plan')} for {name} ({scope(target)}), by the evaluator '{summary['evaluator']}'. "
+        "They are not simulated: solve for the value that you choose."
+    )
+    sections = [
+        Section("Cost against service", shown, "frontier", True),
+        Section("Marginal cost", chart="marginal_cost"),
+    ]
+    return Outline(verdict, figures, sections)
+
+
+def _backtest(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    units = counted(summary["replayed_units"], "unit")
+    verdict = (
+        f"Planned on {counted(summary['periods']['planned'], 'period')}, and replayed on the "
+        f"{summary['periods']['replayed']:,} from {summary['split']}, with {units}."
+    )
+    figures = [
+        (name, f"{summary[key]['fill_rate']:.1%}", "fill rate")
+        for name, key in (("Promised", "predicted"), ("Achieved", "replayed"))
+    ]
+    figures.append(("Investment", amount(summary["investment"]), f"in {counted(summary['units'], 'unit')}"))
+    sections = [Section("Promised and achieved", (displays.backtest(summary),), "promise", True)]
+    return Outline(verdict, figures, [*sections, Section("Where it fell short", (displays.misses(tables["items"]),))])
+
+
+def _schedule(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    unit, instants = summary["time_unit"], ", ".join(f"{instant:.6g}" for instant in summary["instants"])
+    verdict = f"Reallocate at {unit} {instants}" if instants else "Do not reallocate"
+    simulated = f"simulated: {summary['simulated']:.4g} ± {summary['half_width']:.2g}"
+    figures = [("Backorders", f"{summary['backorders']:.4g}", f"just before each instant and at the end; {simulated}")]
+    figures.append(("Waiting", f"{summary['backorder_time']:.4g}", f"units times {unit}s, in a cycle"))
+    sections = (
+        [Section("By number of instants", (displays.counts(tables["counts"]),), "", True)] if "counts" in tables else []
+    )
+    sections.append(Section("Levels to restore", (displays.levels(tables["levels"]),), is_brief=True))
+    return Outline(f"{verdict}, in a cycle of {summary['cycle']:.6g}.", figures, sections)
+
+
+def _rebalance(instance: Instance, summary: Summary, tables: Tables) -> Outline:
+    verdict = f"Move {counted(summary['units'], 'unit')}, in {counted(summary['moves'], 'move')}."
+    short = summary["backorders"]
+    figures = [("Units short", f"{short['after']:.4g}", f"expected in the horizon, down from {short['before']:.4g}")]
+    figures.append(("Gain", amount(summary["gain"]), f"after lane costs of {amount(summary['lane_cost'])}"))
+    sections = [Section("Moves", (displays.moves(tables["moves"]),), is_brief=True)]
+    return Outline(verdict if summary["moves"] else "No move gains more than it costs.", figures, sections)

@@ -1,0 +1,129 @@
+"""Charts of studies that compare plans."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spareopt.model.instance import Instance
+from spareopt.model.schema import SHARES
+from spareopt.report.canvas import BLUE, GREY, ORANGE, PALE, RED, Chart, canvas, label, percents, short_numbers, styled
+from spareopt.report.displays import main_measure, money_per_time
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def _finish(axes: Any, title: str, across: str, is_share: bool = False) -> None:
+    axes.set(title=label(title, 50), xlabel=label(across, 50))
+    axes.yaxis.set_major_formatter(percents() if is_share else short_numbers())
+    axes.grid()
+
+
+@styled
+def frontier(instance: Instance, summary: Mapping[str, Any], tables: Tables) -> Chart:
+    if "sweep" in summary:
+        return _sweep(instance, summary["sweep"], tables["frontier"])
+    table, target, today = tables["frontier"], summary["target"], summary.get("today")
+    is_budget = target["measure"] == "investment"
+    second = instance.settings.objective if is_budget and instance.settings.objective in table else "investment"
+    chart, panels = canvas(3.4, 2)
+    for axes, name in zip(
+        panels, ("cost", main_measure(instance) if is_budget and second == "cost" else second), strict=True
+    ):
+        axes.plot(table["value"], table[name], "o-", ms=3.5, color=BLUE, label="best plan found")
+        own = table[np.isclose(table["value"], target["value"], rtol=1e-9, atol=0)]
+        if len(own):
+            axes.plot(own["value"], own[name], "o", ms=10, mfc="none", color=BLUE, label="the target")
+        if today:
+            figures = today | today["service"] | {"cost": today["cost"]["total"]}
+            axes.plot(today["value"], figures[name], "D", color=RED, label="today's stock")
+        title = f"Cost, {money_per_time(instance)}" if name == "cost" else name.capitalize().replace("_", " ")
+        _finish(axes, title, target["measure"].replace("_", " "), name in SHARES)
+        axes.xaxis.set_major_formatter(percents() if target["measure"] in SHARES else short_numbers())
+    chart.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return chart
+
+
+def _sweep(instance: Instance, name: str, table: pd.DataFrame) -> Chart:
+    chart, panels = canvas(3.4, 2)
+    for axes, figure in zip(panels, ("cost", main_measure(instance)), strict=True):
+        axes.plot(table[figure], "o-", color=BLUE, label="planned anew")
+        if f"today_{figure}" in table:
+            axes.plot(table[f"today_{figure}"], "D--", ms=4, color=RED, label="today's stock")
+        step = 1 + len(table) // 9
+        axes.set_xticks(table.index[::step], [label(value, 10) for value in table["value"][::step]])
+        title = f"Cost, {money_per_time(instance)}" if figure == "cost" else figure.capitalize().replace("_", " ")
+        _finish(axes, title, name.replace("_", " "), figure in SHARES)
+    chart.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return chart
+
+
+@styled
+def marginal_cost(instance: Instance, summary: Mapping[str, Any], tables: Tables) -> Chart:
+    table, measure = tables["frontier"], summary["target"]["measure"]
+    chart, axes = canvas(2.6)
+    axes.plot(table["value"], table["marginal_cost"], "o-", ms=3.5, color=ORANGE)
+    _finish(axes, money_per_time(instance), measure.replace("_", " "))
+    axes.xaxis.set_major_formatter(percents() if measure in SHARES else short_numbers())
+    return chart
+
+
+@styled
+def warehouses(instance: Instance, summary: Mapping[str, Any], tables: Tables) -> Chart:
+    table = tables["warehouses"]
+    chart, axes = canvas(3.4)
+    axes.plot(table["count"], table["cost_without_laterals"], "o--", color=ORANGE, label="planned without laterals")
+    axes.plot(table["count"], table["cost"], "o-", color=BLUE, label="planned with laterals")
+    axes.plot(
+        *table.loc[table["chosen"], ["count", "cost"]].to_numpy().T, "o", ms=13, mfc="none", color=BLUE, label="chosen"
+    )
+    axes.set_xticks(table["count"][:: 1 + len(table) // 25])
+    _finish(axes, f"Total cost, {money_per_time(instance)}", "open locations")
+    chart.legend(loc="outside lower center", ncols=3)
+    return chart
+
+
+@styled
+def methods(table: pd.DataFrame) -> Chart:
+    """Each method's objective over the best, by instance."""
+    table = table[table["objective"].notna()].reset_index(drop=True)
+    gaps = table["gap_to_best"].fillna(0)
+    is_twice = table.duplicated(["instance", "method"], keep=False)
+    names = table["method"] + (" (" + table["evaluator"] + ")").where(is_twice, "")
+    names = (
+        table["instance"].map(lambda name: label(name, 20)) + ": " + names if table["instance"].nunique() > 1 else names
+    )
+    chart, (left, right) = canvas(1.2 + 0.26 * max(len(table), 2), 2, sharey=True, width_ratios=[3, 2])
+    bars = left.barh(table.index, gaps, 0.65, color=[BLUE if met else PALE for met in table["met"]])
+    texts = [f"{gap:+.2%}" + ("" if met else ", misses") for gap, met in zip(gaps, table["met"], strict=True)]
+    for bar, text in zip(bars, texts, strict=True):
+        spot = max(bar.get_width(), 0), bar.get_center()[1]
+        left.annotate(text, spot, (4, 0), textcoords="offset points", va="center", color=GREY)
+    left.set_yticks(table.index, [label(name, 48) for name in names])
+    left.set(title="Objective over the best", ylim=(max(len(table), 1) - 0.4, -0.6))
+    left.set_xlim(min(gaps.min() * 1.1, 0) if len(gaps) else 0, max(gaps.max(), 0.01) * 1.35 if len(gaps) else 1)
+    left.xaxis.set_major_formatter(percents())
+    right.barh(table.index, table["seconds"].astype(float), 0.65, color=GREY)
+    right.set_title("Seconds")
+    for axes in (left, right):
+        axes.grid(axis="x")
+    return chart
+
+
+@styled
+def promise(instance: Instance, summary: Mapping[str, Any], tables: Tables) -> Chart:
+    chart, (left, right) = canvas(2.2, 2, sharey=True, width_ratios=[3, 2])
+    plans = {"spareopt": summary, "plain Poisson": summary["poisson"]}
+    for shift, key, name, colour in ((-0.19, "predicted", "promised", PALE), (0.19, "replayed", "achieved", BLUE)):
+        values = [plan[key]["fill_rate"] for plan in plans.values()]
+        bars = left.barh(np.arange(2) + shift, values, 0.36, color=colour, label=name)
+        left.bar_label(bars, [f"{value:.1%}" for value in values], padding=3, color=GREY)
+    left.set_yticks(range(2), plans)
+    left.set(title="Fill rate", xlim=(0, 1.13), ylim=(1.6, -0.6))
+    left.xaxis.set_major_formatter(percents())
+    right.barh(range(2), [plan["investment"] for plan in plans.values()], 0.5, color=GREY)
+    right.set_title("Investment")
+    right.xaxis.set_major_formatter(short_numbers())
+    chart.legend(loc="outside lower center", ncols=2)
+    return chart

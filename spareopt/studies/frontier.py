@@ -1,0 +1,196 @@
+"""`frontier`: cost and investment over a range of one target, or of one input."""
+
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spareopt.evaluators.registry import choose_evaluator, flag_warnings
+from spareopt.item_evaluator import ItemEvaluator
+from spareopt.model.errors import Infeasible, InputError, listing, suggestion, whole_number
+from spareopt.model.goals import limit_of
+from spareopt.model.instance import Instance
+from spareopt.model.pool import Floats, Integers
+from spareopt.model.schema import MEASURES, SHARES
+from spareopt.model.settings import keyword
+from spareopt.model.units import argument
+from spareopt.optimize.cluster import workers_for
+from spareopt.optimize.infeasible import check_reach
+from spareopt.optimize.methods import prepared
+from spareopt.optimize.problem import Clock
+from spareopt.optimize.reach import reach_of
+from spareopt.optimize.tradeoff import trade_off
+from spareopt.optimize.workers import Workers
+from spareopt.plan import Plan
+from spareopt.planning import Stock, evaluate, today_of
+from spareopt.reading import Source, as_instance
+from spareopt.result import Result, records
+from spareopt.studies.sweep import FIGURES, sweep_input
+
+MOST_POINTS = 200
+
+
+def frontier(
+    instance: Source,
+    *,
+    target: int | str | None = None,
+    values: Iterable[Any] | None = None,
+    points: int = 20,
+    sweep: str | None = None,
+    stock: Stock | None = None,
+    curves: bool = False,
+    evaluator: str = "auto",
+    verify: bool = True,
+    workers: int | None = None,
+    cluster: str | None = None,
+    seed: int = 0,
+) -> Result:
+    """The table `frontier`, with a row for each value of one target. Its figures are the evaluator's.
+
+    `target` is a row of `targets`, counted from 1, or a measure. `values` default to so many `points` around the
+    target's own; one entry `low..high` gives that range. `stock` is today's. With `curves`, a table of that name has
+    each item's own points.
+
+    With `sweep`, the values are those of an input instead, and each gets a whole `solve`: `time_limit`, `lead_time`,
+    `lateral_time`, `demand`, or any setting. A value such as `x1.5` multiplies what the instance has.
+    """
+    started, instance = time.perf_counter(), as_instance(instance)
+    given = None if values is None else [values] if isinstance(values, str) else list(values)
+    today = None if stock is None else evaluate(instance, stock, evaluator=evaluator, workers=workers)
+    if sweep is None:
+        instance, row = _with_target(instance, target)
+        values_near = partial(_values, instance, row, given, whole_number("points", points, 2, MOST_POINTS))
+        found, tables = _of_target(instance, row, values_near, today, curves, evaluator, workers, cluster)
+    elif target is not None or curves:
+        raise InputError("sweep: it varies an input, and cannot go with a target or with curves. Choose one.")
+    else:
+        options = {"evaluator": evaluator, "verify": verify, "workers": workers, "cluster": cluster, "seed": seed}
+        found, tables = sweep_input(instance, sweep, given, today, options)
+    head = {"format": instance.settings.format, "method": "frontier", "time_unit": instance.settings.time_unit}
+    summary = head | found | {"points": records(tables["frontier"])}
+    summary |= {"warnings": instance.warnings + found["warnings"], "seconds": round(time.perf_counter() - started, 3)}
+    return Result(instance, summary, tables, today._sources if today else ())
+
+
+def _with_target(instance: Instance, target: int | str | None) -> tuple[Instance, int]:
+    """A measure that has no target gets one over all demand."""
+    targets = instance.targets
+    if target is not None and (not isinstance(target, str) or target.isdigit()):
+        if targets.empty:
+            raise InputError(f"target: {target!r} is a row, and there are no targets. Give a measure.")
+        return instance, whole_number("target", int(target) if isinstance(target, str) else target, 1, len(targets)) - 1
+    measure = str(keyword(target or next(iter(targets["measure"]), "on_time")))
+    if measure not in MEASURES:
+        remedy = f"Give a row of the targets, or one of {listing(MEASURES)}."
+        raise InputError(f"target: {target!r} is not known.{suggestion(measure, MEASURES)} {remedy}")
+    if measure in targets["measure"].tolist():
+        return instance, targets["measure"].tolist().index(measure)
+    added = pd.DataFrame({"measure": [measure], "value": 0.95 if measure in SHARES else 0.0})
+    return instance.replace(targets=pd.concat([targets, added], ignore_index=True)), len(targets)
+
+
+def _values(instance: Instance, row: int, given: list[Any] | None, points: int, free: float = np.inf) -> np.ndarray:
+    """From loose to tight. A range is even in the log of what the target allows.
+
+    `free` is what a plan needs of that when it ignores the target. The default range always goes well beyond it.
+    """
+    measure, value = instance.targets["measure"][row], instance.targets["value"][row]
+    is_share, is_range = measure in SHARES, given is not None and len(given) == 1 and ".." in str(given[0])
+    cells = str(given[0]).split("..", 1) if given and is_range else given or []
+    values = np.array([argument("values", cell, MEASURES[measure], instance.settings.time_unit) for cell in cells])
+    if (is_share and (values >= 1).any()) or len(values) > MOST_POINTS:
+        raise InputError(f"values: give up to {MOST_POINTS}, and shares below 1, such as 0.95 or 95%.")
+    allowed = 1 - values if is_share else values
+    if not len(values):
+        now = 1 - value if is_share else value
+        if now == 0:
+            raise InputError(f"values: there is no {measure} to vary around. Give a range, such as 1..10.")
+        loosest = min(4 * now, 0.9 if is_share else np.inf, max(now, 1.2 * free))
+        allowed = np.array([1.5 * now, 0.5 * now] if measure == "investment" else [loosest, 0.2 * min(now, free)])
+    if is_range or not len(values):
+        spaced: Any = np.geomspace if allowed.min() > 0 and measure != "investment" else np.linspace
+        allowed, inner = spaced(allowed[0], allowed[1], points), slice(1, -1) if is_range else slice(None)
+        short = np.array([float(f"{amount:.3g}") for amount in allowed[inner]])
+        allowed[inner] = short if len(set(short)) == len(short) else allowed[inner]
+        if not len(values) and points > 2:  # the target itself is one of them
+            allowed[np.abs(allowed - now).argmin()] = now
+    allowed = np.unique(allowed)[::-1]
+    return (1 - allowed).round(12) if is_share else allowed
+
+
+def _of_target(
+    instance: Instance,
+    row: int,
+    values_near: Callable[..., np.ndarray],
+    today: Plan | None,
+    curves: bool,
+    evaluator: str,
+    workers: int | None,
+    cluster: str | None,
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    chosen, target, values = choose_evaluator(evaluator, instance), instance.targets.loc[row], values_near()
+    with workers_for(workers, cluster) as threads:
+        catalogue, problem = prepared(instance, "milp", chosen, threads, Clock())
+        is_varied, reach = (catalogue.goals.rows["target"] == row).to_numpy(), reach_of(problem)
+
+        def limits_at(values: np.ndarray) -> list[Floats]:
+            return [np.where(is_varied, limit_of(v, target["measure"] in SHARES), problem.limits) for v in values]
+
+        problem.limits = limits_at(values)[0]
+        check_reach(problem, reach, catalogue)
+        plans = trade_off(problem, reach, limits_at(values))
+        free = np.inf if plans[0] is None else problem.totals(problem.values(plans[0]))[is_varied].max()
+        is_flat = 0 < free < limits_at(values)[len(values) * 2 // 3][is_varied].min()  # the target holds by itself
+        if is_flat and not np.array_equal(values, tighter := values_near(free)):
+            values, plans = tighter, trade_off(problem, reach, limits_at(tighter))
+    found = [point for point, plan in enumerate(plans) if plan is not None]
+    if not found:
+        raise Infeasible("No value of the target can be met within the limits on stock. Give looser values.")
+    levels = np.array([catalogue.levels(problem.curves, plans[point] or []) for point in found])
+    by_item = _by_item(instance, chosen.name, levels, Workers(workers))
+
+    demand, units = by_item["demand"][0], levels.sum(axis=2)
+    figures = {name: by_item[name] @ demand / max(demand.sum(), 1e-300) for name in SHARES}
+    figures |= {"cost": by_item["cost"].sum(axis=1) + instance.locations["fixed_cost"].sum()}
+    figures |= {"investment": units @ catalogue.stocking.price, "units": units.sum(axis=1)}
+    table = pd.DataFrame(figures | {"backorders": by_item["backorders"].sum(axis=1)}, found)[list(FIGURES)]
+    # A point is a hundredth of a share, and one unit of anything else.
+    step = 0.01 if target["measure"] in SHARES else 1.0 if target["measure"] == "investment" else -1.0
+    slopes = np.gradient(table["cost"] - table["cost"].iloc[0], values[found]) * step if len(found) > 1 else np.nan
+    table = table.assign(marginal_cost=slopes).reindex(range(len(values)))
+    table.insert(0, "value", values)
+    table.insert(1, "feasible", table["cost"].notna())
+
+    summary = {"evaluator": chosen.name, "target": records(instance.targets.loc[[row]])[0]}
+    summary["warnings"] = flag_warnings(problem.flags, chosen)
+    if today is not None:
+        own = evaluate(instance, today, evaluator=evaluator, workers=workers).targets["predicted"]
+        reached = own[is_varied[catalogue.goals.rows["target"] >= 0]]
+        worst = reached.min() if target["measure"] in SHARES else reached.max()
+        summary["today"] = today_of(today) | {"value": float(worst)}
+    tables = {"frontier": table}
+    return summary, tables | ({"curves": _curves(instance, values[found], levels, by_item)} if curves else {})
+
+
+def _by_item(instance: Instance, evaluator: str, levels: Integers, workers: Workers) -> dict[str, np.ndarray]:
+    """Arrays [point, item]."""
+    figures = ItemEvaluator(instance, evaluator)
+    jobs = [(name, levels[:, item]) for item, name in enumerate(instance.items["item"])]
+    found = workers.map("Evaluating", figures, jobs)
+    return {
+        name: np.broadcast_to(np.array(column).T, levels.shape[:2])
+        for name, column in zip(found[0]._fields, zip(*found, strict=True), strict=True)
+    }
+
+
+def _curves(instance: Instance, values: np.ndarray, levels: Integers, by_item: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Each item's stock at the loosest value, and at every value where it changes."""
+    item, point = np.nonzero(np.diff(levels, axis=0, prepend=-1).any(axis=2).T)
+    units, price = levels[point, item].sum(axis=1), instance.items["price"].fillna(0).to_numpy()[item]
+    table = {"item": instance.items["item"].to_numpy()[item], "value": values[point], "units": units}
+    table |= {"investment": units * price} | {name: figure[point, item] for name, figure in by_item.items()}
+    stock = {f"stock at {name}": levels[point, item, k] for k, name in enumerate(instance.locations["location"])}
+    return pd.DataFrame(table | stock)

@@ -1,0 +1,1 @@
+"""Moving stock between locations: when in a cycle, and what today."""

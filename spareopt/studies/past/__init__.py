@@ -1,0 +1,1 @@
+"""From a demand history to an instance, and back over that history with a plan."""

@@ -1,0 +1,1 @@
+"""Which locations to open."""
