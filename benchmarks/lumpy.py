@@ -41,7 +41,7 @@ def accuracy() -> None:
             for seed in SEEDS:
                 target = {"measure": ["on_time"], "value": np.random.default_rng(seed).uniform(0.7, 0.98)}
                 instance = lumpy(make(seed, stockout=stockout)[0], seed).replace(targets=target)
-                plan = spareopt.solve(instance, method="greedy", verify=False)
+                plan = spareopt.solve(instance, verify=False)
                 simulated = spareopt.simulate(instance, plan, demands=2_000_000).customers
                 errors.append((plan.customers[["fill_rate", "on_time"]] - simulated[["fill_rate", "on_time"]]).abs())
             shown = (f"{name} {own.mean():.4f} / {own.max():.3f}" for name, own in pd.concat(errors).items())

@@ -25,7 +25,7 @@ def candidates(items: int, locations: int, seed: int, network: str = "europe") -
 
 def search() -> None:
     """The search against a whole solve of every set of 8 candidates."""
-    for seed, items in enumerate((6, 20, 60, 150)):
+    for seed, items in enumerate((5, 20, 100)):
         instance, best = candidates(items, 8, seed), np.inf
         names = instance.locations["location"]
         found = spareopt.design(instance, exhaustive=False, verify=False)

@@ -6,11 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import spareopt
+from spareopt.cli.commands import app
 
 DATA = Path(__file__).with_name("data")
 ROOT = Path(__file__).parents[1]
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def with_lumps(instance, ratio):
+    """Variances that are this many times the rates."""
+    return instance.replace(demand=instance.demand.assign(variance=instance.demand["rate"] * ratio))
 
 
 def targets(*rows):

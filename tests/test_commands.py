@@ -6,14 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
+from builders import run
 
 import spareopt
-from spareopt.cli.commands import app
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
 def test_solve_then_evaluate_and_simulate_its_stock(shop, tmp_path):

@@ -24,16 +24,16 @@ def _prepare(pool: Pool) -> State:
 @plain
 def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
     bands, lead_time, stock = state.bands, supply.lead_time[site], supply.stock[site]
-    start, end, more = bands.first[site], bands.first[site + 1], chance_of_more(pool.sites[site].order_size)
+    start, end, more = bands.first[site], bands.first[site + 1], _more_at(pool, state, site, stock)
     rate = larger(state.shelf_rate[site], TINY)
     for band in range(start, end):
         bands.slowed[band] = smaller(bands.rate[band] / rate, 1.0) if pool.backorder else vector(0.0)
     orders, own = rate * (1 - more) * lead_time, smaller(state.own_rate[site] / rate, 1.0)
     arrays = bands.age[start:end], bands.slowed[start:end], bands.beyond[start:end], bands.waited[start:end]
-    shelf = lumpy_shelf(stock, pool.sites[site].hold_back, vector(more), orders, own, *arrays)
+    shelf = lumpy_shelf(stock, pool.sites[site].hold_back, more, orders, own, *arrays)
     for band in range(start, end):
-        is_possible = if_above(lead_time, bands.wait[band] * (1 + 1e-9), 1.0, 0.0)
-        is_possible = is_possible if pool.backorder and not pool.exponential else vector(1.0)
+        longest = bands.wait[band] * (1 + 1e-9) * (not pool.exponential) if pool.backorder else -1.0
+        is_possible = if_above(lead_time, longest, 1.0, 0.0)
         bands.beyond[band] = larger(bands.beyond[band] * is_possible, TINY)
         bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
     if len(state.links.in_order):
@@ -41,7 +41,7 @@ def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Ve
     home, depot = 0, pool.sites[site].supplier
     for index, step in enumerate(pool.steps[: len(state.links.tilt)]):
         home = home if step.depth else step.site
-        if step.site == site and step.order_size != pool.sites[site].order_size:
+        if step.site == site:
             state.links.tilt[index] = _tilt(shelf, more, chance_of_more(step.order_size))
         elif step.site == depot and home == site:
             # A home that is out has ordered its usual stock on hand in addition, from the depot that is now asked.
@@ -49,6 +49,19 @@ def _solve_site(pool: Pool, supply: Supply, state: State, site: int) -> tuple[Ve
             left = larger((1.0 - out) * exp(0.0 - taken * supply.running_out[depot]), 1e-12)
             state.links.tilt[index] = larger((1.0 - left) * (1.0 + 1e-12 - out) / (left * out), 1.0)
     return shelf.empty, shelf.refusing
+
+
+@plain
+def _more_at(pool: Pool, state: State, site: int, stock: Vector) -> Vector:
+    """One order size for all who ask a site. It keeps their variance, or where stock is small their rate of orders."""
+    if len(state.links.tilt) == 0:
+        return vector(chance_of_more(pool.sites[site].order_size))
+    units, orders = vector(TINY), vector(TINY)
+    for step in pool.steps:
+        if step.site == site:
+            weight = step.rate * 0.25**step.depth / (stock + step.order_size)
+            units, orders = units + weight * step.order_size, orders + weight
+    return larger(1.0 - orders / units, 1e-9)
 
 
 @plain
@@ -66,7 +79,7 @@ def _respond(pool: Pool, supply: Supply, state: State, site: int, shelf: Shelf, 
 
 
 @plain
-def _tilt(shelf: Shelf, usual: float, more: float) -> Vector:
+def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
     """The odds that a unit is refused, against those for the site's usual order size.
 
     That takes E[more^(X-1)] for the units X on hand. Its log, over 1 - more, is known at the usual size and at 1.
@@ -75,7 +88,7 @@ def _tilt(shelf: Shelf, usual: float, more: float) -> Vector:
     at_usual = log(smaller(larger(shelf.last / stocked, 1e-200), 1.0))
     known, at_one = at_usual * (-1 / (1 - usual)), larger(shelf.on_hand / stocked - 1.0, 0.0)
     exponent = (known + (larger(at_one, known) - known) * ((more - usual) / (1 - usual))) * (more - 1)
-    exponent = smaller(exponent, at_usual) if more < usual else larger(exponent, at_usual)
+    exponent = if_above(usual, more, smaller(exponent, at_usual), larger(exponent, at_usual))
     refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), TINY), 1.0)
     return refused * (1.0 + 1e-12 - shelf.refusing) / (shelf.refusing * (1.0 + 1e-12 - refused))
 

@@ -106,6 +106,7 @@ def quantity(cell: object, kind: Kind, base: str, decimal: str = ".", bare: floa
             value *= 0.01 * bare
         else:
             value *= factor(unit, kind, base) if _PIECES.sub("", unit).strip() else bare
+        value = float(f"{value:.15g}") if "%" in unit else value  # 95.5% is 0.955 to the last digit
     if not math.isfinite(value):
         raise ValueError("is not a finite number")
     return value

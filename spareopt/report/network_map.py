@@ -36,12 +36,12 @@ def network(instance: Instance, summary: Mapping[str, Any], tables: Mapping[str,
     chart, axes = canvas(6.2 if len(where) > 30 else 4.4 if len(where) > 1 else 2)
     handles = [Line2D([], [], marker="s", ls="", color=INK, label="location, by units of stock")]
     handles.append(Line2D([], [], marker="o", ls="", color=SKY, label="customer, by demand"))
-    style: dict[str, Any]
-    for edges, name, style in (
+    kinds: Any = (
         (homes, "from its home", {"color": PALE if len(homes) > 40 else GREY, "lw": 0.8}),
         (laterals[: 4 * MOST_LATERALS], "lateral", {"color": GREY, "lw": 0.7, "ls": (0, (2, 3))}),
         (supply, "supply", {"color": INK, "lw": 1.0}),
-    ):
+    )
+    for edges, name, style in kinds:
         if segments := [(where[a], where[b]) for a, b in edges if a in where and b in where]:
             axes.add_collection(LineCollection(segments, zorder=1, **style))
             handles.append(Line2D([], [], label=name, **style))

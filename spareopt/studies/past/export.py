@@ -14,7 +14,7 @@ from spareopt.io.source import guessed_encoding, read_grids
 from spareopt.model import units
 from spareopt.model.columns import Reader, decimal_mark
 from spareopt.model.errors import InputError, Problems, listing, suggestion
-from spareopt.model.headers import squeezed, unit_of
+from spareopt.model.headers import split_header, squeezed, unit_of
 from spareopt.model.layout import drop_totals
 from spareopt.model.settings import Settings
 from spareopt.model.sheet import Sheet, as_name
@@ -63,8 +63,8 @@ def _layouts(path: Path, hints: Hints, settings: Settings) -> tuple[dict[str, La
     for name, (rows, understood) in grids.items():
         place = f"{path.name}, sheet {name!r}" if name else path.name
         # A column that the user names need only be in one of the tables.
-        cells = {squeezed(cell) for row in rows[:30] for cell in row}
-        own = {k: v for k, v in hints.columns.items() if k not in FACTS or len(v) < 3 or squeezed(v) in cells}
+        cells = {squeezed(text) for row in rows[:30] for cell in row for text in (cell, split_header(cell)[0])}
+        own = {k: v * (k not in FACTS or len(v) < 3 or squeezed(v) in cells) for k, v in hints.columns.items()}
         try:
             layout = find_layout(rows, place, hints._replace(columns=own))
         except InputError as error:
