@@ -12,7 +12,7 @@ from networks import random_bases
 
 import spareopt
 
-SEEDS = range(1000, 1040)
+SEEDS = range(1000, 1024)
 FAMILIES = {
     "laterals": random_bases,
     "every base lends to all": partial(random_bases, lenders=9),
@@ -34,18 +34,23 @@ def lumpy(instance: spareopt.Instance, seed: int) -> spareopt.Instance:
 
 
 def accuracy() -> None:
-    """The error by base, mean / largest, against 2 million simulated units. Stock is a plan's for 70 to 98% on time."""
+    """The error by base, mean / largest, against a million simulated units. Stock is a plan's for 70 to 98% on time."""
     for stockout in ("emergency", "backorder"):
+        overall = []
         for family, make in FAMILIES.items():
             errors = []
             for seed in SEEDS:
                 target = {"measure": ["on_time"], "value": np.random.default_rng(seed).uniform(0.7, 0.98)}
                 instance = lumpy(make(seed, stockout=stockout)[0], seed).replace(targets=target)
                 plan = spareopt.solve(instance, verify=False)
-                simulated = spareopt.simulate(instance, plan, demands=2_000_000).customers
+                simulated = spareopt.simulate(instance, plan, demands=1_000_000).customers
+                overall.append(
+                    abs(plan.service["on_time"] - np.average(simulated["on_time"], weights=simulated["demand"]))
+                )
                 errors.append((plan.customers[["fill_rate", "on_time"]] - simulated[["fill_rate", "on_time"]]).abs())
             shown = (f"{name} {own.mean():.4f} / {own.max():.3f}" for name, own in pd.concat(errors).items())
             print(f"{stockout}, {family}: {', '.join(shown)}", flush=True)
+        print(f"{stockout}, of whole networks: on_time {np.mean(overall):.4f} / {max(overall):.3f}")
     for seed in (0, 1):
         own = {"measure": ["on_time"], "value": 0.9, "items": "each"}
         instance = lumpy(spareopt.generate(items=40, seed=seed), seed).replace(targets=own)

@@ -103,7 +103,7 @@ def test_plots_and_a_notebooks_view_without_coordinates():
     plan = spareopt.solve(spareopt.example("dredging"), verify=False)
     assert {text.get_text() for text in plan.plot().axes[0].texts} == set(plan.instance.locations["location"])
     assert plan.plot("cost")._repr_png_().startswith(b"\x89PNG") and f"{plan.cost['total']:.2f}" in plan._repr_html_()
-    with pytest.raises(spareopt.InputError, match="It has 'network', 'cost', 'service', 'items'"):
+    with pytest.raises(spareopt.InputError, match="It has 'network', 'cost', 'service'"):
         spareopt.plot(plan, "pie")
 
 

@@ -27,7 +27,9 @@ def _more_at(pool: Pool, supply: Supply, depot: int) -> Vector:
     ahead, rate, on_list = vector(0.0), TINY, zeros(len(pool.sites) + 1)
     for step in pool.steps:
         is_ours = source_of(pool, step.site) == depot
-        on_list[step.depth + 1] = on_list[step.depth] + supply.stock[step.site] * (1.0 * is_ours)
+        # What its own shelf cuts off is part of its model already.
+        stock = supply.stock[step.site] if step.site != depot else vector(1e12)
+        on_list[step.depth + 1] = on_list[step.depth] + stock * (1.0 * is_ours)
         if step.ending > 0 and is_ours:
             units, more = larger(on_list[step.depth + 1], 1.0), chance_of_more(step.order_size)
             cut = exp(units * np.log(more))

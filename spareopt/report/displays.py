@@ -45,11 +45,13 @@ def _whole(value: float) -> str:
 
 def _shown(table: pd.DataFrame, left: int, most: int, caption: str, **forms: Callable[[Any], str]) -> Display:
     """The first rows of these columns. The `caption` is for when there are more."""
-    cells = {
-        name.capitalize().replace("_", " "): ["" if pd.isna(value) else form(value) for value in table[name][:most]]
-        for name, form in forms.items()
-        if name in table and (table[name].notna().any() or table.empty)
-    }
+    cells = {}
+    for name, form in forms.items():
+        column = table.get(name, pd.Series())[:most]
+        if column.notna().any() and not (name == "investment" and (column == 0).all()):
+            is_large = form is amount and column.abs().max() >= 10_000 and column.abs().min() >= 100
+            texts = column.map(_whole if is_large else form, na_action="ignore").astype(object).fillna("")
+            cells[name.capitalize().replace("_", " ")] = texts.tolist()
     return Display(pd.DataFrame(cells), left, f"The {most} {caption} of {len(table):,}." * (len(table) > most))
 
 

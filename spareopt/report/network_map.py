@@ -15,7 +15,7 @@ from spareopt.model.network import priority_list
 from spareopt.report.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, SKY, Chart, canvas, label, percents, styled
 from spareopt.report.displays import main_measure
 
-MOST_CUSTOMERS, MOST_LABELS, MOST_LATERALS = 800, 40, 250
+MOST_CUSTOMERS, MOST_LABELS, MOST_LATERALS = 800, 40, 60
 _SERVICE = LinearSegmentedColormap.from_list("service", [RED, ORANGE, SKY, BLUE])
 
 
@@ -38,7 +38,7 @@ def network(instance: Instance, summary: Mapping[str, Any], tables: Mapping[str,
     handles.append(Line2D([], [], marker="o", ls="", color=SKY, label="customer, by demand"))
     kinds: Any = (
         (homes, "from its home", {"color": PALE if len(homes) > 40 else GREY, "lw": 0.8}),
-        (laterals[: 4 * MOST_LATERALS], "lateral", {"color": GREY, "lw": 0.7, "ls": (0, (2, 3))}),
+        (laterals[:MOST_CUSTOMERS], "lateral", {"color": GREY, "lw": 0.7, "ls": (0, (2, 3))}),
         (supply, "supply", {"color": INK, "lw": 1.0}),
     )
     for edges, name, style in kinds:

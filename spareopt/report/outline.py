@@ -42,7 +42,8 @@ def _service(instance: Instance, service: Mapping[str, Any]) -> list[tuple[str, 
 def _plan(instance: Instance, summary: Summary, tables: Tables) -> Outline:
     figures = [("Cost", amount(summary["cost"]["total"]), money_per_time(instance))]
     units = f"{instance.settings.currency} in {counted(summary['units'], 'unit')}".strip()
-    figures.append(("Investment", amount(summary["investment"]), units))
+    stock = "Stock", f"{summary['units']:,}", "units"
+    figures.append(("Investment", amount(summary["investment"]), units) if summary["investment"] else stock)
     verdict, sections = headline(summary), []
     if summary["targets"]:
         sections.append(Section("Targets", (displays.targets(summary),), is_brief=True))
@@ -54,8 +55,14 @@ def _plan(instance: Instance, summary: Summary, tables: Tables) -> Outline:
     sections += [
         Section("The network", chart="network"),
         Section("Cost", chart="cost"),
-        Section("Service by customer", (displays.customers(instance, tables["customers"]),), "service"),
-        Section("The parts that matter most", (displays.items(tables["items"]),), "items"),
+        Section(
+            "Service by customer",
+            (displays.customers(instance, tables["customers"]),),
+            "service" * (len(tables["customers"]) > 1),
+        ),
+        Section(
+            "The parts that matter most", (displays.items(tables["items"]),), "items" * (len(tables["items"]) >= 10)
+        ),
     ]
     if "today" in summary:
         shown = displays.today(summary, tables["changes"]), displays.changes(tables["changes"])
