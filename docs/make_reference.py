@@ -14,11 +14,23 @@ START, END = "<!-- From the schema, by make_reference.py -->\n", "<!-- End of th
 
 def _table(table: Table) -> str:
     rows = [
-        f"| {f'**`{c.name}`**' if c.required else f'`{c.name}`'} | {c.kind.value} | {c.meaning} |"
+        f"| {f'**`{c.name}`**' if c.required else f'`{c.name}`'} | {c.kind.value} | {c.meaning} | "
+        f"{c.synonyms.replace(';', ',')} |"
         for c in table.columns
     ]
     title = f"### `{table.name}`" + ("" if table.required else " (optional)")
-    return "\n".join([title, "", table.meaning, "", "| Column | Holds | Meaning |", "| --- | --- | --- |", *rows, ""])
+    return "\n".join(
+        [
+            title,
+            "",
+            table.meaning,
+            "",
+            "| Column | Holds | Meaning | Synonyms |",
+            "| --- | --- | --- | --- |",
+            *rows,
+            "",
+        ]
+    )
 
 
 def _setting(name: str, field: FieldInfo) -> str:

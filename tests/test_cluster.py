@@ -38,6 +38,12 @@ def test_the_same_plan_as_on_threads_though_a_worker_is_killed(cluster):
     assert remote.summary | {"seconds": 0} == local.summary | {"seconds": 0}
 
 
+def test_a_design_tries_its_sets_there_too(cluster):
+    instance = spareopt.example("small").replace(settings={"locations.fixed_cost": 1500})
+    local, remote = (spareopt.design(instance, verify=False, cluster=own) for own in (None, cluster.scheduler_address))
+    assert remote.warehouses.equals(local.warehouses) and remote.stock.equals(local.stock)
+
+
 def test_an_address_that_is_none():
     with pytest.raises(spareopt.InputError, match="cluster: 'nonsense://x' cannot be reached"):
         spareopt.solve(spareopt.example("small"), cluster="nonsense://x")

@@ -1,8 +1,10 @@
 import re
 import runpy
+import shlex
+import shutil
 
 import pytest
-from builders import ROOT
+from builders import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -19,6 +21,18 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["guide.md", "studies.md"])
+def test_commands_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs/export.csv", tmp_path)
+    text = (ROOT / "docs" / name).read_text("utf-8")
+    commands = re.findall(r"`spareopt (.*?)`", text.split("##")[0]) + re.findall(r"^spareopt (.*)", text, re.MULTILINE)
+    assert len(commands) > 5
+    for command in commands:
+        assert run(*shlex.split(command)).exit_code == 0, command
+    assert all((tmp_path / path).exists() for path in re.findall(r"`(\w+/\w+\.\w+)`", text))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -107,6 +107,13 @@ def test_what_is_truly_ambiguous_names_the_cause(shop):
         spareopt.read(shop)
 
 
+def test_an_accent_as_one_character_or_two(shop):
+    for path in shop.glob("*.csv"):
+        spelled = "Ko\u0308ln" if path.name == "lanes.csv" else "K\u00f6ln"
+        path.write_text(path.read_text().replace("Cologne", spelled), "utf-8")
+    assert spareopt.check(shop)["coverage"] == 1
+
+
 def test_a_customer_called_total_stays(shop):
     for path in shop.glob("*.csv"):
         path.write_text(path.read_text().replace("Salzburg", "Total"))

@@ -15,7 +15,7 @@ def pipeline(load, ratio, units):
 
 
 def fill_rate(load, ratio, units, stockout):
-    """A unit is served if more are on hand than are ahead of it in its order (Feeney and Sherbrooke 1966)."""
+    """A unit is served if more are on hand than are ahead of it in its order. Losses truncate the chances."""
     chances, more = pipeline(load, ratio, units), (ratio - 1) / (ratio + 1)
     if stockout == "emergency":
         chances[-1] /= 1 - more

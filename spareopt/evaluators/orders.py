@@ -2,7 +2,7 @@
 
 Each unit is followed by another of the same order with chance `more`. So the last S units that a site gave up belong
 to K = 1 + Binomial(S - 1, 1 - more) orders, and the age of the first unclaimed one is that of `waits.py` with K in
-place of S. For a site on its own this is exact, with backorders and with lost demand (Feeney and Sherbrooke 1966).
+place of S. For a site on its own this is exact, with backorders and with lost demand.
 Shares are of units: a unit also finds the shelf empty if those ahead of it in its own order have emptied it.
 """
 

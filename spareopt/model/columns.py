@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def read_table(
     if (empty := sheet.cells[list(sheet.headers.values())].isna().all(axis="columns")).any():
         sheet.keep(~empty.to_numpy())
     drop_totals(sheet, table, others or {})
-    reader = Reader(sheet, table, settings, decimal_mark([sheet], table, problems), problems)
+    reader = Reader(sheet, table, settings, decimal_mark([sheet], table, problems), problems, known or {})
     frame = pd.DataFrame({column.name: reader.column(column) for column in table.columns if column.name != "value"})
     if table is TARGETS:
         frame["measure"] = pd.Categorical(frame["measure"].astype(object).map(keyword))
@@ -154,6 +155,7 @@ class Reader:
     settings: Settings
     decimal: str
     problems: Problems
+    known: Known = field(default_factory=dict)
 
     def column(self, column: Column) -> "pd.Categorical | np.ndarray":
         if column.name not in self.sheet.headers:
@@ -168,7 +170,10 @@ class Reader:
 
     def names(self, column: Column) -> pd.Categorical:
         codes, distinct = pd.factorize(self.sheet.cells[self.sheet.headers[column.name]])
-        merged, names = pd.factorize(pd.Index([as_name(cell) for cell in distinct], dtype="str"))
+        # A letter and its accent can be one character or two. The first table to use a name decides.
+        usual = {normalize("NFC", name): name for own in self.known.values() for name in own if not name.isascii()}
+        cells = [name and usual.setdefault(normalize("NFC", name), name) for name in map(as_name, distinct)]
+        merged, names = pd.factorize(pd.Index(cells, dtype="str"))
         if distinct.dtype == object or distinct.dtype.kind == "M":
             dates = np.isin(codes, [code for code, cell in enumerate(distinct) if isinstance(cell, date | time)])
             remedy = "is a date, where a name is needed. Format the column as text, and type the name again."

@@ -43,7 +43,7 @@ def read_date(cell: object, day_first: bool | None = None) -> date:
     if match := _DAY_AND_MONTH.fullmatch(text):
         first, second = int(match[1]), int(match[3])
         if day_first is None and match[2] != "." and first != second and max(first, second) <= 12:
-            raise ValueError("may have the day or the month first. Set date_order to day_first or month_first")
+            raise ValueError("may have the day or the month first. Say which, as in --set date_order=day_first")
         is_day = first > 12 or match[2] == "." if day_first is None else day_first
         text = f"{_year(match[4])}-{second}-{first}" if is_day else f"{_year(match[4])}-{first}-{second}"
     try:

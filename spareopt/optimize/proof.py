@@ -9,15 +9,16 @@ import numpy as np
 
 from spareopt.evaluators.registry import Evaluator
 from spareopt.model.curve import Curve
-from spareopt.model.pool import Floats, Integers, is_coupled
+from spareopt.model.pool import Floats, Integers, is_coupled, is_lumpy
 from spareopt.optimize.bounds import highest_levels
 from spareopt.optimize.candidates import Found
 from spareopt.optimize.exhaustive import exhaust, table_size
 from spareopt.optimize.market import Market
-from spareopt.optimize.master import PROOF_GAP, THOROUGH, select
+from spareopt.optimize.master import PROOF_GAP, QUICK, THOROUGH, select
 from spareopt.optimize.search import take_undominated
 
-# Evaluations of sites that are coupled; alone they are far cheaper, and always tabulated.
+# Evaluations of sites that are coupled; alone they are far cheaper, and always tabulated. Only lumpy
+# ones have so many levels that a whole window of them counts too.
 MOST_EVALUATIONS, MOST_SLOW_EVALUATIONS = 300_000, 1_000
 MOST_POINTS = 20_000
 
@@ -37,6 +38,8 @@ def prove(market: Market, points: Integers | None) -> tuple[Integers | None, flo
         return points, max(value - bound, 0.0)
 
     is_complete = list_points(market, value - bound)
+    if not is_complete and value - bound <= QUICK.gap * abs(bound):  # no proof can come, and next to no gain
+        return points, value - bound
     table, relaxation = market.settle(limits)
     assert relaxation is not None
     selection = select(table, limits, relaxation._replace(prices=prices), THOROUGH, value - bound)
@@ -59,13 +62,13 @@ def list_points(market: Market, window: float) -> bool:
     for curve, own in zip(problem.curves, market.candidates, strict=True):
         prices, highest = market.prices[curve.rows], curve.pool.sites["high"].copy()
         known = float(np.min(own.values[own.allowed()] @ prices, initial=np.inf))
-        if is_coupled(curve.pool):
+        if is_coupled(curve.pool) or is_lumpy(curve.pool):
             highest = highest_levels(curve, prices, known + window)
             for row in np.flatnonzero(own.limits < np.inf):
                 highest = np.minimum(
                     highest, highest_levels(curve, 1.0 * (np.arange(len(prices)) == row), own.limits[row])
                 )
-            budget -= int(table_size(curve.pool, highest))
+            budget -= int(table_size(curve.pool, highest) * (1 if is_coupled(curve.pool) else 0.3 * (window > 0)))
             if budget < 0:
                 return False
         jobs.append((curve, problem.evaluator, prices, own.limits, highest, known, window))

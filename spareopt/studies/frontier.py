@@ -143,7 +143,7 @@ def _of_target(
         check_reach(problem, reach, catalogue)
         plans = trade_off(problem, reach, limits_at(values))
         free = np.inf if plans[0] is None else problem.totals(problem.values(plans[0]))[is_varied].max()
-        is_flat = 0 < free < limits_at(values)[len(values) * 2 // 3][is_varied].min()  # the target holds by itself
+        is_flat = 1e-7 < free < limits_at(values)[len(values) * 2 // 3][is_varied].min()  # the target holds by itself
         if is_flat and not np.array_equal(values, tighter := values_near(free)):
             values, plans = tighter, trade_off(problem, reach, limits_at(tighter))
     found = [point for point, plan in enumerate(plans) if plan is not None]

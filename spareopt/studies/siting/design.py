@@ -16,7 +16,7 @@ from spareopt.plan import Plan
 from spareopt.planning import Stock, against_today, evaluate, solve
 from spareopt.reading import Source, as_instance
 from spareopt.result import records
-from spareopt.studies.siting.scenarios import Estimate, Sample, estimate, sample_of
+from spareopt.studies.siting.scenarios import STRANDED, Estimate, Sample, estimate, sample_of
 from spareopt.studies.siting.search import Search, Sites
 
 SEARCH_SAMPLE, CLOSER_SAMPLE = 40, 200  # items
@@ -60,6 +60,8 @@ def design(
         search = Search(instance, kept, lambda sets, prices: estimates(sample, sets, [prices] * len(sets)))
         search.run(count, exhaustive)
         ranked, tried = search.ranked(count), search.tried
+        if not ranked or tried[ranked[0]].shortfall >= STRANDED:
+            raise Infeasible("No such set was found with a lane to every customer and a depot for every base.")
         sizes = [search.ranked(size)[0] for size in sorted(set(map(len, tried)))]
         sets = [sites for sites in dict.fromkeys(ranked[:SHORTLIST] + sizes) if not tried[sites].shortfall]
         closer = sample_of(instance, CLOSER_SAMPLE)
@@ -123,19 +125,16 @@ def _candidates(
 
 
 def _confirm(instance: Instance, finalists: list[Sites], seed: int, options: dict[str, Any]) -> dict[Sites, Plan]:
-    plans, reason = {}, "No set of that size gives every base its depot."
-    failure = Infeasible(reason)
+    plans, failures = {}, []
     for sites in finalists:
         shut = [*instance.settings.shut, *(name for name in instance.locations["location"] if name not in sites)]
         try:
             plans[sites] = solve(instance.replace(shut=shut), seed=seed, **options)
-        except (Infeasible, InputError) as error:
-            if isinstance(error, InputError) and "has no lane" not in str(error):
-                raise
+        except Infeasible as error:
             nearest = f"No set of locations was found that meets the targets. With {listing(sorted(sites), 20)}:"
-            failure = Infeasible(f"{nearest}\n{error}", getattr(error, "targets", ()))
+            failures.append(Infeasible(f"{nearest}\n{error}", error.targets))
     if not plans:
-        raise failure
+        raise failures[0]
     return plans
 
 

@@ -18,6 +18,7 @@ from spareopt.optimize.rounding import rounded_within
 from spareopt.optimize.search import Effort
 from spareopt.optimize.workers import Workers
 
+STRANDED = 1e6  # the shortfall for a customer who would wait for ever
 FEW_ITEMS = 12  # with more, the master's relaxation is near enough, and less erratic than a rounded plan
 
 
@@ -59,7 +60,7 @@ def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], prices:
     if instance.settings.stockout == "backorder" and (
         stranded := sum(not priority_list(instance.network, name) for name in asking)
     ):
-        return Estimate(1e6 * stranded, np.inf, fixed)
+        return Estimate(STRANDED * stranded, np.inf, fixed)
     problem = _weighted(Catalogue(instance), sample.weights, evaluator)
     reach = reach_of(problem)
     if (is_missed := reach.best(problem.goals) > problem.limits).any():
