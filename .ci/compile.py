@@ -14,4 +14,6 @@ else:
     nothing = {"item": [], "location": [], "stock": []}
     for evaluator in ("age", "yang"):
         spareopt.evaluate(dredging, nothing, evaluator=evaluator)
+    for name in ("olsson", "lee"):
+        spareopt.evaluate(spareopt.example(name), nothing, evaluator=name)
     spareopt.evaluate(dredging.replace(demand=dredging.demand.assign(variance=9)), nothing)

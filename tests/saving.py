@@ -136,5 +136,7 @@ def save_workbook(path, sheets):
     else:
         with pd.ExcelWriter(path) as book:
             for name, rows in sheets.items():
-                pd.DataFrame(rows, dtype=object).to_excel(book, sheet_name=name, header=False, index=False)
+                pd.DataFrame([dict(enumerate(row)) for row in rows], dtype=object).to_excel(
+                    book, sheet_name=name, header=False, index=False
+                )
     return path

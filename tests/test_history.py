@@ -95,6 +95,19 @@ def test_a_period_that_is_left_out_is_no_period_without_demand(tmp_path):
     assert spareopt.backtest(instance).summary["periods"] == {"planned": 5, "replayed": 6}
 
 
+def test_a_month_without_a_column_is_left_out(tmp_path):
+    instance = imported(tmp_path, WIDE.replace("Apr-24", "Jun-24"))
+    assert instance.settings.leave_out == ("2024-04-01", "2024-05-01") and "without a column" in " ".join(
+        instance.notes
+    )
+
+
+def test_years_and_months_in_columns_and_periods_that_are_only_numbered(tmp_path):
+    apart = imported(tmp_path, "part,year,month,qty\nA,2023,12,4\nA,2024,2,1\n", lead_time="1 week")
+    numbered = imported(tmp_path, "part,P1,P2,P3\nA,4,0,1\n", lead_time="1 week", period="month")
+    assert [row[2] for row in orders(apart)] == ["2023-12-01", "2024-02-01"] and apart.demand.equals(numbered.demand)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "options", "message"),
     [

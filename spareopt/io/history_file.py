@@ -67,9 +67,10 @@ def find_layout(rows: Rows, place: str, hints: Hints) -> Layout | None:
     ):
         row = _fullest_before_numbers(top, row)
     named = _named(top[row], hints, place)
-    spread = [(_periods(top, other, hints), other) for other in range(max(row - 1, 0), min(row + 4, len(top)))]
+    near = [k for k in range(max(row - 1, 0), min(row + 4, len(top))) if k <= row or top[k][named["item"]] is None]
+    spread = [(_periods(top, other, hints), other) for other in near]
     (dates, is_dated), last = max(spread, key=lambda found: (len(found[0][0]), -abs(found[1] - row)))
-    is_wide = len(dates) > 1 and not {"period", "quantity"} <= named.keys()
+    is_wide = len(dates) > (5 if {"period", "quantity"} <= named.keys() else 1)
 
     start = max(row, last if is_wide else row) + 1
     while start < min(len(rows), row + 8) and _is_heading(rows[start], named, dates if is_wide else {}):

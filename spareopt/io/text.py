@@ -32,14 +32,16 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, str]:
     """The file's text with plain line ends, and its encoding. `code_page` is for a file that is not Unicode."""
     data = read_bytes(path)
     encoding = _unicode(data) or code_page or guess_code_page([data])
+    if re.search(r"[\0-\x08\x0e-\x19]", data[:100_000].decode(encoding, "replace")):
+        raise InputError(f"{path.name}: it is not a text file, or it is damaged. Save it again as CSV (UTF-8).")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
         remedy = "Save it again as CSV (UTF-8), or correct the setting 'encoding'."
         raise InputError(f"{path.name}, row {row}: it is damaged, or is not {encoding} text. {remedy}") from None
-    if re.search(r"[\0-\x08\x0e-\x19]", text[:100_000]) or "\0" in text:
-        raise InputError(f"{path.name}: it is not a text file, or it is damaged. Save it again as CSV (UTF-8).")
+    if "\0" in text:
+        raise InputError(f"{path.name}: it is damaged: it holds zero bytes. Copy or export it again.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     return text.rstrip("\x1a").lstrip("\ufeff"), encoding.removesuffix("-sig")
 
@@ -51,7 +53,8 @@ def _unicode(data: bytes) -> str | None:
         return [*marked, "utf-8"][0]
     stray = data.decode(errors="replace").count("\ufffd")
     # A few stray bytes among proper UTF-8 are damage, which a code page would hide.
-    return "utf-8" if stray <= len(re.findall(rb"[\xc2-\xf4][\x80-\xbf]", data[:1_000_000])) / 4 else None
+    is_mostly_proper = not stray or stray <= len(re.findall(rb"[\xc2-\xf4][\x80-\xbf]", data[:1_000_000])) / 4
+    return "utf-8" if is_mostly_proper else None
 
 
 def guess_code_page(files: list[bytes]) -> str:

@@ -47,19 +47,20 @@ def network(instance: Instance, summary: Mapping[str, Any], tables: Mapping[str,
             handles.append(Line2D([], [], label=name, **style))
 
     sizes = 60 + 170 * (units / max(units.max(), 1)).to_numpy()
-    axes.scatter(*np.transpose([where[name] for name in units.index]), sizes, INK, "s", edgecolors="white", zorder=3)
+    spots = np.transpose([where[name] for name in units.index])
+    axes.scatter(*spots, s=sizes, c=INK, marker="s", edgecolors="white", zorder=3)
     if len(customers):
         area = (10 + 60 * customers["demand"] / customers["demand"].max()) * (1 if len(customers) > 40 else 1.5)
         area = area.where(~customers.index.isin(units.index), 26)
         service, spots = customers[measure], np.transpose([where[name] for name in customers.index])
         colours = {"cmap": _SERVICE, "vmin": min(service.quantile(0.02), service.max() - 0.02), "vmax": service.max()}
-        dots = axes.scatter(*spots, area, service, edgecolors="white", linewidths=0.4, zorder=4, **colours)
+        dots = axes.scatter(*spots, s=area, c=service, edgecolors="white", linewidths=0.4, zorder=4, **colours)
         bar = chart.colorbar(dots, ax=axes, shrink=0.55, aspect=24, format=percents(), label=measure.replace("_", " "))
         bar.outline.set_visible(False)
     shut = [name for name in summary.get("shut", ()) if is_map and "latitude" in graph.nodes.get(name, ())]
     if shut:
         spots = np.transpose([_coordinates(graph, name) for name in shut])
-        axes.scatter(*spots, 90, "none", "s", edgecolors=GREY, zorder=3)
+        axes.scatter(*spots, s=90, c="none", marker="s", edgecolors=GREY, zorder=3)
         handles.append(Line2D([], [], marker="s", ls="", mfc="none", color=GREY, label="shut"))
 
     named = {

@@ -15,6 +15,7 @@ from spareopt.model import units
 from spareopt.model.columns import Reader, decimal_mark
 from spareopt.model.errors import InputError, Problems, listing, suggestion
 from spareopt.model.headers import split_header, squeezed, unit_of
+from spareopt.model.history import Calendar
 from spareopt.model.layout import drop_totals
 from spareopt.model.settings import Settings
 from spareopt.model.sheet import Sheet, as_name
@@ -29,6 +30,7 @@ class Export(NamedTuple):
     facts: pd.DataFrame  # item, location, and those of FACTS that the file has; lead times in days
     columns: dict[str, str]
     notes: list[str]
+    absent: list[str]  # weeks or months that have no column, between those that do
 
 
 def read_export(
@@ -41,6 +43,7 @@ def read_export(
     problems = Problems()
     demand, facts = _typed(chosen, lead_time_unit, settings, problems)
     columns = {name: str(header) for name, header in chosen.sheet.headers.items()}
+    recognised = len(columns)
     masters = layouts if items is None else _layouts(items, hints, settings)[0]
     for master in (own for own in masters.values() if not any(own is other for other in histories.values())):
         if new := [name for name in FACTS if name in master.sheet.headers and name not in columns]:
@@ -48,12 +51,20 @@ def read_export(
             more = more if "location" in master.sheet.headers else more.assign(location=None)
             facts = pd.concat([facts, more[["item", "location", *new]]], ignore_index=True)
             columns |= {name: f"{master.sheet.headers[name]} in {master.sheet.place}" for name in new}
-    if items is not None and not any(" in " in header for header in columns.values()):
+    if items is not None and len(columns) == recognised:
         problems.error(f"{items.name}: it adds no price, lead time, weight or group. Name its columns with --column.")
     problems.raise_if_any()
     notes += [chosen.sheet.understood.capitalize() + "."] * bool(chosen.sheet.understood)
     notes += ["The periods are only numbered, and were given dates from the year 2000."] * (not chosen.is_dated)
-    return Export(chosen.sheet.place, demand, facts, columns, notes)
+    absent = _absent(np.array(list(chosen.periods), "datetime64[D]")) if chosen.periods else []
+    notes += [f"Periods without a column are left out: {listing(absent)}."] * bool(absent)
+    return Export(chosen.sheet.place, demand, facts, columns, notes, absent)
+
+
+def _absent(days: np.ndarray) -> list[str]:
+    """Missing days are taken as days off, which have no demand."""
+    calendar = Calendar.of(days)
+    return [] if calendar.unit == "day" else list(map(str, np.delete(calendar.starts[:-1], calendar.period_of(days))))
 
 
 def _layouts(path: Path, hints: Hints, settings: Settings) -> tuple[dict[str, Layout], list[str]]:

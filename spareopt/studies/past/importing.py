@@ -58,14 +58,16 @@ def import_(
 
     notes = [f"Read {export.place}: " + ", ".join(f"{k} from {v!r}" for k, v in export.columns.items()) + "."]
     notes += export.notes
-    history, calendar = _history(export, hints.period, checked.leave_out, day_first, notes)
+    spans = (*checked.leave_out, *export.absent)
+    history, calendar = _history(export, hints.period, spans, day_first, notes)
+    given |= {"leave_out": list(spans)} if spans else {}
     given = overridden(DEFAULTS | {"name": Path(file).stem, "time_unit": calendar.unit}, given)
     tables = _tables(export, history, lead_time, notes)
     value = argument("target", target, Kind.NUMBER, "day")
     if not 0 < value < 1:
         raise InputError(f"target: {target!r} is not a share between 0 and 1. Write it like 0.95 or 95%.")
     tables["targets"] = pd.DataFrame({"measure": ["fill_rate"], "value": value, "items": None if shared else "each"})
-    tables["demand"] = _demand(tables, history, calendar.unit, checked.leave_out, day_first)
+    tables["demand"] = _demand(tables, history, calendar.unit, spans, day_first)
     tables["history"] = history.rename(columns={"location": "customer"})
     notes.append(
         f"Settings: a fill rate of {value:.4g} for {'all parts together' if shared else 'each part'}, "
