@@ -7,6 +7,7 @@ import pandas as pd
 
 from spareopt.model.errors import counted
 from spareopt.model.instance import Instance
+from spareopt.model.units import HOURS
 from spareopt.report import displays
 from spareopt.report.displays import Display, Summary, main_measure, money_per_time
 from spareopt.report.wording import amount, headline, measure, scope
@@ -116,16 +117,19 @@ def _backtest(instance: Instance, summary: Summary, tables: Tables) -> Outline:
 
 
 def _schedule(instance: Instance, summary: Summary, tables: Tables) -> Outline:
-    unit, instants = summary["time_unit"], ", ".join(f"{instant:.6g}" for instant in summary["instants"])
+    step = summary["step"] * HOURS[summary["time_unit"]]
+    unit = next((name for name in ("week", "day", "hour") if abs(HOURS[name] - step) < 1e-6), summary["time_unit"])
+    scale = HOURS[summary["time_unit"]] / HOURS[unit]
+    instants = ", ".join(f"{instant * scale:.6g}" for instant in summary["instants"])
     verdict = f"Reallocate at {unit} {instants}" if instants else "Do not reallocate"
     simulated = f"simulated: {summary['simulated']:.4g} ± {summary['half_width']:.2g}"
     figures = [("Backorders", f"{summary['backorders']:.4g}", f"just before each instant and at the end; {simulated}")]
-    figures.append(("Waiting", f"{summary['backorder_time']:.4g}", f"units times {unit}s, in a cycle"))
+    figures.append(("Waiting", f"{summary['backorder_time'] * scale:.4g}", f"units times {unit}s, in a cycle"))
     sections = (
         [Section("By number of instants", (displays.counts(tables["counts"]),), "", True)] if "counts" in tables else []
     )
     sections.append(Section("Levels to restore", (displays.levels(tables["levels"]),), is_brief=True))
-    return Outline(f"{verdict}, in a cycle of {summary['cycle']:.6g}.", figures, sections)
+    return Outline(f"{verdict}, in a cycle of {summary['cycle'] * scale:.6g}.", figures, sections)
 
 
 def _rebalance(instance: Instance, summary: Summary, tables: Tables) -> Outline:

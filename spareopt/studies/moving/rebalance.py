@@ -7,10 +7,10 @@ minimum-cost flow from the units that each location could give up to those that 
 import time
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 import pandas as pd
-from scipy import fft, sparse
-from scipy.optimize import linprog
+from scipy import fft
 
 from spareopt.model.errors import InputError, counted, listing
 from spareopt.model.instance import Instance
@@ -173,19 +173,24 @@ def _best_moves(part: Part, ends: Integers) -> tuple[Integers, Floats]:
     if len(lanes):
         idle = np.maximum(np.minimum(part.stock - len(level), part.spare), 0)  # beyond any demand
         gains, gives = np.nonzero(can_gain)[0], np.nonzero(can_give)[0]
-        # A column is a lane, a unit gained, a unit given up, or a location's idle units.
-        cost = [part.lane_cost[lanes] / scale + WORTH_MOVING, -worth[can_gain], worth[can_give], np.zeros(count)]
-        upper = np.concatenate([np.full(len(lanes), np.inf), np.ones(len(gains) + len(gives)), idle])
-        sites, signs = (
-            np.concatenate([gains, gives, np.arange(count)]),
-            np.repeat([-1, 1], [len(gains), len(gives) + count]),
-        )
-        units = sparse.csr_array((signs, (sites, np.arange(len(sites)))))
-        balance = sparse.hstack([sparse.csr_array(_incidence(ends[lanes], count).T), units])
-        # Only what is there today can leave, so nothing passes through a location.
-        leaving = sparse.csr_array((np.ones(len(lanes)), (ends[lanes, 0], np.arange(len(lanes)))), (count, len(upper)))
-        bounds = np.column_stack([np.zeros(len(upper)), upper])
-        found = linprog(1e3 * np.concatenate(cost), leaving, part.spare, balance, np.zeros(count), bounds, "highs-ds")
-        flows[lanes] = np.rint(found.x[: len(lanes)])
+        flow = highspy.Highs()
+        flow.silent()
+        flow.setOptionValue("presolve", "off")  # it takes longer than a flow this small
+        # A location has its balance, and a limit on what leaves: what is there today, so nothing passes through.
+        flow.addRows(2 * count, np.zeros(2 * count), np.append(np.zeros(count), part.spare), 0, [], [], [])
+        rows = np.column_stack([ends[lanes], count + ends[lanes, 0]])
+        _add_arcs(flow, part.lane_cost[lanes] / scale + WORTH_MOVING, np.inf, rows, [-1, 1, 1])
+        _add_arcs(flow, -worth[can_gain], 1, gains[:, None], [-1])
+        _add_arcs(flow, worth[can_give], 1, gives[:, None], [1])
+        _add_arcs(flow, np.zeros(count), idle, np.arange(count)[:, None], [1])
+        flow.run()
+        flows[lanes] = np.rint(flow.getSolution().col_value[: len(lanes)])
     stocks = np.array([part.stock, part.stock + flows @ _incidence(ends, count)])
     return flows, (needed * (level >= stocks[..., None])).sum(axis=2)
+
+
+def _add_arcs(flow: highspy.Highs, costs: Floats, most: Floats | float, rows: Integers, signs: list[int]) -> None:
+    """Costs are scaled up, since the solver's tolerances are absolute."""
+    count, starts = len(costs), np.arange(len(costs)) * len(signs)
+    bounds = np.zeros(count), np.zeros(count) + most
+    flow.addCols(count, 1e3 * costs, *bounds, rows.size, starts, rows.ravel(), np.tile(signs, count))
