@@ -22,13 +22,14 @@ def run(
     with console.exit_status(as_json):
         with console.working():
             from spareopt.io.writing import check_results_place
+            from spareopt.planning import sources_of
             from spareopt.report.terminal import show_result
             from spareopt.result import to_json
 
             instance = spareopt.read(source, options.settings_of(overrides))
             console.warn(instance.warnings)
             if out is not None:  # before the work, not after it
-                check_results_place(out, [*instance._sources, *([str(stock)] if stock else [])])
+                check_results_place(out, [*instance._sources, *sources_of(stock)])
             result = job(instance)
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
         if out is not None:

@@ -33,19 +33,22 @@ def _templates() -> Environment:
 
 
 def chart(instance: Instance, summary: Summary, tables: Tables, kind: str | None) -> "Chart":
-    from spareopt.report import network_map, plan_charts, study_charts
-
     kinds = [section.chart for section in outline(instance, summary, tables).sections if section.chart]
     if kind not in kinds and (kind or not kinds):
         raise InputError(f"kind: {kind!r} is no chart of this result. It has {listing(kinds, 9) or 'none'}.")
-    name = kind or kinds[0]
-    draw = next(getattr(own, name) for own in (network_map, plan_charts, study_charts) if hasattr(own, name))
+    return _draw(instance, summary, tables, kind or kinds[0])
+
+
+def _draw(instance: Instance, summary: Summary, tables: Tables, kind: str) -> "Chart":
+    from spareopt.report import network_map, plan_charts, study_charts
+
+    draw = next(getattr(own, kind) for own in (network_map, plan_charts, study_charts) if hasattr(own, kind))
     return draw(instance, summary, tables)
 
 
 def page(instance: Instance, summary: Summary, tables: Tables) -> str:
     said = outline(instance, summary, tables)
-    charts = {own.chart: chart(instance, summary, tables, own.chart) for own in said.sections if own.chart}
+    charts = {own.chart: _draw(instance, summary, tables, own.chart) for own in said.sections if own.chart}
     return _render("page.html", displays.title(instance), said, charts, summary["warnings"])
 
 

@@ -10,8 +10,7 @@ from spareopt.model.instance import Instance
 from spareopt.model.schema import SHARES
 from spareopt.report.canvas import BLUE, GREY, ORANGE, PALE, RED, Chart, canvas, label, percents, short_numbers, styled
 from spareopt.report.displays import main_measure, money_per_time
-
-Tables = Mapping[str, pd.DataFrame]
+from spareopt.report.outline import Tables
 
 
 def _finish(axes: Any, title: str, across: str, is_share: bool = False) -> None:

@@ -72,9 +72,8 @@ def import_(
     notes.append(
         f"Settings: a fill rate of {value:.4g} for {'all parts together' if shared else 'each part'}, "
         + ", ".join(f"{key} = {given[key]}" for key in ("time_unit", "stockout", "holding_rate"))
-        + ", and no laterals until lanes are added." * (len(tables["locations"]) > 1)
+        + (", and no laterals until lanes are added." if len(tables["locations"]) > 1 else ".")
     )
-    notes[-1] = notes[-1].rstrip(".") + "."
     stock = {"stock": tables.pop("stock")} if "stock" in tables else {}
     instance = Instance(**tables, settings=given)
     if folder is not None:
