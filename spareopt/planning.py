@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spareopt.evaluators.interface import PRECISE
 from spareopt.evaluators.registry import (
     EVALUATORS,
     Evaluator,
@@ -29,6 +30,7 @@ from spareopt.optimize.cluster import workers_for
 from spareopt.optimize.column_generation.solvers import checked_solver
 from spareopt.optimize.kernels import later_kernels
 from spareopt.optimize.methods import lower_bound, optimise
+from spareopt.optimize.parameters import MANY_SUBPROBLEMS, REPORT_TOLERANCE
 from spareopt.optimize.performance import Performance, evaluated, simulated
 from spareopt.optimize.problem import Clock, Master, NoPlan
 from spareopt.optimize.solution import Answer
@@ -105,12 +107,13 @@ def plan_for(
     def ahead() -> list[list[Call]]:
         return later_kernels(catalogue, verify) if method == "milp" and threads.local.count > 1 else []
 
-    with workers_for(workers, cluster) as threads, compiling_meanwhile(ahead):
+    with workers_for(workers, cluster, time_limit) as threads, compiling_meanwhile(ahead):
         answer = optimise(catalogue, method, chosen, seed if verify else None, threads, clock, master)
         planned = answer.catalogue.fixed_at(answer.levels)
         if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
             chosen, answer = exact, answer._replace(gap=None)
-        performance = evaluated(planned, chosen, threads)
+        is_large_and_simulated = len(planned) > MANY_SUBPROBLEMS and answer.confirmation and answer.confirmation.demands
+        performance = evaluated(planned, chosen, threads, REPORT_TOLERANCE if is_large_and_simulated else PRECISE)
 
     summary = summarise(performance, method, chosen.name, answer.confirmation)
     summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)

@@ -172,7 +172,7 @@ def test_an_exception_in_a_compiled_evaluator_does_not_read_as_settled():
         return 0
 
     with pytest.raises(MemoryError, match="no room"):
-        outcome_of(address_of(failing), Catalogue(TWO).subproblem(0).network, np.ones(2, np.int64))
+        outcome_of(address_of(failing), Catalogue(TWO).subproblem(0).network, np.ones(2, np.int64), 1e-9)
 
 
 GOOD = np.array([[[0.5, 0.25], [0.0, 0.5]]])

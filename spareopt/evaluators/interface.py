@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine
-from spareopt.numerics.simd import WIDTH, aligned, vectors
+from spareopt.numerics.simd import WIDTH, aligned, vector, vectors
 from spareopt.problem.buying import add_buying
 from spareopt.problem.network import SITE, STEP, STOCK, ItemNetwork, new_outcome
 from spareopt.problem.subproblem import tally
@@ -56,15 +56,16 @@ def _call(_: Any, address: Any, network: Any, outcome: Any, count: Any, toleranc
 
 
 @kernel
-def outcome_of(evaluate: int, network: ItemNetwork, stock: Integers) -> tuple[Floats, int]:
+def outcome_of(evaluate: int, network: ItemNetwork, stock: Integers, tolerance: float) -> tuple[Floats, int]:
     """The outcome of one stock vector, sixteen times over, and the evaluator's flags."""
     outcome = new_outcome(network)
     for site in range(len(stock)):
         outcome[STOCK, site] = stock[site]
-    flags = _call(evaluate, network, outcome, 1, PRECISE)
+    flags = _call(evaluate, network, outcome, 1, tolerance)
     add_buying(network, vectors(outcome))
-    for shares in outcome.reshape((-1, WIDTH)):
-        shares[1:] = shares[0]
+    shares, firsts = vectors(outcome.reshape((-1, WIDTH))), outcome.reshape((-1, WIDTH))
+    for slot in range(len(shares)):
+        shares[slot] = vector(firsts[slot, 0])
     return outcome, flags
 
 

@@ -67,8 +67,8 @@ class Evaluator:
                     _compiled[key] = address_of(getattr(import_module(f"spareopt.evaluators.{module}"), function))
         return _compiled[key]
 
-    def outcome(self, network: ItemNetwork, stock: Integers) -> tuple[Floats, int]:
-        return outcome_of(self.compiled(network), network, stock)
+    def outcome(self, network: ItemNetwork, stock: Integers, tolerance: float = PRECISE) -> tuple[Floats, int]:
+        return outcome_of(self.compiled(network), network, stock, tolerance)
 
     def values(self, subproblem: Subproblem, stocks: Integers, tolerance: float = PRECISE) -> Floats:
         """The subproblem's rows [point, row] at stock vectors [point, site]."""

@@ -40,11 +40,12 @@ def _is_overtaken(network: ItemNetwork) -> bool:
 
 def when_alike(network: ItemNetwork) -> bool:
     """Lumpy demand also needs one order size at each site, and order quantities need backorders."""
+    if is_coupled(network):
+        return False
     if not is_classical(network) and not network.backorder and network.sites["order_quantity"].max() > 1:
         return False
-    if is_lumpy(network) or not is_classical(network):
-        return when_constant(network) and not has_mixed_sizes(network)
-    return when_uncoupled(network)
+    is_plain = is_classical(network) and not is_lumpy(network)
+    return is_plain or (when_constant(network) and not has_mixed_sizes(network))
 
 
 def is_tree(network: ItemNetwork) -> bool:

@@ -24,7 +24,7 @@ from spareopt.optimize.parameters import (
     RELAXATION_SAMPLE,
     SECONDS_TO_FINISH,
 )
-from spareopt.optimize.performance import mean_waits
+from spareopt.optimize.performance import mean_waits, parts_of
 from spareopt.optimize.problem import Clock, Master, Problem
 from spareopt.optimize.quantities import in_networks
 from spareopt.optimize.ranges import RowRanges, guess_prices, row_ranges, sample_of
@@ -149,9 +149,8 @@ class NetworkSearch:
 
 
 def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:
-    subproblems = workers.local.map(
-        "Building subproblems", catalogue.subproblem, [(index,) for index in range(len(catalogue))]
-    )
+    built = workers.local.map("Building subproblems", catalogue.subproblems, [(part,) for part in parts_of(catalogue)])
+    subproblems = [subproblem for part in built for subproblem in part]
     for subproblem in subproblems if evaluator.is_slow else ():
         sites = subproblem.network.sites
         states = chain_states(subproblem.network, np.clip(np.ceil(sites["home_load"]), sites["low"], sites["high"]))

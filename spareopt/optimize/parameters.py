@@ -24,7 +24,6 @@ MANY_ROWS = 30  # with more linking rows, rounding costs far more than the last 
 LEAST_PROGRESS, LEAST_PROGRESS_MANY_ROWS = 2e-5, 1e-3  # of the master's value: a round that gains less is the last
 PRICE_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom moves its optimum, so it is not repriced
 MANY_SUBPROBLEMS = 1000  # with more, no single one is a noticeable part of the plan
-UNEXPLORED_DRIFT = 0.05  # among that many, the drift allowed for a best point whose neighbours were not tried
 MOST_SUBPROBLEMS_TO_POLISH = 60  # more of them fill the slack in a limit well enough without
 POLISH_ROUNDS = 3  # each costs a full round of pricing and a MILP
 SUBPROBLEMS_BETWEEN_CLOCKS = 500  # often enough to keep a time limit, and enough to keep the workers busy
@@ -99,8 +98,10 @@ ALLOWANCE_PER_RESTART, MOST_RESTARTS = 100, 8  # a restart is a whole descent, s
 KEPT_PER_ALLOWANCE, LEAST_KEPT, MOST_KEPT = 4, 8, 60  # more columns round better, and slow the master
 LOCAL_ROW_KEPT = 2  # more, as spares for points that fail verification
 PRICING_TOLERANCE = 1e-7  # of the evaluations of the points that are returned
+REPORT_TOLERANCE = 1e-5  # of the predicted figures of many subproblems, where simulation decides what is met
 AMPLE_ALLOWANCE = 400  # above this, every evaluation is that precise
-FAIR_ALLOWANCE, FAIR_TOLERANCE, ROUGH_TOLERANCE = 4, 1e-3, 3e-3  # above and below it; ranking moves needs few digits
+FAIR_ALLOWANCE, FAIR_TOLERANCE, ROUGH_TOLERANCE = 4, 1e-3, 5e-3  # above and below it; ranking moves needs few digits
+LAST_GAIN, MOST_LAST_GAIN = 5e-4, 2e-3  # over the allowance: a step that gains less ends a rough search
 LONG_DETOURS, LONG_RESTARTS, LONG_KEPT = 24, 24, 40  # of the long search, which shows what the usual effort leaves
 HURRIED_KEPT, HURRIED_TOLERANCE = 12, 1e-2  # past the time limit no move is tried, so most of the starts are kept
 
@@ -116,7 +117,13 @@ KINK = 0.2  # of a multiplier: draws the search to the limit, and still lets it 
 SAFETY_FACTORS = (-1.0, 3.9)  # the range of the starts, in standard deviations: from little service to nearly full
 KICKED_SITES, KICKED_SHARE = 5, 0.7  # a restart changes about the lesser of these, and keeps the rest of the optimum
 KICK_DIVISOR = 3  # of a site's stock: too deep a cut for single units to undo at once
-STRIDE_FACTORS = (1.0, 0.5, 2.0, 0.25, 4.0)  # of the Newton step, which ignores how sites interact
+COUPLING_OF_SUBSTITUTES = 0.75  # in Newton's model: about what mixed differences on the test bed show
+MODEL_MOVES_PER_SITE = 4  # towards the minimum of that model; a guess need not be convex
+# Each guess is (factor on every coupling, that of sites that share no customer, standard deviations that a site may move).
+NEWTON_STEPS = (
+    *((1.0, 0.12, 1.0), (0.6, 0.12, 1.0), (0.2, 0.12, 1.0), (1.2, 0.12, 1.0), (1.0, 0.0, 1.0), (1.0, 0.3, 1.0)),
+    *((1.0, 0.12, 0.0), (0.6, 0.12, 0.0), (1.2, 0.12, 0.0), (1.0, 0.12, 0.35), (0.6, 0.12, 0.35), (0.0, 0.0, 3.0)),
+)
 DEPOT_SUBSTITUTION = 0.7  # a depot and its base make up for much of each other's stock, but not all
 DEPOT_EXTRA_UNITS = 2  # a unit at each of n bases is traded for n / 2 to n + this at their depot, which pools them
 SWAP_RECOVERY = 0.9  # of a swap's estimated loss, between perfect substitutes; below 1 so that losses still rank

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.independent import outcome_at
+from spareopt.evaluators.interface import PRECISE
 from spareopt.evaluators.registry import MOST_STATES, Evaluator, chain_states, too_large
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Floats, Integers
@@ -33,7 +34,7 @@ class Performance(NamedTuple):
     demands: int = 0
 
 
-def evaluated(catalogue: Catalogue, evaluator: Evaluator, workers: Workers) -> Performance:
+def evaluated(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, tolerance: float = PRECISE) -> Performance:
     """Of a catalogue whose levels are fixed."""
     levels = catalogue.stocking.min_stock.astype(np.int64)
     if evaluator.takes_lumps and evaluator.is_built_in and (points := StockPoints.of(catalogue)):  # the defaults
@@ -43,21 +44,21 @@ def evaluated(catalogue: Catalogue, evaluator: Evaluator, workers: Workers) -> P
         network = catalogue.subproblem(item).network
         if (states := chain_states(network, network.sites["low"])) > MOST_STATES + 0.5:
             raise too_large(catalogue.instance.items["item"].iloc[item], states)
-    measures, flags = measure_all(catalogue, partial(_evaluate, evaluator), "Evaluating", workers)
+    measures, flags = measure_all(catalogue, partial(_evaluate, evaluator, tolerance), "Evaluating", workers)
     return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))
 
 
 def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, workers: Workers) -> Floats:
     """[row of the demand], of a fleet whose levels are fixed. It is 0 for the other items."""
-    jobs = [(catalogue, partial(_evaluate, evaluator), item) for item in items[:, None]]
+    jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), item) for item in items[:, None]]
     first, waiting = catalogue.demand.first, np.zeros(len(catalogue.demand.rate))
     for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_part, jobs), strict=True):
         waiting[first[item] : first[item + 1]] = measures.waiting[:, MEAN]
     return waiting / catalogue.demand.rate
 
 
-def _evaluate(evaluator: Evaluator, subproblem: Subproblem, stock: Integers) -> tuple[Floats, int]:
-    return evaluator.outcome(subproblem.network, stock)
+def _evaluate(evaluator: Evaluator, tolerance: float, subproblem: Subproblem, stock: Integers) -> tuple[Floats, int]:
+    return evaluator.outcome(subproblem.network, stock, tolerance)
 
 
 def simulated(instance: InstanceData, levels: Integers, demands: int, seed: int, workers: Workers) -> Performance:
@@ -78,18 +79,20 @@ def _simulate(duration: float, each: float, seed: int, subproblem: Subproblem, s
     return simulate_network(subproblem.network, stock, size, Stream(seed, SIMULATE, subproblem.item)), WIDTH * size
 
 
+def parts_of(catalogue: Catalogue) -> list[Integers]:
+    return np.array_split(np.arange(len(catalogue)), min(len(catalogue), MOST_PARTS))
+
+
 def measure_all(
     catalogue: Catalogue, outcome_of: OutcomeOf, description: str, workers: Workers
 ) -> tuple[Measures, list[int]]:
-    parts = np.array_split(np.arange(len(catalogue)), min(len(catalogue), MOST_PARTS))
-    kept = workers.map(description, _measure_part, [(catalogue, outcome_of, part) for part in parts])
+    kept = workers.map(description, _measure_part, [(catalogue, outcome_of, part) for part in parts_of(catalogue)])
     return Measures.joined([measures for measures, _ in kept]), [note for _, notes in kept for note in notes]
 
 
 def _measure_part(catalogue: Catalogue, outcome_of: OutcomeOf, items: Integers) -> tuple[Measures, list[int]]:
     measures, notes = Measures.blank(catalogue, range(items[0], items[-1] + 1)), []
-    for place, item in enumerate(items.tolist()):
-        subproblem = catalogue.subproblem(item)
+    for place, subproblem in enumerate(catalogue.subproblems(items)):
         outcome, note = outcome_of(subproblem, subproblem.network.sites["low"].copy())
         measures.enter(place, catalogue, subproblem, outcome)
         notes.append(note)

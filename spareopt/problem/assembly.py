@@ -7,7 +7,7 @@ import numpy as np
 
 from spareopt.model.stocking import Stocking
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import inlined, kernel_with_gil
+from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine
 from spareopt.problem.network import (
     BOUGHT,
     KINDS,
@@ -44,8 +44,34 @@ class Topology(NamedTuple):
     part: Integers  # which of an item's subproblems it belongs to
 
 
-@kernel_with_gil
-def assemble_network(
+@kernel
+def assemble(
+    routes: Routes,
+    demand: Demand,
+    stocking: Stocking,
+    topology: Topology,
+    model_rows: Membership,
+    items: Integers,
+    parts: Integers,
+    weights: Floats,
+    backorder: bool,
+    tie_break: float,
+) -> list[tuple[Records, Records, Integers, Records, Integers]]:
+    """For each subproblem its sites, steps, rows of the demand, coefficients and rows of the model.
+
+    Handing all these arrays to a kernel takes longer than assembling one subproblem, so it is given many.
+    """
+    room, assembled = np.zeros((2, len(model_rows.scale)), np.int32), []
+    for place, item in enumerate(items):
+        sites, steps, streams = _network(routes, demand, stocking, topology, item, parts[place], backorder)
+        network = ItemNetwork(sites, steps, backorder, False, False, False, np.inf)
+        weighed = _weigh(network, routes, demand, stocking, model_rows, streams, item, weights[item], tie_break, room)
+        assembled.append((sites, steps, streams, weighed[0], weighed[1]))
+    return assembled
+
+
+@subroutine
+def _network(
     routes: Routes, demand: Demand, stocking: Stocking, topology: Topology, item: int, part: int, backorder: bool
 ) -> tuple[Records, Records, Integers]:
     """The sites and steps of a subproblem, and its rows of the demand."""
@@ -169,8 +195,8 @@ def _rows_of(members: Members, thing: int) -> Integers:
     return members.rows[members.first[thing] : members.first[thing + 1]]
 
 
-@kernel_with_gil
-def weigh(
+@subroutine
+def _weigh(
     network: ItemNetwork,
     routes: Routes,
     demand: Demand,
@@ -182,7 +208,7 @@ def weigh(
     tie_break: float,
     room: Integers,
 ) -> tuple[Records, Integers]:
-    """The coefficients of a subproblem, and the rows of the model that its own stand for. `room` is zeros [2, row]."""
+    """The coefficients of a subproblem, and the rows of the model that its own stand for. `room` is [2, row]."""
     row_at, rows = room[0], room[1]
     count: Any = np.int64(1)  # a literal would compile `_number` once more
     for stream in streams:
@@ -215,10 +241,12 @@ def weigh(
             weights[row_at[model_row], STOCK, index] = 1.0
         if weights[0, STOCK, index] + weights[0, ON_HAND, index] == 0:
             weights[0, STOCK, index] = tie_break
+    for model_row in rows[:count]:
+        row_at[model_row] = 0
     return _nonzero(weights.reshape((count, -1))), rows[:count].astype(np.int64)
 
 
-@inlined
+@inlined_no_alloc
 def _number(row_at: Integers, rows: Integers, count: int, model_rows: Integers) -> int:
     """Give each new row the next number. The objective has 0 from the start."""
     for model_row in model_rows:
@@ -229,17 +257,10 @@ def _number(row_at: Integers, rows: Integers, count: int, model_rows: Integers) 
 
 @inlined
 def _nonzero(weights: Floats) -> Records:
-    count = 0
-    for weight in weights.flat:
-        count += weight != 0
-    coefficients, count = np.empty(count, COEFFICIENT), 0
+    coefficients, count = np.empty(np.count_nonzero(weights) + 1, COEFFICIENT), 0
     for row in range(weights.shape[0]):
         for slot in range(weights.shape[1]):
-            if weights[row, slot] != 0:
-                coefficients[count].row, coefficients[count].slot, coefficients[count].weight = (
-                    row,
-                    slot,
-                    weights[row, slot],
-                )
-                count += 1
-    return coefficients
+            entry = coefficients[count]  # a zero is written over, which is quicker than a branch
+            entry.row, entry.slot, entry.weight = row, slot, weights[row, slot]
+            count += weights[row, slot] != 0
+    return coefficients[:count]

@@ -11,7 +11,7 @@ from spareopt.model.lumps import order_sizes
 from spareopt.model.network import components, suppliers_of
 from spareopt.model.schema import LARGEST_STOCK
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.problem.assembly import Demand, Topology, assemble_network, weigh
+from spareopt.problem.assembly import Demand, Topology, assemble
 from spareopt.problem.availability import AvailabilityRows, Installed
 from spareopt.problem.network import CERTAIN, STOCK, ItemNetwork, kept_stock, outcome_width
 from spareopt.problem.routes import Sharing, build_routes
@@ -154,21 +154,24 @@ class Catalogue:
         return {name: value for name, value in vars(self).items() if name != "instance"}
 
     def subproblem(self, index: int) -> Subproblem:
-        item, part = divmod(index, self._parts)
-        settings, arrays = self.settings, (self.routes, self.demand, self.stocking)
-        backorder, exponential = settings.stockout == "backorder", settings.lead_times == "exponential"
-        sites, steps, streams = assemble_network(*arrays, self.topology, item, part, backorder)
-        buying = bool(self.counts_orders[item]), np.inf if self.owned is None else float(self.owned[item])
-        network = ItemNetwork(sites, steps, backorder, settings.sourcing == "random", exponential, *buying)
-        membership, room = self.model_rows.membership, np.zeros((2, len(self.model_rows.limit)), np.int32)
-        scalars = item, self.weight[item], self.tie_break
-        coefficients, rows = weigh(network, *arrays, membership, streams, *scalars, room)
-        if (availability := self.model_rows.availability) is not None:
-            more = availability.coefficients(self.installed, self.routes, network, item, streams)
-            coefficients, rows = _joined(coefficients, rows, more)
-        if self.model_rows.added is not None:
-            coefficients, rows = _joined(coefficients, rows, self._added(self.model_rows.added, network, item, part))
-        return Subproblem(index, item, network, coefficients, rows, self)
+        return self.subproblems(np.array([index], np.int64))[0]
+
+    def subproblems(self, indices: Integers) -> list[Subproblem]:
+        settings, subproblems = self.settings, []
+        kind = settings.stockout == "backorder", settings.sourcing == "random", settings.lead_times == "exponential"
+        arrays = self.routes, self.demand, self.stocking, self.topology, self.model_rows.membership
+        assembled = assemble(*arrays, *np.divmod(indices, self._parts), self.weight, kind[0], self.tie_break)
+        for index, (sites, steps, streams, coefficients, rows) in zip(indices.tolist(), assembled, strict=True):
+            item, part = divmod(index, self._parts)
+            buying = bool(self.counts_orders[item]), np.inf if self.owned is None else float(self.owned[item])
+            network = ItemNetwork(sites, steps, *kind, *buying)
+            if (availability := self.model_rows.availability) is not None:
+                more = availability.coefficients(self.installed, self.routes, network, item, streams)
+                coefficients, rows = _joined(coefficients, rows, more)
+            if (added := self.model_rows.added) is not None:
+                coefficients, rows = _joined(coefficients, rows, self._added(added, network, item, part))
+            subproblems.append(Subproblem(index, item, network, coefficients, rows, self))
+        return subproblems
 
     def _added(self, added: AddedRows, network: ItemNetwork, item: int, part: int) -> Records:
         cells = np.arange(*np.searchsorted(added.item, [item, item + 1]))

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine, subroutine_no_alloc
 from spareopt.numerics.random import generator
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.network import (
@@ -26,6 +26,7 @@ from spareopt.problem.network import (
     STOCK,
     UNSERVED,
     ItemNetwork,
+    has_depot,
     is_classical,
     is_lumpy,
     new_outcome,
@@ -51,13 +52,17 @@ class Shelves(NamedTuple):
     empty: Unsigned  # [site, word of 64 ticks]; the last word takes what falls beyond a batch
 
 
+@kernel_with_gil
 def suits(network: ItemNetwork) -> bool:
     """Whether single units arrive at random, and each goes to the first shelf on its list that is not empty."""
     if network.backorder or network.exponential or network.random_sourcing or is_lumpy(network):
         return False
     if network.counts_orders or network.owned < np.inf or not is_classical(network):
         return False
-    return len(network.steps) > 0 and network.sites["supplier"].max() < 0 and not network.sites["hold_back"].any()
+    lends_all = True
+    for site in network.sites:
+        lends_all &= site.hold_back == 0
+    return len(network.steps) > 0 and lends_all and not has_depot(network)
 
 
 @kernel

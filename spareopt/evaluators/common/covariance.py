@@ -9,7 +9,6 @@ from spareopt.evaluators.common.erlang import TINY, stockouts
 from spareopt.evaluators.common.lending import Links, share_at_random
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine
-from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.simd import Vector, Vectors, if_above, larger, vector, vectors, zeros
 from spareopt.problem.network import SERVED, STOCK, UNSERVED, ItemNetwork
 
@@ -46,16 +45,16 @@ def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector,
     """
     stocked, pull, relax, forget, per_empty = response
     for pair in range(2, len(links.first), 2):
-        k, j = links.first[pair], links.first[pair + 1]
+        there, again = np.uint32(pair), np.uint32(pair + 1)  # unsigned, which spares a test for negative indices
+        k, j = links.first[there], links.first[again]
         forth, back = relax[j] + forget[k], relax[k] + forget[j]
         covariance = (
-            links.passed[pair] * pull[j] * stocked[k] * back + links.passed[pair + 1] * pull[k] * stocked[j] * forth
+            links.passed[there] * pull[j] * stocked[k] * back + links.passed[again] * pull[k] * stocked[j] * forth
         ) / (forth * back)
-        for link in range(pair, pair + 2):
-            rise, has = covariance * per_empty[k], 1.0 - empty[j]
-            lift = rise * per_empty[j] * reciprocal(larger(larger(has - rise, has * linear_until), 1e-12))
+        for link, out, other in ((there, k, j), (again, j, k)):
+            rise, has = covariance * per_empty[out], 1.0 - empty[other]
+            lift = rise * per_empty[other] / larger(larger(has - rise, has * linear_until), 1e-12)
             links.lift[link] += pace * (lift - links.lift[link])
-            k, j = j, k
 
 
 @subroutine

@@ -38,7 +38,7 @@ def link_sites(network: ItemNetwork, correlated: bool) -> Links:
     linked = _MOST_LINKED if _all_lend_to_all(network) else sites
     for step in network.steps:
         depths += step.depth * (step.depth < linked)
-    number, first = np.zeros((sites, sites), np.int64), np.empty(sites * sites + 2, np.int64)
+    number, first = np.zeros((sites, sites), np.int64), np.empty(sites * sites + 2, np.uint32)
     path, in_order = np.empty(sites, np.int64), np.empty(depths, np.uint32)
     count, place = 2, 0  # the first two links stay unused, so that 0 means none
     for step in network.steps:

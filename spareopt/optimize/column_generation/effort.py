@@ -28,6 +28,7 @@ def effort_for(problem: Problem) -> Effort:
         keep=int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least_kept, parameters.MOST_KEPT)),
         tolerance=parameters.PRICING_TOLERANCE if is_ample else tolerance,
         finish=is_fair or not problem.is_verified or has_local,
+        least_gain=0.0 if is_fair else min(parameters.LAST_GAIN / allowance, parameters.MOST_LAST_GAIN),
     )
     if not problem.is_long:
         return effort

@@ -37,7 +37,6 @@ from spareopt.optimize.parameters import (
     PRICE_DRIFT,
     PRICE_SAMPLES,
     SUBPROBLEMS_BETWEEN_CLOCKS,
-    UNEXPLORED_DRIFT,
     VANISHING_PRICE,
     WIDE_PRICE_SAMPLE,
 )
@@ -166,7 +165,7 @@ class ColumnGeneration:
             [curve.explored[k] for curve, k in zip(self.breakpoints, columns.point[best].tolist(), strict=True)]
         )
         # Among thousands of subproblems, little is gained from a point that was second best at nearly these prices.
-        drifts = np.where(explored, drift, min(drift, UNEXPLORED_DRIFT) if len(best) > MANY_SUBPROBLEMS else -np.inf)
+        drifts = np.where(explored | (len(best) > MANY_SUBPROBLEMS), drift, -np.inf)
         usage, stale = abs(columns.usage[best]), np.zeros(len(best), bool)
         allowed = drifts * np.maximum(usage @ prices, 1e-300)
         for turn, earlier_prices in enumerate(self._history):

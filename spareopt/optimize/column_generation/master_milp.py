@@ -50,12 +50,15 @@ def solve_core(
     """Columns whose reduced cost is above `window` are known not to be needed."""
     scores, base = columns.priced(master_lp.prices), master_lp.rounded
     reduced = scores - scores[columns.best(scores)][columns.subproblem]
+    room = limits - columns.totals(base)
+    if (room >= 0).all() and reduced[base].sum() + master_lp.prices @ room <= scope.gap * columns.objective[base].sum():
+        return Selection(base, True)  # by the Lagrangian bound, as a solver would find at its root
     ranked = np.argsort(reduced, kind="stable")
     ranked = ranked[(reduced[ranked] <= window) & (base[columns.subproblem[ranked]] != ranked)]
     core = np.setdiff1d(np.concatenate([ranked[: scope.alternatives], master_lp.mixed]), base)
 
     # The solver's tolerances are absolute. So it sees changes from the rounded solution, in units of the gap.
-    replaced, room = base[columns.subproblem[core]], limits - columns.totals(base)
+    replaced = base[columns.subproblem[core]]
     cost, usage = (
         columns.objective[core] - columns.objective[replaced],
         (columns.usage[core] - columns.usage[replaced]).tocsc(),

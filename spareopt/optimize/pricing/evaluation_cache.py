@@ -10,7 +10,7 @@ from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine
 from spareopt.problem.network import ItemNetwork, new_outcome
 
 OFFERED, EVALUATED, FLAGS = range(3)
-EXPLORED = 2  # kinds of move: single units and strides; then swaps and jumps
+EXPLORED = 2  # kinds of move: single units and Newton's steps; then swaps and jumps
 
 
 class EvaluationCache(NamedTuple):
@@ -47,7 +47,7 @@ def new_cache(
         np.empty((room, len(prices))),
         np.empty(room),
         np.empty(room, np.int64),
-        np.zeros(slots, np.int64),
+        np.zeros(slots, np.int32),
         np.zeros(3, np.int64),
         prices.copy(),
         limits,

@@ -53,6 +53,7 @@ class Effort(NamedTuple):
     keep: int  # points returned
     tolerance: float  # of the evaluations on the way
     finish: bool = True  # evaluate the points that are returned again, to `PRICING_TOLERANCE`
+    least_gain: float = 0.0  # as a share of the score: a point that gains less counts as explored
     deadline: float = np.inf  # by `time.time()`. The search then ends as soon as it has a point within the limits
 
 
@@ -98,6 +99,9 @@ def search(
         owed -= 1
         if cache.explored[point] < EXPLORED:
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
+            best = best_point(cache, EXPLORED + 1, 0)
+            if distances is None and cache.score[point] - cache.score[best] < effort.least_gain * cache.score[best]:
+                cache.explored[best] = EXPLORED
         elif changes > 0:
             changes -= 1
             _adapt_prices(cache, point, scale, stride, rising)

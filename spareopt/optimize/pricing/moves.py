@@ -16,7 +16,6 @@ from spareopt.optimize.parameters import (
     KICKED_SHARE,
     KICKED_SITES,
     SAFETY_FACTORS,
-    STRIDE_FACTORS,
     SWAP_RECOVERY,
 )
 from spareopt.optimize.pricing.evaluation_cache import (
@@ -27,6 +26,7 @@ from spareopt.optimize.pricing.evaluation_cache import (
     offer,
     row_score,
 )
+from spareopt.optimize.pricing.newton import offer_newton_steps
 from spareopt.optimize.pricing.probing import Distances
 from spareopt.optimize.pricing.wide_moves import explore_wide
 from spareopt.problem.network import ItemNetwork
@@ -96,10 +96,10 @@ def explore(
         )
     evaluate_offers(cache, evaluate)
     if cache.explored[point] == 0:
-        _offer_strides(cache, point, above, below)
+        offer_newton_steps(cache, point, above, below, substitution)
     else:
         _offer_jumps(cache, stock, substitution)
-        _offer_swaps(cache, point, above, below, substitution, swaps)
+    _offer_swaps(cache, point, above, below, substitution, swaps * cache.explored[point])
     cache.explored[point] += 1
     evaluate_offers(cache, evaluate)
 
@@ -115,39 +115,13 @@ def _offer_move(cache: EvaluationCache, stock: Integers, site: int, change: int,
 
 
 @subroutine
-def _offer_strides(cache: EvaluationCache, point: int, above: Integers, below: Integers) -> None:
-    """Make several improving moves at once, and longer ones, as far as a parabola through each suggests."""
-    score, origin = cache.score, cache.stocks[point]
-    gain, reach = np.zeros(len(origin)), np.zeros(len(origin))
-    for site in range(len(origin)):
-        up, down = score[above[site]] - score[point], score[below[site]] - score[point]
-        gain[site] = max(-min(up, down), 0.0)
-        spread = cache.network.sites[site].spread
-        length = min(gain[site] / (up + down) if up + down > 0 else spread, spread) + 1
-        reach[site] = 0.0 if gain[site] == 0 else length if up < down else -length
-    stock, full = origin.copy(), cache.tally[OFFERED] + WIDTH
-    for factor in STRIDE_FACTORS:
-        for site in range(len(origin)):
-            stock[site] = origin[site] + int(reach[site] * factor)
-        offer(cache, stock)
-    stock, longer = origin.copy(), origin.copy()
-    while len(gain) and cache.tally[OFFERED] < full:
-        site = int(np.argmax(gain))
-        if gain[site] == 0:
-            break
-        gain[site] = 0.0
-        stock[site] += 1 if reach[site] > 0 else -1
-        longer[site] += int(reach[site])
-        offer(cache, stock)
-        if cache.tally[OFFERED] < full:
-            offer(cache, longer)
-
-
-@subroutine
 def _offer_swaps(
     cache: EvaluationCache, point: int, above: Integers, below: Integers, substitution: Floats, swaps: int
 ) -> None:
-    """Move a unit between the pairs that promise most: substitutes make up for much of each other's loss."""
+    """Move a unit between the pairs that promise most, and more of them until the batch is full.
+
+    Substitutes make up for much of each other's loss.
+    """
     values, count = cache.values, len(above)
     promise = np.full(count * count, -np.inf)
     for giver in range(count):
@@ -161,12 +135,12 @@ def _offer_swaps(
                 promise[giver * count + taker] = -change * (
                     1 - SWAP_RECOVERY * substitution[giver, taker] * (change > 0)
                 )
-    stock, first = cache.stocks[point].copy(), cache.tally[OFFERED]
-    while count and (cache.tally[OFFERED] < first + swaps or (cache.tally[OFFERED] - cache.tally[EVALUATED]) % WIDTH):
+    stock = cache.stocks[point].copy()
+    while count and (swaps > 0 or (cache.tally[OFFERED] - cache.tally[EVALUATED]) % WIDTH):
         pair = int(np.argmax(promise))
         if not promise[pair] > -np.inf:
             break
-        promise[pair] = -np.inf
+        promise[pair], swaps = -np.inf, swaps - 1
         giver, taker = divmod(pair, count)
         _offer_move(cache, stock, giver, -1, taker, 1)
         units = int(math.sqrt(min(stock[giver], stock[taker])) / 2)
