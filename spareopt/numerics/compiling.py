@@ -9,19 +9,25 @@ import numba
 from numba.core import event
 
 from spareopt.numerics.cache import cached
+from spareopt.numerics.linking import LinkedOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOR_KERNELS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_FOR_KERNELS: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkedOnly,
+}
 
 
 def kernel(function: Function) -> Function:
-    return cached(numba.njit(nogil=True, error_model="numpy")(function), function)
+    return cached(numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function), function)
 
 
 def kernel_with_gil(function: Function) -> Function:
     """A kernel that keeps the GIL, because handing it to another thread and back would take longer than its work."""
-    return cached(numba.njit(error_model="numpy")(function), function)
+    return cached(numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function), function)
 
 
 def subroutine(function: Function) -> Function:

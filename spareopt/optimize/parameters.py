@@ -119,7 +119,7 @@ KICKED_SITES, KICKED_SHARE = 5, 0.7  # a restart changes about the lesser of the
 KICK_DIVISOR = 3  # of a site's stock: too deep a cut for single units to undo at once
 COUPLING_OF_SUBSTITUTES = 0.75  # in Newton's model: about what mixed differences on the test bed show
 MODEL_MOVES_PER_SITE = 4  # towards the minimum of that model; a guess need not be convex
-# Each guess is (factor on every coupling, that of sites that share no customer, standard deviations that a site may move).
+# A guess is (factor on all couplings, that of sites that share no customer, standard deviations that a site may move).
 NEWTON_STEPS = (
     *((1.0, 0.12, 1.0), (0.6, 0.12, 1.0), (0.2, 0.12, 1.0), (1.2, 0.12, 1.0), (1.0, 0.0, 1.0), (1.0, 0.3, 1.0)),
     *((1.0, 0.12, 0.0), (0.6, 0.12, 0.0), (1.2, 0.12, 0.0), (1.0, 0.12, 0.35), (0.6, 0.12, 0.35), (0.0, 0.0, 3.0)),

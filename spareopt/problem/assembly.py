@@ -257,7 +257,11 @@ def _number(row_at: Integers, rows: Integers, count: int, model_rows: Integers) 
 
 @inlined
 def _nonzero(weights: Floats) -> Records:
-    coefficients, count = np.empty(np.count_nonzero(weights) + 1, COEFFICIENT), 0
+    count = 1
+    for row in range(weights.shape[0]):
+        for slot in range(weights.shape[1]):
+            count += weights[row, slot] != 0
+    coefficients, count = np.empty(count, COEFFICIENT), 0
     for row in range(weights.shape[0]):
         for slot in range(weights.shape[1]):
             entry = coefficients[count]  # a zero is written over, which is quicker than a branch

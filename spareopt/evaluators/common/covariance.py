@@ -51,10 +51,16 @@ def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector,
         covariance = (
             links.passed[there] * pull[j] * stocked[k] * back + links.passed[again] * pull[k] * stocked[j] * forth
         ) / (forth * back)
-        for link, out, other in ((there, k, j), (again, j, k)):
-            rise, has = covariance * per_empty[out], 1.0 - empty[other]
-            lift = rise * per_empty[other] / larger(larger(has - rise, has * linear_until), 1e-12)
-            links.lift[link] += pace * (lift - links.lift[link])
+        left_j = _stock_left(1.0 - empty[j], covariance * per_empty[k], linear_until)
+        left_k = _stock_left(1.0 - empty[k], covariance * per_empty[j], linear_until)
+        shared = covariance * per_empty[k] * per_empty[j] / (left_j * left_k)  # one division serves both
+        links.lift[there] += pace * (shared * left_k - links.lift[there])
+        links.lift[again] += pace * (shared * left_j - links.lift[again])
+
+
+@inlined_no_alloc
+def _stock_left(has: Vector, rise: Vector, linear_until: float) -> Vector:
+    return larger(larger(has - rise, has * linear_until), 1e-12)
 
 
 @subroutine

@@ -124,7 +124,7 @@ def _lend_in_order(
                 passed[in_order[place]] += flow
                 place += np.uint64(1)
             out *= odds
-            news[depth] = scale = reciprocal(has + out)
+            news[depth] = scale = 1.0 / (has + out)  # the next step waits for it, and would longer for `reciprocal`
             asks *= scale
         served[index] = given = asks * has
         unserved[index] = asking[depth] = asks * out
