@@ -30,7 +30,7 @@ from spareopt.optimize.cluster import workers_for
 from spareopt.optimize.column_generation.solvers import checked_solver
 from spareopt.optimize.kernels import later_kernels
 from spareopt.optimize.methods import lower_bound, optimise
-from spareopt.optimize.parameters import MANY_SUBPROBLEMS, REPORT_TOLERANCE
+from spareopt.optimize.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, REPORT_TOLERANCE
 from spareopt.optimize.performance import Performance, evaluated, simulated
 from spareopt.optimize.problem import Clock, Master, NoPlan
 from spareopt.optimize.solution import Answer
@@ -100,7 +100,7 @@ def plan_for(
     seed, method, chosen = whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
-    clock, given = Clock(time_limit), None if stock is None else stock_file(instance, stock)
+    clock, given = Clock(time_limit, started), None if stock is None else stock_file(instance, stock)
     today = None if given is None else _evaluate(instance, given, "auto", workers, started, stock)
     catalogue = catalogue if given is None else catalogue.owning(given.owned.sum(axis=1))
 
@@ -112,19 +112,25 @@ def plan_for(
         planned = answer.catalogue.fixed_at(answer.levels)
         if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
             chosen, answer = exact, answer._replace(gap=None)
-        is_large_and_simulated = len(planned) > MANY_SUBPROBLEMS and answer.confirmation and answer.confirmation.demands
-        performance = evaluated(planned, chosen, threads, REPORT_TOLERANCE if is_large_and_simulated else PRECISE)
+        performance = evaluated(planned, chosen, threads, _tolerance(planned, answer.confirmation))
 
     summary = summarise(performance, method, chosen.name, answer.confirmation)
     summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)
     if verify and answer.confirmation is None:
         summary["warnings"].append("The plan is not verified: the time limit left no time. Simulate it, or allow more.")
     if clock.stopped_early:
-        summary["warnings"].append(f"Stopped early, at the time limit of {time_limit:g} s. A cheaper plan may exist.")
+        summary["warnings"].append("Stopped early, at the time limit. A cheaper plan may exist.")
     if summary["status"] == "feasible":
         summary |= proof_of(answer, performance, summary)
     plan = _plan(instance, performance, summary, started)
     return plan if today is None or given is None else against_today(plan, today, given), answer
+
+
+def _tolerance(planned: Catalogue, confirmation: Confirmation | None) -> float:
+    """Of a plan's predicted figures. Unless a simulation decides what is met, they must agree with the search's."""
+    if len(planned) <= MANY_SUBPROBLEMS:
+        return PRECISE
+    return REPORT_TOLERANCE if confirmation and confirmation.demands else PRICING_TOLERANCE
 
 
 def today_of(today: Plan) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Each command calls the public function of its name."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -48,26 +49,27 @@ def solve(
     as_json: options.Json = False,
 ) -> None:
     """Find the cheapest stock levels that meet the targets."""
-    run(
-        lambda instance: spareopt.solve(
+    started = time.perf_counter()
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Plan":
+        left = time_limit
+        if left is not None and left > 0:  # starting and reading count too
+            left = max(left - (time.perf_counter() - started), left / 2)
+        return spareopt.solve(
             instance,
             stock=stock,
             method=method,
             evaluator=evaluator,
             verify=verify,
-            time_limit=time_limit,
+            time_limit=left,
             cluster=cluster,
             workers=workers,
             seed=seed,
             solver=solver,
             write_model=write_model,
-        ),
-        source,
-        overrides,
-        out,
-        as_json,
-        stock,
-    )
+        )
+
+    run(job, source, overrides, out, as_json, stock)
 
 
 @app.command()

@@ -18,11 +18,13 @@ from spareopt.optimize.column_generation.generation import ColumnGeneration
 from spareopt.optimize.column_generation.method import solve_milp
 from spareopt.optimize.column_generation.tradeoff import trade_off
 from spareopt.optimize.parameters import (
+    BOUND_PASSES,
     FEW_FOR_RELAXATION,
     LEAST_SWAPS,
+    MOST_BOUND_SHARE,
     MOST_SPLIT_SUBPROBLEMS,
+    PASSES_TO_FINISH,
     RELAXATION_SAMPLE,
-    SECONDS_TO_FINISH,
 )
 from spareopt.optimize.performance import mean_waits, parts_of
 from spareopt.optimize.problem import Clock, Master, Problem
@@ -61,18 +63,19 @@ class NetworkSearch:
         return self._ranges.best(self.problem.model_rows)
 
     def solve(self, seed: int | None) -> Answer:
-        problem, catalogue = self.problem, self.catalogue
+        problem, catalogue, ranges, clock = self.problem, self.catalogue, self._ranges, self.problem.clock
         problem.is_verified = seed is not None
-        problem.clock.set_aside(SECONDS_TO_FINISH * len(problem.subproblems) / problem.workers.count)
+        clock.set_aside(PASSES_TO_FINISH * clock.per_pass)
         measurement = None if seed is None else Measurement.of(problem, seed)
         if self._method == "milp":
-            solution = self._by_depot_levels(measurement) or solve_milp(problem, self._ranges, measurement)
+            solution = self._by_depot_levels(measurement) or solve_milp(problem, ranges, measurement)
         elif measurement is None:
             solution = BASELINES[self._method](problem)
         else:
             solution = confirmed(problem, BaselineRepair(problem, BASELINES[self._method]), measurement)
         needs_bound = self._method == "milp" and not self._is_bounded(solution) and not catalogue.is_restricted
-        bound = self.bound(solution.prices) if needs_bound else None
+        has_time = not clock.stopped_early or BOUND_PASSES * clock.per_pass <= MOST_BOUND_SHARE * clock.limit
+        bound = self.bound(solution.prices) if needs_bound and has_time else None
         levels = catalogue.levels(problem.subproblems, solution.stocks)
         return Answer(catalogue, levels, solution.gap, solution.confirmation, problem.flags, bound, solution.curves)
 

@@ -7,12 +7,19 @@ Kernels read this file and compile again when a value in it changes, so it impor
 # The problem and its first prices
 
 MOST_SPLIT_SUBPROBLEMS = 2000  # a larger catalogue keeps its items whole: it has enough to balance a target with
-SECONDS_TO_FINISH = 5e-4  # kept back from a time limit for each subproblem, on one core
-SLOWDOWN_BY_VERIFICATION = 2.5  # of that finish
 RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its middle need only be of the right order
 LIMIT_WORTH = 0.1  # the first guess of a price: using up a limit is worth this share of the objective
 PRICE_SAMPLES = (150, 1500)  # subproblems; each sample starts from the prices of the one before
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it
+
+# Under a time limit, in passes: see `Clock`
+
+PASSES_TO_FINISH = 3.5  # are kept back for the master and the plan's own evaluation
+HURRIED_PASSES = 3.0  # give every subproblem its first points
+BOUND_PASSES, MOST_BOUND_SHARE = (
+    2.0,
+    0.05,
+)  # a search that was stopped spends at most that share of its limit on a bound
 
 # Column generation
 
@@ -170,7 +177,7 @@ MOST_ROWS_APART = 6  # up to this many linking rows, each price gets a line sear
 DEPOT_STEPS = 60  # at most, over a depot's levels. Each takes the cost of its lowest and the benefit of its highest
 DELAY_CAPS = 8  # points in a depot's lead time at which its delay is cut off; the best lies on a flat top
 LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE = (-7, 3), 0.1  # natural logs; mostly downward, as pooling eases targets
-LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE = (-9.0, 5.0), 0.15  # wider, since local prices start from a guess
+LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE = (-9.0, 7.0), 0.15  # wider, since local prices start from a guess
 
 # The baselines. Enumeration refuses what would exceed its budgets of time and memory.
 

@@ -24,21 +24,25 @@ from spareopt.problem.subproblem import Subproblem
 
 
 class Clock:
-    """The time limit. Work that only improves a plan asks it first."""
+    """The time limit. Work that only improves a plan asks it first.
 
-    def __init__(self, seconds: float | None = None) -> None:
-        self._end = np.inf if seconds is None else time.monotonic() + seconds
-        self.is_set, self.stopped_early = seconds is not None, False
+    Work yet to come is reckoned in passes. A pass is one rough evaluation of every subproblem, as timed here.
+    """
+
+    def __init__(self, seconds: float | None = None, started: float | None = None) -> None:
+        self.limit = np.inf if seconds is None else seconds
+        self._end = (time.perf_counter() if started is None else started) + self.limit
+        self.is_set, self.stopped_early, self.per_pass = seconds is not None, False, 0.0
 
     def set_aside(self, seconds: float) -> None:
         """For work that must follow the search."""
         self._end -= seconds
 
     def left(self) -> float:
-        return self._end - time.monotonic()
+        return self._end - time.perf_counter()
 
-    def is_up(self) -> bool:
-        self.stopped_early |= time.monotonic() > self._end
+    def is_up(self, passes_to_come: float = 0.0) -> bool:
+        self.stopped_early |= self.left() < passes_to_come * self.per_pass
         return self.stopped_early
 
 

@@ -1,5 +1,6 @@
 """The range of every row, from the least stock that is allowed to the most."""
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,9 +28,10 @@ class RowRanges(NamedTuple):
 
 def row_ranges(problem: Problem) -> RowRanges:
     evaluator = quickest_evaluator(problem.evaluator)
-    ends = problem.workers.map(
-        "Checking the targets", _ends, [(subproblem, evaluator) for subproblem in problem.subproblems]
-    )
+    first, started = _ends(problem.subproblems[0], evaluator), time.perf_counter()  # the first may have to compile
+    others = [(subproblem, evaluator) for subproblem in problem.subproblems[1:]]
+    ends = [first, *problem.workers.map("Checking the targets", _ends, others)]
+    problem.clock.per_pass = time.perf_counter() - started
     least, most, typical = (problem.totals([values[end] for values in ends]) for end in range(3))
     return RowRanges(least, most, typical, [np.maximum(values[0], values[2]) for values in ends])
 

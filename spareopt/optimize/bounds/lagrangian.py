@@ -24,9 +24,8 @@ from spareopt.problem.subproblem import Subproblem
 def lower_bound(problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float) -> float:
     linking, guess = problem.linking, guess_prices(problem, ranges)
     is_tight = prices is not None and all(is_tree(subproblem.network) for subproblem in problem.subproblems)
-    prices = np.where(
-        problem.is_local, guess, np.where(problem.limits < np.inf, guess if prices is None else prices, 0.0)
-    )
+    prices = np.where(problem.limits < np.inf, guess if prices is None else prices, 0.0)
+    prices[problem.is_local] = guess[problem.is_local] / len(problem.subproblems)  # of one subproblem's objective
     prices[0] = 1.0
 
     def jobs(indices: Iterable[int], prices: Floats) -> list[Job]:

@@ -26,6 +26,7 @@ from spareopt.optimize.column_generation.master_milp import QUICK, select
 from spareopt.optimize.parameters import (
     BOX_STEP,
     HOPELESS_PRICE,
+    HURRIED_PASSES,
     LEAST_PROGRESS,
     LEAST_PROGRESS_MANY_ROWS,
     LEAST_SAMPLE_RATIO,
@@ -112,9 +113,10 @@ class ColumnGeneration:
         self._price(np.arange(len(self.breakpoints)), "Searching curves")
 
     def _price(self, which: Integers, description: str) -> None:
-        problem = self.problem
+        problem, count = self.problem, len(self.breakpoints)
         for part in np.array_split(which, 1 + len(which) // SUBPROBLEMS_BETWEEN_CLOCKS if problem.clock.is_set else 1):
-            effort, jobs = HURRIED if problem.clock.is_up() else self.effort, []
+            unpriced = np.mean(self._priced_in < 0) * (count > SUBPROBLEMS_BETWEEN_CLOCKS)
+            effort, jobs = HURRIED if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort, []
             for index in part.tolist():
                 subproblem, curve = problem.subproblems[index], self.breakpoints[index]
                 prices = self.prices[subproblem.rows]
@@ -122,7 +124,7 @@ class ColumnGeneration:
                 jobs.append((subproblem, problem.evaluator, prices, curve.limits - curve.bias, starts, effort))
             for index, found in zip(part.tolist(), problem.workers.map(description, solve_pricing, jobs), strict=True):
                 self.add(index, found)
-        self._priced_in[which] = len(self._history)
+            self._priced_in[part] = len(self._history)
         self._history.append(self.prices[problem.linking])
 
     def solve_relaxation(

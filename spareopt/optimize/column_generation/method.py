@@ -35,7 +35,7 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
 def _verified(generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement) -> Solution:
     repair = ColumnRepair(generation, points, gap, measurement)
     try:
-        return confirmed(generation.problem, repair, measurement)
+        return repair.unverified() if measurement.is_late() else confirmed(generation.problem, repair, measurement)
     except OutOfTime:
         return repair.unverified()
 

@@ -75,7 +75,7 @@ class Measurement:
         )
 
     def is_late(self) -> bool:
-        return time.time() > self.deadline
+        return time.time() >= self.deadline
 
     def exact(self, subproblem: Subproblem, stock: Integers) -> Evaluator | None:
         return exact_evaluator(self.evaluator, subproblem.network, stock, self.most_states)

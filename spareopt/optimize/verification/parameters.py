@@ -70,7 +70,7 @@ MOST_TIGHTENING = 0.5  # of a baseline's row in one repair, so that its limit st
 
 MOST_TIME_SHARE = 0.4  # of the limit, that is kept back from the search
 LEAST_SECONDS = 3.0  # are given even when the limit has passed: they verify a small plan
-SECONDS_PER_SUBPROBLEM = 1e-3  # on one core, besides the runs
+SHORTEST_RUNS = 3  # of every subproblem: a trial, a confirmation, and the work between them
 PILOT_SUBPROBLEMS, PILOT_DEMANDS = 8, 100_000  # show how fast this machine simulates
 LINKING_RUNS, LOCAL_RUNS = 3, 1.5  # whole runs that a subproblem's trials and its confirmation usually add up to
 SPARE_TIME = 1.5  # times that of the runs, for the master and for pricing between them

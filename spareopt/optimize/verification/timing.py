@@ -19,9 +19,10 @@ from spareopt.optimize.verification.parameters import (
     MOST_TIME_SHARE,
     PILOT_DEMANDS,
     PILOT_SUBPROBLEMS,
-    SECONDS_PER_SUBPROBLEM,
+    SHORTEST_RUNS,
     SPARE_TIME,
 )
+from spareopt.problem.subproblem import Subproblem
 from spareopt.simulation.lengths import demand_rate
 
 
@@ -31,10 +32,10 @@ class Timing:
     def __init__(self, problem: Problem, measurement: Measurement) -> None:
         self._clock, self._measurement = problem.clock, measurement
         if problem.clock.is_set:
-            self._simulating = _seconds_of_runs(problem, measurement) / problem.workers.count
-            self._besides = SECONDS_PER_SUBPROBLEM * len(problem.subproblems) / problem.workers.count
-            wanted = max(SPARE_TIME * self._simulating + self._besides, LEAST_SECONDS)
+            self._simulating, self._least = _seconds_of_runs(problem, measurement)
+            wanted = max(SPARE_TIME * self._simulating + self._least, LEAST_SECONDS)
             self._kept = min(wanted, MOST_TIME_SHARE * max(problem.clock.left(), 0.0))
+            self._kept *= self._least <= max(self._kept, LEAST_SECONDS)
             problem.clock.set_aside(self._kept)
 
     def measurement(self) -> Measurement:
@@ -42,20 +43,28 @@ class Timing:
         if not self._clock.is_set:
             return self._measurement
         seconds, full = max(self._clock.left() + self._kept, LEAST_SECONDS), self._measurement
-        share = float(np.clip((seconds - self._besides) / (SPARE_TIME * self._simulating + 1e-9), LEAST_RUN_SHARE, 1))
+        seconds *= self._least <= seconds  # half a verification is of no use
+        share = float(np.clip((seconds - self._least) / (SPARE_TIME * self._simulating + 1e-9), LEAST_RUN_SHARE, 1))
         self._clock.stopped_early |= share < 1
         lengths = {name: share * getattr(full, name) for name in ("duration", "shortest_run", "longest_run")}
         return replace(full, deadline=time.time() + seconds, **lengths)
 
 
-def _seconds_of_runs(problem: Problem, measurement: Measurement) -> float:
-    """On one core, from pilot runs on a few subproblems."""
-    subproblems, pilot, seconds = problem.subproblems, replace(measurement, duration=0.0, most_states=0.0), []
-    for subproblem in [subproblems[0], *subproblems[:: -(-len(subproblems) // PILOT_SUBPROBLEMS)]]:
+def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float, float]:
+    """At their usual length and at their shortest, from pilot runs on a few subproblems."""
+    subproblems, pilot = problem.subproblems, replace(measurement, duration=0.0, most_states=0.0)
+
+    def timed(subproblem: Subproblem, demands: float) -> tuple[float, float]:
         stock, started = np.ceil(subproblem.network.sites["home_load"]).astype(np.int64), time.perf_counter()
-        demands = pilot.measure(subproblem, stock, PILOT_DEMANDS, 0).demands
-        seconds.append((time.perf_counter() - started) / demands)
+        made = pilot.measure(subproblem, stock, demands, 0).demands
+        return time.perf_counter() - started, made
+
+    timed(subproblems[0], PILOT_DEMANDS)  # loads the kernels
+    sample = subproblems[:: -(-len(subproblems) // PILOT_SUBPROBLEMS)]
+    per_demand = np.mean([np.divide(*timed(subproblem, PILOT_DEMANDS)) for subproblem in sample])
+    shortest = SHORTEST_RUNS * np.mean([timed(subproblem, 0)[0] for subproblem in sample]) * len(subproblems)
     has_local = (problem.is_local & measurement.is_measured).any()
     each = LOCAL_RUNS * measurement.longest_run if has_local else measurement.shortest_run
     linking = LINKING_RUNS * measurement.duration * sum(demand_rate(block.network) for block in subproblems)
-    return float(np.mean(seconds[1:]) * (each * len(subproblems) + linking))  # the first run loads the kernels
+    usual = per_demand * (each * len(subproblems) + linking)
+    return float(usual / problem.workers.count), float(shortest / problem.workers.count)
