@@ -2,7 +2,8 @@
 
 Run `python benchmarks/shapes.py BASELINE [SHAPE ...]`, where BASELINE is the path of a `spareopt` command. A shape
 may have another size, as in `lenders:300x20`. Each solve is a command of its own, files to files, after a small one
-that compiles. Both plans are then simulated by this version, on the same demands.
+that compiles. The greedy method runs too, unverified, which is its quickest. All plans are then simulated by this
+version, on the same demands.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import time
 from pathlib import Path
 
 OURS = [sys.executable, "-m", "spareopt"]
+GREEDY = ["--method", "greedy", "--no-verify"]
 SHAPES = {  # network, items, locations
     "single": ("independent", 30_000, 1),
     "independent": ("independent", 300, 150),
@@ -25,6 +27,7 @@ SHAPES = {  # network, items, locations
     "lenders": ("lenders", 300, 100),
     "depot-lumpy": ("depot-lumpy", 300, 51),
     "all-lend": ("all-lend", 3, 200),
+    "fleet": ("fleet", 300, 9),
     "europe": ("europe", 30_000, 14),
     "europe-each": ("europe-each", 30_000, 14),
 }
@@ -70,8 +73,9 @@ def main() -> None:
     parser.add_argument("baseline")
     parser.add_argument("shapes", nargs="*", default=list(SHAPES), help=", ".join(SHAPES))
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--time-limit", help="of both solves")
+    parser.add_argument("--time-limit", help="of every solve")
     parser.add_argument("--patience", type=float, default=1200, help="seconds after which a solve is given up")
+    parser.add_argument("--greedy", type=float, default=120, help="the same for the greedy method; 0 leaves it out")
     parser.add_argument("--demands", type=int, default=200_000_000, help="simulated for each plan")
     asked = parser.parse_intermixed_args()
     options = ["--time-limit", asked.time_limit] if asked.time_limit else []
@@ -84,9 +88,11 @@ def main() -> None:
             room = Path(path)
             small = generated(room / "small", network, 2, min(locations, 24), asked.seed)
             folder = generated(room / "instance", network, items, locations, asked.seed)
-            for label, program in (("baseline", [asked.baseline]), ("this", OURS)):
-                solved(program, small, room / f"{label}-small", [], 3600)
-                line = solved(program, folder, out := room / label, options, asked.patience)
+            contenders = [("baseline", [asked.baseline], [], asked.patience), ("this", OURS, [], asked.patience)]
+            contenders += [("greedy", OURS, GREEDY, asked.greedy)] if asked.greedy else []
+            for label, program, method, patience in contenders:
+                solved(program, small, room / f"{label}-small", method, asked.greedy if method else 3600)
+                line = solved(program, folder, out := room / label, [*method, *options], patience)
                 line += judged(folder, out, asked.demands) if (out / "stock.csv").exists() else ""
                 print(f"{f'{name}:{items}x{locations}':31} {label:8} {line}", flush=True)
 

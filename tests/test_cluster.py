@@ -97,6 +97,22 @@ def test_the_loss_of_the_last_worker_ends_the_wait(lone_cluster, monkeypatch, pa
             workers.map("", time.sleep, [(0.1,)] * 1000)
 
 
+def test_a_solve_waits_for_a_new_worker_no_longer_than_its_time_limit(lone_cluster, monkeypatch):
+    process, address = lone_cluster
+    connect = dask.Cluster.__init__
+
+    def connect_and_lose_the_worker(self, *arguments):
+        connect(self, *arguments)
+        monkeypatch.setattr(dask, "PATIENCE", 3600)
+        print(file=process.stdin, flush=True)
+        while self._client.nthreads():
+            time.sleep(0.05)
+
+    monkeypatch.setattr(dask.Cluster, "__init__", connect_and_lose_the_worker)
+    with pytest.raises(spareopt.InputError, match="no worker is left"):
+        spareopt.solve(spareopt.example("small"), cluster=address, time_limit=0.5)
+
+
 @pytest.mark.parametrize(
     ("groups", "files", "quotas"),
     [

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from builders import network, random_network, targets, two_echelons
 from hypothesis import given, settings
@@ -53,3 +54,13 @@ def test_a_pool_too_large_to_enumerate_is_bounded_by_erlangs_optimum():
     plan = spareopt.solve(network(lists, [3.0] * 8, settings={"customers.emergency_cost": 8}), verify=False)
     optimum = min(units + 8 * 24 * erlang_loss(units, 24) for units in range(80))
     assert plan.status == "feasible" and plan.summary["lower_bound"] == pytest.approx(optimum, rel=1e-6)
+
+
+def test_items_with_their_own_targets_are_bounded_as_tightly_among_thousands():
+    one = network({"x": "AB", "y": "BA"}, [1.0, 2.0], targets=targets(("on_time", 0.9, "each")))
+    names = [f"P{number}" for number in range(20_000)]
+    many = one.replace(
+        items=pd.DataFrame({"item": names, "holding_cost": 1.0}),
+        demand=pd.DataFrame({"item": names}).merge(one.demand[["customer", "rate"]], "cross"),
+    )
+    assert true_bound(many, 1) == pytest.approx(len(names) * true_bound(one, 1), rel=1e-3)

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
+from spareopt.optimize import parameters
 from spareopt.optimize.column_generation import generation
+from spareopt.problem.catalogue import Catalogue
 
 METHODS = ["milp", "greedy", "enumerate"]
 
@@ -180,6 +182,23 @@ def test_a_target_for_every_customer():
     plan, greedy = (spareopt.solve(instance, method=method, verify=False) for method in ("milp", "greedy"))
     assert len(plan.targets) > 100 and plan.customers["on_time"].min() >= 0.9 - 1e-7
     assert plan.cost["total"] <= greedy.cost["total"]
+
+
+@pytest.mark.parametrize("network", ["europe", "fleet"])
+def test_the_least_effort_costs_little_more_than_the_usual(network, monkeypatch):
+    instance = spareopt.generate(items=120, network=network, seed=6)
+    usual = spareopt.solve(instance, verify=False)
+    monkeypatch.setattr(parameters, "EFFORT_BUDGET", 1)
+    rough = spareopt.solve(instance, verify=False)
+    assert rough.targets["met"].all() and usual.cost["total"] != rough.cost["total"] <= 1.003 * usual.cost["total"]
+
+
+def test_subproblems_that_are_assembled_together_keep_their_own_rows():
+    instance = spareopt.generate(items=9, locations=3).replace(
+        targets=targets(("on_time", 0.9, "each"), ("fill_rate", 0.5))
+    )
+    together = Catalogue(instance).subproblems(np.arange(9))
+    assert [sorted(subproblem.rows) for subproblem in together] == [[0, 1 + item, 10] for item in range(9)]
 
 
 def test_a_rough_search_still_meets_every_items_target(test_bed, monkeypatch):

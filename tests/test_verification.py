@@ -52,6 +52,13 @@ def test_a_run_in_pieces_does_not_depend_on_the_workers():
     assert np.array_equal(one, two)
 
 
+def test_a_verification_that_cannot_end_in_time_is_not_begun(monkeypatch):
+    monkeypatch.setattr(timing, "_seconds_of_runs", lambda *_: (1.0, 601.0))
+    monkeypatch.setattr(timing.Measurement, "measure", lambda *_: pytest.fail("it was begun"))
+    plan = spareopt.solve(spareopt.generate(items=4, locations=4), time_limit=600)
+    assert plan.targets["met"].all() and any("not verified" in warning for warning in plan.summary["warnings"])
+
+
 @pytest.mark.parametrize("scope", [None, "each"])
 def test_a_plan_that_there_was_no_time_to_verify_says_so(scope, monkeypatch):
     in_time = timing.Timing.measurement

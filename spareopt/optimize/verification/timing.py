@@ -59,7 +59,8 @@ def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float,
         made = pilot.measure(subproblem, stock, demands, 0).demands
         return time.perf_counter() - started, made
 
-    timed(subproblems[0], PILOT_DEMANDS)  # loads the kernels
+    for demands in (PILOT_DEMANDS, 0):  # to load the kernels
+        timed(subproblems[0], demands)
     sample = subproblems[:: -(-len(subproblems) // PILOT_SUBPROBLEMS)]
     per_demand = np.mean([np.divide(*timed(subproblem, PILOT_DEMANDS)) for subproblem in sample])
     shortest = SHORTEST_RUNS * np.mean([timed(subproblem, 0)[0] for subproblem in sample]) * len(subproblems)
