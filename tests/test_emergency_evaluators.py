@@ -35,6 +35,22 @@ def test_one_warehouse_is_erlangs_loss_system(name, level, load):
     assert plan.cost["holding"] == pytest.approx(level - load * (1 - lost), rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("lists", "rates", "levels"),
+    [
+        ({"x": "AB"}, [23], [20, 20]),
+        ({"x": "AB"}, [148], [103, 86]),
+        ({"x": "AB", "y": "BA"}, [250, 11], [152, 142]),
+        ({"x": "ABC"}, [35], [17, 14, 12]),
+    ],
+)
+def test_the_chain_settles_where_a_large_site_mostly_backs_up_another(lists, rates, levels):
+    instance = network(lists, rates, lead_times="exponential")
+    plan = spareopt.evaluate(instance, stock(instance, levels), evaluator="markov")
+    assert plan.service["emergency"] == pytest.approx(erlang_loss(sum(levels), sum(rates)), abs=1e-8)
+    assert not any("converge" in warning for warning in plan.summary["warnings"])
+
+
 @pytest.mark.parametrize("name", ["correlated", "markov"])
 def test_complete_pooling_loses_what_one_warehouse_would(name):
     instance = network({"x": "ABC", "y": "BCA", "z": "CAB"}, [1.0, 2.0, 0.5])

@@ -10,7 +10,8 @@ A stream's share at j is the stationary chance of the states in which j is that 
 The generator is never stored: a state's neighbours are a stride away, and its demand rates depend only on its
 *pattern*, which says for each site whether it is empty, holds back or lends. Gauss-Seidel sweeps solve the
 balance equations. Between sweeps, one site's marginal is set to its exact birth-death solution, which removes
-the slow modes of large loads.
+the slow modes of large loads. Whole fits can undo each other for ever, as where one site only backs up another, so
+they are damped once progress stops.
 """
 
 import math
@@ -28,6 +29,7 @@ _LEAST = 1e-250  # no chance is 0, so that every marginal can be divided by
 # The share of a Gauss-Seidel step that is left out. A full step can cycle for ever, since every path back to a state
 # has even length.
 _DAMPING = 0.02
+_PATIENCE, _LEAST_PACE = 8, 1 / 16  # fits of each marginal without progress, after which they go half as far
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
@@ -149,9 +151,10 @@ def _stationary(
     stride, slowest = np.ones(len(stock) + 1, np.int64), math.inf
     for axis in range(len(stock)):
         stride[axis + 1], slowest = stride[axis] * (stock[axis] + 1), min(slowest, arrival[axis])
-        _fit_marginal(chance, axis, stride[axis], stock[axis], arrival[axis], pattern, taken)
+        _fit_marginal(chance, axis, stride[axis], stock[axis], arrival[axis], pattern, taken, 1.0)
     if len(stock) < 2:
         return chance, SETTLED
+    least, stalled, pace = math.inf, 0, 1.0
     for sweep in range(MOST_SWEEPS):
         imbalance, flow = 0.0, 0.0
         for state in range(len(chance)):
@@ -168,17 +171,20 @@ def _stationary(
                 chance[state] = max(_DAMPING * chance[state] + (1 - _DAMPING) * entering / leaving, _LEAST)
             _advance(levels, stock)
         axis = sweep % len(stock)
-        _fit_marginal(chance, axis, stride[axis], stock[axis], arrival[axis], pattern, taken)
+        _fit_marginal(chance, axis, stride[axis], stock[axis], arrival[axis], pattern, taken, pace)
         if imbalance <= max(tolerance * slowest, 1e-14 * flow):
             return chance, SETTLED
+        least, stalled = (imbalance, 0) if imbalance < 0.99 * least else (least, stalled + 1)
+        if stalled > _PATIENCE * len(stock):
+            least, stalled, pace = math.inf, 0, max(pace / 2, _LEAST_PACE)
     return chance, UNSETTLED
 
 
 @subroutine
 def _fit_marginal(
-    chance: Floats, axis: int, stride: int, stock: int, arrival: float, pattern: Integers, taken: Floats
+    chance: Floats, axis: int, stride: int, stock: int, arrival: float, pattern: Integers, taken: Floats, pace: float
 ) -> None:
-    """Rescale the chances so that as many units enter one site's shelf as leave it, at every level."""
+    """Rescale the chances so that as many units enter one site's shelf as leave it, at every level, or part of the way."""
     marginal, outflow, fitted = np.zeros(stock + 1), np.zeros(stock + 1), np.zeros(stock + 1)
     for block in range(len(chance) // stride):
         level = block % (stock + 1)
@@ -193,8 +199,11 @@ def _fit_marginal(
     for level in range(stock + 1):
         fitted[level] = math.exp(fitted[level] - highest)
         total += fitted[level]
+    mass = 0.0
+    for level in range(stock + 1):
+        fitted[level] = (fitted[level] / (total * marginal[level])) ** pace
+        mass += fitted[level] * marginal[level]
     for block in range(len(chance) // stride):
-        level = block % (stock + 1)
-        factor = fitted[level] / (total * marginal[level])
+        factor = fitted[block % (stock + 1)] / mass
         for state in range(block * stride, (block + 1) * stride):
             chance[state] = max(chance[state] * factor, _LEAST)
