@@ -184,7 +184,7 @@ def _stationary(
 def _fit_marginal(
     chance: Floats, axis: int, stride: int, stock: int, arrival: float, pattern: Integers, taken: Floats, pace: float
 ) -> None:
-    """Rescale the chances so that as many units enter one site's shelf as leave it, at every level, or part of the way."""
+    """Rescale the chances so that as many units enter one shelf as leave it, at every level, or part of the way."""
     marginal, outflow, fitted = np.zeros(stock + 1), np.zeros(stock + 1), np.zeros(stock + 1)
     for block in range(len(chance) // stride):
         level = block % (stock + 1)
