@@ -22,7 +22,7 @@ def test_the_papers_four_baselines(items):
 
 
 def test_users_methods_are_judged_by_the_same_random_numbers(shop, tmp_path, monkeypatch):
-    (tmp_path / "ours.py").write_text(
+    (tmp_path / "planners.py").write_text(
         "import numpy as np, pandas as pd\n"
         "def array(instance): return np.full((4, 3), 9)\n"
         "def table(i): return i.items[['item']].merge(i.locations[['location']], 'cross').assign(stock=9)\n"
@@ -30,7 +30,7 @@ def test_users_methods_are_judged_by_the_same_random_numbers(shop, tmp_path, mon
         "def nothing(instance): return np.zeros((4, 3))\n"
     )
     monkeypatch.chdir(tmp_path)
-    methods = ",".join(f"ours:{name}" for name in ("array", "table", "broken", "nothing"))
+    methods = ",".join(f"planners:{name}" for name in ("array", "table", "broken", "nothing"))
     done = CliRunner().invoke(
         app, ["benchmark", "shop", "--method", methods, "--demands", "99999", "--out", "out", "--json"]
     )
