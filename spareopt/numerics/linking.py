@@ -1,6 +1,6 @@
 """Code that only kernels call is optimised and turned into machine code as a part of them, and not by itself too.
 
-Numba would do both again at every level of calls, for all that lies below. That took half of a first run.
+Numba would do both again at every level of calls, for all that lies below. That took about a third of a first run.
 """
 
 from typing import Any

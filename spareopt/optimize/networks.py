@@ -65,7 +65,7 @@ class NetworkSearch:
     def solve(self, seed: int | None) -> Answer:
         problem, catalogue, ranges, clock = self.problem, self.catalogue, self._ranges, self.problem.clock
         problem.is_verified = seed is not None
-        clock.set_aside(PASSES_TO_FINISH * clock.per_pass)
+        clock.set_aside(PASSES_TO_FINISH * clock.per_pass)  # finding the ranges has timed a pass
         measurement = None if seed is None else Measurement.of(problem, seed)
         if self._method == "milp":
             solution = self._by_depot_levels(measurement) or solve_milp(problem, ranges, measurement)

@@ -32,7 +32,11 @@ class Clock:
     def __init__(self, seconds: float | None = None, started: float | None = None) -> None:
         self.limit = np.inf if seconds is None else seconds
         self._end = (time.perf_counter() if started is None else started) + self.limit
-        self.is_set, self.stopped_early, self.per_pass = seconds is not None, False, 0.0
+        self.stopped_early, self.per_pass = False, 0.0
+
+    @property
+    def is_set(self) -> bool:
+        return self.limit < np.inf
 
     def set_aside(self, seconds: float) -> None:
         """For work that must follow the search."""

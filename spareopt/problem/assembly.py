@@ -257,7 +257,7 @@ def _number(row_at: Integers, rows: Integers, count: int, model_rows: Integers) 
 
 @inlined
 def _nonzero(weights: Floats) -> Records:
-    count = 1
+    count = 1  # and a spare entry to write zeros to. `np.count_nonzero` would take a second to compile
     for row in range(weights.shape[0]):
         for slot in range(weights.shape[1]):
             count += weights[row, slot] != 0
