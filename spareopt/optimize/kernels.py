@@ -37,7 +37,7 @@ def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[list[Call]]:
     arrays = catalogue.routes, catalogue.demand, catalogue.stocking
     measures: list[Call] = [
         (row_moments, (coefficients, outcome, 0)),
-        (add_measures, (network, *arrays, 0, 0.0, outcome, table, table, outcome, table)),
+        (add_measures, (network, *arrays, 0, 0.0, outcome, 0, table, table, outcome, table)),
     ]
     is_lumpy, waits = bool(scope.lumps(instance)), settings.stockout == "backorder"
     if waits and settings.lead_times == "constant" and not is_lumpy and not scope.laterals(instance):

@@ -44,13 +44,13 @@ def evaluated(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, tole
         network = catalogue.subproblem(item).network
         if (states := chain_states(network, network.sites["low"])) > MOST_STATES + 0.5:
             raise too_large(catalogue.instance.items["item"].iloc[item], states)
-    measures, flags = measure_all(catalogue, partial(_evaluate, evaluator, tolerance), "Evaluating", workers)
+    measures, flags = measure_all(catalogue, partial(_evaluate, evaluator, tolerance), 1, "Evaluating", workers)
     return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))
 
 
 def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, workers: Workers) -> Floats:
     """[row of the demand], of a fleet whose levels are fixed. It is 0 for the other items."""
-    jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), item) for item in items[:, None]]
+    jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), 1, item) for item in items[:, None]]
     first, waiting = catalogue.demand.first, np.zeros(len(catalogue.demand.rate))
     for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_part, jobs), strict=True):
         waiting[first[item] : first[item + 1]] = measures.waiting[:, MEAN]
@@ -66,7 +66,7 @@ def simulated(instance: InstanceData, levels: Integers, demands: int, seed: int,
     catalogue = Catalogue(instance, sharing="lists").fixed_at(levels)
     duration = demands / 2 / max(catalogue.demand.rate.sum(), 1e-300)
     each = demands / 2 / max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
-    measures, counts = measure_all(catalogue, partial(_simulate, duration, each, seed), "Simulating", workers)
+    measures, counts = measure_all(catalogue, partial(_simulate, duration, each, seed), WIDTH, "Simulating", workers)
     return Performance(catalogue, levels, measures, demands=sum(counts))
 
 
@@ -84,16 +84,19 @@ def parts_of(catalogue: Catalogue) -> list[Integers]:
 
 
 def measure_all(
-    catalogue: Catalogue, outcome_of: OutcomeOf, description: str, workers: Workers
+    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, description: str, workers: Workers
 ) -> tuple[Measures, list[int]]:
-    kept = workers.map(description, _measure_part, [(catalogue, outcome_of, part) for part in parts_of(catalogue)])
+    jobs = [(catalogue, outcome_of, batches, part) for part in parts_of(catalogue)]
+    kept = workers.map(description, _measure_part, jobs)
     return Measures.joined([measures for measures, _ in kept]), [note for _, notes in kept for note in notes]
 
 
-def _measure_part(catalogue: Catalogue, outcome_of: OutcomeOf, items: Integers) -> tuple[Measures, list[int]]:
+def _measure_part(
+    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, items: Integers
+) -> tuple[Measures, list[int]]:
     measures, notes = Measures.blank(catalogue, range(items[0], items[-1] + 1)), []
     for place, subproblem in enumerate(catalogue.subproblems(items)):
         outcome, note = outcome_of(subproblem, subproblem.network.sites["low"].copy())
-        measures.enter(place, catalogue, subproblem, outcome)
+        measures.enter(place, catalogue, subproblem, outcome, batches)
         notes.append(note)
     return measures, notes

@@ -13,7 +13,7 @@ from spareopt.model.schema import LARGEST_STOCK
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.problem.assembly import Demand, Topology, assemble
 from spareopt.problem.availability import AvailabilityRows, Installed
-from spareopt.problem.network import CERTAIN, STOCK, ItemNetwork, kept_stock, outcome_width
+from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, kept_stock, outcome_width
 from spareopt.problem.routes import Sharing, build_routes
 from spareopt.problem.rows import AddedRows, StockConstraints, build_rows
 from spareopt.problem.subproblem import COEFFICIENT, Subproblem
@@ -164,7 +164,9 @@ class Catalogue:
         for index, (sites, steps, streams, coefficients, rows) in zip(indices.tolist(), assembled, strict=True):
             item, part = divmod(index, self._parts)
             buying = bool(self.counts_orders[item]), np.inf if self.owned is None else float(self.owned[item])
-            network = ItemNetwork(sites, steps, *kind, *buying)
+            # Numba knows a record type at once if it is the very same object, and otherwise compares every field.
+            network = ItemNetwork(sites.view(SITE), steps.view(STEP), *kind, *buying)
+            coefficients = coefficients.view(COEFFICIENT)
             if (availability := self.model_rows.availability) is not None:
                 more = availability.coefficients(self.installed, self.routes, network, item, streams)
                 coefficients, rows = _joined(coefficients, rows, more)

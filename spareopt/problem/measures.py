@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from spareopt.model.stocking import Stocking
-from spareopt.numerics.arrays import Floats, Records
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil
-from spareopt.numerics.simd import WIDTH, vector, vectors
+from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine_no_alloc
+from spareopt.numerics.simd import WIDTH
 from spareopt.problem.assembly import Demand, steps_by_node
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.network import CERTAIN, ON_HAND, ON_ORDER, ORDERS, SERVED, ItemNetwork
@@ -77,12 +77,12 @@ class Measures:
         measures.by_row[:, MEAN] = points.coefficients.values(every, outcome).sum(axis=0) + points.coefficients.constant
         return measures
 
-    def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats) -> None:
-        """Add the outcome of an item. Its sixteen batches are equal if it comes from an evaluator."""
+    def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
+        """Add the outcome of an item. A simulation has sixteen `batches` that differ, and an evaluator one."""
         arrays = subproblem.network, catalogue.routes, catalogue.demand, catalogue.stocking
         first = catalogue.demand.first[subproblem.item] - catalogue.demand.first[subproblem.item - place]
         sums = self.by_item[place], self.by_site[place], self.by_customer, self.waiting[first:]
-        add_measures(*arrays, subproblem.item, catalogue.weight[subproblem.item], outcome, *sums)
+        add_measures(*arrays, subproblem.item, catalogue.weight[subproblem.item], outcome, batches, *sums)
         self.by_row[subproblem.rows] += row_moments(subproblem.coefficients, outcome, len(subproblem.rows))
 
 
@@ -97,22 +97,18 @@ def row_moments(coefficients: Records, outcome: Floats, rows: int) -> Floats:
 
 @inlined_no_alloc
 def _add_moments(batches: Floats, moments: Floats) -> None:
+    """Of the mean of each row of `batches`."""
+    count = batches.shape[1]
     for row in range(len(batches)):
-        total, squares = 0.0, 0.0
-        for batch in range(WIDTH):
-            apart = batches[row, batch] - batches[row, 0]  # equal batches give a variance of exactly 0
-            total += apart
-            squares += apart * apart
-        moments[row, MEAN] += batches[row, 0] + total / WIDTH
-        moments[row, VARIANCE] += max(squares - total * total / WIDTH, 0.0) / (WIDTH * (WIDTH - 1))
-
-
-@inlined_no_alloc
-def _mean(batches: Floats) -> float:
-    total = 0.0
-    for value in batches:
-        total += value
-    return total / WIDTH
+        moments[row, MEAN] += batches[row, 0]
+        if count > 1:
+            total, squares = 0.0, 0.0
+            for batch in range(count):
+                apart = batches[row, batch] - batches[row, 0]  # equal batches give a variance of exactly 0
+                total += apart
+                squares += apart * apart
+            moments[row, MEAN] += total / count
+            moments[row, VARIANCE] += max(squares - total * total / count, 0.0) / (count * (count - 1))
 
 
 @kernel
@@ -124,35 +120,62 @@ def add_measures(
     item: int,
     weight: float,
     outcome: Floats,
+    batches: int,
     of_item: Floats,
     by_site: Floats,
     by_customer: Floats,
     waiting: Floats,
 ) -> None:
-    shares, step_at = vectors(outcome), steps_by_node(network, routes)
-    item_batches, stream_batches = np.zeros((FIGURES, WIDTH)), np.zeros((FIGURES, WIDTH))
-    totals, own = vectors(item_batches), vectors(stream_batches)
+    totals, step_at = np.zeros((FIGURES, batches)), steps_by_node(network, routes)
+    room = np.empty(FIGURES), np.empty((FIGURES, batches))
+    _add_demand(routes, demand, item, weight, outcome, step_at, room[0], room[1], totals, by_customer, waiting)
+    for batch in range(batches):
+        for index, site in enumerate(network.sites):
+            at, on_hand, on_order = site.location, outcome[ON_HAND, index, batch], outcome[ON_ORDER, index, batch]
+            totals[HOLDING, batch] += stocking.holding_cost[item, at] * on_hand
+            totals[PIPELINE, batch] += stocking.pipeline_cost[item, at] * on_order
+            totals[ORDERING, batch] += stocking.order_cost[item, at] * outcome[ORDERS, index, batch]
+            by_site[at, SITE_ON_HAND] += on_hand / batches
+            by_site[at, SITE_ON_ORDER] += on_order / batches
+        totals[COST, batch] += totals[HOLDING, batch] + totals[PIPELINE, batch] + totals[ORDERING, batch]
+    _add_moments(totals, of_item)
+    for index, step in enumerate(network.steps):
+        at, served = network.sites[step.site].location, 0.0
+        for batch in range(batches):
+            served += outcome[SERVED, index, batch]
+        by_site[at, LENT if step.depth else HOME_FILLED] += step.rate * served / batches
+        by_site[at, HOME_DEMAND] += 0.0 if step.depth else step.rate
+
+
+@subroutine_no_alloc
+def _add_demand(
+    routes: Routes,
+    demand: Demand,
+    item: int,
+    weight: float,
+    outcome: Floats,
+    step_at: Integers,
+    per_unit: Floats,
+    own: Floats,
+    totals: Floats,
+    by_customer: Floats,
+    waiting: Floats,
+) -> None:
+    """What befalls each customer's demand for the item. `per_unit` [figure] and `own` [figure, batch] are room."""
     for stream in range(demand.first[item], demand.first[item + 1]):
         customer = demand.customer[stream]
-        for figure in range(FIGURES):
-            amount = vector(0.0)
+        for batch in range(own.shape[1]):
+            for figure in range(FIGURES):
+                per_unit[figure] = 0.0
             for way in range(routes.first_way[customer], routes.first_way[customer + 1]):
-                effect = routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
-                amount += effect * shares[routes.way_kind[way], step_at[routes.way_node[way]]]
-            own[figure] = amount * demand.rate[stream]
-            totals[figure] += own[figure]
-        _add_moments(stream_batches, by_customer[customer])
+                share = outcome[routes.way_kind[way], step_at[routes.way_node[way]], batch]
+                for figure in range(FIGURES):
+                    per_unit[figure] += (
+                        routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
+                    ) * share
+            for figure in range(FIGURES):
+                own[figure, batch] = per_unit[figure] * demand.rate[stream]
+                totals[figure, batch] += own[figure, batch]
+        _add_moments(own, by_customer[customer])
         if len(waiting):
-            _add_moments(stream_batches[WAIT : WAIT + 1], waiting[stream - demand.first[item] :])
-    for index, site in enumerate(network.sites):
-        totals[HOLDING] += stocking.holding_cost[item, site.location] * shares[ON_HAND, index]
-        totals[PIPELINE] += stocking.pipeline_cost[item, site.location] * shares[ON_ORDER, index]
-        totals[ORDERING] += stocking.order_cost[item, site.location] * shares[ORDERS, index]
-        by_site[site.location, SITE_ON_HAND] = _mean(outcome[ON_HAND, index])
-        by_site[site.location, SITE_ON_ORDER] = _mean(outcome[ON_ORDER, index])
-    totals[COST] += totals[HOLDING] + totals[PIPELINE] + totals[ORDERING]
-    _add_moments(item_batches, of_item)
-    for index, step in enumerate(network.steps):
-        sums = by_site[network.sites[step.site].location]
-        sums[LENT if step.depth else HOME_FILLED] += step.rate * _mean(outcome[SERVED, index])
-        sums[HOME_DEMAND] += 0.0 if step.depth else step.rate
+            _add_moments(own[WAIT : WAIT + 1], waiting[stream - demand.first[item] :])

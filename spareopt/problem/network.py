@@ -99,7 +99,7 @@ def has_mixed_sizes(network: ItemNetwork) -> bool:
     """Whether any site is asked for orders of different mean sizes."""
     mixed = False
     for step in network.steps:
-        mixed |= abs(step.order_size / network.sites[step.site].order_size - 1) > 1e-9
+        mixed |= abs(step.order_size - network.sites[step.site].order_size) > 1e-9 * step.order_size
     return mixed
 
 

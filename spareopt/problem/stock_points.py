@@ -80,9 +80,10 @@ class StockPoints:
     def of(cls, catalogue: Catalogue) -> Self | None:
         """None unless the locations are independent, each with one order size, so that its closed forms are exact."""
         demand, stocking, settings = catalogue.demand, catalogue.stocking, catalogue.settings
-        nodes, node = catalogue.routes.nodes, catalogue.routes.last_node[demand.customer]
-        homes = nodes[node[node >= 0]]
-        if homes["depth"].any() or (catalogue.topology.supplier[homes["site"]] >= 0).any():
+        nodes, last_node = catalogue.routes.nodes, catalogue.routes.last_node
+        asked = last_node[np.flatnonzero(np.bincount(demand.customer))]
+        ends = nodes[asked[asked >= 0]]
+        if ends["depth"].any() or (catalogue.topology.supplier[ends["site"]] >= 0).any():
             return None
         buys = (stocking.order_quantity > 1).any() or stocking.order_cost.any()
         if catalogue.model_rows.availability is not None or (buys and settings.stockout == "emergency"):
@@ -91,6 +92,8 @@ class StockPoints:
             np.repeat(np.arange(len(catalogue.weight)), np.diff(demand.first)),
             len(catalogue.topology.part),
         )
+        node = last_node[demand.customer]
+        homes = nodes[node[node >= 0]]
         pair = item[node >= 0] * locations + homes["site"]
         is_point = stocking.min_stock.ravel() > 0
         is_point[pair] = True

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine, subroutine_no_alloc
 from spareopt.numerics.random import generator
-from spareopt.numerics.simd import WIDTH
+from spareopt.numerics.simd import WIDTH, vector, vectors
 from spareopt.problem.network import (
     ON_HAND,
     ON_ORDER,
@@ -39,6 +39,7 @@ from spareopt.simulation.records import Streams, streams_of
 Unsigned = NDArray[np.uint64]  # as an index, it spares the test for a negative one
 
 _ONE, _WORD = np.uint64(1), np.uint64(64)
+_FEW_WORDS = 8  # are quicker to read than to ask whether any of their bits is left
 
 
 class Shelves(NamedTuple):
@@ -50,6 +51,8 @@ class Shelves(NamedTuple):
     lists: Unsigned  # those of all streams, end to end, without the sites that have no stock
     list_start: Unsigned  # [stream + 1]
     empty: Unsigned  # [site, word of 64 ticks]; the last word takes what falls beyond a batch
+    emptied: Unsigned  # room for the sites that run out in one block of demands
+    spells: Floats  # and for when they do, and fill again
 
 
 @kernel_with_gil
@@ -75,14 +78,19 @@ def run(
     words = 1 + batch_size // 64  # about a tick for each demand: more would add little precision
     shelves, outcome = _new_shelves(rings, streams, words), new_outcome(network)
     taken, surplus = np.zeros((WIDTH + 1, len(stock))), np.empty((len(stock), WIDTH))
-    all_empty, depths = np.empty((streams.sites.shape[1] + 1, words), np.uint64), np.empty(len(network.steps), np.int64)
+    all_empty, ticks = (
+        np.empty((streams.sites.shape[1] + 1, words), np.uint64),
+        np.empty((WIDTH, len(network.steps) + 1)),
+    )
     start, end, duration = 0.0, warm_up(network, batch_size) / streams.rate, batch_size / streams.rate
+    stocked, last_stocked = _stocked_steps(network, stock)
     for turn in range(WIDTH + 1):
         _run_batch(shelves, streams, arrivals, start, end, taken[turn])
         if turn:
             _fill_spells(shelves.empty)
-            _read_shares(network, stock, shelves.empty, all_empty, depths, outcome, turn - 1)
+            _count_ticks(stocked, shelves.empty, all_empty, ticks[turn - 1])
         start, end = end, end + duration
+    _read_shares(network, last_stocked, ticks, outcome)
     for batch in range(WIDTH):
         for site in range(len(stock)):
             flow, on_order = outcome[ON_ORDER, site, batch], outcome[ON_ORDER, site, batch] * shelves.lead_time[site]
@@ -109,26 +117,27 @@ def _new_shelves(rings: Rings, streams: Streams, words: int) -> Shelves:
             lists[count] = streams.sites[stream, place]
             count += rings.stock[streams.sites[stream, place]] > 0
     list_start[-1] = count
-    empty = np.empty((sites, words + 1), np.uint64)
-    return Shelves(rings.due, following, first, next_due, lead_time, lists, list_start, empty)
+    empty, emptied, spells = np.empty((sites, words + 1), np.uint64), np.empty(BLOCK, np.uint64), np.empty((BLOCK, 2))
+    return Shelves(rings.due, following, first, next_due, lead_time, lists, list_start, empty, emptied, spells)
 
 
 @subroutine_no_alloc
 def _run_batch(shelves: Shelves, streams: Streams, arrivals: Arrivals, start: float, end: float, taken: Floats) -> None:
     """Flips a bit wherever a shelf runs out or fills again. Demands after `end` are dropped: gaps have no memory."""
-    due, following, first, next_due, lead_time, lists, list_start, empty = shelves
+    due, following, first, next_due, lead_time, lists, list_start, empty, emptied, spells = shelves
     ticks_per_time, now = 64 * (empty.shape[1] - 1) / (end - start), start
     for index in range(len(next_due)):
         for word in range(empty.shape[1]):
             empty[index, word] = 0
         _flip(empty, np.uint64(index), 0.0)
         _flip(empty, np.uint64(index), (min(max(next_due[index], start), end) - start) * ticks_per_time)
-    while True:
+    while now < end:
         draw_block(arrivals, streams)
+        count = np.uint64(0)
         for demand in range(BLOCK):
             now, stream = now + arrivals.numbers[demand], np.uint64(arrivals.streams[demand])
             if now >= end:
-                return
+                break
             asked, last = list_start[stream], list_start[stream + _ONE]
             while asked < last and next_due[lists[asked]] >= now:
                 asked += _ONE
@@ -138,8 +147,11 @@ def _run_batch(shelves: Shelves, streams: Streams, arrivals: Arrivals, start: fl
                 first[site] = place = following[first[site]]
                 next_due[site] = refilled = due[place]
                 taken[site] += 1
-                _flip(empty, site, (now - start) * ticks_per_time)  # these cancel if a unit is left
-                _flip(empty, site, (min(max(refilled, now), end) - start) * ticks_per_time)
+                emptied[count], spells[count, 0], spells[count, 1] = site, now, refilled
+                count += np.uint64(refilled > now)  # written over if a unit is left, which is quicker than a branch
+        for spell in range(count):
+            _flip(empty, emptied[spell], (spells[spell, 0] - start) * ticks_per_time)
+            _flip(empty, emptied[spell], (min(spells[spell, 1], end) - start) * ticks_per_time)
 
 
 @inlined_no_alloc
@@ -163,31 +175,46 @@ def _fill_spells(empty: Unsigned) -> None:
             carry = np.uint64(np.int64(bits) >> 63)
 
 
+@subroutine
+def _stocked_steps(network: ItemNetwork, stock: Integers) -> tuple[Unsigned, Integers]:
+    """The tree of lists without the sites that have no stock, below a root 0, and each step's last node in it.
+
+    A node is its site, its depth and its parent.
+    """
+    stocked, last, count = np.zeros((len(network.steps) + 1, 3), np.uint64), np.empty(len(network.steps), np.int64), 1
+    for index, step in enumerate(network.steps):
+        last[index] = parent = last[step.parent] if step.depth else 0
+        if stock[step.site]:
+            stocked[count, 0], stocked[count, 1], stocked[count, 2] = step.site, stocked[parent, 1] + _ONE, parent
+            last[index], count = count, count + 1
+    return stocked[:count], last
+
+
 @subroutine_no_alloc
-def _read_shares(
-    network: ItemNetwork,
-    stock: Integers,
-    empty: Unsigned,
-    all_empty: Unsigned,
-    depths: Integers,
-    outcome: Floats,
-    batch: int,
-) -> None:
-    """Leaves each site's flow in ON_ORDER. `depths` counts the stocked sites up to a step, and indexes `all_empty`."""
+def _count_ticks(stocked: Unsigned, empty: Unsigned, all_empty: Unsigned, ticks: Floats) -> None:
+    """For each node, the ticks at which it and all before it are empty. `all_empty` [depth] is room for their bits."""
     words = all_empty.shape[1]
     for word in range(words):
         all_empty[0, word] = ~np.uint64(0)
+    ticks[0] = 64 * words
+    for node in range(1, len(stocked)):
+        site, depth, count = stocked[node, 0], stocked[node, 1], 0
+        for word in range(words if words < _FEW_WORDS or ticks[stocked[node, 2]] else 0):
+            all_empty[depth, word] = bits = all_empty[depth - _ONE, word] & empty[site, word]
+            count += _count_ones(bits)
+        ticks[node] = count
+
+
+@subroutine
+def _read_shares(network: ItemNetwork, last_stocked: Integers, ticks: Floats, outcome: Floats) -> None:
+    """From `ticks` [batch, node]. Leaves each site's flow in ON_ORDER."""
+    shares = vectors(outcome)
     for index, step in enumerate(network.steps):
-        depth, asking = (depths[step.parent], outcome[UNSERVED, step.parent, batch]) if step.depth else (0, 1.0)
-        depths[index], passing = depth, asking
-        if stock[step.site] and asking > 0:
-            ticks, before, after, shelf = 0, all_empty[depth], all_empty[depth + 1], empty[step.site]
-            for word in range(words):
-                after[word] = bits = before[word] & shelf[word]
-                ticks += _count_ones(bits)
-            depths[index], passing = depth + 1, ticks / (64 * words)
-        outcome[SERVED, index, batch], outcome[UNSERVED, index, batch] = asking - passing, passing
-        outcome[ON_ORDER, step.site, batch] += step.rate * (asking - passing)
+        for batch in range(WIDTH):
+            outcome[UNSERVED, index, batch] = ticks[batch, last_stocked[index]]
+        shares[UNSERVED, index] /= ticks[0, 0]
+        shares[SERVED, index] = (shares[UNSERVED, step.parent] if step.depth else vector(1.0)) - shares[UNSERVED, index]
+        shares[ON_ORDER, step.site] += step.rate * shares[SERVED, index]
 
 
 @intrinsic

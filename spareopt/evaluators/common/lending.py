@@ -38,18 +38,19 @@ def link_sites(network: ItemNetwork, correlated: bool) -> Links:
     linked = _MOST_LINKED if _all_lend_to_all(network) else sites
     for step in network.steps:
         depths += step.depth * (step.depth < linked)
-    number, first = np.zeros((sites, sites), np.int64), np.empty(sites * sites + 2, np.uint32)
-    path, in_order = np.empty(sites, np.int64), np.empty(depths, np.uint32)
-    count, place = 2, 0  # the first two links stay unused, so that 0 means none
-    for step in network.steps:
-        path[step.depth] = step.site
-        for depth in range(step.depth if (correlated or network.random_sourcing) and step.depth < linked else 0):
-            earlier = path[depth]
-            if number[earlier, step.site] == 0:
-                number[earlier, step.site], number[step.site, earlier] = count, count + 1
-                first[count], first[count + 1] = earlier, step.site
+    number, first = np.zeros((sites, sites), np.uint32), np.empty(sites * sites + 2, np.uint32)
+    path, in_order = np.empty(sites, np.uint32), np.empty(depths, np.uint32)
+    count, place = 2, np.uint64(0)  # the first two links stay unused, so that 0 means none
+    for index in range(len(network.steps) if correlated or network.random_sourcing else 0):
+        depth, later = np.uint32(network.steps[index].depth), np.uint32(network.steps[index].site)
+        path[depth] = later
+        for before in range(depth if depth < linked else 0):
+            earlier = path[before]
+            if number[earlier, later] == 0:
+                number[earlier, later], number[later, earlier] = count, count + 1
+                first[count], first[count + 1] = earlier, later
                 count += 2
-            in_order[place], place = number[earlier, step.site], place + 1
+            in_order[place], place = number[earlier, later], place + np.uint64(1)
     is_tilted = has_mixed_sizes(network)
     for site in network.sites:
         is_tilted |= site.supplier >= 0 and site.order_size > 1
@@ -62,12 +63,11 @@ def link_sites(network: ItemNetwork, correlated: bool) -> Links:
 @inlined_no_alloc
 def _all_lend_to_all(network: ItemNetwork) -> bool:
     """Whether every list names every site in a fixed order, and none holds back or has a depot or lumpy demand."""
-    pooled = not network.random_sourcing
     for step in network.steps:
-        site = network.sites[step.site]
-        pooled &= step.ending == 0 or step.depth + 1 == len(network.sites)
-        pooled &= site.hold_back == 0 and site.supplier < 0 and step.order_size == 1
-    return pooled
+        site, is_short = network.sites[step.site], step.ending > 0 and step.depth + 1 < len(network.sites)
+        if is_short or site.hold_back or site.supplier >= 0 or step.order_size != 1:
+            return False
+    return not network.random_sourcing
 
 
 @inlined_no_alloc

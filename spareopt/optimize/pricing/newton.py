@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
 from spareopt.optimize.parameters import COUPLING_OF_SUBSTITUTES, MODEL_MOVES_PER_SITE, NEWTON_STEPS
 from spareopt.optimize.pricing.evaluation_cache import EvaluationCache, offer
@@ -25,7 +25,8 @@ def offer_newton_steps(
 ) -> None:
     """`above` and `below` are the points with a unit more, and a unit less, at each site."""
     score, origin, count = cache.score, cache.stocks[point], len(above)
-    work, hessian, stock = np.empty((3, count)), np.empty((count, count)), np.empty(count, np.int64)
+    work, levels = np.empty((3 + 2 * count, count)), np.empty((3, count), np.int64)
+    hessian, shared, stock, low, high = work[3 : 3 + count], work[3 + count :], levels[0], levels[1], levels[2]
     slope, root, marginal, total, inside = work[0], work[1], work[2], 0.0, 0
     for site in range(count):
         up, down = score[above[site]] - score[point], score[below[site]] - score[point]
@@ -37,46 +38,50 @@ def offer_newton_steps(
             down = score[below[site]] - score[point]
             root[site] = total / inside if inside else math.sqrt(max(abs(slope[site] + down), 1e-150))
             slope[site] = root[site] ** 2 - down if above[site] == point else slope[site]
+    for site in range(count):
+        for other in range(count):
+            shared[site, other] = min((substitution[site, other] + substitution[other, site]) / 2, 1.0)
     for step in range(len(_STEPS)):
-        coupling, common = _STEPS[step, 0], _STEPS[step, 1]
-        for site in range(count):
+        coupling, common, reach = _STEPS[step, 0], _STEPS[step, 1], _STEPS[step, 2]
+        for site, record in enumerate(cache.network.sites):
             for other in range(count):
-                shared = min((substitution[site, other] + substitution[other, site]) / 2, 1.0)
-                guess = coupling * (common + (COUPLING_OF_SUBSTITUTES - common) * shared)
-                hessian[site, other] = root[site] * root[other] * (1.0 if site == other else guess)
+                guess = coupling * (common + (COUPLING_OF_SUBSTITUTES - common) * shared[site, other])
+                hessian[site, other] = root[site] * root[other] * guess
+            hessian[site, site], furthest = root[site] * root[site], 1 + int(reach * (1 + record.spread))
             marginal[site], stock[site] = slope[site], origin[site]
-        _minimise(cache.network.sites, origin, _STEPS[step, 2], hessian, marginal, stock)
+            low[site], high[site] = max(record.low, origin[site] - furthest), min(record.high, origin[site] + furthest)
+        _minimise(hessian, marginal, stock, low, high)
         offer(cache, stock)
 
 
 @subroutine_no_alloc
-def _minimise(
-    sites: Records, origin: Integers, reach: float, hessian: Floats, marginal: Floats, stock: Integers
-) -> None:
-    """By the best change at one site, or else the best swap of a unit. `marginal` is the change from one more unit."""
+def _minimise(hessian: Floats, marginal: Floats, stock: Integers, low: Integers, high: Integers) -> None:
+    """By the best change at one site, or else the best swap of a unit. `marginal` is the change from one more unit.
+
+    The choices are written as selections, since branches on them would be mispredicted half the time.
+    """
     count = len(stock)
     for _ in range(MODEL_MOVES_PER_SITE * count):
-        least, taker, giver, units = 0.0, -1, -1, 1
+        gain, taker, saving, giver = 0.0, -1, 0.0, -1
         for site in range(count):
-            bend, limit = hessian[site, site], 1 + int(reach * (1 + sites[site].spread))
-            more = min(sites[site].high, origin[site] + limit) - stock[site]
-            less = stock[site] - max(sites[site].low, origin[site] - limit)
-            if more > 0 and marginal[site] < least:
-                least, taker, giver = marginal[site], site, -1
-                units = int(min(max(-least / bend / 2, 1), more))
-            if less > 0 and bend - marginal[site] < least:
-                least, taker, giver = bend - marginal[site], -1, site
-                units = int(min(max(-least / bend / 2, 1), less))
-        for site in range(count if least == 0 else 0):
-            limit = 1 + int(reach * (1 + sites[site].spread))
-            for other in range(count if stock[site] > max(sites[site].low, origin[site] - limit) else 0):
-                change = hessian[site, site] - marginal[site] + marginal[other] - hessian[site, other]
-                if change < least and other != site:
-                    most = min(sites[other].high, origin[other] + 1 + int(reach * (1 + sites[other].spread)))
-                    if stock[other] < most:
+            up, down = marginal[site] * (stock[site] < high[site]), hessian[site, site] - marginal[site]
+            down *= stock[site] > low[site]
+            gain, taker = min(up, gain), site if up < gain else taker
+            saving, giver = min(down, saving), site if down < saving else giver
+        if gain < saving:
+            giver, units = -1, int(min(max(-gain / hessian[taker, taker] / 2, 1), high[taker] - stock[taker]))
+        elif saving < 0:
+            taker, units = -1, int(min(max(-saving / hessian[giver, giver] / 2, 1), stock[giver] - low[giver]))
+        else:
+            least, units = 0.0, 1
+            for site in range(count):
+                down = hessian[site, site] - marginal[site]
+                for other in range(count if stock[site] > low[site] else 0):
+                    change = (down + marginal[other] - hessian[site, other]) * (stock[other] < high[other])
+                    if change < least and other != site:
                         least, taker, giver = change, other, site
-        if least == 0:
-            return
+            if least == 0:
+                return
         for site, change in ((taker, units), (giver, -units)):
             if site >= 0:
                 stock[site] += change
