@@ -112,7 +112,7 @@ def plan_for(
         planned = answer.catalogue.fixed_at(answer.levels)
         if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
             chosen, answer = exact, answer._replace(gap=None)
-        performance = evaluated(planned, chosen, threads, _tolerance(planned, answer.confirmation))
+        performance = evaluated(planned, chosen, threads, _tolerance(planned, answer.confirmation), answer.subproblems)
 
     summary = summarise(performance, method, chosen.name, answer.confirmation)
     summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)
@@ -213,8 +213,7 @@ def _most_accurate(evaluator: Evaluator, catalogue: Catalogue) -> Evaluator:
     if catalogue.settings.lead_times != "exponential" or lumps(catalogue.instance) or StockPoints.of(catalogue):
         return evaluator
     needed = set()
-    for item in range(len(catalogue)):
-        network = catalogue.subproblem(item).network
+    for network in (subproblem.network for subproblem in catalogue):
         needed.add(exact_evaluator(evaluator, network, network.sites["low"], affordable_states(len(catalogue))))
         if None in needed:
             return evaluator

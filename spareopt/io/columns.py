@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
+from itertools import chain, filterfalse
 from unicodedata import normalize
 
 import numpy as np
@@ -144,8 +145,9 @@ class Reader:
     def names(self, column: Column) -> pd.Categorical:
         codes, distinct = pd.factorize(self.sheet.cells[self.sheet.headers[column.name]])
         # A letter and its accent can be one character or two. The first table to use a name decides.
-        usual = {normalize("NFC", name): name for own in self.known.values() for name in own if not name.isascii()}
-        cells = [name and usual.setdefault(normalize("NFC", name), name) for name in map(as_name, distinct)]
+        known = chain.from_iterable(self.known.values())
+        usual = {normalize("NFC", name): name for name in filterfalse(str.isascii, known)}
+        cells = [name and usual.setdefault(normalize("NFC", name), name) for name in map(as_name, distinct.tolist())]
         merged, names = pd.factorize(pd.Index(cells, dtype="str"))
         if distinct.dtype == object or distinct.dtype.kind == "M":
             dates = np.isin(codes, [code for code, cell in enumerate(distinct) if isinstance(cell, date | time)])

@@ -33,7 +33,7 @@ _AS_TEXT = (Kind.NAME, Kind.DATE)
 def read_csv(path: Path, table: Table, code_page: str | None = None) -> Sheet:
     _check_length(path, MOST_LANES if table.name == "lanes" else MOST_ROWS)
     text, encoding = read_text(path, code_page)
-    if not text.strip():
+    if not text or text.isspace():
         remedy = "" if table.required or table.name == "stock" else ", or remove the file"
         raise InputError(f"{path.name}: it is empty. Give it the columns {table.needs}{remedy}.")
     delimiter, row, header, body = _split(text, table, path.name)
@@ -63,7 +63,7 @@ def read_grid(path: Path, code_page: str | None = None) -> tuple[NDArray[np.obje
     """Every cell as text, and how it was read. A blank is None."""
     _check_length(path, MOST_ROWS)
     text, encoding = read_text(path, code_page)
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{path.name}: it is empty. Export it again.")
     text = without_alignment(text)
     delimiter = max(DELIMITERS, key=lambda delimiter: _evenness(_top(text, delimiter)[0], delimiter))

@@ -100,7 +100,8 @@ def where(cells: pd.DataFrame, test: Callable[[Any], bool]) -> NDArray[np.bool_]
     """The rows with a cell that passes the test. Each distinct cell is tested once."""
     found = np.zeros(len(cells), bool)
     for _, column in cells.items():
-        codes, distinct = pd.factorize(column)
+        is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+        codes, distinct = (column.cat.codes.to_numpy(), column.cat.categories) if is_coded else pd.factorize(column)
         found |= np.array([*map(test, distinct.tolist()), False], bool)[codes]
     return found
 

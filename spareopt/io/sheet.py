@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from spareopt.model.errors import Problems
 
+_BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\ufeff"
+
 
 class Failure(str):
     """A workbook's cell without a usable value: an error such as `#N/A`, or a formula that was never calculated."""
@@ -119,4 +121,4 @@ class Sheet:
 def as_name(cell: object) -> str | None:
     if isinstance(cell, float) and (cell.is_integer() or cell != cell):  # a spreadsheet holds 7 as 7.0
         return f"{cell:.0f}" if cell == cell else None
-    return None if cell is None else re.sub(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$", "", str(cell)) or None
+    return None if cell is None else str(cell).strip(_BLANKS) or None

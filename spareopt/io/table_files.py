@@ -1,10 +1,12 @@
 """Tables as CSV files and as `.xlsx` workbooks, such that no name can become a formula."""
 
 import io
+import re
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,28 +18,31 @@ from spareopt.model.errors import InputError
 
 MOST_ROWS, MOST_LETTERS = 1_048_575, 32_767  # that a sheet and a cell of an .xlsx file can hold
 BOOK_DATE = datetime(2000, 1, 1)  # the same tables give the same bytes
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Each distinct value is formatted once, which is several times as fast as `to_csv`."""
-    rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+    lines = map(",".join, zip(*(_cells(column) for _, column in table.items()), strict=True))
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(_quoted(str(header)) for header in table.columns) + "\n")
-        file.writelines(",".join(row) + "\n" for row in rows)
+        while block := list(islice(lines, 10_000)):
+            file.write("\n".join(block) + "\n")
 
 
 def _cells(column: pd.Series) -> list[str]:
     codes, distinct = pd.factorize(column)
     if distinct.dtype.kind in "fiub":
-        cells = list(map("%.10g".__mod__ if distinct.dtype.kind == "f" else str, distinct.tolist()))
+        form = "%.10g " if distinct.dtype.kind == "f" else "%s "
+        cells = (form * len(distinct) % tuple(distinct.tolist())).split()
     else:
-        cells = list(map(_quoted, distinct.astype(str).str.replace(f"^(?={LIKE_A_FORMULA})", "'", regex=True)))
-    return list(np.array([*cells, ""], object)[codes])
+        cells = list(map(_quoted, distinct.astype(str).str.replace(f"^(?={LIKE_A_FORMULA})", "'", regex=True).tolist()))
+    return np.array([*cells, ""], object)[codes].tolist()
 
 
 def _quoted(text: str) -> str:
     """Before Python 3.13, `csv` leaves a carriage return unquoted."""
-    return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',"\r\n') else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def check_fits_a_sheet(place: object, rows: int) -> None:

@@ -70,6 +70,8 @@ class Checker:
         keys = np.zeros(len(frame), np.int64)
         for name in table.key:
             keys = keys * (len(frame[name].cat.categories) + 1) + frame[name].cat.codes.to_numpy() + 1
+        if np.diff(np.sort(keys)).all():  # several times as quick as finding the duplicates
+            return
         named = frame[[name for name in table.key if table[name].required]].notna().all(axis="columns")
 
         def complaint(row: int) -> str:

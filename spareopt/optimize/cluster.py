@@ -14,6 +14,8 @@ from concurrent.futures import CancelledError, wait
 from contextlib import AbstractContextManager, closing, suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from spareopt import __version__
 from spareopt.model.errors import InputError
 from spareopt.optimize.workers import Job, Result, Workers
@@ -125,10 +127,13 @@ def _version() -> str:
 
 
 def _run_chunk(parcel: bytes, catalogue: Catalogue) -> bytes:
+    function, jobs = pickle.loads(parcel)
+    named = {part.subproblem for job in jobs for part in job if isinstance(part, _Sent)} - {None}
+    assembled = {own.index: own for own in catalogue.subproblems(np.array(list(named), np.int64))} if named else {}
+
     def whole(argument: Any) -> Any:
         if not isinstance(argument, _Sent):
             return argument
-        return catalogue if argument.subproblem is None else catalogue.subproblem(argument.subproblem)
+        return catalogue if argument.subproblem is None else assembled[argument.subproblem]
 
-    function, jobs = pickle.loads(parcel)
     return pickle.dumps([function(*map(whole, job)) for job in jobs])

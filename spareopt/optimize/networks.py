@@ -26,7 +26,7 @@ from spareopt.optimize.parameters import (
     PASSES_TO_FINISH,
     RELAXATION_SAMPLE,
 )
-from spareopt.optimize.performance import mean_waits, parts_of
+from spareopt.optimize.performance import mean_waits
 from spareopt.optimize.problem import Clock, Master, Problem
 from spareopt.optimize.quantities import in_networks
 from spareopt.optimize.ranges import RowRanges, guess_prices, row_ranges, sample_of
@@ -53,7 +53,9 @@ class NetworkSearch:
 
     @cached_property
     def _ranges(self) -> RowRanges:
-        return row_ranges(self.problem)
+        ranges = row_ranges(self.problem)
+        self.problem.clock.per_pass = ranges.seconds
+        return ranges
 
     @property
     def flags(self) -> int:
@@ -77,7 +79,9 @@ class NetworkSearch:
         has_time = not clock.stopped_early or BOUND_PASSES * clock.per_pass <= MOST_BOUND_SHARE * clock.limit
         bound = self.bound(solution.prices) if needs_bound and has_time else None
         levels = catalogue.levels(problem.subproblems, solution.stocks)
-        return Answer(catalogue, levels, solution.gap, solution.confirmation, problem.flags, bound, solution.curves)
+        answer = Answer(catalogue, levels, solution.gap, solution.confirmation, problem.flags, bound, solution.curves)
+        is_by_item = len(problem.subproblems) == len(levels) and not catalogue.stocking.order_quantity.any()
+        return answer._replace(subproblems=problem.subproblems) if is_by_item else answer
 
     def _by_depot_levels(self, measurement: Measurement | None) -> Solution | None:
         problem = self.problem
@@ -152,8 +156,8 @@ class NetworkSearch:
 
 
 def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> Problem:
-    built = workers.local.map("Building subproblems", catalogue.subproblems, [(part,) for part in parts_of(catalogue)])
-    subproblems = [subproblem for part in built for subproblem in part]
+    built = workers.local.map("Building subproblems", catalogue.subproblems, [(run,) for run in catalogue.runs()])
+    subproblems = [subproblem for run in built for subproblem in run]
     for subproblem in subproblems if evaluator.is_slow else ():
         sites = subproblem.network.sites
         states = chain_states(subproblem.network, np.clip(np.ceil(sites["home_load"]), sites["low"], sites["high"]))

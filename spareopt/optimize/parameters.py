@@ -46,6 +46,7 @@ PROOF_GAP = 1e-6  # a plan this near a valid bound is called optimal
 QUICK_SCOPE = (400, 5e-5, 200)  # after each search; the gap is far inside any evaluator's error
 THOROUGH_SCOPE = (20_000, PROOF_GAP / 2, 20_000)  # once, for a proof
 FRONTIER_SCOPE = (120, 5e-4, 50)  # for each of a frontier's many plans
+ROUNDING_PRICES = (1 + 1e-6, 1 + 1e-4)  # times the LP's: they settle its ties, and then near ties, within the limits
 GOOD_ENOUGH = 1e-3  # a plan this near the relaxation gets no rounding heuristic
 
 # The rounding heuristic
@@ -102,7 +103,7 @@ ALLOWANCE_PER_RESTART, MOST_RESTARTS = 100, 8  # a restart is a whole descent, s
 KEPT_PER_ALLOWANCE, LEAST_KEPT, MOST_KEPT = 4, 8, 60  # more columns round better, and slow the master
 LOCAL_ROW_KEPT = 2  # more, as spares for points that fail verification
 PRICING_TOLERANCE = 1e-7  # of the evaluations of the points that are returned
-REPORT_TOLERANCE = 1e-5  # of the predicted figures of many subproblems, where simulation decides what is met
+REPORT_TOLERANCE = 1e-4  # of the predicted figures of many subproblems, where simulation decides what is met
 AMPLE_ALLOWANCE = 400  # above this, every evaluation is that precise
 FAIR_ALLOWANCE, FAIR_TOLERANCE, ROUGH_TOLERANCE = 4, 1e-3, 5e-3  # above and below it; ranking moves needs few digits
 LAST_GAIN, MOST_LAST_GAIN = 5e-4, 2e-3  # over the allowance: a step that gains less ends a rough search

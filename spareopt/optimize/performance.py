@@ -1,6 +1,6 @@
 """The performance measures of given stock levels, from an evaluator or from the simulator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,7 +20,6 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.simulation.lengths import batch_size, demand_rate
 from spareopt.simulation.simulator import Stream, simulate_network
 
-MOST_PARTS = 200  # a fixed division of the items, so that sums do not depend on the number of workers
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
 
 OutcomeOf = Callable[[Subproblem, Integers], tuple[Floats, int]]
@@ -34,17 +33,24 @@ class Performance(NamedTuple):
     demands: int = 0
 
 
-def evaluated(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, tolerance: float = PRECISE) -> Performance:
-    """Of a catalogue whose levels are fixed."""
+def evaluated(
+    catalogue: Catalogue,
+    evaluator: Evaluator,
+    workers: Workers,
+    tolerance: float = PRECISE,
+    assembled: Sequence[Subproblem] = (),
+) -> Performance:
+    """Of a catalogue whose levels are fixed. `assembled` are its subproblems but for their bounds, if at hand."""
     levels = catalogue.stocking.min_stock.astype(np.int64)
     if evaluator.takes_lumps and evaluator.is_built_in and (points := StockPoints.of(catalogue)):  # the defaults
         outcome = outcome_at(points, np.arange(len(points)), points.at(levels))
         return Performance(catalogue, levels, Measures.of_stock_points(points, outcome))
-    for item in range(len(catalogue) if evaluator.is_slow else 0):
-        network = catalogue.subproblem(item).network
-        if (states := chain_states(network, network.sites["low"])) > MOST_STATES + 0.5:
-            raise too_large(catalogue.instance.items["item"].iloc[item], states)
-    measures, flags = measure_all(catalogue, partial(_evaluate, evaluator, tolerance), 1, "Evaluating", workers)
+    for subproblem in catalogue if evaluator.is_slow else ():
+        if (states := chain_states(subproblem.network, subproblem.network.sites["low"])) > MOST_STATES + 0.5:
+            raise too_large(catalogue.instance.items["item"].iloc[subproblem.item], states)
+    assembled = assembled if workers.local is workers else ()  # assembling is quicker than sending
+    outcome_of = partial(_evaluate, evaluator, tolerance)
+    measures, flags = _measure_all(catalogue, outcome_of, 1, "Evaluating", workers, assembled)
     return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))
 
 
@@ -52,7 +58,7 @@ def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, work
     """[row of the demand], of a fleet whose levels are fixed. It is 0 for the other items."""
     jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), 1, item) for item in items[:, None]]
     first, waiting = catalogue.demand.first, np.zeros(len(catalogue.demand.rate))
-    for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_part, jobs), strict=True):
+    for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_run, jobs), strict=True):
         waiting[first[item] : first[item + 1]] = measures.waiting[:, MEAN]
     return waiting / catalogue.demand.rate
 
@@ -66,7 +72,7 @@ def simulated(instance: InstanceData, levels: Integers, demands: int, seed: int,
     catalogue = Catalogue(instance, sharing="lists").fixed_at(levels)
     duration = demands / 2 / max(catalogue.demand.rate.sum(), 1e-300)
     each = demands / 2 / max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
-    measures, counts = measure_all(catalogue, partial(_simulate, duration, each, seed), WIDTH, "Simulating", workers)
+    measures, counts = _measure_all(catalogue, partial(_simulate, duration, each, seed), WIDTH, "Simulating", workers)
     return Performance(catalogue, levels, measures, demands=sum(counts))
 
 
@@ -79,24 +85,25 @@ def _simulate(duration: float, each: float, seed: int, subproblem: Subproblem, s
     return simulate_network(subproblem.network, stock, size, Stream(seed, SIMULATE, subproblem.item)), WIDTH * size
 
 
-def parts_of(catalogue: Catalogue) -> list[Integers]:
-    return np.array_split(np.arange(len(catalogue)), min(len(catalogue), MOST_PARTS))
-
-
-def measure_all(
-    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, description: str, workers: Workers
+def _measure_all(
+    catalogue: Catalogue,
+    outcome_of: OutcomeOf,
+    batches: int,
+    description: str,
+    workers: Workers,
+    assembled: Sequence[Subproblem] = (),
 ) -> tuple[Measures, list[int]]:
-    jobs = [(catalogue, outcome_of, batches, part) for part in parts_of(catalogue)]
-    kept = workers.map(description, _measure_part, jobs)
+    jobs = [(catalogue, outcome_of, batches, run, assembled[run[0] : run[-1] + 1]) for run in catalogue.runs()]
+    kept = workers.map(description, _measure_run, jobs)
     return Measures.joined([measures for measures, _ in kept]), [note for _, notes in kept for note in notes]
 
 
-def _measure_part(
-    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, items: Integers
+def _measure_run(
+    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, items: Integers, assembled: Sequence[Subproblem] = ()
 ) -> tuple[Measures, list[int]]:
     measures, notes = Measures.blank(catalogue, range(items[0], items[-1] + 1)), []
-    for place, subproblem in enumerate(catalogue.subproblems(items)):
-        outcome, note = outcome_of(subproblem, subproblem.network.sites["low"].copy())
+    for place, subproblem in enumerate(assembled or catalogue.subproblems(items)):
+        outcome, note = outcome_of(subproblem, catalogue.least_stock(subproblem))
         measures.enter(place, catalogue, subproblem, outcome, batches)
         notes.append(note)
     return measures, notes

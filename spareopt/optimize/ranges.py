@@ -21,6 +21,7 @@ class RowRanges(NamedTuple):
     at_most_stock: Floats
     typical: Floats
     sizes: list[Floats]  # how much each subproblem weighs in each of its rows
+    seconds: float  # that finding them took
 
     def best(self, model_rows: ModelRows) -> Floats:
         return model_rows.best(self.at_least_stock, self.at_most_stock)
@@ -31,9 +32,9 @@ def row_ranges(problem: Problem) -> RowRanges:
     first, started = _ends(problem.subproblems[0], evaluator), time.perf_counter()  # the first may have to compile
     others = [(subproblem, evaluator) for subproblem in problem.subproblems[1:]]
     ends = [first, *problem.workers.map("Checking the targets", _ends, others)]
-    problem.clock.per_pass = time.perf_counter() - started
+    seconds = time.perf_counter() - started
     least, most, typical = (problem.totals([values[end] for values in ends]) for end in range(3))
-    return RowRanges(least, most, typical, [np.maximum(values[0], values[2]) for values in ends])
+    return RowRanges(least, most, typical, [np.maximum(values[0], values[2]) for values in ends], seconds)
 
 
 def _ends(subproblem: Subproblem, evaluator: Evaluator) -> Floats:

@@ -1,12 +1,13 @@
 """What every method returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.column_generation.columns import Curves
 from spareopt.optimize.verification.confirmation import Confirmation
 from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.subproblem import Subproblem
 
 
 class Solution(NamedTuple):
@@ -25,3 +26,4 @@ class Answer(NamedTuple):
     flags: int
     bound: float | None  # on the objective in the true system
     curves: Callable[[], Curves] | None
+    subproblems: Sequence[Subproblem] = ()  # the search's, if fixing the levels would change only their bounds

@@ -1,6 +1,8 @@
 """From an instance to subproblems: the flat arrays of every item. They are built once in a run."""
 
 import copy
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +19,8 @@ from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, ke
 from spareopt.problem.routes import Sharing, build_routes
 from spareopt.problem.rows import AddedRows, StockConstraints, build_rows
 from spareopt.problem.subproblem import COEFFICIENT, Subproblem
+
+MOST_RUNS = 200  # a fixed division of the subproblems, so that sums do not depend on the number of workers
 
 
 class Catalogue:
@@ -144,6 +148,13 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.weight) * self._parts
 
+    def __iter__(self) -> Iterator[Subproblem]:
+        return chain.from_iterable(map(self.subproblems, self.runs()))
+
+    def runs(self) -> list[Integers]:
+        """The subproblems' indices in consecutive runs, each of which is assembled at once."""
+        return np.array_split(np.arange(len(self)), min(len(self), MOST_RUNS))
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
@@ -186,6 +197,10 @@ class Catalogue:
             if added.location[k] in site
         ]
         return np.array(sorted(entries), COEFFICIENT)
+
+    def least_stock(self, subproblem: Subproblem) -> Integers:
+        sites = subproblem.network.sites
+        return np.maximum(self.stocking.min_stock[subproblem.item, sites["location"]].astype(np.int64), sites["low"])
 
     def levels(self, subproblems: list[Subproblem], stocks: list[Integers]) -> Integers:
         """The stock vectors of subproblems as one array [item, location]."""

@@ -229,10 +229,12 @@ def warm_started(problem: Problem, sizes: list[Floats], guess: Floats) -> Column
         sampled = ColumnGeneration(sample, guess, effort)
         sampled.prices, sampled.breakpoints = generation.prices.copy(), [generation.breakpoints[k] for k in chosen]
         try:
-            sampled.solve_relaxation(limits, "Pricing the targets")
+            columns = sampled.solve_relaxation(limits, "Pricing the targets")[0]
         except NoPlan:
             continue
+        scores = columns.priced(sampled.prices[linking])
         generation.prices = sampled.prices
+        generation._effort = effort = effort._replace(usual_score=float(scores[columns.best(scores)].mean()))
         for index, curve in zip(chosen, sampled.breakpoints, strict=True):
             generation.breakpoints[index] = curve
     return generation

@@ -14,7 +14,7 @@ from spareopt.optimize.column_generation.columns import Columns
 from spareopt.optimize.column_generation.master_lp import MasterLP
 from spareopt.optimize.column_generation.rounding import rounded_within
 from spareopt.optimize.column_generation.solvers import solve_model
-from spareopt.optimize.parameters import GOOD_ENOUGH, QUICK_SCOPE, THOROUGH_SCOPE
+from spareopt.optimize.parameters import GOOD_ENOUGH, QUICK_SCOPE, ROUNDING_PRICES, THOROUGH_SCOPE
 
 
 class Scope(NamedTuple):
@@ -50,9 +50,11 @@ def solve_core(
     """Columns whose reduced cost is above `window` are known not to be needed."""
     scores, base = columns.priced(master_lp.prices), master_lp.rounded
     reduced = scores - scores[columns.best(scores)][columns.subproblem]
+    for plan in (base, *(columns.best(columns.priced(master_lp.prices * rise)) for rise in ROUNDING_PRICES)):
+        room, allowed = limits - columns.totals(plan), scope.gap * columns.objective[plan].sum()
+        if (room >= 0).all() and reduced[plan].sum() + master_lp.prices @ room <= allowed:
+            return Selection(plan, True)  # by the Lagrangian bound, as a solver would find at its root
     room = limits - columns.totals(base)
-    if (room >= 0).all() and reduced[base].sum() + master_lp.prices @ room <= scope.gap * columns.objective[base].sum():
-        return Selection(base, True)  # by the Lagrangian bound, as a solver would find at its root
     ranked = np.argsort(reduced, kind="stable")
     ranked = ranked[(reduced[ranked] <= window) & (base[columns.subproblem[ranked]] != ranked)]
     core = np.setdiff1d(np.concatenate([ranked[: scope.alternatives], master_lp.mixed]), base)

@@ -1,5 +1,6 @@
 """The default method: column generation and the master MILP, a proof where it is within reach, then verification."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -34,10 +35,10 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
 
 def _verified(generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement) -> Solution:
     repair = ColumnRepair(generation, points, gap, measurement)
-    try:
-        return repair.unverified() if measurement.is_late() else confirmed(generation.problem, repair, measurement)
-    except OutOfTime:
-        return repair.unverified()
+    if not measurement.is_late():
+        with suppress(OutOfTime):
+            return confirmed(generation.problem, repair, measurement)
+    return repair.unverified()
 
 
 def _first_plan(generation: ColumnGeneration) -> Integers:

@@ -54,6 +54,7 @@ class Effort(NamedTuple):
     tolerance: float  # of the evaluations on the way
     finish: bool = True  # evaluate the points that are returned again, to `PRICING_TOLERANCE`
     least_gain: float = 0.0  # as a share of the score: a point that gains less counts as explored
+    usual_score: float = 0.0  # of all subproblems, if known. It is then the score above, so time goes where it pays
     deadline: float = np.inf  # by `time.time()`. The search then ends as soon as it has a point within the limits
 
 
@@ -99,9 +100,12 @@ def search(
         owed -= 1
         if cache.explored[point] < EXPLORED:
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
-            best = best_point(cache, EXPLORED + 1, 0)
-            if distances is None and cache.score[point] - cache.score[best] < effort.least_gain * cache.score[best]:
-                cache.explored[best] = EXPLORED
+            if distances is None and effort.least_gain > 0:  # wide moves end a descent by a rule of their own
+                best = best_point(cache, EXPLORED + 1, 0)
+                if cache.score[point] - cache.score[best] < effort.least_gain * (
+                    effort.usual_score or cache.score[best]
+                ):
+                    cache.explored[best] = EXPLORED
         elif changes > 0:
             changes -= 1
             _adapt_prices(cache, point, scale, stride, rising)

@@ -92,21 +92,20 @@ class Measurement:
 
     def trial(self, subproblem: Subproblem, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Simulate for as long as it is unclear whether the subproblem's local rows are within their limits."""
-        is_local = (limits < np.inf) & self.is_measured[subproblem.rows]
-        so_far, run = self.measure(subproblem, stock, min(FIRST_RUN, self.longest_run) * is_local.any(), 0), 0
+        is_measured = self.is_measured[subproblem.rows]
+        is_local = (limits < np.inf) & is_measured
+        has_local = bool(is_local.any())
+        so_far, run = self.measure(subproblem, stock, min(FIRST_RUN, self.longest_run) * has_local, 0), 0
         if so_far.demands == np.inf:
             return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()))
-        if not is_local.any():
-            error = (so_far.mean - estimate) * self.is_measured[subproblem.rows]
-            return Trial(error, so_far.variance, bool((estimate <= limits).all()))
+        if not has_local:
+            return Trial((so_far.mean - estimate) * is_measured, so_far.variance, bool((estimate <= limits).all()))
+        # A row that saw no late demand is not certain: counting alone has this much variance.
+        counting = estimate * np.maximum(1 - estimate, 0) * self.per_demand[subproblem.rows]
+        counting *= demand_rate(subproblem.network) * (2 * order_size(subproblem.network) - 1)
         while True:
-            # A row that saw no late demand is not certain: counting alone has this much variance.
-            counting = (
-                estimate * (1 - estimate).clip(0) * self.per_demand[subproblem.rows] * demand_rate(subproblem.network)
-            )
-            counting *= 2 * order_size(subproblem.network) - 1
             variance = np.where(is_local, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
-            error = (so_far.mean - estimate) * self.is_measured[subproblem.rows]
+            error = (so_far.mean - estimate) * is_measured
             trust = np.where(is_local, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)
             error, variance = error * trust, variance * trust
             slack, spread = (limits - estimate - error)[is_local], np.sqrt(variance[is_local])
