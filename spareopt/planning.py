@@ -112,7 +112,9 @@ def plan_for(
         planned = answer.catalogue.fixed_at(answer.levels)
         if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
             chosen, answer = exact, answer._replace(gap=None)
-        performance = evaluated(planned, chosen, threads, _tolerance(planned, answer.confirmation), answer.subproblems)
+        performance = evaluated(
+            planned, chosen, threads, _tolerance(planned, verify, answer.confirmation), answer.subproblems
+        )
 
     summary = summarise(performance, method, chosen.name, answer.confirmation)
     summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)
@@ -126,11 +128,11 @@ def plan_for(
     return plan if today is None or given is None else against_today(plan, today, given), answer
 
 
-def _tolerance(planned: Catalogue, confirmation: Confirmation | None) -> float:
-    """Of a plan's predicted figures. Unless a simulation decides what is met, they must agree with the search's."""
+def _tolerance(planned: Catalogue, verify: bool, confirmation: Confirmation | None) -> float:
+    """Of a plan's predicted figures. With neither a simulation nor a margin, they must agree with the search."""
     if len(planned) <= MANY_SUBPROBLEMS:
         return PRECISE
-    return REPORT_TOLERANCE if confirmation and confirmation.demands else PRICING_TOLERANCE
+    return REPORT_TOLERANCE if verify and (confirmation is None or confirmation.demands) else PRICING_TOLERANCE
 
 
 def today_of(today: Plan) -> dict[str, Any]:

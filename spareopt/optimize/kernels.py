@@ -36,7 +36,7 @@ def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[list[Call]]:
     )
     arrays = catalogue.routes, catalogue.demand, catalogue.stocking
     measures: list[Call] = [
-        (row_moments, (coefficients, outcome, 0)),
+        (row_moments, (coefficients, outcome, table)),
         (add_measures, (network, *arrays, 0, 0.0, outcome, 0, table, table, outcome, table)),
     ]
     is_lumpy, waits = bool(scope.lumps(instance)), settings.stockout == "backorder"

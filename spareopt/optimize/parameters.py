@@ -14,8 +14,8 @@ LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves n
 
 # Under a time limit, in passes: see `Clock`
 
-PASSES_TO_FINISH = 3.5  # are kept back for the master and the plan's own evaluation
-HURRIED_PASSES = 3.0  # give every subproblem its first points
+PASSES_TO_FINISH = 5.5  # are kept back for the master, the plan's own evaluation, and writing it
+HURRIED_PASSES = 2.0  # give every subproblem its first points
 BOUND_PASSES, MOST_BOUND_SHARE = 2.0, 0.05  # a stopped search spends at most that share of its limit on a bound
 
 # Column generation

@@ -83,14 +83,18 @@ class Measures:
         first = catalogue.demand.first[subproblem.item] - catalogue.demand.first[subproblem.item - place]
         sums = self.by_item[place], self.by_site[place], self.by_customer, self.waiting[first:]
         add_measures(*arrays, subproblem.item, catalogue.weight[subproblem.item], outcome, batches, *sums)
-        self.by_row[subproblem.rows] += row_moments(subproblem.coefficients, outcome, len(subproblem.rows))
+        no_controls = np.zeros((len(subproblem.rows), WIDTH))
+        self.by_row[subproblem.rows] += row_moments(subproblem.coefficients, outcome, no_controls)
 
 
 @kernel_with_gil
-def row_moments(coefficients: Records, outcome: Floats, rows: int) -> Floats:
-    """[row, MEAN or VARIANCE] over the batches of an outcome."""
-    batches, moments = np.empty((rows, WIDTH)), np.zeros((rows, 2))
+def row_moments(coefficients: Records, outcome: Floats, controls: Floats) -> Floats:
+    """[row, MEAN or VARIANCE] over the batches of an outcome, less the `controls` [row, batch]."""
+    batches, moments = np.empty(controls.shape), np.zeros((len(controls), 2))
     tally(coefficients, outcome, batches)
+    for row in range(len(controls)):
+        for batch in range(WIDTH):
+            batches[row, batch] -= controls[row, batch]
     _add_moments(batches, moments)
     return moments
 

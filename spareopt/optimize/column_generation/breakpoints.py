@@ -75,11 +75,15 @@ class Breakpoints:
         )
         return replace(self, stocks=stocks, values=values, explored=explored)
 
+    def untried(self, aims: Floats) -> Self:
+        """Without its trials, and with these as its limits if any point is within them."""
+        limits = aims if (self.values <= aims).all(axis=1).any() else self.limits
+        return type(self)(limits, self.stocks, self.values, self.explored, np.zeros(len(limits)))
+
     def with_trial(self, point: int, trial: Trial) -> Self:
         trials = self.trials | {point: trial}
-        bias = (
-            np.mean([t.error for t in list(trials.values())[-RECENT_TRIALS:]], axis=0) if self.trials else trial.error
-        )
+        errors = [recent.error for recent in trials.values()][-RECENT_TRIALS:]
+        bias = sum(errors[1:], errors[0]) / len(errors)
         return type(self)(self.limits, self.stocks, self.values, self.explored, bias, trials)
 
 

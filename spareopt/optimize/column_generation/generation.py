@@ -61,6 +61,7 @@ class ColumnGeneration:
         if problem.model_rows.is_service[0]:  # then only the limits on stock hold it back
             self.prices[problem.linking] = guess[problem.linking]
         self.trust = np.ones(len(guess))  # [row]: the weight of measured errors, which verification sets
+        self.margins = np.zeros(len(guess))  # [row]: how far inside a limit verification is likely to end up
         self._history: list[Floats] = []  # the linking rows' prices in each round of pricing
         self._priced_in = np.full(len(problem.subproblems), -1)
 
@@ -114,14 +115,16 @@ class ColumnGeneration:
 
     def _price(self, which: Integers, description: str) -> None:
         problem, count = self.problem, len(self.breakpoints)
+        hurried = HURRIED._replace(finish=not self.margins.any())  # a margin covers the error of rough values too
         for part in np.array_split(which, 1 + len(which) // SUBPROBLEMS_BETWEEN_CLOCKS if problem.clock.is_set else 1):
             unpriced = np.mean(self._priced_in < 0) * (count > SUBPROBLEMS_BETWEEN_CLOCKS)
-            effort, jobs = HURRIED if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort, []
+            effort, jobs = hurried if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort, []
             for index in part.tolist():
                 subproblem, curve = problem.subproblems[index], self.breakpoints[index]
                 prices = self.prices[subproblem.rows]
                 starts = curve.starts(prices) if len(curve.stocks) else curve.stocks
-                jobs.append((subproblem, problem.evaluator, prices, curve.limits - curve.bias, starts, effort))
+                aims = curve.limits - (curve.bias if curve.trials else self.margins[subproblem.rows])
+                jobs.append((subproblem, problem.evaluator, prices, aims, starts, effort))
             for index, found in zip(part.tolist(), problem.workers.map(description, solve_pricing, jobs), strict=True):
                 self.add(index, found)
             self._priced_in[part] = len(self._history)
@@ -200,6 +203,14 @@ class ColumnGeneration:
         if selection is None:
             raise NoPlan(self.problem.linking)
         return columns.point[selection.chosen]
+
+    def solve_with_margins(self) -> Integers:
+        """A plan that the evaluator puts `margins` inside the limits. Trials are forgotten."""
+        problem = self.problem
+        for index, (subproblem, curve) in enumerate(zip(problem.subproblems, self.breakpoints, strict=True)):
+            if curve.trials or problem.is_local[subproblem.rows].any():
+                self.breakpoints[index] = curve.untried(curve.limits - self.margins[subproblem.rows])
+        return self.solve_integer((problem.limits - self.margins)[problem.linking])
 
     def _polish(self, columns: Columns, chosen: Integers, limits: Floats) -> None:
         """Search each subproblem within the slack that the others leave, for points off the convex hull."""

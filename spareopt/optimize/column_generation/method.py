@@ -8,12 +8,14 @@ import numpy as np
 from spareopt.numerics.arrays import Integers
 from spareopt.optimize.bounds.reduced_cost import list_points, prove
 from spareopt.optimize.column_generation.generation import ColumnGeneration, warm_started
+from spareopt.optimize.parameters import MANY_SUBPROBLEMS
 from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.ranges import RowRanges, guess_prices
 from spareopt.optimize.solution import Solution
 from spareopt.optimize.verification.confirmation import OutOfSampleTest
 from spareopt.optimize.verification.exact_search import on_chains
 from spareopt.optimize.verification.measurement import Measurement, OutOfTime
+from spareopt.optimize.verification.parameters import USUAL_MARGIN
 from spareopt.optimize.verification.repair import ColumnRepair, confirmed
 from spareopt.optimize.verification.timing import Timing
 
@@ -22,6 +24,9 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
     is_exact = all(problem.evaluator.is_exact(subproblem.network) for subproblem in problem.subproblems)
     timing = None if measurement is None or is_exact else Timing(problem, measurement)
     generation = warm_started(problem, ranges.sizes, guess := guess_prices(problem, ranges))
+    if measurement is not None and not is_exact and len(problem.subproblems) > MANY_SUBPROBLEMS:
+        room = problem.limits - ranges.best(problem.model_rows)
+        generation.margins = USUAL_MARGIN * np.where(measurement.is_measured, room, 0.0)
     points, gap = prove(generation, _first_plan(generation))
     if timing is not None:
         if (exact := on_chains(generation, points, guess)) is None:

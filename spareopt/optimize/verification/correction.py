@@ -28,7 +28,7 @@ from spareopt.optimize.verification.parameters import (
     RESERVE_FROM,
     RESERVE_GROWTH,
 )
-from spareopt.optimize.verification.trials import examine
+from spareopt.optimize.verification.trials import Search, examine
 
 
 def verified_points(
@@ -108,9 +108,12 @@ def _examine(generation: ColumnGeneration, points: Integers, measurement: Measur
 
     new = [index for index, point in enumerate(points.tolist()) if is_open(index, breakpoints[index], point)]
     subproblems, effort = problem.subproblems, HURRIED if problem.clock.is_up() else generation.effort
+    searches = (
+        Search(generation.prices[subproblems[k].rows], generation.margins[subproblems[k].rows], effort) for k in new
+    )
     jobs = [
-        (subproblems[k], measurement, breakpoints[k], points[k], generation.prices[subproblems[k].rows], effort)
-        for k in new
+        (subproblems[k], measurement, breakpoints[k], points[k], search)
+        for k, search in zip(new, searches, strict=True)
     ]
     for index, curve in zip(new, problem.workers.map("Verifying", examine, jobs), strict=True):
         breakpoints[index] = curve

@@ -9,6 +9,9 @@ how much spare service a plan carries. Whether its targets are met is decided af
 MARGIN = 2.0  # standard errors by which a simulated value must clear its limit
 EARLY_MARGIN = 1.5 * MARGIN  # to pass before the longest run: looking many times gives luck more chances
 PRIOR_ERROR = 0.15  # of an estimate, as a share of it, before any trial; it only counts where a row sees few demands
+# In a large catalogue, the search for local rows aims this far inside them, which mostly spares a second one. So does a
+# plan that time leaves unverified. It is a share of what stock can change, and above the test bed's error of 2.5%.
+USUAL_MARGIN = 0.04
 RECENT_TRIALS = 3  # give a curve's bias: errors drift along it, so the latest say most about where the choice lies
 
 # Lengths of runs, in demands. A standard error is paid for in stock, and shrinks only with their square root.
@@ -45,7 +48,7 @@ DOUBT_OF_BIAS = 0.3  # a large error is also an uncertain one
 LEAST_DOUBT, LEAST_DOUBT_EXACT = 0.01, 0.03  # of the limit; more where trials are exact, and so cheap to risk
 MOST_FIRST_MARGIN = 0.02  # of the limit: a first trial may have stopped early, and overstate the noise to come
 RETREAT = 0.5  # doubts by which each failure moves the aim inside the limit
-REPRICING_DOUBTS = 3  # an aim that has moved further needs new points
+REPRICING_DOUBTS = (3, 1.5)  # an aim that has moved further in, or out, needs new points: few are kept beyond the last
 LEAST_SAVING, LEAST_SAVING_EXACT = 2e-4, 1e-7  # expected, as a share of the priced value, that pays for a trial
 
 # Choosing again from corrected columns

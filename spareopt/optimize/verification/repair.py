@@ -1,6 +1,7 @@
 """The repair loop of every method: solve, confirm out of sample, tighten the rows that missed, and solve again."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -10,7 +11,7 @@ import numpy as np
 from spareopt.numerics.arrays import Flags, Integers
 from spareopt.optimize.column_generation.breakpoints import Trial
 from spareopt.optimize.column_generation.generation import ColumnGeneration
-from spareopt.optimize.problem import Problem
+from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.solution import Solution
 from spareopt.optimize.verification.confirmation import Confirmation, OutOfSampleTest
 from spareopt.optimize.verification.correction import verified_curves, verified_points
@@ -59,17 +60,22 @@ class ColumnRepair:
         return Solution(generation.stocks(self._points), gap, None, generation.prices, curves)
 
     def unverified(self) -> Solution:
-        """For want of time. Only the evaluator vouches for this plan, so a correction that it rejects is undone."""
-        generation, problem, points = self._generation, self._problem, self._points
-        values = [curve.values[point] for curve, point in zip(generation.breakpoints, points.tolist(), strict=True)]
-        is_missed = problem.totals(values) > problem.limits
-        if len(problem.linking) or problem.master.choose:
-            points = self._first_points if is_missed.any() else points
-        else:
-            points = np.where(
-                [is_missed[block.rows].any() for block in problem.subproblems], self._first_points, points
-            )
+        """For want of time. What passed its trials is kept if the evaluator agrees, and the rest gets the margins."""
+        generation, problem, points, safe = self._generation, self._problem, self._points, self._first_points
         problem.clock.stopped_early = True
+        chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
+        is_missed = problem.totals([curve.values[point] for curve, point in chosen]) > problem.limits
+        if len(problem.linking) or problem.master.choose:
+            is_kept = [not is_missed.any() and not np.array_equal(points, safe)]
+        else:
+            is_kept = [
+                point in curve.trials and curve.trials[point].passed and not is_missed[block.rows].any()
+                for block, (curve, point) in zip(problem.subproblems, chosen, strict=True)
+            ]
+        if generation.margins.any() and not all(is_kept):
+            with suppress(NoPlan):
+                safe = generation.solve_with_margins()
+        points = np.where(is_kept, points, safe)
         curves = partial(generation.curves, problem.limits[problem.linking])
         return Solution(generation.stocks(points), None, None, generation.prices, curves)
 

@@ -26,7 +26,7 @@ from spareopt.optimize.verification.parameters import (
 from spareopt.optimize.workers import Workers
 from spareopt.problem.measures import MEAN, VARIANCE, row_moments
 from spareopt.problem.network import ItemNetwork
-from spareopt.problem.subproblem import Subproblem, tally
+from spareopt.problem.subproblem import Subproblem
 from spareopt.simulation import shelves
 from spareopt.simulation.lengths import batch_size
 from spareopt.simulation.simulator import Stream, simulate_network
@@ -61,7 +61,7 @@ def simulate_rows(
     network, costs = subproblem.network, None
     if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
         costs, demands = _implied_costs(subproblem, stock, evaluator) * is_service[:, None], demands / CONTROLLED_WORTH
-    pieces = max(int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))), 1)
+    pieces = 1 if demands < PIECE_DEMANDS else int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))) or 1
     size = batch_size(network, demands / pieces)
     if pieces == 1:
         return _piece(subproblem, stock, size, stream, costs)
@@ -86,9 +86,6 @@ def _piece(subproblem: Subproblem, stock: Integers, size: int, stream: Stream, c
         outcome = simulate_network(network, stock, size, stream)
     else:
         outcome, surplus = shelves.run(network, stock, size, *stream)
-    if costs is None:
-        moments = row_moments(subproblem.coefficients, outcome, rows)
-        return Measured(moments[:, MEAN], moments[:, VARIANCE], count, count)
-    tally(subproblem.coefficients, outcome, batches := np.empty((rows, WIDTH)))
-    batches -= costs @ surplus
-    return Measured(batches.mean(axis=1), batches.var(axis=1, ddof=1) / WIDTH, CONTROLLED_WORTH * count, count)
+    controls = np.zeros((rows, WIDTH)) if costs is None else costs @ surplus
+    moments = row_moments(subproblem.coefficients, outcome, controls)
+    return Measured(moments[:, MEAN], moments[:, VARIANCE], count * (1 if costs is None else CONTROLLED_WORTH), count)
