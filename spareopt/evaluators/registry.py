@@ -15,7 +15,7 @@ from spareopt.evaluators.python.function import PythonFunction
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.network import ItemNetwork, has_depot, is_classical, is_coupled, is_lumpy
+from spareopt.problem.network import ItemNetwork, has_depot, is_classical, is_coupled, is_lumpy, kind_of
 from spareopt.problem.subproblem import Subproblem
 
 EvaluatorChoice = str | EvaluatorFunction  # a name, `module:function`, or the function itself
@@ -51,13 +51,13 @@ class Evaluator:
 
     def compiled(self, network: ItemNetwork) -> int:
         """For kernels that work on this network, in this thread, until it is asked for another."""
-        function = "evaluate"
+        function, (classical, lumpy, supplied) = "evaluate", kind_of(network)
         if self.function is not None:
             self.function.prepare(network)
             module = "python.callback"
-        elif self.takes_lumps and (variant := _variant(network)):
+        elif self.takes_lumps and (variant := _variant(network, classical, lumpy)):
             module = variant
-        elif self.name == "correlated" and not has_depot(network):
+        elif self.name == "correlated" and not supplied:
             module, function = "emergency.correlated", "evaluate_without_depots"
         else:
             module = f"{self.stockout}.{self.module or self.name}"
@@ -82,14 +82,14 @@ class Evaluator:
         )
 
 
-def _variant(network: ItemNetwork) -> str:
+def _variant(network: ItemNetwork, classical: bool, lumpy: bool) -> str:
     """The module of the default evaluators for this network, unless it is the plain one."""
-    if is_classical(network):
+    if classical:
         is_tree = network.backorder and is_coupled(network) and scope.is_tree(network)
-        return "compound_poisson.fixed_point" if is_lumpy(network) else "backorder.tree" if is_tree else ""
+        return "compound_poisson.fixed_point" if lumpy else "backorder.tree" if is_tree else ""
     if scope.is_tree(network):
         return "backorder.tree"
-    is_plain = network.backorder and not is_lumpy(network) and network.sites["order_quantity"].max() == 1
+    is_plain = network.backorder and not lumpy and network.sites["order_quantity"].max() == 1
     return "multi_echelon.poisson" if is_plain else "multi_echelon.compound"
 
 

@@ -129,6 +129,12 @@ def is_classical(network: ItemNetwork) -> bool:
     return classical
 
 
+@kernel_with_gil
+def kind_of(network: ItemNetwork) -> tuple[bool, bool, bool]:
+    """Whether it is classical, is lumpy, and has a depot. Handing a network to a kernel takes longer than each test."""
+    return is_classical(network), is_lumpy(network), has_depot(network)
+
+
 def kept_stock(network: ItemNetwork, stock: Integers) -> Integers:
     """Levels [..., site], with 0 for a site that is idle at its level."""
     sites = network.sites

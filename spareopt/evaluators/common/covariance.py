@@ -71,7 +71,9 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
     often as Erlang's formula gives for the total stock, and exactly so if there are no other customers and
     the lead times are equal.
     """
-    shares, corrected = vectors(outcome), False
+    shares, corrected, longest = vectors(outcome), False, 0
+    for step in network.steps:
+        longest = max(longest, step.depth + 1)
     stock, behind, done = shares[STOCK], zeros(len(network.sites) + 1), np.zeros(len(network.sites), np.bool_)
     for leader, first in enumerate(network.sites):
         if done[leader] or first.load == 0 or supply.is_depot[leader]:
@@ -84,6 +86,8 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
                 turnover += stock[index] / larger(supply.lead_time[index], TINY)
                 alike &= site.lead_time == first.lead_time and site.supplier == first.supplier
                 is_mixed |= site.hold_back > 0
+        if size > longest:
+            continue
         rate = 0.0
         for step in network.steps:
             if network.sites[step.site].component == first.component:
