@@ -120,6 +120,7 @@ LEAST_SLACK_PRICE = 1e-9  # times its first guess, for a row within its limit
 LEAST_EXCEEDED_PRICE, LEAST_PENALTY_PRICE = 1e-3, 1e-2  # likewise, so that a price that sank is soon felt again
 KINK = 0.2  # of a multiplier: draws the search to the limit, and still lets it cross
 SAFETY_FACTORS = (-1.0, 3.9)  # the range of the starts, in standard deviations: from little service to nearly full
+LEAST_FITTED, RIDGE = 30, 1.0  # optima that a pattern of starts needs; and its penalty, which keeps rare sites plain
 KICKED_SITES, KICKED_SHARE = 5, 0.7  # a restart changes about the lesser of these, and keeps the rest of the optimum
 KICK_DIVISOR = 3  # of a site's stock: too deep a cut for single units to undo at once
 COUPLING_OF_SUBSTITUTES = 0.75  # in Newton's model: about what mixed differences on the test bed show

@@ -42,6 +42,7 @@ from spareopt.optimize.parameters import (
     WIDE_PRICE_SAMPLE,
 )
 from spareopt.optimize.pricing.local_search import Effort
+from spareopt.optimize.pricing.starts import fit_pattern
 from spareopt.optimize.pricing.wide_search import is_wide
 from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.ranges import sample_of
@@ -115,7 +116,8 @@ class ColumnGeneration:
 
     def _price(self, which: Integers, description: str) -> None:
         problem, count = self.problem, len(self.breakpoints)
-        hurried = HURRIED._replace(finish=not self.margins.any())  # a margin covers the error of rough values too
+        # A margin covers the error of rough values too.
+        hurried = HURRIED._replace(finish=not self.margins.any(), pattern=self._effort.pattern)
         for part in np.array_split(which, 1 + len(which) // SUBPROBLEMS_BETWEEN_CLOCKS if problem.clock.is_set else 1):
             unpriced = np.mean(self._priced_in < 0) * (count > SUBPROBLEMS_BETWEEN_CLOCKS)
             effort, jobs = hurried if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort, []
@@ -228,12 +230,13 @@ class ColumnGeneration:
 def warm_started(problem: Problem, sizes: list[Floats], guess: Floats) -> ColumnGeneration:
     """Column generation that starts at the prices of ever larger samples, so most subproblems are priced only once.
 
-    `sizes` says how much each subproblem weighs in each of its rows.
+    A large catalogue also learns from them where to start a search, and what gain is worth another step. `sizes` says
+    how much each subproblem weighs in each of its rows.
     """
     effort, count, linking = effort_for(problem), len(problem.subproblems), problem.linking
-    generation = ColumnGeneration(problem, guess, effort)
+    generation, is_large = ColumnGeneration(problem, guess, effort), count > MANY_SUBPROBLEMS
     samples = (WIDE_PRICE_SAMPLE,) * is_wide(problem.subproblems[0].network) + PRICE_SAMPLES
-    for size in (n for n in samples if len(linking) and LEAST_SAMPLE_RATIO * n <= count):
+    for size in (n for n in (samples if len(linking) else PRICE_SAMPLES[:is_large]) if LEAST_SAMPLE_RATIO * n <= count):
         chosen, sample, limits = sample_of(problem, sizes, size)
         if not np.array_equal(sample.linking, linking):
             continue
@@ -243,9 +246,11 @@ def warm_started(problem: Problem, sizes: list[Floats], guess: Floats) -> Column
             columns = sampled.solve_relaxation(limits, "Pricing the targets")[0]
         except NoPlan:
             continue
-        scores = columns.priced(sampled.prices[linking])
         generation.prices = sampled.prices
-        generation._effort = effort = effort._replace(usual_score=float(scores[columns.best(scores)].mean()))
         for index, curve in zip(chosen, sampled.breakpoints, strict=True):
             generation.breakpoints[index] = curve
+        if is_large:
+            best = columns.best(scores := columns.priced(sampled.prices[linking]))
+            pattern = fit_pattern([block.network for block in sample.subproblems], sampled.stocks(columns.point[best]))
+            generation._effort = effort = effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
     return generation

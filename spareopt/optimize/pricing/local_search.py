@@ -41,8 +41,9 @@ from spareopt.optimize.pricing.evaluation_cache import (
     offer,
     rescore,
 )
-from spareopt.optimize.pricing.moves import explore, offer_kick, offer_starts, substitutes
+from spareopt.optimize.pricing.moves import explore, offer_kick, substitutes
 from spareopt.optimize.pricing.probing import Distances
+from spareopt.optimize.pricing.starts import PLAIN, Pattern, offer_starts
 from spareopt.problem.network import ItemNetwork
 
 
@@ -55,6 +56,7 @@ class Effort(NamedTuple):
     finish: bool = True  # evaluate the points that are returned again, to `PRICING_TOLERANCE`
     least_gain: float = 0.0  # as a share of the score: a point that gains less counts as explored
     usual_score: float = 0.0  # of all subproblems, if known. It is then the score above, so time goes where it pays
+    pattern: Pattern = PLAIN  # of the starts, where none are given
     deadline: float = np.inf  # by `time.time()`. The search then ends as soon as it has a point within the limits
 
 
@@ -83,7 +85,7 @@ def search(
     for start in starts:
         offer(cache, start)
     if len(starts) == 0:
-        offer_starts(cache)
+        offer_starts(cache, effort.pattern)
     evaluate_offers(cache, evaluate)
 
     scale = _first_prices(cache)

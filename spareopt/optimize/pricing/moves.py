@@ -15,7 +15,6 @@ from spareopt.optimize.parameters import (
     KICK_DIVISOR,
     KICKED_SHARE,
     KICKED_SITES,
-    SAFETY_FACTORS,
     SWAP_RECOVERY,
 )
 from spareopt.optimize.pricing.evaluation_cache import (
@@ -30,19 +29,6 @@ from spareopt.optimize.pricing.newton import offer_newton_steps
 from spareopt.optimize.pricing.probing import Distances
 from spareopt.optimize.pricing.wide_moves import explore_wide
 from spareopt.problem.network import ItemNetwork
-
-
-@subroutine
-def offer_starts(cache: EvaluationCache) -> None:
-    """Each site stocked for its own customers, with a range of safety factors."""
-    sites = cache.network.sites
-    stock = np.zeros(len(sites), np.int64)
-    offer(cache, stock)
-    for factor in np.linspace(SAFETY_FACTORS[0], SAFETY_FACTORS[1], WIDTH - 1):
-        for index, site in enumerate(sites):
-            stock[index] = int(site.home_load + (site.order_size - 1) + factor * site.spread + 0.5)
-            stock[index] += site.order_quantity - 1
-        offer(cache, stock)
 
 
 @subroutine
