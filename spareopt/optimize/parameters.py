@@ -8,6 +8,7 @@ Kernels read this file and compile again when a value in it changes, so it impor
 
 MOST_SPLIT_SUBPROBLEMS = 2000  # a larger catalogue keeps its items whole: it has enough to balance a target with
 RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its middle need only be of the right order
+RANGE_SAMPLE = 3000  # subproblems, from which the ranges of a far larger catalogue are estimated
 LIMIT_WORTH = 0.1  # the first guess of a price: using up a limit is worth this share of the objective
 PRICE_SAMPLES = (150, 1500)  # subproblems; each sample starts from the prices of the one before
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it

@@ -95,6 +95,11 @@ class Problem:
         limits = np.where(self.is_local, self.limits, np.inf)
         return [limits[subproblem.rows] for subproblem in self.subproblems]
 
+    def counting_in(self, rows: Flags) -> Flags:
+        """[subproblem]: whether it counts in any of these rows."""
+        widths = np.array([len(subproblem.rows) for subproblem in self.subproblems])
+        return np.logical_or.reduceat(rows[self._rows], widths.cumsum() - widths)
+
     def values(self, stocks: list[Integers]) -> list[Floats]:
         """Each subproblem's rows at its stock vector."""
         jobs = [(subproblem, stock[None]) for subproblem, stock in zip(self.subproblems, stocks, strict=True)]

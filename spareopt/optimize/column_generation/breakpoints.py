@@ -30,6 +30,7 @@ class Trial(NamedTuple):
     error: Floats  # measured less estimated
     variance: Floats
     passed: bool  # the subproblem's local rows are within their limits
+    is_exact: bool = False
 
 
 @dataclass(frozen=True, slots=True)

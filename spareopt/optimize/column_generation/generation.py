@@ -208,9 +208,9 @@ class ColumnGeneration:
 
     def solve_with_margins(self) -> Integers:
         """A plan that the evaluator puts `margins` inside the limits. Trials are forgotten."""
-        problem = self.problem
+        problem, has_local = self.problem, self.problem.counting_in(self.problem.is_local)
         for index, (subproblem, curve) in enumerate(zip(problem.subproblems, self.breakpoints, strict=True)):
-            if curve.trials or problem.is_local[subproblem.rows].any():
+            if curve.trials or has_local[index]:
                 self.breakpoints[index] = curve.untried(curve.limits - self.margins[subproblem.rows])
         return self.solve_integer((problem.limits - self.margins)[problem.linking])
 

@@ -55,7 +55,7 @@ def _measure(
     subproblem: Subproblem, measurement: Measurement, stock: Integers, limits: Floats, purpose: int
 ) -> Measured:
     """A run that puts a subproblem's local row beyond its limit is extended: among thousands, some do by chance."""
-    if not (limits[measurement.is_measured[subproblem.rows]] < np.inf).any():
+    if not measurement.has_local_rows[subproblem.index]:
         return measurement.measure(subproblem, stock, measurement.shortest_run, purpose)
     demands = max(FIRST_CONFIRMATION * measurement.longest_run, measurement.shortest_run)
     so_far = measurement.measure(subproblem, stock, demands, purpose)

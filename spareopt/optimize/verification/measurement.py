@@ -48,6 +48,7 @@ class Measurement:
     shortest_run: float  # in demands, to confirm a subproblem's cost
     longest_run: float  # to decide on its local rows
     is_measured: Flags  # [row]: targets for service. Limits on stock need no simulation
+    has_local_rows: Flags  # [subproblem]: whether any of those is a local row of its own
     per_demand: Floats  # [row]: what one late demand per time unit adds to a share
     workers: Workers  # for the pieces of one run
     deadline: float = np.inf  # by `time.time()`, which the machines of a cluster share
@@ -62,6 +63,7 @@ class Measurement:
         )
         duration = demands / rate if model_rows.is_service[problem.linking].any() else 0.0
         most_states, longest_run = affordable_states(count), np.clip(LOCAL_DEMANDS / count, *LONGEST_RUN_RANGE)
+        is_measured = model_rows.is_service & (problem.limits < np.inf)
         return cls(
             problem.evaluator,
             seed,
@@ -69,7 +71,8 @@ class Measurement:
             duration,
             COST_DEMANDS / count,
             longest_run,
-            model_rows.is_service & (problem.limits < np.inf),
+            is_measured,
+            problem.counting_in(is_measured & problem.is_local),
             per_demand,
             problem.workers.local,
         )
@@ -92,14 +95,13 @@ class Measurement:
 
     def trial(self, subproblem: Subproblem, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Simulate for as long as it is unclear whether the subproblem's local rows are within their limits."""
-        is_measured = self.is_measured[subproblem.rows]
-        is_local = (limits < np.inf) & is_measured
-        has_local = bool(is_local.any())
+        is_measured, has_local = self.is_measured[subproblem.rows], self.has_local_rows[subproblem.index]
         so_far, run = self.measure(subproblem, stock, min(FIRST_RUN, self.longest_run) * has_local, 0), 0
         if so_far.demands == np.inf:
-            return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()))
+            return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()), True)
         if not has_local:
             return Trial((so_far.mean - estimate) * is_measured, so_far.variance, bool((estimate <= limits).all()))
+        is_local = (limits < np.inf) & is_measured
         # A row that saw no late demand is not certain: counting alone has this much variance.
         counting = estimate * np.maximum(1 - estimate, 0) * self.per_demand[subproblem.rows]
         counting *= demand_rate(subproblem.network) * (2 * order_size(subproblem.network) - 1)

@@ -93,7 +93,9 @@ class ColumnRepair:
             if missed_locally[subproblem.rows].any():
                 curve, measured = breakpoints[index], out_of_sample.measured[index]
                 error = (measured.mean - curve.values[point]) * self._measurement.is_measured[subproblem.rows]
-                breakpoints[index] = curve.with_trial(point, Trial(error, measured.variance, False))
+                breakpoints[index] = curve.with_trial(
+                    point, Trial(error, measured.variance, False, measured.demands == np.inf)
+                )
 
 
 class BaselineRepair:

@@ -57,18 +57,15 @@ def examine(
 def _examine(
     subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, search: Search
 ) -> Breakpoints:
-    is_first, curve = (
-        not curve.trials,
-        curve if point in curve.trials else try_point(subproblem, measurement, curve, point),
-    )
+    is_first = not curve.trials
+    curve = curve if point in curve.trials else try_point(subproblem, measurement, curve, point)
     if not is_first and curve.trials[point].passed:
         return curve
-    is_exact = measurement.exact(subproblem, curve.stocks[point]) is not None
-    affordable = 0  # further exact trials
+    is_exact, affordable = curve.trials[point].is_exact, 0  # further exact trials
     if is_exact:
         states = chain_states(subproblem.network, curve.stocks[point])
         affordable = int(min(CHAINS_PER_SUBPROBLEM * measurement.most_states / states, MOST_EXACT_TRIALS))
-    if (measurement.is_measured[subproblem.rows] & (curve.limits < np.inf)).any():
+    if measurement.has_local_rows[subproblem.index]:
         attempts = max(affordable, LEAST_ATTEMPTS + search.effort.detours // DETOURS_PER_ATTEMPT)
         curve = _meet_local_rows(subproblem, measurement, curve, search, attempts, is_exact)
     if is_first and affordable and measurement.duration > 0 and not measurement.evaluator.is_exact(subproblem.network):
