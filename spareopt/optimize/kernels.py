@@ -34,10 +34,10 @@ def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[list[Call]]:
         np.empty(0, int),
         np.empty(0, bool),
     )
-    arrays = catalogue.routes, catalogue.demand, catalogue.stocking
+    of_item, sums = (network, coefficients, stock, 0, 0.0), (table, table, outcome, table, table)
     measures: list[Call] = [
         (row_moments, (coefficients, outcome, table)),
-        (add_measures, (network, *arrays, 0, 0.0, outcome, 0, table, table, outcome, table)),
+        (add_measures, (*of_item, catalogue.routes, catalogue.demand, row, row, row, outcome, 0, *sums)),
     ]
     is_lumpy, waits = bool(scope.lumps(instance)), settings.stockout == "backorder"
     if waits and settings.lead_times == "constant" and not is_lumpy and not scope.laterals(instance):

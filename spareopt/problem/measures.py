@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from scipy.special import stdtrit
 
-from spareopt.model.stocking import Stocking
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH
@@ -79,12 +78,12 @@ class Measures:
 
     def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
         """Add the outcome of an item. A simulation has sixteen `batches` that differ, and an evaluator one."""
-        arrays = subproblem.network, catalogue.routes, catalogue.demand, catalogue.stocking
-        first = catalogue.demand.first[subproblem.item] - catalogue.demand.first[subproblem.item - place]
-        sums = self.by_item[place], self.by_site[place], self.by_customer, self.waiting[first:]
-        add_measures(*arrays, subproblem.item, catalogue.weight[subproblem.item], outcome, batches, *sums)
-        no_controls = np.zeros((len(subproblem.rows), WIDTH))
-        self.by_row[subproblem.rows] += row_moments(subproblem.coefficients, outcome, no_controls)
+        item, stocking, first = subproblem.item, catalogue.stocking, catalogue.demand.first
+        own = subproblem.network, subproblem.coefficients, subproblem.rows, item, catalogue.weight[item]
+        costs = stocking.holding_cost[item], stocking.pipeline_cost[item], stocking.order_cost[item]
+        waiting = self.waiting[first[item] - first[item - place] :]
+        sums = self.by_item[place], self.by_site[place], self.by_customer, self.by_row, waiting
+        add_measures(*own, catalogue.routes, catalogue.demand, *costs, outcome, batches, *sums)
 
 
 @kernel_with_gil
@@ -118,27 +117,36 @@ def _add_moments(batches: Floats, moments: Floats) -> None:
 @kernel
 def add_measures(
     network: ItemNetwork,
-    routes: Routes,
-    demand: Demand,
-    stocking: Stocking,
+    coefficients: Records,
+    rows: Integers,
     item: int,
     weight: float,
+    routes: Routes,
+    demand: Demand,
+    holding_cost: Floats,
+    pipeline_cost: Floats,
+    order_cost: Floats,
     outcome: Floats,
     batches: int,
     of_item: Floats,
     by_site: Floats,
     by_customer: Floats,
+    by_row: Floats,
     waiting: Floats,
 ) -> None:
+    moments = row_moments(coefficients, outcome, np.zeros((len(rows), WIDTH)))
+    for place, row in enumerate(rows):
+        by_row[row, MEAN] += moments[place, MEAN]
+        by_row[row, VARIANCE] += moments[place, VARIANCE]
     totals, step_at = np.zeros((FIGURES, batches)), steps_by_node(network, routes)
     room = np.empty(FIGURES), np.empty((FIGURES, batches))
     _add_demand(routes, demand, item, weight, outcome, step_at, room[0], room[1], totals, by_customer, waiting)
     for batch in range(batches):
         for index, site in enumerate(network.sites):
             at, on_hand, on_order = site.location, outcome[ON_HAND, index, batch], outcome[ON_ORDER, index, batch]
-            totals[HOLDING, batch] += stocking.holding_cost[item, at] * on_hand
-            totals[PIPELINE, batch] += stocking.pipeline_cost[item, at] * on_order
-            totals[ORDERING, batch] += stocking.order_cost[item, at] * outcome[ORDERS, index, batch]
+            totals[HOLDING, batch] += holding_cost[at] * on_hand
+            totals[PIPELINE, batch] += pipeline_cost[at] * on_order
+            totals[ORDERING, batch] += order_cost[at] * outcome[ORDERS, index, batch]
             by_site[at, SITE_ON_HAND] += on_hand / batches
             by_site[at, SITE_ON_ORDER] += on_order / batches
         totals[COST, batch] += totals[HOLDING, batch] + totals[PIPELINE, batch] + totals[ORDERING, batch]

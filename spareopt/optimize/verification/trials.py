@@ -97,7 +97,7 @@ def _meet_local_rows(
         needed = MARGIN * np.sqrt(reduce(np.minimum, (trial.variance for trial in trials))[measured])
         needed = np.minimum(needed, MOST_FIRST_MARGIN * limits) if len(trials) == 1 else needed
         aim = limits - curve.bias[measured] - needed - (0 if passed else RETREAT * failures * doubt)
-        untried = ((curve.values <= curve.limits) | measured).all(axis=1)
+        untried = np.all((curve.values <= curve.limits) | measured, axis=1)
         untried[list(curve.trials)] = False
         clearance = ((aim - curve.values[:, measured]) / doubt).min(axis=1)
         is_lost = not passed and not (untried & (clearance >= 0)).any()
