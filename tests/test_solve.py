@@ -8,7 +8,8 @@ from references import erlang_loss
 
 import spareopt
 from spareopt.optimize import parameters
-from spareopt.optimize.column_generation import generation
+from spareopt.optimize.column_generation import warm_start
+from spareopt.optimize.pricing.local_search import Effort
 from spareopt.problem.catalogue import Catalogue
 
 METHODS = ["milp", "greedy", "enumerate"]
@@ -203,6 +204,6 @@ def test_subproblems_that_are_assembled_together_keep_their_own_rows():
 
 def test_a_rough_search_still_meets_every_items_target(test_bed, monkeypatch):
     """Large catalogues search with rough evaluations. Here they are so rough that they often mislead."""
-    monkeypatch.setattr(generation, "effort_for", lambda _: generation.Effort(8, 4, 0, 3, tolerance=0.1))
+    monkeypatch.setattr(warm_start, "effort_for", lambda _: Effort(8, 4, 0, 3, tolerance=0.1))
     plan = spareopt.solve(test_bed.replace(targets=targets(("on_time", 0.95, "each"))), verify=False)
     assert plan.items["on_time"].min() >= 0.95 - 1e-7

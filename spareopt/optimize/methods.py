@@ -126,7 +126,7 @@ def optimise(
     """Without a `seed`, nothing is verified."""
     search = prepared_search(catalogue, method, evaluator, workers, clock, master)
     if isinstance(search, NetworkSearch):
-        search.problem.is_long = is_long
+        search.problem.is_long, search.problem.keeps_limits = is_long, True
     check_ranges(search.catalogue, search.catalogue.model_rows.limit, search.best())
     try:
         answer = search.solve(seed)

@@ -69,6 +69,7 @@ class Problem:
     master: Master = field(default_factory=Master)
     is_verified: bool = False
     is_long: bool = False  # search far longer, to see what the usual effort leaves
+    keeps_limits: bool = False  # it will be solved under these limits only, and not along a frontier
     flags: int = 0  # of all evaluations so far
 
     @cached_property

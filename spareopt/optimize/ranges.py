@@ -30,8 +30,8 @@ class RowRanges(NamedTuple):
 
 def row_ranges(problem: Problem) -> RowRanges:
     """Of a very large catalogue they are estimated from a sample, unless a limit is near the end of its range."""
-    is_large = len(problem.subproblems) >= LEAST_SAMPLE_RATIO * RANGE_SAMPLE
-    if is_large and not problem.is_local.any() and (estimated := _estimated(problem)) is not None:
+    may_estimate = problem.keeps_limits and len(problem.subproblems) >= LEAST_SAMPLE_RATIO * RANGE_SAMPLE
+    if may_estimate and not problem.is_local.any() and (estimated := _estimated(problem)) is not None:
         return estimated
     ends, seconds = _evaluated(problem)
     least, most, typical = (problem.totals([values[end] for values in ends]) for end in range(3))

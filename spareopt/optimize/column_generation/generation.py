@@ -12,7 +12,7 @@ MILP then chooses among the columns found, without branching on the subproblems 
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from scipy import sparse
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.column_generation.breakpoints import Breakpoints, Found, solve_pricing
 from spareopt.optimize.column_generation.columns import Columns, Curves
-from spareopt.optimize.column_generation.effort import HURRIED, effort_for
+from spareopt.optimize.column_generation.effort import HURRIED
 from spareopt.optimize.column_generation.master_lp import MasterLP, solve_master_lp
 from spareopt.optimize.column_generation.master_milp import QUICK, select
 from spareopt.optimize.parameters import (
@@ -29,29 +29,23 @@ from spareopt.optimize.parameters import (
     HURRIED_PASSES,
     LEAST_PROGRESS,
     LEAST_PROGRESS_MANY_ROWS,
-    LEAST_SAMPLE_RATIO,
     MANY_ROWS,
     MANY_SUBPROBLEMS,
     MOST_PRICING_ROUNDS,
     MOST_SUBPROBLEMS_TO_POLISH,
     POLISH_ROUNDS,
     PRICE_DRIFT,
-    PRICE_SAMPLES,
     SUBPROBLEMS_BETWEEN_CLOCKS,
     VANISHING_PRICE,
-    WIDE_PRICE_SAMPLE,
 )
 from spareopt.optimize.pricing.local_search import Effort
-from spareopt.optimize.pricing.starts import fit_pattern
-from spareopt.optimize.pricing.wide_search import is_wide
 from spareopt.optimize.problem import NoPlan, Problem
-from spareopt.optimize.ranges import sample_of
 
 
 class ColumnGeneration:
     """Holds each subproblem's curve of breakpoints, and the dual prices [row], in which the objective's is 1."""
 
-    def __init__(self, problem: Problem, guess: Floats, effort: Effort) -> None:
+    def __init__(self, problem: Problem, guess: Floats, effort: Effort, margins: Floats | None = None) -> None:
         self.problem, self._effort, self._guess = problem, effort, guess
         self.breakpoints = [
             Breakpoints.none(*pair) for pair in zip(problem.subproblems, problem.local_limits, strict=True)
@@ -62,7 +56,8 @@ class ColumnGeneration:
         if problem.model_rows.is_service[0]:  # then only the limits on stock hold it back
             self.prices[problem.linking] = guess[problem.linking]
         self.trust = np.ones(len(guess))  # [row]: the weight of measured errors, which verification sets
-        self.margins = np.zeros(len(guess))  # [row]: how far inside a limit verification is likely to end up
+        # [row]: how far inside a limit verification is likely to end up
+        self.margins = np.zeros(len(guess)) if margins is None else margins
         self._history: list[Floats] = []  # the linking rows' prices in each round of pricing
         self._priced_in = np.full(len(problem.subproblems), -1)
 
@@ -110,6 +105,15 @@ class ColumnGeneration:
                 for curve, limits in zip(self.breakpoints, problem.local_limits, strict=True)
             ]
         problem.flags, self.problem = self.problem.flags, problem
+
+    def adopt(self, sampled: Self, chosen: Integers, effort: Effort) -> None:
+        """Take the prices and the curves found for a sample of the subproblems, and go on with this effort."""
+        self.prices, self._effort = sampled.prices, effort
+        self.problem.flags |= sampled.problem.flags
+        for index, curve in zip(chosen, sampled.breakpoints, strict=True):
+            self.breakpoints[index] = curve
+        if len(self.problem.linking) == 0:  # no price will change
+            self._priced_in[chosen] = 0
 
     def price_all(self) -> None:
         self._price(np.arange(len(self.breakpoints)), "Searching curves")
@@ -225,32 +229,3 @@ class ColumnGeneration:
             jobs.append((subproblem, problem.evaluator, prices, within, curve.stocks[[point]], self.effort))
         for index, found in enumerate(problem.workers.map("Refining curves", solve_pricing, jobs)):
             self.add(index, found._replace(explored=np.zeros_like(found.explored)))
-
-
-def warm_started(problem: Problem, sizes: list[Floats], guess: Floats) -> ColumnGeneration:
-    """Column generation that starts at the prices of ever larger samples, so most subproblems are priced only once.
-
-    A large catalogue also learns from them where to start a search, and what gain is worth another step. `sizes` says
-    how much each subproblem weighs in each of its rows.
-    """
-    effort, count, linking = effort_for(problem), len(problem.subproblems), problem.linking
-    generation, is_large = ColumnGeneration(problem, guess, effort), count > MANY_SUBPROBLEMS
-    samples = (WIDE_PRICE_SAMPLE,) * is_wide(problem.subproblems[0].network) + PRICE_SAMPLES
-    for size in (n for n in (samples if len(linking) else PRICE_SAMPLES[:is_large]) if LEAST_SAMPLE_RATIO * n <= count):
-        chosen, sample, limits = sample_of(problem, sizes, size)
-        if not np.array_equal(sample.linking, linking):
-            continue
-        sampled = ColumnGeneration(sample, guess, effort)
-        sampled.prices, sampled.breakpoints = generation.prices.copy(), [generation.breakpoints[k] for k in chosen]
-        try:
-            columns = sampled.solve_relaxation(limits, "Pricing the targets")[0]
-        except NoPlan:
-            continue
-        generation.prices = sampled.prices
-        for index, curve in zip(chosen, sampled.breakpoints, strict=True):
-            generation.breakpoints[index] = curve
-        if is_large:
-            best = columns.best(scores := columns.priced(sampled.prices[linking]))
-            pattern = fit_pattern([block.network for block in sample.subproblems], sampled.stocks(columns.point[best]))
-            generation._effort = effort = effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
-    return generation

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from spareopt.numerics.arrays import Integers
+from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.bounds.reduced_cost import list_points, prove
-from spareopt.optimize.column_generation.generation import ColumnGeneration, warm_started
+from spareopt.optimize.column_generation.generation import ColumnGeneration
+from spareopt.optimize.column_generation.warm_start import warm_started
 from spareopt.optimize.parameters import MANY_SUBPROBLEMS
 from spareopt.optimize.problem import NoPlan, Problem
 from spareopt.optimize.ranges import RowRanges, guess_prices
@@ -23,10 +24,8 @@ from spareopt.optimize.verification.timing import Timing
 def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | None) -> Solution:
     is_exact = all(problem.evaluator.is_exact(subproblem.network) for subproblem in problem.subproblems)
     timing = None if measurement is None or is_exact else Timing(problem, measurement)
-    generation = warm_started(problem, ranges.sizes, guess := guess_prices(problem, ranges))
-    if measurement is not None and not is_exact and len(problem.subproblems) > MANY_SUBPROBLEMS:
-        room = problem.limits - ranges.best(problem.model_rows)
-        generation.margins = USUAL_MARGIN * np.where(measurement.is_measured, room, 0.0)
+    margins = None if measurement is None or is_exact else _usual_margins(problem, ranges, measurement)
+    generation = warm_started(problem, ranges.sizes, guess := guess_prices(problem, ranges), margins)
     points, gap = prove(generation, _first_plan(generation))
     if timing is not None:
         if (exact := on_chains(generation, points, guess)) is None:
@@ -36,6 +35,12 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
     confirmation = None if measurement is None else OutOfSampleTest(problem, measurement).confirm(stocks)
     curves = partial(generation.curves, problem.limits[problem.linking])
     return Solution(stocks, gap, confirmation, generation.prices, curves)
+
+
+def _usual_margins(problem: Problem, ranges: RowRanges, measurement: Measurement) -> Floats:
+    """[row]. A small catalogue has the time to find its own."""
+    applies = measurement.is_measured & (len(problem.subproblems) > MANY_SUBPROBLEMS)
+    return USUAL_MARGIN * np.where(applies, problem.limits - ranges.best(problem.model_rows), 0.0)
 
 
 def _verified(generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement) -> Solution:

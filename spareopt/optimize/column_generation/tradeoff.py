@@ -12,9 +12,10 @@ from spareopt.evaluators.registry import Evaluator
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.simd import WIDTH
 from spareopt.optimize.column_generation.breakpoints import Found
-from spareopt.optimize.column_generation.generation import ColumnGeneration, warm_started
+from spareopt.optimize.column_generation.generation import ColumnGeneration
 from spareopt.optimize.column_generation.master_lp import solve_master_lp
 from spareopt.optimize.column_generation.master_milp import Scope, select
+from spareopt.optimize.column_generation.warm_start import warm_started
 from spareopt.optimize.parameters import (
     FRONTIER_BOX_STEP,
     FRONTIER_SCOPE,

@@ -48,7 +48,7 @@ DOUBT_OF_BIAS = 0.3  # a large error is also an uncertain one
 LEAST_DOUBT, LEAST_DOUBT_EXACT = 0.01, 0.03  # of the limit; more where trials are exact, and so cheap to risk
 MOST_FIRST_MARGIN = 0.02  # of the limit: a first trial may have stopped early, and overstate the noise to come
 RETREAT = 0.5  # doubts by which each failure moves the aim inside the limit
-REPRICING_DOUBTS = (3, 1.5)  # an aim that has moved further in, or out, needs new points: few are kept beyond the last
+REPRICING_DOUBTS = (3, 1.25)  # an aim that has moved further in, or out, needs new points: few are kept beyond the last
 LEAST_SAVING, LEAST_SAVING_EXACT = 2e-4, 1e-7  # expected, as a share of the priced value, that pays for a trial
 
 # Choosing again from corrected columns
