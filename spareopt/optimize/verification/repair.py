@@ -93,9 +93,8 @@ class ColumnRepair:
             if missed_locally[subproblem.rows].any():
                 curve, measured = breakpoints[index], out_of_sample.measured[index]
                 error = (measured.mean - curve.values[point]) * self._measurement.is_measured[subproblem.rows]
-                breakpoints[index] = curve.with_trial(
-                    point, Trial(error, measured.variance, False, measured.demands == np.inf)
-                )
+                failed = Trial(error, measured.variance, False, measured.demands == np.inf)
+                breakpoints[index] = curve.with_trial(point, failed)
 
 
 class BaselineRepair:

@@ -61,7 +61,7 @@ def simulate_rows(
     network, costs = subproblem.network, None
     if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
         costs, demands = _implied_costs(subproblem, stock, evaluator) * is_service[:, None], demands / CONTROLLED_WORTH
-    pieces = 1 if demands < PIECE_DEMANDS else int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))) or 1
+    pieces = max(int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))), 1)
     size = batch_size(network, demands / pieces)
     if pieces == 1:
         return _piece(subproblem, stock, size, stream, costs)
