@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spareopt.evaluators.python.contract import NetworkView, Service
     from spareopt.formulation import Formulation, formulate
     from spareopt.history.backtest import backtest
+    from spareopt.history.estimation import estimate
     from spareopt.history.importing import import_
     from spareopt.io.instance import Instance
     from spareopt.item_evaluator import ItemEvaluator
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from spareopt.studies.reallocation.rebalance import rebalance
     from spareopt.studies.reallocation.schedule import schedule
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Formulation",
     "Infeasible",
@@ -43,6 +44,7 @@ __all__ = [
     "benchmark",
     "check",
     "design",
+    "estimate",
     "evaluate",
     "example",
     "explain",
@@ -74,6 +76,7 @@ _MODULES = {
     "studies.examples": "example",
     "studies.generator": "generate",
     "history.importing": "import_",
+    "history.estimation": "estimate",
     "history.backtest": "backtest",
     "studies.network_design.design": "design",
     "studies.explanation": "explain",

@@ -73,8 +73,13 @@ class Formulation:
         try:
             plan, answer = plan_for(self.instance, self._catalogue.within(priced), master, **options)
         except Infeasible as error:
-            among = f"These only choose among the breakpoints found, and may be the cause: {listing(added.others)}."
-            raise Infeasible("\n".join([str(error), among]) if added.others else str(error), error.targets) from None
+            if error.is_proven or not added.others:
+                raise
+            among = (
+                f"These only choose among the breakpoints found, and may be the cause: {listing(added.others)}. "
+                "A plan may exist all the same. A constraint that is linear in `stock` alone would guide the search."
+            )
+            raise Infeasible(f"{error}\n{among}", error.targets) from None
         self._whole.take(answer)
         return plan
 

@@ -29,7 +29,10 @@ class Plan(Result):
 
     @property
     def targets(self) -> pd.DataFrame:
-        """Each target with its `predicted` and `verified` value, and whether it is `met`."""
+        """Each target with its `predicted` and `verified` value, and whether it is `met`.
+
+        That is None where `evaluate` finds it missed by less than the error of its evaluator.
+        """
         columns = ["measure", "value", "items", "customers", "predicted", "verified", "half_width", "met"]
         columns[4:4] = ["systems"] * any("systems" in target for target in self.summary["targets"])
         return pd.DataFrame(self.summary["targets"], columns=columns)

@@ -19,6 +19,7 @@ from spareopt.evaluators.registry import (
     is_auto,
 )
 from spareopt.evaluators.scope import lumps
+from spareopt.figure_check import Check, check_figures
 from spareopt.io.instance import Instance, as_sheet
 from spareopt.io.source import read_table_file
 from spareopt.io.stock_file import StockFile, read_stock
@@ -31,7 +32,7 @@ from spareopt.optimize.column_generation.solvers import checked_solver
 from spareopt.optimize.kernels import later_kernels
 from spareopt.optimize.methods import lower_bound, optimise
 from spareopt.optimize.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, REPORT_TOLERANCE
-from spareopt.optimize.performance import Performance, evaluated, simulated
+from spareopt.optimize.performance import Performance, errors_of_misses, evaluated, simulated
 from spareopt.optimize.problem import Clock, Master, NoPlan
 from spareopt.optimize.solution import Answer
 from spareopt.optimize.verification.confirmation import Confirmation
@@ -42,7 +43,7 @@ from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE
 from spareopt.problem.stock_points import StockPoints
 from spareopt.reading import Source, as_instance
-from spareopt.report import buying, figures
+from spareopt.report import buying, cover, figures, lives
 from spareopt.summary import proof_of, summarise
 
 Stock = pd.DataFrame | Plan | str | Path
@@ -68,7 +69,7 @@ def solve(
     the true system and repaired until it holds there. After `time_limit` seconds, the first plan that meets the
     targets is returned. `cluster` is the address of a Dask scheduler. `stock` is today's, to compare with and to count
     `purchases` from. `solver` is the name in Pyomo of the one that solves the MILPs, and `write_model` an `.lp` or
-    `.mps` file for the last of them. Raises `Infeasible` if the targets cannot be met.
+    `.mps` file for the last of them. Raises `Infeasible` if no plan is found that meets the targets.
     """
     started, instance, master = time.perf_counter(), as_instance(instance), Master(checked_solver(solver))
     if write_model is not None:
@@ -115,17 +116,41 @@ def plan_for(
         performance = evaluated(
             planned, chosen, threads, _tolerance(planned, verify, answer.confirmation), answer.subproblems
         )
+        check = None
+        if answer.confirmation is not None:
+            check = check_figures(instance, performance, chosen, answer.confirmation, seed, threads, clock)
+            if not check.is_borne_out:
+                answer = answer._replace(gap=None)  # it was the evaluator's
 
     summary = summarise(performance, method, chosen.name, answer.confirmation)
     summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)
     if verify and answer.confirmation is None:
         summary["warnings"].append("The plan is not verified: the time limit left no time. Simulate it, or allow more.")
-    if clock.stopped_early:
+    if clock.stopped_early or clock.was_hurried:
         summary["warnings"].append("Stopped early, at the time limit. A cheaper plan may exist.")
+    if check is not None:
+        summary = _as_checked(summary, check)
     if summary["status"] == "feasible":
         summary |= proof_of(answer, performance, summary)
-    plan = _plan(instance, performance, summary, started)
+    reported = check.measured if check and check.measured else performance
+    plan = _plan(instance, reported, summary, started)
+    plan.summary["warnings"] += cover.excess_warnings(instance, plan.stock)
     return plan if today is None or given is None else against_today(plan, today, given), answer
+
+
+def _as_checked(summary: dict[str, Any], check: Check) -> dict[str, Any]:
+    """Add the simulated cost to a summary, and put the measured figures in place of an evaluator's that are off."""
+    cost = check.cost.mean + summary["cost"]["fixed"]
+    summary = summary | {"simulated_cost": cost, "simulated_cost_half_width": check.cost.half_width}
+    if check.measured is None:
+        return summary
+    return summary | _measured_totals(check.measured) | {"warnings": [*summary["warnings"], check.warning]}
+
+
+def _measured_totals(measured: Performance) -> dict[str, Any]:
+    """Return a simulation's `cost` and `service`, and their `half_width`."""
+    totals = figures.totals(measured.catalogue, measured.measures)
+    return {**totals, "half_width": figures.totals(measured.catalogue, measured.measures, half_width=True)}
 
 
 def _tolerance(planned: Catalogue, verify: bool, confirmation: Confirmation | None) -> float:
@@ -151,8 +176,10 @@ def against_today(plan: Plan, today: Plan, given: StockFile) -> Plan:
 def true_bound(instance: Instance, workers: int | None) -> float | None:
     """On the objective of any plan that meets the targets in the true system."""
     catalogue = Catalogue(instance)
+    if catalogue.model_rows.maximises:
+        return None
     try:
-        bound = lower_bound(catalogue, choose_evaluator("auto", instance), Workers(workers))
+        bound = lower_bound(catalogue, choose_evaluator("auto", instance), Workers(workers), Clock())
     except NoPlan:
         return None
     fixed = figures.fixed_cost(catalogue) * (instance.settings.objective == "cost")
@@ -180,7 +207,7 @@ def _evaluate(
     if is_auto(evaluator):
         chosen = _most_accurate(chosen, catalogue)
     performance = evaluated(catalogue, chosen, Workers(workers))
-    summary = summarise(performance, "evaluate", chosen.name, None)
+    summary = summarise(performance, "evaluate", chosen.name, None, errors_of_misses(performance, chosen))
     summary["warnings"] += given.notes + flag_warnings(performance.flags, chosen)
     return _plan(instance, performance, summary, started, stock)
 
@@ -199,7 +226,7 @@ def simulate(
     rows = performance.measures.by_row
     measured = Confirmation(rows[:, MEAN], CONFIDENCE * np.sqrt(rows[:, VARIANCE]), performance.demands)
     summary = summarise(performance, "simulate", "simulation", measured)
-    summary["half_width"] = figures.totals(performance.catalogue, performance.measures, half_width=True)
+    summary |= _measured_totals(performance)
     summary["warnings"] += given.notes
     return _plan(instance, performance, summary, started, stock)
 
@@ -232,6 +259,8 @@ def _plan(
         "items": figures.item_table(catalogue, measures, levels, is_simulated),
         "customers": figures.customer_table(catalogue, measures, is_simulated),
     }
+    tables["stock"] = cover.of_levels(instance, tables["stock"])
+    tables["items"] = lives.of_items(instance, cover.of_items(instance, tables["items"]))
     if len(instance.fleet):
         tables["systems"], tables["items"]["systems_down"] = figures.fleet_tables(catalogue, measures)
     return Plan(instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, tables, sources_of(stock))

@@ -14,16 +14,28 @@ from spareopt.studies.examples import example
 from spareopt.studies.generator import generate
 
 _NOTHING = pd.DataFrame({"item": [], "location": [], "stock": []})
+_KILLED = -9  # the status after SIGKILL, with which a system ends a process when memory runs out
 
 
 def precompile() -> None:
     """Compile all kernels into their cache, as for a container image, so that no later run waits for the compiler."""
-    commands = (
-        [python_command(_compile, half) for half in (0, 1)] if usable_cores() > 1 else [python_command(_compile, 0, 1)]
-    )
-    for process in [subprocess.Popen(command) for command in commands]:
-        if process.wait():
-            raise InputError(f"A compiling process ended with status {process.returncode}. It may lack memory.")
+    shares = [(0,), (1,)] if usable_cores() > 1 else [(0, 1)]
+    processes = [subprocess.Popen(python_command(_compile, *halves)) for halves in shares]
+    try:
+        for process in processes:
+            if status := process.wait():
+                raise InputError(_why_it_ended(status))
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def _why_it_ended(status: int) -> str:
+    """Word the failure of a compiling process. Only one that was killed points to memory."""
+    if status == _KILLED:
+        return "A compiling process was killed, as happens when memory runs out. Give it more memory."
+    return f"A compiling process ended with status {status}. Its own message, if it left one, is on standard error."
 
 
 def _compile(*halves: int) -> None:

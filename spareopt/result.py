@@ -14,7 +14,7 @@ from spareopt.model.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WITHOUT_PAGE = ("evaluate", "simulate", "schedule", "rebalance")
+_WITHOUT_PAGE = ("estimate", "evaluate", "simulate", "schedule", "rebalance")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +30,7 @@ class Result:
         """Every table that names an item describes it too."""
         descriptions = self.instance.items.set_index("item")["description"]
         for name, table in self.tables.items() if descriptions.notna().any() else ():
-            if "item" in table and "description" not in table:
+            if "item" in table and "description" not in table and name != "demand":  # that one becomes input
                 self.tables[name] = described = table.copy()
                 place = list(table.columns).index("item") + 1
                 described.insert(place, "description", table["item"].astype(object).map(descriptions))

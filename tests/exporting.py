@@ -11,7 +11,8 @@ import spareopt
 def imported(folder, text, **options):
     """The tables as they were read. Estimating rates and checking the instance would take most of the time."""
     (folder / "export.csv").write_text(text, "utf-8")
-    with patch.multiple("spareopt.history.importing", estimated=lambda *_: ({"demand": None}, []), Instance=_tables):
+    estimate = SimpleNamespace(demand=None, review=None, notes=[], summary={})
+    with patch.multiple("spareopt.history.importing", _estimated=lambda *_: estimate, Instance=_tables):
         return spareopt.import_(folder / "export.csv", **{"lead_time": "2 months"} | options)
 
 

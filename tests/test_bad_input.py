@@ -67,6 +67,56 @@ def test_damaged_files(shop, content, complaint):
     assert any(problem.startswith("demand.csv") and complaint in problem for problem in problems(shop))
 
 
+FLEET = {
+    "settings.toml": 'time_unit = "year"\nstockout = "backorder"\nholding_rate = 0.2\n',
+    "items.csv": "item,price,lead_time (days),order_quantity\nPump,1200.5,60,2\nValve,80,30,1\n",
+    "locations.csv": "location,lead_time\nLyon,0\nTurin,0\n",
+    "customers.csv": "customer,group\nLyon,north\nGenoa,south\n",
+    "lanes.csv": "time,Lyon,Turin,Genoa\nLyon,0,0.1,0.2\nTurin,0.1,0,0.1\n",
+    "fleet.csv": "customer,system,count,usage\nLyon,Intercity,12,0.6\nGenoa,Intercity,4,0.75\n",
+    "structure.csv": "system,item,quantity,mtbf (hours)\nIntercity,Pump,4,9000\nIntercity,Valve,2,14900.5\n",
+    "item_locations.csv": "item,location,min_stock,max_stock\nPump,Lyon,1,9\n",
+    "overrides.csv": "item,customer,rate,variance\nPump,Lyon,3,5\n",
+    "targets.csv": "measure,value,customers\navailability,0.95,south\n",
+}
+DEMAND_MATRIX = {"demand.csv": "rate,Lyon,Genoa\nPump,1,2\nValve,3,4\n"}
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    spareopt.read(folder)
+
+
+@pytest.mark.parametrize("content", [bytes(range(256)), b""], ids=["no text", "empty"])
+@pytest.mark.parametrize("demand", [{}, DEMAND_MATRIX], ids=["fleet alone", "with a matrix of demand"])
+def test_a_table_that_cannot_be_read_causes_no_other_error(tmp_path, demand, content):
+    for file in FLEET | demand:
+        write(tmp_path, FLEET | demand)
+        (tmp_path / file).write_bytes(content)
+        assert {problem.partition(".")[0] for problem in problems(tmp_path)} == {file.partition(".")[0]}
+
+
+def test_a_table_without_its_key_causes_no_other_error(tmp_path):
+    write(tmp_path, FLEET | DEMAND_MATRIX)
+    edit(tmp_path, "locations.csv", "location,", "colour,")
+    [problem] = problems(tmp_path)
+    assert problem.startswith("locations.csv, column 'location': it is missing")
+
+
+@pytest.mark.parametrize("cell", ["n/a", "-1"])
+def test_a_number_that_cannot_be_used_gives_one_error(tmp_path, cell):
+    for file in FLEET.keys() - {"settings.toml"}:
+        header, row, *rest = FLEET[file].splitlines()
+        cells = row.split(",")
+        for place in (place for place, given in enumerate(cells) if given[0].isdigit()):
+            write(tmp_path, FLEET)
+            changed = ",".join([*cells[:place], cell, *cells[place + 1 :]])
+            (tmp_path / file).write_text("\n".join([header, changed, *rest]))
+            [problem] = problems(tmp_path)
+            assert problem.startswith(f"{file}, row 2") and repr(cell) in problem
+
+
 def test_a_million_bad_rows_make_one_screen():
     demand = pd.DataFrame({"item": "part", "customer": "x", "rate": [1.0] * 1_000_000})
     with pytest.raises(spareopt.InputError, match="the same problem is in 999,989 more rows"):

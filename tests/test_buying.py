@@ -146,10 +146,12 @@ def test_both_replays_order_as_a_system_would(demand, lead_time, policies, up_to
     weeks = pd.date_range("2024-01-01", periods=12, freq="7D")
     history = pd.DataFrame({"item": "part", "customer": "C", "period": weeks, "quantity": demand})
     instance = network({"C": "A"}, [1.0], lead_time, stockout="backorder", history=history)
-    replayed = Replay(instance, History.of(instance.history, instance.settings), np.array([4, 8, 12]), 0)
+    replayed = Replay(
+        instance, History.of(instance.history, instance.items, instance.settings), np.array([4, 8, 12]), "fill_rate", 0
+    )
     policy = policy_of(*np.array(policies).T[..., None, None], up_to_maximum)
     unfilled, position = replay_by_hand(demand, lead_time, [policies[0]] * 8 + [policies[1]] * 4, up_to_maximum)
-    assert replayed.point(policy) == pytest.approx((1 - unfilled / sum(demand[4:]), 10 * position))
+    assert replayed.point(policy)[:2] == pytest.approx((1 - unfilled / sum(demand[4:]), 10 * position))
     assert replay(replayed._network, replayed._orders, replayed.bounds, policy, 0)[1].item() == pytest.approx(position)
 
 

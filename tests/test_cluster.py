@@ -1,7 +1,10 @@
+import _thread
 import os
+import queue
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager
 
@@ -135,3 +138,27 @@ def test_a_containers_quota_limits_the_threads(tmp_path, monkeypatch, groups, fi
     monkeypatch.setattr("spareopt.optimize.workers.cpu_quotas", lambda root: cpu_quotas(tmp_path))
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
     assert Workers().count == {(): 64, (0.5,): 1}.get(tuple(quotas), 2)
+
+
+@pytest.fixture
+def usual_ctrl_c():
+    """A shell starts its background jobs with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_is_heard_while_a_chunk_runs(usual_ctrl_c):
+    """`interrupt_main` wakes no waiting thread, and so acts on every system as Ctrl-C does on Windows."""
+    heard = threading.Event()
+    outcomes = queue.Queue()
+
+    def job():
+        time.sleep(0.2)  # for the caller to start waiting
+        _thread.interrupt_main()
+        outcomes.put(heard.wait(timeout=60))
+
+    with pytest.raises(KeyboardInterrupt):
+        Workers(1).map("waiting", job, [()])
+    heard.set()
+    assert outcomes.get()

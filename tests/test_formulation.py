@@ -148,6 +148,9 @@ def test_highs_solves_the_written_file_to_the_plans_objective(instance, tmp_path
         instance = instance.replace(objective=objective, targets=targets(("investment", 25_000)))
     plan = spareopt.solve(instance, write_model=tmp_path / f"model.{suffix}")
     value = plan.cost["total"] if objective == "cost" else plan.service["on_time"]
+    if suffix == "mps":  # which other solvers read only as a minimisation
+        assert "OBJSENSE" not in (tmp_path / "model.mps").read_text()
+        value = value if objective == "cost" else -value
     assert objective_in(tmp_path / f"model.{suffix}") == pytest.approx(value, rel=1e-4)
 
 
@@ -171,3 +174,24 @@ def test_solve_needs_no_standard_output():
     script = "import sys, spareopt; sys.stdout = sys.stderr = None; "
     script += "sys.exit(spareopt.solve(spareopt.example('small'), verify=False).status == 'infeasible')"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+KNAPSACK = """
+import sys
+import numpy as np
+from scipy import sparse
+from spareopt.optimize.column_generation import master_milp, solvers
+
+solvers._SERIAL["threads"] = int(sys.argv[1])
+random = np.random.default_rng(2)
+usage = random.uniform(1, 100, (120, 5))
+cost = -1000 * usage.mean(axis=1) * random.uniform(0.99, 1.01, 120)
+breakpoints = [(k, 0) for k in range(120)]
+print(master_milp._solve(breakpoints, cost, sparse.csc_array(usage), usage.sum(axis=0) / 2, master_milp.QUICK, "highs"))
+"""
+
+
+def test_highs_chooses_the_same_on_one_thread_and_on_four():
+    """This master ends at its limit on nodes, where a parallel search has found another solution."""
+    one, four = (subprocess.check_output([sys.executable, "-c", KNAPSACK, threads]) for threads in "14")
+    assert one == four and b"array" in one

@@ -91,11 +91,12 @@ def test_a_site_that_opens_late_is_listed_once_and_estimated_from_then_on(tmp_pa
     assert findings(tmp_path / "shop").to_numpy()[:, :4].tolist() == [["", "S3", "2021-07", "new"]]
 
 
-def test_the_review_has_the_largest_in_money_first(tmp_path):
-    edited(tmp_path, "new-part", "B0,50,2,0,1,1,", "B0,50,2,0,900,1,", folder=tmp_path / "large")
-    edited(tmp_path, "new-part", "B0,50,2,0,1,1,", "B0,1,2,0,900,1,", folder=tmp_path / "small")
-    assert findings(tmp_path / "large")[["item", "value"]].to_numpy().tolist() == [["B0", 45_000], ["NEW", 6_000]]
-    assert findings(tmp_path / "small")[["item", "value"]].to_numpy().tolist() == [["NEW", 6_000], ["B0", 900]]
+@pytest.mark.parametrize(("price", "order"), [(50, ["B0", "NEW"]), (1, ["NEW", "B0"])])
+def test_the_review_has_the_most_money_in_the_plan_first(tmp_path, price, order):
+    instance = edited(tmp_path, "new-part", "B0,50,2,0,1,1,", f"B0,{price},2,0,900,1,", folder=tmp_path / "shop")
+    planned = spareopt.solve(instance).items.set_index("item")["investment"]
+    assert findings(tmp_path / "shop")["item"].tolist() == order
+    assert findings(tmp_path / "shop")["value"].tolist() == pytest.approx(planned[order].tolist(), rel=0.1)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -125,7 +126,7 @@ def test_recent_periods_count_more_only_where_demand_has_moved(tmp_path):
     estimates = rates(at_sites(tmp_path, moving)).to_numpy()
     ours, own = (np.abs(np.log(each / rate[:, 0, -1])).mean() for each in (estimates, moving.mean(axis=2).ravel()))
     assert ours < 0.7 * own
-    assert "for how much, all periods count alike" in " ".join(at_sites(tmp_path, steady).notes)
+    assert "all periods count alike" in " ".join(at_sites(tmp_path, steady).notes)
 
 
 @pytest.mark.parametrize(("name", "item", "rate"), [("spike", "SPIKE", 1), ("dead-part", "OLD", 10)])
@@ -174,14 +175,18 @@ def test_what_cannot_be_left_out_is_named(entry, message):
 
 
 def test_import_says_what_to_expect_where_the_target_will_not_hold(tmp_path):
-    """Every half year a site opens that no plan could have known, and its stock comes two months after the next."""
+    """Every half year a site opens that no plan could have known, and its stock comes two months after the next.
+
+    So in the half year to come the ninth site lacks all its demand, and the eighth a third of its own. Of the rest,
+    95 to 100% is filled.
+    """
     demand = np.random.default_rng(0).poisson(8, (10, 8, 48))
     assert "not hold" not in " ".join(at_sites(tmp_path, demand).notes)
     demand *= np.arange(48) >= 6 * np.arange(8)[:, None]
     said = re.search(
         r"will probably not hold on real demand. Expect about (\d+)%", " ".join(at_sites(tmp_path, demand).notes)
     )
-    assert int(said[1]) == pytest.approx(100 * (1 - (4 + 3 * 2 / 6) / (5 + 6 + 7 + 8)), abs=2)
+    assert int(said[1]) == pytest.approx(97.5 * (1 - (1 + 2 / 6) / 9), abs=2)
 
 
 def test_a_wave_of_new_parts_that_is_over_does_not_raise_the_stock_of_the_others(tmp_path):

@@ -1,8 +1,13 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import spareopt
+from spareopt import precompiling
+from spareopt.numerics.background import python_command
 
 KERNEL = """
 from spareopt.numerics.compiling import kernel
@@ -23,9 +28,9 @@ def step():
 RUN = "from shop.kernels import answer; print(answer(), len(answer.stats.cache_hits))"
 
 
-def answer(folder, before=""):
-    """The kernel's result in a new process, and whether it came from the cache."""
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+def answer(folder, before="", **variables):
+    """Return the kernel's result in a new process, and whether it came from the cache."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""} | variables
     done = subprocess.run([sys.executable, "-c", before + RUN], cwd=folder, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     return tuple(map(int, done.stdout.split()))
@@ -58,6 +63,90 @@ def test_a_cache_that_cannot_be_saved_only_means_compiling_again(tmp_path):
     assert answer(tmp_path) == (1, 0)
 
 
+def cached_files(folder):
+    return sorted(folder.rglob("*.nb?"))
+
+
+# The disk has room for a small file, such as an index, but not for machine code.
+NEARLY_FULL = """
+import resource, signal
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+"""
+
+
+def test_old_code_is_not_loaded_after_new_code_could_not_be_saved(tmp_path):
+    pytest.importorskip("resource")
+    write(tmp_path)
+    assert answer(tmp_path) == (1, 0)
+    write(tmp_path, size=5)
+    assert answer(tmp_path, NEARLY_FULL) == (5, 0)
+    assert answer(tmp_path) == (5, 0)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda content: b"", lambda content: content[:-50], lambda content: content.replace(b"answer", b"answeR")],
+    ids=["emptied", "cut short", "changed"],
+)
+def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, damage):
+    write(tmp_path)
+    answer(tmp_path)
+    for path in cached_files(tmp_path):
+        path.write_bytes(damage(path.read_bytes()))
+    assert answer(tmp_path) == (1, 0)
+    assert answer(tmp_path) == (1, 1)
+
+
+def test_files_of_other_sources_are_removed_and_those_of_other_processors_stay(tmp_path):
+    write(tmp_path)
+    answer(tmp_path)
+    (stale,) = cached_files(tmp_path)
+    stale.with_name(f"kernels.answer.{sys.implementation.cache_tag}.nbi").touch()  # as release 0.1.0 named them
+    write(tmp_path, size=5)
+    assert answer(tmp_path, NUMBA_CPU_NAME="generic") == (5, 0)
+    assert answer(tmp_path) == (5, 0)
+    assert len(cached_files(tmp_path)) == 2
+    assert not stale.exists()
+    assert answer(tmp_path, NUMBA_CPU_NAME="generic") == (5, 1)
+
+
+# Permissions do not hold back the superuser, whom tests often run as. So Python itself refuses to write.
+READ_ONLY = """
+import os, sys
+
+def refuse(event, arguments):
+    writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    if writes and str(arguments[0]).startswith({folder!r}):
+        raise OSError("Read-only file system")
+
+sys.addaudithook(refuse)
+"""
+
+
+@pytest.mark.parametrize("is_chosen", [False, True], ids=["beside the package", "NUMBA_CACHE_DIR"])
+def test_a_cache_that_cannot_be_written_to_is_read(tmp_path, is_chosen):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")} if is_chosen else {}
+    write(tmp_path)
+    assert answer(tmp_path, **variables) == (1, 0)
+    assert answer(tmp_path, READ_ONLY.format(folder=""), **variables) == (1, 1)
+
+
+def test_what_a_read_only_cache_lacks_is_saved_in_the_next_folder(tmp_path):
+    chosen = str(tmp_path / "kernels")
+    write(tmp_path)
+    answer(tmp_path, NUMBA_CACHE_DIR=chosen)
+    write(tmp_path, size=5)
+    assert answer(tmp_path, READ_ONLY.format(folder=chosen), NUMBA_CACHE_DIR=chosen) == (5, 0)
+    assert answer(tmp_path, READ_ONLY.format(folder=chosen), NUMBA_CACHE_DIR=chosen) == (5, 1)
+
+
+def test_a_chosen_folder_that_can_be_written_to_is_the_only_one_read(tmp_path):
+    write(tmp_path)
+    answer(tmp_path)
+    assert answer(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kernels")) == (1, 0)
+
+
 MEANWHILE = """
 from shop.kernels import answer
 from spareopt.numerics.background import compiling_meanwhile
@@ -72,3 +161,24 @@ with compiling_meanwhile(lambda: [[(answer, ())]]):
 def test_a_kernel_that_another_process_compiled_meanwhile_is_loaded(tmp_path):
     write(tmp_path)
     assert answer(tmp_path, MEANWHILE) == (1, 1)
+
+
+def test_a_new_interpreter_starts_with_a_path_object_in_sys_path(monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, Path("scripts")])
+    assert subprocess.run(python_command(sys.exit, 7)).returncode == 7
+
+
+@pytest.mark.parametrize(
+    ("code", "blames_memory"),
+    [
+        ("raise SystemExit(1)", False),
+        pytest.param(
+            "import os; os.kill(os.getpid(), 9)", True, marks=pytest.mark.skipif(os.name == "nt", reason="no SIGKILL")
+        ),
+    ],
+)
+def test_precompile_blames_memory_only_for_a_process_that_was_killed(monkeypatch, code, blames_memory):
+    monkeypatch.setattr(precompiling, "python_command", lambda *_: [sys.executable, "-c", code])
+    with pytest.raises(spareopt.InputError, match="A compiling process") as raised:
+        spareopt.precompile()
+    assert ("memory" in str(raised.value)) == blames_memory

@@ -100,7 +100,20 @@ def test_an_optimist_on_one_location_is_neither_believed_nor_replaced(lead_times
     believed, verified = (spareopt.solve(instance, evaluator=optimist, verify=verify) for verify in (False, True))
     assert erlang_loss(believed.summary["units"], 10) > 0.05 > erlang_loss(verified.summary["units"], 10)
     assert verified.status != "infeasible" and verified.summary["evaluator"].endswith(":optimist")
-    assert verified.service["fill_rate"] == pytest.approx(1 - erlang_loss(verified.summary["units"], 8))
+    assert verified.targets["predicted"][0] == pytest.approx(1 - erlang_loss(verified.summary["units"], 8))
+    assert verified.service["fill_rate"] == pytest.approx(1 - erlang_loss(verified.summary["units"], 10), abs=0.001)
+
+
+def test_a_shared_target_is_met_although_the_evaluators_error_is_larger_than_it_allows():
+    def optimist(view, levels):
+        return (1 - np.vectorize(erlang_loss)(levels, 0.6 * view.rate * view.lead_time))[:, None]
+
+    items = pd.DataFrame({"item": ["a", "b"], "price": [10.0, 20.0], "holding_cost": [1.0, 2.0]})
+    demand = pd.DataFrame({"item": ["a", "b"], "customer": "x", "rate": 10.0})
+    instance = network({"x": "A"}, [10.0], items=items, demand=demand, targets=targets(("fill_rate", 0.95)))
+    believed, verified = (spareopt.solve(instance, evaluator=optimist, verify=verify) for verify in (False, True))
+    assert np.mean([erlang_loss(units, 10) for units in believed.items["units"]]) > 0.15
+    assert 0.03 < np.mean([erlang_loss(units, 10) for units in verified.items["units"]]) < 0.05
 
 
 def test_the_studies_take_a_function():

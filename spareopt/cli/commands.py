@@ -125,7 +125,7 @@ def precompile() -> None:
         spareopt.precompile()
 
 
-for command in (instances.check, instances.import_, instances.example, instances.generate):
+for command in (instances.check, instances.import_, instances.estimate, instances.example, instances.generate):
     app.command(command.__name__.rstrip("_"))(command)
 for study in (
     studies.explain,

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from spareopt.cli import BAD_INPUT, NO_PLAN, stop
 from spareopt.model.errors import Infeasible, InputError, printable
+from spareopt.numerics.errors import EndlessSeries
 from spareopt.optimize import progress
 
 QUIET_SECONDS = 3.0  # in a log, shorter work gets no line
@@ -41,10 +42,14 @@ def exit_status(as_json: bool = False) -> Iterator[None]:
     except InputError as error:
         say("Error: ", "bold red", error.problems)
         raise typer.Exit(BAD_INPUT) from None
+    except EndlessSeries as error:
+        say("Error: ", "bold red", [str(error)])
+        raise typer.Exit(BAD_INPUT) from None
     except Infeasible as error:
         say("No plan: ", "bold red", str(error).splitlines())
         if as_json:
-            print(json.dumps({"status": "infeasible", "targets": error.targets, "warnings": str(error).splitlines()}))
+            status = "infeasible" if error.is_proven else "no_plan_found"
+            print(json.dumps({"status": status, "targets": error.targets, "warnings": str(error).splitlines()}))
         raise typer.Exit(NO_PLAN) from None
     except KeyboardInterrupt:
         _stop()

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import spareopt
 from spareopt.cli import console, options
+from spareopt.cli.running import run
 from spareopt.model.errors import counted, printable
 
 
@@ -49,6 +50,9 @@ def import_(
     ] = None,
     target: Annotated[str, Option(metavar="SHARE", help="The fill rate to plan for.")] = "95%",
     shared: Annotated[bool, Option("--shared", help="One target for all parts together, not one for each.")] = False,
+    horizon: options.Horizon = "6 months",
+    caution: options.Caution = None,
+    workers: options.Workers = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
@@ -61,14 +65,29 @@ def import_(
         asked |= {"leave_out": options.names(leave_out), "target": target, "shared": shared}
         asked |= {"demand_types": options.names(demand_types)}
         asked |= {"pack_sizes": options.pairs("--pack-size", pack_size, "BOX=25")}
+        asked |= {"horizon": horizon, "caution": caution, "workers": workers}
         instance = spareopt.import_(file, folder, **asked, settings=options.settings_of(overrides))
         console.warn(instance.warnings)
         if as_json:
             sizes = {name: len(getattr(instance, name)) for name in ("items", "locations")}
-            print(to_json(sizes | {"notes": instance.notes, "warnings": instance.warnings}), end="")
+            print(to_json(sizes | instance.summary | {"notes": instance.notes, "warnings": instance.warnings}), end="")
         else:
             print(*map(printable, instance.notes), sep="\n")
             _wrote(instance, folder)
+
+
+def estimate(
+    source: options.Source,
+    out: options.Out = None,
+    horizon: options.Horizon = "6 months",
+    caution: options.Caution = None,
+    workers: options.Workers = None,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate demand anew from the history, for the network and targets that the instance has now."""
+    asked: dict[str, Any] = {"horizon": horizon, "caution": caution, "workers": workers}
+    run(lambda instance: spareopt.estimate(instance, **asked), source, overrides, out, as_json)
 
 
 def check(source: options.Source, overrides: options.Overrides = None, as_json: options.Json = False) -> None:

@@ -15,6 +15,12 @@ StockFile = Annotated[Path, Option("--stock", metavar="FILE", help="A table with
 Today = Annotated[Path | None, Option("--stock", metavar="FILE", help="Today's stock, or a system's min and max.")]
 Verify = Annotated[bool, Option(help="Check the plan on the true system, and repair it.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask scheduler that you trust.")]
+Horizon = Annotated[
+    str, Option(metavar="T", help="How long the plan will be in force. Trend and season are estimated for that.")
+]
+Caution = Annotated[
+    float | None, Option(metavar="FACTOR", help="How far to distrust the estimates. Default: as a trial finds.")
+]
 UnusedSeed = Annotated[int, Option(hidden=True)]  # so that a script can pass the same flags to every command
 Evaluator = Annotated[
     str,

@@ -21,6 +21,8 @@ from spareopt.problem.subproblem import Subproblem
 EvaluatorChoice = str | EvaluatorFunction  # a name, `module:function`, or the function itself
 # A nominal `relative_time` of NumPy code. Timing the function would make a plan depend on the machine.
 PYTHON_TIME = 300.0
+# Of a shortfall in service, by judgement: for Poisson demand in a classical network, and for any other.
+PLAIN_ERROR, OTHER_ERROR = 0.15, 0.35
 
 _compiling = Lock()
 _compiled: dict[tuple[str, str], int] = {}
@@ -48,6 +50,13 @@ class Evaluator:
             return f"it is for stockout = {self.stockout!r}, not {instance.settings.stockout!r}"
         objections = self.objections if self.takes_lumps else (scope.lumps, *self.objections)
         return next(filter(None, (objection(instance) for objection in objections)), "")
+
+    def likely_error(self, network: ItemNetwork) -> float:
+        """Return the share of a shortfall in service by which it is seldom further off on such a network."""
+        if self.is_exact(network):
+            return 0.0
+        is_plain = is_classical(network) and not is_lumpy(network)
+        return PLAIN_ERROR if is_plain else OTHER_ERROR
 
     def compiled(self, network: ItemNetwork) -> int:
         """For kernels that work on this network, in this thread, until it is asked for another."""

@@ -3,9 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaln
+from scipy.special import betainc, gammaln, ndtr
 
+from spareopt.history.shelves import Scopes
 from spareopt.numerics.arrays import Floats, Integers
+
+APART = 2_000
+QUICK_STEPS = np.sinh(np.linspace(-1.0, 2.9, 13))  # standard deviations: fewer than the baselines try, for speed
 
 
 def trial_levels(mean: Floats, variance: Floats, steps: Floats) -> Floats:
@@ -25,6 +29,19 @@ class NegativeBinomial(NamedTuple):
         """P(X < level), for levels [shelf, step]."""
         shape, success = self._parameters()
         return np.asarray(betainc(shape, np.maximum(levels, 1), success) * (levels > 0))
+
+    def roughly_below(self, levels: Floats) -> Floats:
+        """Approximate `below` in a tenth of its time, by Paulson's (1942) cube root of the F distribution.
+
+        It is exact at a level of 1, and within 0.015 elsewhere if the shape is at least 1.
+        """
+        shape, success = self._parameters()
+        count = np.maximum(levels, 1)
+        root = np.cbrt(count * (success / (1 - success) / shape))
+        of_shape = 1 / (9 * shape)
+        of_count = 1 / (9 * count)
+        score = ((1 - of_count) * root - (1 - of_shape)) / np.sqrt(of_count * root**2 + of_shape)
+        return np.where(levels > 1, ndtr(score), success**shape * levels)
 
     def excess(self, levels: Floats, below: Floats) -> Floats:
         """E(X - S)+ = (mean - S) P(X >= S) + S P(X = S) / success, given `below` at the levels S."""
@@ -53,10 +70,13 @@ class Allocation:
         chord = np.maximum.accumulate((gain.cumsum(axis=1) / levels[:, 1:])[:, ::-1], axis=1)[:, ::-1]
         slope = np.minimum.accumulate(np.where(chord >= chord[:, :1], chord, gain / width), axis=1)
         self._group = np.repeat(group, steps)
-        order = np.lexsort((-(slope / price[:, None]).ravel(), self._group))
+        # One key sorts in half the time of two. No logarithm of a float is as large as `APART`.
+        merit = np.log(np.maximum(slope / price[:, None], 1e-300))
+        order = np.argsort(APART * self._group - merit.ravel(), kind="stable")
         total = np.append(0, gain.ravel()[order].cumsum())
+        first_step = steps * np.append(0, np.bincount(group).cumsum())
         before = np.empty(gain.size)
-        before[order] = total[:-1] - total[np.searchsorted(self._group[order], self._group[order])]
+        before[order] = total[:-1] - total[first_step[self._group[order]]]
         self._before, self._gain, self._width = before.reshape(gain.shape), gain, width
 
     def levels(self, target: Floats | float) -> Integers:
@@ -64,3 +84,12 @@ class Allocation:
         needed = np.reshape(target, (-1, 1)) - self._before
         part = np.clip(needed / np.maximum(self._gain, 1e-300), 0, 1) * (self._gain > 1e-12)
         return np.ceil((part * self._width).sum(axis=1) - 1e-6).astype(np.int64)
+
+
+def quick_levels(rate: Floats, ratio: Floats, lead_time: Floats, price: Floats, scopes: Scopes) -> Integers:
+    """Return about the levels that `solve` would give to shelves that stand alone. `ratio` is variance over rate."""
+    load = rate * lead_time
+    # The units ahead of a unit, in `solve`'s model. The fit is exact for single units, and for rare orders.
+    ahead = NegativeBinomial(load + (ratio - 1) / 2, load * ratio + (ratio**2 - 1) / 4)
+    tried = trial_levels(*ahead, QUICK_STEPS)
+    return Allocation(tried, ahead.roughly_below(tried), rate, price, scopes.group).levels(scopes.value)

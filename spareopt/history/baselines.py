@@ -1,10 +1,11 @@
-"""The three usual methods, each in several variants and from lean to ample, to compare a plan with."""
+"""The four usual methods, each in several variants and from lean to ample, to compare a plan with."""
 
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from spareopt.history.allocation import Allocation, NegativeBinomial, trial_levels
 from spareopt.numerics.arrays import Floats, Integers
@@ -33,7 +34,7 @@ Variants = Iterator[tuple[str, str, Integers]]  # a method, a variant, and level
 
 
 def usual_levels(orders: Orders, periods: int, per_year: float, shelves: Shelves, seed: int) -> Variants:
-    """From the first `periods`. As usual, a shelf that has had no demand gets no stock."""
+    """Yield each variant's levels from the first `periods`. Only discounted moments stock a shelf without demand."""
     known = orders.period < periods
     used, shelf = np.unique(orders.shelf[known], return_inverse=True)
     past = Orders(shelf, orders.period[known], orders.quantity[known])
@@ -46,6 +47,8 @@ def usual_levels(orders: Orders, periods: int, per_year: float, shelves: Shelves
         everywhere = np.zeros((len(levels), len(shelves.price)), np.int64)
         everywhere[:, used] = levels
         yield method, variant, everywhere
+    everything = Orders(*(column[known] for column in orders))
+    yield "discounted_moments", "quantile", _discounted_moments(everything, periods, per_year, shelves)
 
 
 def _rules(levels: Floats, below: Floats, short: Floats, rate: Floats, shelves: Shelves) -> dict[str, Integers]:
@@ -136,3 +139,38 @@ def _cover(past: Orders, periods: int, per_year: float, shelves: Shelves) -> Var
         rate = np.bincount(past.shelf, past.quantity * (past.period >= periods - window)) / window
         cover = np.vstack([shelves.exposed / 2, shelves.exposed + np.append(0, COVER)[:, None] * per_year])
         yield "cover", f"mean of {name}", np.ceil(rate * cover - 1e-9)
+
+
+def _discounted_moments(past: Orders, periods: int, per_year: float, shelves: Shelves) -> Integers:
+    """Return quantiles of a gamma distribution, from moments in which a period counts half after a year.
+
+    docs/histories.md has the formulas. Their constants are the method's own small priors.
+    """
+    shelf, period, quantity = past
+    recency = 0.5 ** (np.arange(periods)[::-1] / per_year)
+    weight = recency[period]
+
+    def total(by_order: Floats | None) -> Floats:
+        return np.bincount(shelf, by_order, len(shelves.price))
+
+    count = total(None)
+    orders = total(weight)
+    size = (0.3 * total(quantity) / np.maximum(count, 1) + total(weight * quantity)) / (0.3 + orders)
+    chance = (orders + 0.4) / (recency.sum() + 1)
+
+    # A shelf without any demand is taken to be like those that had none in the first half.
+    is_later = period >= periods // 2
+    was_quiet = total(~is_later) == 0
+    quiet_periods = was_quiet.sum() * (periods - periods // 2)
+    chance[count == 0] = max(total(is_later) @ was_quiet / max(quiet_periods, 1), 0.001)
+    size[count == 0] = np.exp(np.log(size[count > 0]).mean())
+
+    rate = chance * size
+    square = (total(weight * quantity.astype(float) ** 2) + 2 * size**2) / (orders + 1)
+    variance = np.maximum(square * chance - rate**2, rate)
+    undershoot = variance / rate / 2
+    load = rate * shelves.exposed
+    mean = load + undershoot
+    spread = variance * shelves.exposed + load**2 * (1 / (orders + 1) + 0.05) + undershoot**2
+    shapes, which = np.unique(mean**2 / spread, return_inverse=True)
+    return np.rint(gammaincinv(shapes, SERVICE[:, None])[:, which] * spread / mean).astype(np.int64)

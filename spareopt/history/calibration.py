@@ -1,144 +1,102 @@
-"""How much wider the variances must be for a promise to hold, found by a trial within the history itself.
+"""The caution to plan with, chosen by weighing a trial's service against its stock.
 
-Real demand drifts, and its largest orders are larger than a few past ones suggest. So the later part of the history is
-planned for the instance's own targets, from rolling origins, and replayed. Every customer stands alone in it.
+Real demand drifts, and its largest orders are larger than a few past ones suggest, so estimates need some caution. A
+caution that meets the target whatever it costs is a poor one: it swings from plan to plan, and stock that was bought
+never leaves. So the factor k is the one that minimises
+
+    log(shortage(k) / aim)²  +  price · log(investment(k))  +  steadiness / n · log(k / usual)²,
+
+where the shortage is a multiple of what the target allows, and n is the number of series that carry the demand. Where
+more stock hardly lowers the shortage, the first term is flat and the other two decide. Far from the aim it grows only
+linearly (Huber's loss), so that a hopeless target pulls no harder than a distant one.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import huber
 
-from spareopt.history.allocation import Allocation, NegativeBinomial, trial_levels
-from spareopt.history.forecast import Forecast, Widening
-from spareopt.history.shelves import Scopes
-from spareopt.numerics.arrays import Flags, Floats, Integers
-from spareopt.optimize.workers import usable_cores
-from spareopt.simulation.cumulative import CumulativeReplay, Orders, whole_periods
+from spareopt.history.forecast import Caution
+from spareopt.history.trial import Trial
+from spareopt.numerics.arrays import Floats
+from spareopt.optimize.workers import Workers
 
-LEAST_FACTOR, MOST_FACTOR = 0.5, 16.0
-UNTRIED_FACTOR, ENOUGH_ORDERS = 1.5, 200  # a trial with fewer orders is believed in part
-THIN = (0.3, 3.0)  # the other factors that are tried for series with little or no demand
-WORTHWHILE = 0.03  # the share of the investment that another shape of widening must save
-DWINDLED = 0.5  # an origin's first orders count less once under this share of its series without demand is left
-# These two were fitted on real histories. The shortage of n like series differs from one stretch to the next by about
-# SCATTER / sqrt(n), in logs; and as far as it does, a factor outside the usual ones is doubted.
-SCATTER, MOST_MARGIN = 3.0, 1.5
-USUAL_FACTORS = 2.5, 5.0
-MOST_INFLUENCE = 0.05  # the share of the allowed shortage that one series may cause, unless two others cause more
-STEPS = np.sinh(np.linspace(-1.0, 2.9, 13))  # fewer levels than the baselines try, for speed
+TRIED = np.array([0.5, 1.0, 2.0, 5.0, 12.0])  # the factors that are replayed. Those between are interpolated, in logs
+FACTORS = np.arange(5, 121) / 10  # those that may be chosen
+FAR_OFF = 2.0  # in logs of the shortage, so about seven times the aim
+MOST_STOCK = 4  # times that at a factor of 1. Only the planner may ask for more
+LEAN_RANGE = 0.2  # the saving, as a share of the investment, over which a caution goes from even to wholly lean
 
 
-class Origin(NamedTuple):
-    forecast: Forecast
-    series: Integers  # their places among those of the trial
+class Weights(NamedTuple):
+    """The constants of the choice. `benchmarks/calibration.py` fits them on some histories and tests them on others."""
+
+    usual: float = 1.8
+    aim: float = 0.65  # it is under 1, since the price pulls the other way
+    price: float = 0.4
+    steadiness: float = 45.0
+    even_below: float = -0.1  # the saving of a lean caution, at equal service, below which it is not lean at all
 
 
-class Outcome(NamedTuple):
-    widening: Widening
-    miss: float  # the log of the shortage over that which is allowed
-    investment: float
-    fill_rate: float
-    expected_fill_rate: float  # the same, without the first orders that cannot recur
-    unused_fill_rate: float  # of the series without demand before the origin that stocked them
+WEIGHTS = Weights()
+UNTRIED = Caution(1.5, leanness=1.0)  # for series that no trial covers
+# A depot may run out more often than the target allows, since the stock of its locations bridges short delays.
+DEPOT_WEIGHTS = WEIGHTS._replace(aim=2 * WEIGHTS.aim)
 
 
-class Trial:
-    """The series under one target. There is an origin at each of the `bounds`, and the last is today."""
+class Curve(NamedTuple):
+    """The logs of a trial's shortage and investment at each of the `FACTORS`."""
 
-    def __init__(
-        self, origins: list[Origin], bounds: Integers, orders: Orders, lead_time: Floats, cost: Floats, scopes: Scopes
-    ) -> None:
-        self._origins, self._cost, self._group, self.target = origins[:-1], cost, scopes.group, float(scopes.value[0])
-        self._replay = CumulativeReplay(orders, lead_time, bounds)
-        is_known, is_seen = np.zeros((2, len(origins), len(cost)), bool)
-        for origin, (forecast, series) in enumerate(origins):
-            is_known[origin, series], is_seen[origin, series] = True, forecast.evidence > 0
-        shelf, period, quantity = self._replay.orders
-        # An order finds the stock of the plan that held a lead time earlier.
-        plan = np.maximum(np.searchsorted(bounds, period - whole_periods(lead_time[shelf]), "right") - 1, 0)
-        self._is_known: Flags = is_known[plan, shelf]
-        self._is_unused: Flags = ~is_seen[plan, shelf]
-        # A series has only one first order. So where few are still without, a past wave of them cannot recur.
-        unused = (is_known & ~is_seen).sum(axis=1)
-        recurring = np.minimum(unused[-1] / np.maximum(DWINDLED * unused, 1e-9), 1)
-        self._weight: Floats = np.where(self._is_unused & self._is_known, recurring[plan], 1)
-        self.orders = int(self._weight @ self._is_known)
-        self.unused_share = float(quantity @ self._is_unused / max(quantity.sum(), 1))
-        # The fewer series carry the demand, the less one stretch of it says about the next: that takes a margin.
-        units = _capped(np.bincount(shelf, quantity, 1) + 1e-9, 0.0)
-        self._margin = min(np.exp(SCATTER * np.sqrt(units @ units) / units.sum()), MOST_MARGIN)
+    shortage: Floats
+    investment: Floats
 
-    def calibrated(self) -> Outcome:
-        """The widening that meets the target for the least investment, as far as the trial can be trusted."""
-        if self.orders < ENOUGH_ORDERS:
-            factor, trust = self._meeting(Widening(UNTRIED_FACTOR)).widening.factor, self.orders / ENOUGH_ORDERS
-            return self._tried(Widening(factor**trust * UNTRIED_FACTOR ** (1 - trust)))
-        best = self._meeting(Widening(UNTRIED_FACTOR, is_lasting=True))
-        for thin in THIN:
-            if best.widening.thin == 1:
-                best = self._better(best, best.widening._replace(thin=thin))
-        if best.widening.factor > 1:
-            best = self._better(best, best.widening._replace(is_lasting=False))
-        return self._tried(best.widening)
-
-    def _better(self, best: Outcome, shape: Widening) -> Outcome:
-        other = self._meeting(shape)
-        is_cheaper = other.miss <= max(best.miss, 0) and other.investment < (1 - WORTHWHILE) * best.investment
-        return other if is_cheaper else best
-
-    def _meeting(self, start: Widening) -> Outcome:
-        """The factor at which the target is just met, or the nearest. The miss is nearly linear in its log."""
-        near = self._tried(start)
-        while True:
-            step = np.sign(near.miss) * np.clip(2 * abs(near.miss), 0.15, 0.7)
-            factor = float(np.clip(near.widening.factor * np.exp(step), LEAST_FACTOR, MOST_FACTOR))
-            if factor == near.widening.factor:
-                return near
-            far = self._tried(start._replace(factor=factor))
-            if near.miss * far.miss <= 0:
-                share = near.miss / (near.miss - far.miss)
-                factor = near.widening.factor ** (1 - share) * factor**share
-                investment = near.investment + share * (far.investment - near.investment)
-                return near._replace(widening=start._replace(factor=factor), miss=0.0, investment=investment)
-            near = far
-
-    def _levels(self, widening: Widening) -> Integers:
-        levels = np.zeros((len(self._origins), len(self._cost)), np.int64)
-
-        def allocate(plan: int) -> None:
-            forecast, series = self._origins[plan]
-            # The units ahead of a unit, in `solve`'s model. The fit is exact for single units, and for rare orders.
-            ratio, load = forecast.widened(widening), forecast.rate * forecast.lead_time
-            ahead = NegativeBinomial(load + (ratio - 1) / 2, load * ratio + (ratio**2 - 1) / 4)
-            tried = trial_levels(*ahead, STEPS)
-            allocation = Allocation(tried, ahead.below(tried), forecast.rate, self._cost[series], self._group[series])
-            levels[plan, series] = allocation.levels(self.target)
-
-        with ThreadPoolExecutor(usable_cores()) as threads:
-            list(threads.map(allocate, range(len(levels))))
-        return levels
-
-    def _tried(self, widening: Widening) -> Outcome:
-        levels = self._levels(widening)
-        unfilled, (shelf, _, quantity) = self._replay.unfilled(levels), self._replay.orders
-        filled = quantity - unfilled
-        short = np.bincount(shelf, self._weight * unfilled * self._is_known)
-        allowed = (self._weight @ filled + 1) * max(1 - self.target, 1e-6) / max(self.target, 1e-6)
-        counted = _capped(short, MOST_INFLUENCE * allowed).sum()
-        # No stock helps a customer who is not known yet. The others make up for that, but only in part.
-        allowed = max(min(allowed - unfilled @ ~self._is_known, allowed / self._margin), allowed / MOST_MARGIN)
-        allowed *= (widening.factor / np.clip(widening.factor, *USUAL_FACTORS)) ** np.log(self._margin)
-        return Outcome(
-            widening,
-            float(np.log(max(counted / allowed, 0.01))),
-            float(self._replay.mean_position(levels) @ self._cost),
-            float(filled.sum() / quantity.sum()),
-            float(1 - self._weight @ unfilled / max(self._weight @ quantity, 1)),
-            float(filled @ self._is_unused / units) if (units := quantity @ self._is_unused) else np.nan,
-        )
+    def investment_at(self, shortage: float) -> float:
+        """Interpolate the investment that brings the shortage down to this."""
+        return float(np.interp(-shortage, np.maximum.accumulate(-self.shortage), self.investment))
 
 
-def _capped(amounts: Floats, limit: float) -> Floats:
-    """No more than the limit or the third largest, whichever is more."""
-    return np.minimum(amounts, max(limit, np.sort(amounts)[-3:][0]))
+class Tradeoff(NamedTuple):
+    """What a trial says of caution, for all series alike and when it is lean."""
+
+    even: Curve
+    lean: Curve
+    effective_series: float
+
+    @classmethod
+    def of(cls, trial: Trial, workers: Workers) -> "Tradeoff":
+        """Replay the trial at each of the factors `TRIED`."""
+        even = [Caution(factor) for factor in TRIED]
+        lean = [Caution(factor, leanness=float(factor > 1)) for factor in TRIED]  # up to 1 there is no difference
+        cautions = list(dict.fromkeys([*even, *lean]))
+        found = workers.map("Trying plans on the history", trial.outcome, [(caution,) for caution in cautions])
+        outcomes = dict(zip(cautions, found, strict=True))
+
+        def curve(ladder: list[Caution]) -> Curve:
+            shortage = [outcomes[caution].shortage for caution in ladder]
+            investment = [outcomes[caution].investment for caution in ladder]
+            return Curve(_between(shortage), _between(investment))
+
+        return cls(curve(even), curve(lean), trial.effective_series)
+
+    def chosen(self, weights: Weights = WEIGHTS) -> Caution:
+        """Choose the caution. It is lean as far as that gives the same service for less stock."""
+        even = self._best(self.even, weights)
+        reached_by_both = max(self.even.shortage[even], self.lean.shortage.min())
+        saving = self.even.investment_at(reached_by_both) - self.lean.investment_at(reached_by_both)
+        # Leanness comes by degrees, so that a little more history cannot turn the plan over.
+        leanness = float(np.interp(saving, [weights.even_below, weights.even_below + LEAN_RANGE], [0, 1]))
+        between = Curve(*((1 - leanness) * np.array(self.even) + leanness * np.array(self.lean)))
+        return Caution(float(FACTORS[self._best(between, weights)]), leanness)
+
+    def _best(self, curve: Curve, weights: Weights) -> int:
+        """Return the place among the `FACTORS` of the one with the least loss."""
+        miss = 2 * huber(FAR_OFF, curve.shortage - np.log(weights.aim))
+        stock = weights.price * curve.investment
+        swing = weights.steadiness / self.effective_series * np.log(FACTORS / weights.usual) ** 2
+        is_absurd = curve.investment > curve.investment[FACTORS == 1] + np.log(MOST_STOCK)
+        return int(np.argmin(np.where(is_absurd, np.inf, miss + stock + swing)))
+
+
+def _between(figures: list[float]) -> Floats:
+    """Interpolate the logs of figures at the factors `TRIED` to all `FACTORS`."""
+    return np.asarray(np.interp(np.log(FACTORS), np.log(TRIED), np.log(np.maximum(figures, 1e-300))))

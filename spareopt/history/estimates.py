@@ -1,139 +1,190 @@
 """How often each item is ordered at each site, and how much, by empirical Bayes. docs/histories.md has the formulas."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from spareopt.history.credibility import FAR, expected_frequency, expected_value, prior_precision, variance_between
+from spareopt.history.profiles import fit_profile
 from spareopt.history.series import Series
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.workers import usable_cores
 
 BAND, MOST_BANDS = 200, 10  # items with demand in a price band, and bands
 SPREAD_ORDERS = 4  # the usual spread of order sizes counts as this many of a series' own orders
-GRACE = 0.25  # years. An idle series often comes back after this long, and ever less often later
-HALF_LIVES = (np.inf, 2.0, 1.0, 0.5, 0.25)  # years
+HALF_LIFE = 0.4  # years, of the evidence, where demand moves
+GRACE = 0.5  # years. An idle series often comes back after this long, and ever less often later
 
 
-class Memory(NamedTuple):
-    """The half-lives of evidence, in years."""
+class Belief(NamedTuple):
+    """What is believed of each series' demand in a period, while the plan is in force."""
 
-    chance: float = np.inf
-    size: float = np.inf
-
-
-class Chance(NamedTuple):
-    mean: Floats  # of an order in a period
-    doubt: Floats  # the variance of that, over its square
+    rate: Floats
+    ratio: Floats  # of the variance to the rate, if the rate were known
+    doubt: Floats  # the variance of the rate itself, over its square
+    chance: Floats  # of an order
+    size: Floats  # of an order, on average
 
 
 class Size(NamedTuple):
+    """The orders of each series."""
+
     mean: Floats
-    doubt: Floats
+    doubt: Floats  # the variance of that mean, over its square
     spread: Floats  # the variance of an order's size, over the square of its mean
 
 
 class Estimator:
-    """Similar series have the same price band, group, item or customer."""
+    """Estimates for a plan that is in force for `horizon` years. The longest lead time is in years too.
 
-    def __init__(self, series: Series, items: pd.DataFrame) -> None:
-        self.series, price = series, items["price"].fillna(0).to_numpy()
+    Similar series have the same price band, group, item or customer.
+    """
+
+    def __init__(self, series: Series, items: pd.DataFrame, horizon: float, longest_lead_time: float) -> None:
+        self.series = series
+        self._horizon = horizon
+        group = pd.factorize(items["group"], use_na_sentinel=False)[0]
+        self.profile = fit_profile(series, group, horizon, longest_lead_time)
+        price = items["price"].fillna(0).to_numpy()
         bands = int(np.clip(len(np.unique(series.item[series.is_seen])) // BAND, 1, MOST_BANDS))
         self._band = np.searchsorted(np.quantile(price, np.arange(1, bands) / bands), price)[series.item]
-        group = pd.factorize(items["group"], use_na_sentinel=False)[0][series.item]
-        self._factors: list[Integers] = [self._band, group, series.item, series.customer]
+        self._factors: list[Integers] = [self._band, group[series.item], series.item, series.customer]
 
-    def chance(self, half_life: float) -> Chance:
-        series, periods, use = self.series, self.series.periods, self.series.use
-        weight = 0.5 ** (np.arange(periods)[::-1] / series.per_year / half_life)
+    def belief(self, moving: float) -> Belief:
+        """Estimate every series. At a `moving` of 0 all periods count alike, and at 1 they have the `HALF_LIFE`."""
+        series = self.series
+        age = np.arange(series.periods)[::-1] / series.per_year
+        # A slow part has few orders to tell its chance by, so it forgets them only where demand clearly moves.
+        weight = 0.5 ** (moving**2 * age / HALF_LIFE)
+        weight *= weight.sum() / (weight @ weight)  # they then add up to the periods that they are worth
+        size = self._size(moving)
+        chance, chance_doubt = self._chance(weight, size.spread)
+        ratio = size.mean * (1 + size.spread - np.minimum(chance * (1 + chance_doubt), 1))
+
+        # A series that orders in every period grows by the size of its orders, and a slow one by their number.
+        larger = self._growth(0.5 ** (moving * age / HALF_LIFE)) ** chance
+        more_often = self._growth(weight) ** (1 - chance)
+        return Belief(
+            rate=chance * more_often * size.mean * larger,
+            ratio=1 + np.maximum(ratio - 1, 0) * larger,
+            doubt=(1 + chance_doubt) * (1 + size.doubt) - 1,
+            chance=chance,
+            size=np.maximum(size.mean * larger, 1),
+        )
+
+    def _growth(self, weight: Floats) -> Floats:
+        """Return how much busier the horizon will be than the past that these weights look at, by the profile."""
+        series = self.series
+        periods = series.exposure(series.start, series.periods, weight)
+        busy_periods = self.profile.exposure(series, weight)
+        return np.divide(periods, busy_periods, out=np.ones(len(series)), where=busy_periods > 1e-9)
+
+    def _chance(self, weight: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """Return the chance of an order in a period, and its variance over its square."""
+        series = self.series
+        use = series.use
         # The prior is fitted to what follows a first order, which neither a late start nor having been seen biases.
-        started = np.where(series.is_seen, use.first + 1, periods)
-        count = series.total(weight[series.period]) - series.is_seen * weight[use.first]
-        exposure = series.exposure(started, periods, weight)
+        started = np.where(series.is_seen, use.first + 1, series.periods)
+        first_order = series.is_seen * weight[use.first]
+        count = series.total(weight[series.period]) - first_order
+        exposure = series.exposure(started, series.periods, weight)
         expected = expected_frequency(count, exposure, self._factors)
         precision = prior_precision(count[series.is_seen], exposure[series.is_seen], expected[series.is_seen])
-        strength = precision / (expected * (1 - expected))  # the periods that the prior is worth
+
         is_old = (1 - use.new) * ((series.opened == 0) | (series.opened < use.first))
-        count = count + is_old * series.is_seen * weight[use.first]
+        count = count + is_old * first_order
         exposure = exposure + is_old * series.exposure(series.opened, started, weight)
+        # Demand that is less noisy than Poisson orders, as when it is nearly the same in every period, needs less help.
+        noisiness = np.clip(1 + spread - count / (exposure + 1e-9), 1e-3, 1)
+        strength = noisiness * precision / (expected * (1 - expected))  # the periods that the prior is worth
         chance = np.minimum((strength * expected + count) / (strength + exposure), 1)
         doubt = (1 - chance) / (chance * (strength + exposure + 1))
 
-        chance = np.where(series.is_seen, chance, np.minimum(chance, self._start(expected, started)))
-        returns = [np.minimum(GRACE * series.per_year / np.maximum(use.silence, 1e-9), 1) for use in series.uses]
-        kept = [1 - use.idle * (1 - share) for use, share in zip(series.uses, returns, strict=True)]
-        return Chance(chance * np.min(kept, axis=0), np.where(series.is_seen, doubt, 1.0))
+        chance = np.where(series.is_seen, chance, self._chance_if_unseen(chance, expected, started))
+        return self._lowered_if_idle(chance), np.where(series.is_seen, doubt, 1.0)
 
-    def _start(self, expected: Floats, started: Integers) -> Floats:
-        """The chance of a first order: as first orders have come among similar series, at the pace of the last year."""
+    def _chance_if_unseen(self, most: Floats, expected: Floats, started: Integers) -> Floats:
+        """Return the chance for a series without orders, from the pace at which similar ones have had their first."""
         series = self.series
-        pace = expected * expected_frequency(
-            1.0 * series.is_seen, expected * series.exposure(series.opened, started), self._factors
-        )
-        recent = np.maximum(series.opened + 1, series.periods - int(min(series.per_year, series.periods / 2)))
-        due = pace @ series.exposure(np.minimum(recent, series.periods), started)
-        return np.asarray(pace * (np.sum(series.is_seen & (series.use.first >= recent)) + 0.5) / (due + 0.5))
+        waited = expected * series.exposure(series.opened, started)
+        pace = expected * expected_frequency(series.is_seen.astype(float), waited, self._factors)
+        last_year = int(min(series.per_year, series.periods / 2))
+        recent = np.clip(series.opened + 1, series.periods - last_year, series.periods)
+        due = pace @ series.exposure(recent, started)
+        is_recent = series.is_seen & (series.use.first >= recent)
+        first = np.minimum(pace * (is_recent.sum() + 0.5) / (due + 0.5), most)
+        # Where the recent starters went on to order more often than that, a first order is the start of a series' use.
+        # On average, half of the horizon is then left for others to follow it.
+        afterwards = is_recent @ (series.count - 1) / (is_recent @ series.exposure(started, series.periods) + 1)
+        share_new = max(1 - first[is_recent].sum() / max(is_recent.sum() * afterwards, 1e-9), 0)
+        following = share_new * expected * self._horizon * series.per_year / 2
+        return np.minimum(first * (1 + following), np.maximum(expected, first))
 
-    def size(self, half_life: float) -> Size:
-        series, is_seen = self.series, self.series.is_seen
+    def _lowered_if_idle(self, chance: Floats) -> Floats:
+        """Limit the chance of a series that has gone out of use, by itself or with its whole item or customer."""
+        series = self.series
+        grace = GRACE * series.per_year
+        kept = np.ones(len(series))
+        for use in series.uses:
+            comes_back = grace / np.maximum(use.silence, grace)
+            kept = np.minimum(kept, 1 - use.idle * (1 - comes_back))
+        # The weights may have lowered it already, so this is a limit and no further factor.
+        while_in_use = series.count / np.maximum(series.exposure(series.start, series.use.end), 1)
+        return np.minimum(chance, kept * np.maximum(while_in_use, chance))
+
+    def _size(self, moving: float) -> Size:
+        """Estimate the size of orders."""
+        series = self.series
+        is_seen = series.is_seen
         # A size ages by at most a month for each later order, so a slow part keeps the few that it has.
         last = series.count.cumsum()[series.of] - 1
-        age = np.minimum((series.period[last] - series.period) / series.per_year, (last - np.arange(len(last))) / 12)
-        weight = 0.5 ** (age / half_life)
-        evidence, total, squares = (np.maximum(series.total(weight * series.quantity**k), 1) for k in range(3))
-        mean, orders = total / evidence, evidence**2 / np.maximum(series.total(weight**2), 1)
-        seen_spread = np.maximum(squares / evidence / mean**2 - 1, 0)
+        later_orders = np.arange(len(last))
+        age = np.minimum((series.period[last] - series.period) / series.per_year, (last - later_orders) / 12)
+        weight = 0.5 ** (moving * age / HALF_LIFE)
+        evidence = np.maximum(series.total(weight), 1)
+        mean = np.maximum(series.total(weight * series.quantity), 1) / evidence
+        orders = evidence**2 / np.maximum(series.total(weight**2), 1)
+        own_spread = self._own_spread(weight)
+
         # Geometric sizes have a spread of 1 - 1 / mean. This multiple of it holds for few gamma sizes too.
-        usual = (seen_spread.sum() + 0.5) / (np.maximum(1 - (1 + seen_spread) / orders, 0) @ (1 - 1 / mean) + 1)
+        if_geometric = np.maximum(1 - (1 + own_spread) / orders, 0) @ (1 - 1 / mean)
+        usual = (own_spread.sum() + 0.5) / (if_geometric + 1)
+        most_spread = _most_spread(own_spread, mean, orders)
 
         def spread(size: Floats) -> Floats:
-            return (SPREAD_ORDERS * usual * (1 - 1 / size) + orders * seen_spread) / (SPREAD_ORDERS + orders - 1)
+            drawn = (SPREAD_ORDERS * usual * (1 - 1 / size) + orders * own_spread) / (SPREAD_ORDERS + orders - 1)
+            return np.minimum(drawn, most_spread)
 
         # A few equal orders do not prove that all will be.
-        noise = np.log1p(np.maximum(spread(mean), usual / (2 * orders + 2)) / orders)
+        least_spread = np.minimum(usual / (2 * orders + 2), most_spread)
+        noise = np.log1p(np.maximum(spread(mean), least_spread) / orders)
         logs = np.log(mean) + np.log1p(spread(mean) / orders) / 2
         expected = expected_value(logs, noise, is_seen, self._factors)
-        residual, between = (logs - expected) * is_seen, np.zeros(len(series))
+        residual = (logs - expected) * is_seen
+        between = np.zeros(len(series))
         for band in np.unique(self._band):
             members = self._band == band
             between[members] = variance_between(residual[members & is_seen], noise[members & is_seen])
         between = np.maximum(between, (residual / FAR) ** 2 - noise)
         trust = is_seen * between / (between + noise)
-        doubt = between * (1 - trust)
         # Between the series' own mean and the prior's, so that it is the former where the evidence is ample.
         size = np.maximum(mean**trust * np.exp(expected + between / 2) ** (1 - trust), 1)
-        return Size(size, np.expm1(doubt), spread(size))
+        return Size(size, np.expm1(between * (1 - trust)), spread(size))
+
+    def _own_spread(self, weight: Floats) -> Floats:
+        """Return the squared coefficient of variation of each series' orders, beyond what its profile explains."""
+        series = self.series
+        busy = np.minimum(series.count / np.maximum(series.exposure(series.start, series.periods), 1), 1)
+        scale = (self.profile.at(series.of, series.period) * series.visible) ** busy[series.of]
+        units = series.total(weight * series.quantity)
+        squares = series.total(weight * series.quantity**2 / scale) * series.total(weight * scale)
+        return np.maximum(squares / np.maximum(units, 1) ** 2 - 1, 0)
 
 
-def chosen_memory(estimators: list[Estimator], whole: Series) -> Memory:
-    """The half-lives that best predict, from each of these origins, the orders up to the next."""
-    ends = [estimator.series.periods for estimator in estimators[1:]] + [whole.periods]
-
-    def losses(estimator: Estimator, end: int) -> tuple[Floats, Floats]:
-        """Binomial and gamma deviances [half-life, series of the whole history], but for constants."""
-        series, now = estimator.series, estimator.series.periods
-        ahead, where = (whole.period >= now) & (whole.period < end), whole.find(series.item, series.customer)
-        count, units = (whole.total(ahead * x)[where] for x in (1, whole.quantity))
-        empty = np.maximum(whole.exposure(np.full(len(whole), now), end)[where] - count, 0)
-        chances = np.array([estimator.chance(life).mean for life in HALF_LIVES]).clip(1e-9, 1 - 1e-3)
-        sizes = np.array([estimator.size(life).mean for life in HALF_LIVES])
-        units = np.minimum(units, FAR**2 * count * sizes.max(axis=0))  # no single order decides
-        loss = np.zeros((2, len(HALF_LIVES), len(whole)))
-        loss[0][:, where] = -(count * np.log(chances) + empty * np.log1p(-chances)) * series.is_seen
-        loss[1][:, where] = (units / sizes + count * np.log(sizes)) * series.is_seen
-        return loss[0], loss[1]
-
-    if not estimators:
-        return Memory()
-    with ThreadPoolExecutor(usable_cores()) as threads:
-        by_origin = list(threads.map(losses, estimators, ends))
-    return Memory(*(_longest_as_good(np.hstack(loss)) for loss in zip(*by_origin, strict=True)))
-
-
-def _longest_as_good(loss: Floats) -> float:
-    """Within one standard error of the best. Steady demand must keep all its evidence, so that gets two."""
-    excess = loss - loss[loss.sum(axis=1).argmin()]
-    error = np.sqrt(excess.shape[1] * excess.var(axis=1)) * (1 + np.isinf(HALF_LIVES))
-    return HALF_LIVES[int(np.argmax(excess.sum(axis=1) <= error))]
+def _most_spread(own_spread: Floats, mean: Floats, orders: Floats) -> Floats:
+    """Return the spread that the orders rule out with 95% confidence. Equal orders may be so by rounding."""
+    freedom = np.maximum(np.rint(orders).astype(np.int64) - 1, 0)
+    quantile = chdtri(np.arange(freedom.max() + 1), 0.95)[freedom]
+    squares = np.maximum(own_spread, 1 / (4 * mean)) * orders
+    return np.divide(squares, quantile, out=np.full(len(mean), np.inf), where=freedom > 0)

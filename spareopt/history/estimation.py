@@ -1,83 +1,108 @@
-"""The tables that `import` derives from a history, and what it says of them."""
+"""`estimate`: the demand of an instance from its own history. `import` ends with the same step."""
 
-from collections.abc import Iterator, Mapping
+import time
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from spareopt.history.demand import Estimate, estimate_demand
+from spareopt.history import notes
+from spareopt.history.calibration import UNTRIED
+from spareopt.history.choices import choices, planned_investment
+from spareopt.history.demand import estimate_demand
 from spareopt.history.periods import History
 from spareopt.history.review import review
-from spareopt.io.instance import Instance
-from spareopt.model.errors import InputError, counted
-from spareopt.model.schema import TABLES
-
-SHOWN = 3  # findings, in the terminal
-FEW_ORDERS = 50  # a trial with fewer is not quoted
-NOTABLE = 0.1  # a shortage this much above the allowed one is a promise that does not hold
-
-
-def estimated(
-    tables: Mapping[str, pd.DataFrame], given: Mapping[str, object]
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """`demand`, any tables to write beside the instance, and notes. `tables` are all its others."""
-    rows, others = tables["history"], {name: tables[name] for name in TABLES if name in tables and name != "history"}
-    instance = Instance(**others, demand=rows[["item", "customer"]][:1].assign(rate=1e-9), settings=given)
-    names = {"item": tables["items"]["item"], "customer": tables["locations"]["location"]}
-    positions = {key: pd.Categorical(rows[key], known) for key, known in names.items()}
-    history = History.of(rows.assign(**positions, period=pd.to_datetime(rows["period"])), instance.settings)
-    if history.orders.empty:
-        raise InputError("leave_out: it leaves no demand in the history. Leave out less.")
-
-    estimate = estimate_demand(history, instance)
-    demand = estimate.demand.assign(**{key: known.to_numpy()[estimate.demand[key]] for key, known in names.items()})
-    unit, findings = instance.settings.time_unit, review(estimate, instance)
-    demand = demand.rename(columns={name: f"{name} (per {unit})" for name in ("rate", "variance")})
-    return {"demand": demand, "review": findings}, [*_of_estimate(estimate, instance), *_of_review(findings)]
+from spareopt.history.shelves import USUAL_TARGET
+from spareopt.io.quantities import argument
+from spareopt.model.errors import InputError
+from spareopt.model.instance import InstanceData
+from spareopt.model.schema import SHARES
+from spareopt.model.units import Kind
+from spareopt.optimize.workers import Workers
+from spareopt.reading import Source, as_instance
+from spareopt.result import Result
 
 
-def _of_estimate(estimate: Estimate, instance: Instance) -> Iterator[str]:
-    history, series = estimate.series.history, estimate.series
-    chance, size = (
-        "all periods count alike" if np.isinf(life) else f"a period counts half after {12 * life:g} months"
-        for life in estimate.memory
+class Estimated(NamedTuple):
+    """The tables that follow from a history, and what is said of them."""
+
+    demand: pd.DataFrame
+    review: pd.DataFrame
+    notes: list[str]
+    summary: dict[str, Any]
+
+
+def estimate(
+    instance: Source, *, horizon: str = "6 months", caution: float | None = None, workers: int | None = None
+) -> Result:
+    """Estimate the demand anew from an instance's history, for the network, lead times and targets that it has now.
+
+    `import_` takes every location to stand alone. With lanes or a depot the plan needs another caution, since shared
+    stock does not smooth what happens to all sites at once. `horizon` and `caution` are as for `import_`.
+
+    The tables are `review` and `demand`, which is for `instance.replace(demand=result.demand)`.
+    """
+    started = time.perf_counter()
+    years = horizon_in_years(horizon)
+    instance = as_instance(instance)
+    if caution is not None:
+        instance = instance.replace(caution=caution)
+    if instance.structure["mtbf"].notna().any():
+        raise InputError("estimate: the failures from an mtbf would count again in the history. Blank that column.")
+    found = estimated(instance, history_of(instance), years, Workers(workers))
+    summary = {"format": instance.settings.format, "method": "estimate", "time_unit": instance.settings.time_unit}
+    summary |= found.summary | {"notes": found.notes, "warnings": list(instance.warnings)}
+    summary["seconds"] = round(time.perf_counter() - started, 3)
+    return Result(instance, summary, {"demand": found.demand, "review": found.review})
+
+
+def horizon_in_years(given: str) -> float:
+    """Read how long a plan will be in force."""
+    years = argument("horizon", given, Kind.DURATION, "year", needs_unit=True)
+    if not years > 0:
+        raise InputError(f"horizon: {given!r} is no time. Give how long the plan will be in force, such as '6 months'.")
+    return years
+
+
+def history_of(instance: InstanceData) -> History:
+    """Return an instance's history, which it must have."""
+    if instance.history.empty:
+        raise InputError("history: the instance has none. Add that table, or make the instance with `spareopt import`.")
+    return History.of(instance.history, instance.items, instance.settings)
+
+
+def estimated(instance: InstanceData, history: History, horizon: float, workers: Workers) -> Estimated:
+    """Estimate and review the demand. `horizon` is in years. The trial that is quoted is of the first target."""
+    found = estimate_demand(history, instance, horizon * history.per_year, workers)
+    investment = planned_investment(found, instance, workers)
+    findings = review(found, instance, investment)
+    said = list(notes.of_estimate(found, instance, history, horizon))
+
+    shares = instance.targets["value"][instance.targets["measure"].isin(SHARES)]
+    first = next(iter(found.calibrated.values()), None)
+    caution = first.caution.factor if first else instance.settings.caution or UNTRIED.factor
+    summary: dict[str, Any] = {"expected": next(iter(shares), USUAL_TARGET), "caution": caution, "cautions": []}
+    if first is None:
+        said.append(notes.without_trial(caution))
+    else:
+        offered = choices(first, float(investment.sum()), workers)
+        planned = next(choice for choice in offered if choice.caution == caution)
+        stands_alone = instance.lanes.empty and instance.locations["supplier"].isna().all()
+        said += notes.of_trial(first, planned, found.tried)
+        said += notes.of_choices(offered, planned, bool(stands_alone))
+        summary["expected"] = planned.outcome.expected
+        summary["cautions"] = [
+            {"caution": choice.caution, "expected": choice.outcome.expected, "investment": choice.investment}
+            for choice in offered
+        ]
+    said += notes.of_review(findings)
+    return Estimated(_named(found.demand, instance), findings, said, summary)
+
+
+def _named(demand: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
+    """Put names in place of positions, and the time unit into the headers."""
+    named = demand.assign(
+        item=instance.items["item"].to_numpy()[demand["item"]],
+        customer=instance.customers["customer"].to_numpy()[demand["customer"]],
     )
-    yield f"Estimates: for how often a part is ordered, {chance}; for how much, {size}."
-    if len(history.left_out):
-        yield f"Left out of single parts: {counted(len(history.left_out), 'cell')}. They do not count as no demand."
-    is_short = instance.stocking.lead_time[series.item, series.customer] < history.length / 2
-    if history.per_year < 365 and (fast := np.sum(is_short & (estimate.demand["rate"] * history.length > 1))):
-        yield (
-            f"Fast parts with a lead time under half a period: {fast:,}. Their stock covers a period's demand at once. "
-            "If it comes bit by bit, a history in shorter periods gives lower levels."
-        )
-    trials = [(trial, outcome) for trial, outcome in estimate.trials if trial.orders >= FEW_ORDERS]
-    if not trials:
-        yield "Trial: the history has too few orders to test a plan on, so the fill rate may differ from the target."
-    for trial, outcome in trials:
-        yield (
-            f"Trial: with variances set like these, plans for {trial.target:.4g} would have filled "
-            f"{outcome.fill_rate:.1%} of the units in the last {counted(estimate.tried, 'period')}."
-        )
-        if outcome.unused_fill_rate < trial.target and trial.unused_share >= 0.001:
-            yield (
-                f"  {trial.unused_share:.1%} of those units were of parts without earlier demand at their location "
-                f"when their stock was planned, and {outcome.unused_fill_rate:.0%} of these were filled."
-            )
-        if 1 - outcome.expected_fill_rate > (1 + NOTABLE) * (1 - trial.target):
-            expected = f"{outcome.expected_fill_rate:.{int(trial.target > 0.97)}%}"
-            yield f"  The target will probably not hold on real demand. Expect about {expected}."
-
-
-def _of_review(findings: pd.DataFrame) -> Iterator[str]:
-    if findings.empty:
-        yield "Review: no outliers, new parts or idle parts were found."
-        return
-    counts = ", ".join(
-        f"{count:,} {name}" + "s" * (name == "outlier" and count > 1)
-        for name, count in findings["finding"].value_counts().items()
-    )
-    yield f"Review: {counts}. The table 'review' has them all, the largest in money first:"
-    for item, location, period, finding, _, detail, action in findings[:SHOWN].to_numpy():
-        where = " at ".join(str(name) for name in (item, location) if pd.notna(name))
-        yield f"  {where}, {period}: {finding}. {detail} {action}"
+    unit = instance.settings.time_unit
+    return named.rename(columns={name: f"{name} (per {unit})" for name in ("rate", "variance")})

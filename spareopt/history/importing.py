@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spareopt.history.estimation import estimated
-from spareopt.history.periods import whole_orders
-from spareopt.io.calendar import Calendar, days_of
+from spareopt.history.estimation import Estimated, estimated, horizon_in_years
+from spareopt.history.periods import History, whole_orders
+from spareopt.io.calendar import DAY, Calendar, days_of
 from spareopt.io.exports.reading import Export, read_export
 from spareopt.io.exports.schema import EXPORT, Findings, Hints
 from spareopt.io.exports.tables import tables_of
@@ -20,6 +20,7 @@ from spareopt.io.writing import check_new_place, write_instance
 from spareopt.model.errors import InputError, Problems, counted, listing, suggestion
 from spareopt.model.settings import keyword, overridden
 from spareopt.model.units import HOURS, Kind, time_unit
+from spareopt.optimize.workers import Workers
 from spareopt.reading import read
 
 DEFAULTS = {"format": 1, "time_unit": "day", "stockout": "backorder", "holding_rate": "20%/year"}
@@ -42,6 +43,9 @@ def import_(
     leave_out: str | Iterable[str] = (),
     target: float | str = 0.95,
     shared: bool = False,
+    horizon: str = "6 months",
+    caution: float | None = None,
+    workers: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Instance:
     """The instance for a demand history, written to `folder` if one is given. Its `notes` say what was done.
@@ -50,12 +54,20 @@ def import_(
     and lead times. `period` adds the history up by day, week or month. `lead_time`, such as `8 weeks`, is for parts
     without one. `demand_types` are the types of movement that are demand, or `negative` or `positive` for their
     sign. `pack_sizes` converts units of measure: `{"BOX": 25, "BOX@FUSE": 10}`. `target` is a fill rate for each part,
-    or with `shared` for all together. What is doubtful is in the instance's `warnings`.
+    or with `shared` for all together. `horizon` is how long the plan will be in force: trend and season are estimated
+    for that stretch. `caution` replaces the one that a trial within the history would choose.
+
+    The instance's `summary` has the fill rate that is `expected` on real demand, the `caution`, and what other
+    `cautions` would fill and cost. What is doubtful is in its `warnings`.
     """
     if folder is not None:
         check_new_place(Path(folder))
     left_out = [leave_out] if isinstance(leave_out, str) else list(leave_out)
     given = overridden({"leave_out": left_out} if left_out else {}, settings or {})
+    if caution is not None:
+        given["caution"] = caution
+    years = horizon_in_years(horizon)
+    threads = Workers(workers)
     checked = read_settings(DEFAULTS | given, "settings", problems := Problems())
     problems.raise_if_any()
     hints = Hints(
@@ -82,17 +94,38 @@ def import_(
     notes.append(
         f"Settings: a fill rate of {value:.4g} for {'all parts together' if shared else 'each part'}, "
         + ", ".join(f"{key} = {given[key]}" for key in ("time_unit", "stockout", "holding_rate"))
-        + (", and no laterals until lanes are added." if len(tables["locations"]) > 1 else ".")
+        + (
+            ", and no laterals until lanes are added. After that, run `spareopt estimate`."
+            if len(tables["locations"]) > 1
+            else "."
+        )
     )
     stock = {"stock": tables.pop("stock")} if "stock" in tables else {}
-    besides, remarks = estimated(tables, given)
-    tables["demand"], notes = besides.pop("demand"), notes + remarks
+    estimate = _estimated(tables, given, years, threads)
+    tables["demand"] = estimate.demand
     instance = Instance(**tables, settings=given)
     if folder is not None:
-        write_instance(Path(folder), tables | stock | besides, given)
+        write_instance(Path(folder), tables | stock | {"review": estimate.review}, given)
         instance = read(folder)
-    instance.notes, instance.warnings = notes, findings.warnings + instance.warnings
+    instance.notes = notes + estimate.notes
+    instance.summary = estimate.summary
+    instance.warnings = findings.warnings + instance.warnings
     return instance
+
+
+def _estimated(
+    tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], horizon: float, workers: Workers
+) -> Estimated:
+    """Estimate the demand of an instance that has all its other tables. The long history is not checked twice."""
+    rows = tables["history"]
+    others = {name: table for name, table in tables.items() if name != "history"}
+    instance = Instance(**others, demand=rows[["item", "customer"]][:1].assign(rate=1e-9), settings=settings)
+    rows = rows.assign(
+        item=pd.Categorical(rows["item"], tables["items"]["item"]),
+        customer=pd.Categorical(rows["customer"], tables["locations"]["location"]),
+        period=pd.to_datetime(rows["period"]),
+    )
+    return estimated(instance, History.of(rows, instance.items, instance.settings), horizon, workers)
 
 
 def _columns(given: Mapping[str, str]) -> dict[str, str]:
@@ -154,7 +187,7 @@ def _history(
         raise InputError(f"{export.place}: it has no demand. Give a history in which some part was used.")
     orders = whole_orders(demanded).rename(columns={"customer": "location"})
     notes += [
-        f"{counted(len(is_kept), name)} from {calendar.starts[0]} to {calendar.starts[-1] - 1}, of which "
+        f"{counted(len(is_kept), name)} from {calendar.starts[0]} to {calendar.starts[-1] - DAY}, of which "
         f"{np.sum(~is_kept):,} left out. {counted(int(orders['quantity'].sum()), 'unit')} in "
         f"{counted(len(orders), 'order')}: a part's demand in one {name} is one order.",
         f"Blanks: {quantity.isna().sum():,}. They count as no demand.",
@@ -166,4 +199,16 @@ def _history(
     is_needed = ~days.isin(orders["period"])
     marks = days[is_needed].to_frame().assign(item=rows["item"].iloc[0], location=rows["location"].iloc[0], quantity=0)
     history = pd.concat([orders.astype({"item": object, "location": object}), marks], ignore_index=True)
+    if export.out_of_stock is not None:
+        is_used = is_kept[calendar.period_of(export.out_of_stock["period"].to_numpy())]
+        history = _with_out_of_stock(history, export.out_of_stock[is_used])
     return history.assign(period=history["period"].dt.date), calendar
+
+
+def _with_out_of_stock(history: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `out_of_stock`, and a row for each period that was out of stock and so had no demand."""
+    keys = ["item", "location", "period"]
+    shares = shares.astype(history[keys].dtypes.to_dict())
+    rows = pd.concat([history[keys], shares[keys]]).drop_duplicates()
+    table = rows.merge(history, how="left", on=keys).merge(shares, how="left", on=keys)
+    return table.fillna({"quantity": 0, "out_of_stock": 0.0}).astype({"quantity": np.int64})

@@ -8,7 +8,7 @@ from spareopt.history.periods import History
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.routes import UNFILLED
+from spareopt.report.figures import service
 from spareopt.simulation.cumulative import CumulativeReplay, Orders
 from spareopt.simulation.replay import Network, Policy, replay
 
@@ -18,6 +18,14 @@ class Replayed(NamedTuple):
     position: Floats  # [item, location]: the mean of the units on hand plus on order, less backorders
 
 
+class Point(NamedTuple):
+    """A policy's place on a curve of service against investment."""
+
+    fill_rate: float
+    investment: float
+    service: float  # in the replay's measure
+
+
 class Replay:
     """Plan k holds from period `bounds[k]` to the next.
 
@@ -25,7 +33,8 @@ class Replay:
     `item`, `period` and `quantity` are of the orders from the first bound on; the earlier ones fill the pipelines.
     """
 
-    def __init__(self, instance: InstanceData, history: History, bounds: Integers, seed: int) -> None:
+    def __init__(self, instance: InstanceData, history: History, bounds: Integers, measure: str, seed: int) -> None:
+        self.measure = measure
         catalogue, settings, stocking = Catalogue(instance, sharing="nothing"), instance.settings, instance.stocking
         self.bounds, self._seed, self._price, routes = bounds, seed, stocking.price, catalogue.routes
         self._network = Network(
@@ -64,15 +73,24 @@ class Replay:
         total = sum(units[:, None] * routes.effect[routes.first_way[self._customer] + way] for way, units in ways)
         return Replayed(np.asarray(total), self._alone.mean_position(levels, quantities).reshape(len(self._price), -1))
 
-    def point(self, policy: Policy) -> tuple[float, float]:
-        """Only the fill rate and the investment, which is quicker."""
-        if self._is_cumulative(policy):
-            unfilled, position = self._alone.unfilled(*(flat := _by_shelf(policy))), self._alone.mean_position(*flat)
+    def service(self, figures: Floats, start: int, end: int) -> dict[str, float]:
+        """Return every measure of service over the periods from `start` to before `end`."""
+        is_within = (self.period >= start) & (self.period < end)
+        duration = (end - start) * self._network.period
+        measures = service((is_within @ figures)[:, None] / duration, is_within @ self.quantity / duration)
+        return {name: float(value) for name, value in measures.items()}
+
+    def point(self, policy: Policy) -> Point:
+        """Replay a policy for its point alone. That is quicker where no waits are needed."""
+        if self.measure == "fill_rate" and self._is_cumulative(policy):
+            levels, quantities = _by_shelf(policy)
+            achieved = {"fill_rate": float(1 - self._alone.unfilled(levels, quantities).sum() / self.quantity.sum())}
+            position = self._alone.mean_position(levels, quantities)
         else:
             figures, position = self(policy)
-            unfilled = figures[:, UNFILLED]
+            achieved = self.service(figures, self.bounds[0], self.bounds[-1])
         units = position.reshape(len(self._price), -1).sum(axis=1)
-        return float(1 - unfilled.sum() / self.quantity.sum()), float(units @ self._price)
+        return Point(achieved["fill_rate"], float(units @ self._price), achieved[self.measure])
 
     def _is_cumulative(self, policy: Policy) -> bool:
         return self.is_independent and not (policy.up_to_maximum & (policy.quantities > 1)).any()

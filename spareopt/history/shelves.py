@@ -7,7 +7,8 @@ import pandas as pd
 
 from spareopt.model.instance import InstanceData
 from spareopt.model.network import priority_list
-from spareopt.model.schema import EACH, SHARES
+from spareopt.model.schema import SHARES
+from spareopt.model.scopes import Scope
 from spareopt.numerics.arrays import Floats, Integers
 
 USUAL_TARGET = 0.95  # for each item, where no target is a share of its demand
@@ -20,42 +21,48 @@ class Scopes(NamedTuple):
     value: Floats
     group: Integers  # those of a group meet the value together
 
+    def among(self, chosen: Integers) -> "Scopes":
+        """Return the scopes of some of the pairs."""
+        return Scopes(*(column[chosen] for column in self))
+
 
 def scopes(instance: InstanceData, item: Integers, customer: Integers) -> Scopes:
     targets = instance.targets.reset_index(drop=True)
     target, value = np.full(len(item), len(targets)), np.full(len(item), USUAL_TARGET)
     apart = np.array([item, 0 * item])
+    items = Scope(instance.items, "item")
+    customers = Scope(instance.customers, "customer")
     for row in targets[targets["measure"].isin(SHARES)].sort_values("value", kind="stable").index:
         within, parts = np.ones(len(item), bool), []
-        for table, key, positions in ((instance.items, "item", item), (instance.customers, "customer", customer)):
-            cell = targets[f"{key}s"][row]
-            is_each = pd.notna(cell) and cell.casefold() == EACH
-            if pd.notna(cell) and not is_each:
-                within &= ((table[key] == cell) | (table["group"] == cell)).to_numpy()[positions]
-            parts.append(positions * is_each)
+        for scope, column, positions in ((items, "items", item), (customers, "customers", customer)):
+            cell = targets[column][row]
+            within &= np.isin(positions, scope.select(cell))
+            parts.append(positions * scope.is_each(cell))
         target[within], value[within], apart[:, within] = row, targets["value"][row], np.array(parts)[:, within]
     key = (target * len(instance.items) + apart[0]) * len(instance.customers) + apart[1]
     return Scopes(target, value, np.unique(key, return_inverse=True)[1])
+
+
+def target_measures(instance: InstanceData) -> np.ndarray:
+    """Return the measure of each row of the targets, and one more for the series that no row is about."""
+    return np.array([*instance.targets["measure"], "on_time"])
+
+
+def patience(instance: InstanceData) -> Floats:
+    """Return, by customer, how long a unit may wait at its home and still be in time."""
+    waits = np.zeros(len(instance.customers))
+    if instance.settings.stockout == "backorder":
+        for place, name in enumerate(instance.customers["customer"]):
+            for home in priority_list(instance.network, name)[:1]:
+                time_limit = instance.network.nodes[name].get("time_limit", 0.0)
+                waits[place] = max(time_limit - instance.network.edges[home, name]["time"], 0)
+    return waits
 
 
 def homes(instance: InstanceData) -> Integers:
     """By customer, the location that it asks first, or -1."""
     lists = (priority_list(instance.network, name) for name in instance.customers["customer"])
     return pd.Index(instance.locations["location"]).get_indexer(pd.Index([next(iter(own), None) for own in lists]))
-
-
-def suppliers(instance: InstanceData) -> Integers:
-    return pd.Index(instance.locations["location"]).get_indexer(pd.Index(instance.locations["supplier"]))
-
-
-def total_lead_times(instance: InstanceData) -> Floats:
-    """[item, location], from outside, through any depots."""
-    supplier, lead_time = suppliers(instance), instance.stocking.lead_time
-    total, above = lead_time.copy(), supplier
-    while (above >= 0).any():
-        total += lead_time[:, above] * (above >= 0)
-        above = np.where(above >= 0, supplier[above], -1)
-    return total
 
 
 def unit_costs(instance: InstanceData) -> Floats:

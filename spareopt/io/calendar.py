@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from spareopt.io.dates import span_of
 from spareopt.model.errors import InputError
 
+DAY = np.timedelta64(1, "D")
+MONTH = np.timedelta64(1, "M")
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -22,13 +25,16 @@ class Calendar:
         """The longest periods that the dates fit."""
         days = np.unique(dates.astype("datetime64[D]"))
         months = days.astype("datetime64[M]")
-        is_same_day, is_month_end = len(set(days - months)) == 1, ((days + 1).astype(months.dtype) > months).all()
+        is_same_day = len(set(days - months)) == 1
+        is_month_end = ((days + DAY).astype(months.dtype) > months).all()
         if is_same_day or is_month_end:
             step = int(np.gcd.reduce(np.diff(months).astype(int), initial=0))
             step = step if step in (3, 12) else 1
-            return cls("month", step, np.arange(months[0], months[-1] + step + 1, step).astype(days.dtype))
+            starts = np.arange(months[0], months[-1] + (step + 1) * MONTH, step * MONTH)
+            return cls("month", step, starts.astype(days.dtype))
         length = 1 if (np.diff(days).astype(int) % 7).any() else 7
-        return cls("day" if length == 1 else "week", 1, np.arange(days[0], days[-1] + length + 1, length))
+        starts = np.arange(days[0], days[-1] + (length + 1) * DAY, length * DAY)
+        return cls("day" if length == 1 else "week", 1, starts)
 
     @property
     def name(self) -> str:
@@ -45,7 +51,7 @@ class Calendar:
             start, end = days_of(text, day_first)
             touched = (self.starts[:-1] < end) & (self.starts[1:] > start)
             if not touched.any():
-                span = f"{self.starts[0]} to {self.starts[-1] - 1}"
+                span = f"{self.starts[0]} to {self.starts[-1] - DAY}"
                 raise InputError(f"leave_out: {text!r} is outside the history, {span}. Correct or remove it.")
             is_kept &= ~touched
         return is_kept
@@ -59,5 +65,5 @@ def days_of(text: str, day_first: bool | None) -> tuple[np.datetime64, np.dateti
         raise InputError(f"leave_out: {text!r} {error}.") from None
     last, length = np.datetime64(ends[-1][0]), ends[-1][1]
     if months := {"month": 1, "quarter": 3, "year": 12}.get(length):
-        return np.datetime64(ends[0][0]), (last.astype("datetime64[M]") + months).astype(last.dtype)
-    return np.datetime64(ends[0][0]), last + (7 if length == "week" else 1)
+        return np.datetime64(ends[0][0]), (last.astype("datetime64[M]") + months * MONTH).astype(last.dtype)
+    return np.datetime64(ends[0][0]), last + (7 if length == "week" else 1) * DAY

@@ -11,12 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from spareopt.io import quantities
-from spareopt.io.dates import day_comes_first, read_date
+from spareopt.io.dates import day_comes_first, last_day, read_date
 from spareopt.io.decimal_mark import decimal_mark, is_numeric
 from spareopt.io.headers import claims, unit_of
 from spareopt.io.layout import Known, drop_totals, unfold_matrix
 from spareopt.io.sheet import Failure, Sheet, as_name
 from spareopt.model.errors import Problems, listing, suggestion
+from spareopt.model.frames import TEXT
 from spareopt.model.schema import AT_LEAST, MEASURES, TARGETS, Column, Table
 from spareopt.model.settings import Settings, keyword
 from spareopt.model.units import Kind
@@ -133,8 +134,10 @@ class Reader:
 
     def column(self, column: Column) -> "pd.Categorical | np.ndarray":
         if column.name not in self.sheet.headers:
+            if column.kind is Kind.DATE:
+                return np.full(len(self.sheet.cells), "NaT", "datetime64[D]")
             blanks = np.full(len(self.sheet.cells), -1 if column.kind is Kind.NAME else np.nan)
-            return pd.Categorical.from_codes(blanks, pd.Index([], dtype="str")) if column.kind is Kind.NAME else blanks
+            return pd.Categorical.from_codes(blanks, pd.Index([], dtype=TEXT)) if column.kind is Kind.NAME else blanks
         if column.kind is Kind.DATE:
             return self.dates(column)
         values = self.names(column) if column.kind is Kind.NAME else self.numbers(column)
@@ -148,23 +151,30 @@ class Reader:
         known = chain.from_iterable(self.known.values())
         usual = {normalize("NFC", name): name for name in filterfalse(str.isascii, known)}
         cells = [name and usual.setdefault(normalize("NFC", name), name) for name in map(as_name, distinct.tolist())]
-        merged, names = pd.factorize(pd.Index(cells, dtype="str"))
+        merged, names = pd.factorize(pd.Index(cells, dtype=TEXT))
         if distinct.dtype == object or distinct.dtype.kind == "M":
             dates = np.isin(codes, [code for code, cell in enumerate(distinct) if isinstance(cell, date | time)])
             remedy = "is a date, where a name is needed. Format the column as text, and type the name again."
-            self.sheet.reject(self.problems, dates, column.name, remedy)
+            self.sheet.reject_unreadable(self.problems, dates, column.name, remedy)
         if failures := {code: cell for code, cell in enumerate(distinct) if isinstance(cell, Failure)}:
             is_failed = np.isin(codes, list(failures))
-            self.sheet.reject(self.problems, is_failed, column.name, lambda row: failures[codes[row]].complaint)
+            self.sheet.reject_unreadable(
+                self.problems, is_failed, column.name, lambda row: failures[codes[row]].complaint
+            )
         return pd.Categorical.from_codes(np.append(merged, -1)[codes], pd.Index(names))
 
     def dates(self, column: Column) -> NDArray[np.datetime64]:
         codes, distinct = pd.factorize(self.sheet.cells[self.sheet.headers[column.name]])
         day_first = day_comes_first(distinct) if self.settings.day_first is None else self.settings.day_first
-        days, complaints = np.full(len(distinct) + 1, "NaT", "datetime64[D]"), {-1: "is not allowed here. Fill it in"}
+        days = np.full(len(distinct) + 1, "NaT", "datetime64[D]")
+        is_end = column.name == "until"  # which may be blank, and includes all of a month that it names
+        complaints = {} if is_end else {-1: "is not allowed here. Fill it in"}
+        read = last_day if is_end else read_date
         for code, cell in enumerate(distinct.tolist()):
+            if is_end and as_name(cell) is None:
+                continue
             try:
-                days[code] = read_date(cell, day_first)
+                days[code] = read(cell, day_first)
             except ValueError as error:
                 complaints[code] = str(error)
         bad = np.isin(codes, list(complaints))
@@ -181,22 +191,25 @@ class Reader:
             bare = 1.0
         if is_numeric(cells):
             values = cells.to_numpy(float, na_value=np.nan) * bare
+            is_unreadable = np.zeros(len(cells), bool)
         else:
-            values = self._from_text(cells, column, bare, rows)
+            values, is_unreadable = self._from_text(cells, column, bare, rows)
         with np.errstate(invalid="ignore"):
             fractional = (column.kind is Kind.COUNT) & (values % 1 > 0)
-        bad = rows & ((values < column.least) | (values > column.most) | np.isinf(values) | fractional)
+        is_out_of_range = (values < column.least) | (values > column.most) | np.isinf(values) | fractional
+        bad = rows & is_out_of_range & ~is_unreadable
 
         def complaint(row: int) -> str:
             finite = np.isfinite(values[row])
             return _out_of_range(values[row], column) if finite else "is not finite. Give a finite number."
 
-        self.sheet.reject(self.problems, bad, column.name, complaint)
+        self.sheet.reject_unreadable(self.problems, bad, column.name, complaint)
         return np.where(bad, _REPORTED, values)
 
     def _from_text(
         self, cells: pd.Series, column: Column, bare: float, rows: NDArray[np.bool_] | bool
-    ) -> NDArray[np.float64]:
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """Give the numbers in cells of text, and which of the cells were reported as holding none."""
         codes, distinct = pd.factorize(cells)
         values = np.full(len(distinct) + 1, np.nan)
         complaints = {}
@@ -211,8 +224,8 @@ class Reader:
                 except ValueError as error:
                     values[code], complaints[code] = _REPORTED, _unreadable(error, column.kind)
         bad = rows & np.isin(codes, list(complaints))
-        self.sheet.reject(self.problems, bad, column.name, lambda row: complaints[codes[row]])
-        return values[codes]
+        self.sheet.reject_unreadable(self.problems, bad, column.name, lambda row: complaints[codes[row]])
+        return values[codes], bad
 
     def target_values(self, measures: pd.Series) -> NDArray[np.float64]:
         """A target's value is of the kind that its measure gives it."""

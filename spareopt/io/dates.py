@@ -136,6 +136,18 @@ def span_of(cell: object, day_first: Order = None) -> tuple[date, Literal["day",
     return start, "month" if is_month else "day"
 
 
+def last_day(cell: object, day_first: Order = None) -> date:
+    """Read the last day of the day, week, month, quarter or year that is named. ERP systems write 9999 for never."""
+    if re.search(r"\b9999(?:1231)?\b", _plain(cell)) and re.search("12.*31|31.*12", _plain(cell)):
+        return date.max
+    start, length = span_of(cell, day_first)
+    if length in ("day", "week"):
+        return start + timedelta(days=6 * (length == "week"))
+    months = {"month": 1, "quarter": 3, "year": 12}[length]
+    years, month = divmod(start.month - 1 + months, 12)
+    return date(start.year + years, month + 1, 1) - timedelta(days=1)
+
+
 def month_number(word: str) -> int | None:
     """Of a name or its first letters, in English or one of five other European languages."""
     months = {k for k, names in enumerate(_NAMES, 1) for name in names.split() if name.startswith(word)}

@@ -59,7 +59,7 @@ def match_header(header: object, table: Table) -> Match | None:
             return Match(rank + bool(rest), column.name, f"{unit} {rest}".strip())
         if column is None and not squeezed(name):
             break
-    dated = next((column for column in table.columns if column.kind is Kind.DATE), None)
+    dated = next((column for column in table.columns if column.name == "period"), None)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?=datum)", " ", text).casefold())
     return Match(_LAST_RESORT, dated.name, "") if dated and len(words) < 5 and _DATE_WORDS & {*words} else None
 

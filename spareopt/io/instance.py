@@ -10,24 +10,28 @@ from numpy.typing import NDArray
 
 from spareopt.io.columns import default_values, read_table, with_default
 from spareopt.io.doubtful_numbers import doubt_numbers
+from spareopt.io.layout import may_be_a_matrix
 from spareopt.io.settings import read_settings
 from spareopt.io.sheet import Sheet
-from spareopt.model.cautions import check_needs, check_shut, doubt_lead_times, warn_of_oddities
+from spareopt.model.cautions import check_needs, check_shut, doubt_lead_times, doubt_targets, warn_of_oddities
 from spareopt.model.checks import Checker
 from spareopt.model.doubtful_names import doubt_names
+from spareopt.model.effective_demand import as_given, effective_demand
 from spareopt.model.errors import InputError, Problems
+from spareopt.model.frames import TEXT, own_copy
 from spareopt.model.geography import lanes_between
-from spareopt.model.installed_base import installed_base, with_failures, without_failures
 from spareopt.model.instance import InstanceData
 from spareopt.model.limits import check_loads, check_sizes
 from spareopt.model.network import tables_of
 from spareopt.model.schema import CUSTOMERS, LANES, TABLES, Table, is_needed
 from spareopt.model.settings import overridden
 from spareopt.model.stocking import build_stocking
+from spareopt.model.succession import stocking_of_lives
 from spareopt.model.supply import check_supply
 
 # A matrix is recognised by the names along its edges.
 _NAMES_FIRST = dict.fromkeys(("items", "locations", "customers", "lanes", *TABLES))
+_NAMES_ALONG_EDGES = {"lanes": {"locations", "customers"}, "demand": {"items", "locations", "customers", "lanes"}}
 
 
 class Instance(InstanceData):
@@ -37,9 +41,12 @@ class Instance(InstanceData):
     as keywords, or both: `Instance(items=..., locations=..., demand=..., time_unit="year",
     stockout="emergency")`. Every problem in them is reported in one `InputError`.
 
-    The attributes of the same names hold the tables as they were understood, in `settings.time_unit`, with the
-    fleet's failures added to `demand`; `network` is the graph and `warnings` a list of text. Treat them as read-only,
-    and use `replace` to vary an instance.
+    The attributes of the same names hold the tables as they were understood, in `settings.time_unit`; `network`
+    is the graph and `warnings` a list of text. Treat them as read-only, and use `replace` to vary an instance.
+
+    `demand` is the demand that is planned for: with that of replaced parts under their successors, the fleet's
+    failures and the `overrides`, and without that of parts that are not stocked. It keeps the given figures in further
+    columns, so `replace(demand=instance.demand)` changes nothing.
     """
 
     def __init__(
@@ -55,10 +62,23 @@ class Instance(InstanceData):
         targets: pd.DataFrame | None = None,
         fleet: pd.DataFrame | None = None,
         structure: pd.DataFrame | None = None,
+        overrides: pd.DataFrame | None = None,
         settings: Mapping[str, Any] | None = None,
         **more_settings: Any,
     ) -> None:
-        given = (items, locations, demand, customers, lanes, item_locations, history, targets, fleet, structure)
+        given = (
+            items,
+            locations,
+            demand,
+            customers,
+            lanes,
+            item_locations,
+            history,
+            targets,
+            fleet,
+            structure,
+            overrides,
+        )
         sheets = {name: as_sheet(name, table) for name, table in zip(TABLES, given, strict=True) if table is not None}
         self._load(sheets, overridden(dict(settings or {}), more_settings), "settings", Problems())
 
@@ -95,6 +115,7 @@ class Instance(InstanceData):
         self._sheets, self._given_settings, self._settings_place = sheets, given, place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
         self.notes: list[str] = []  # the rules by which `import_` made it
+        self.summary: dict[str, Any] = {}  # what `import_` expects of its plans
         self.settings = read_settings(given, place, problems)
         sheets = {name: sheets.get(name) or _absent(table) for name, table in TABLES.items()}
         check_sizes(
@@ -104,15 +125,9 @@ class Instance(InstanceData):
             oversize := Problems(),
         )
         oversize.raise_if_any()
-        frames: dict[str, pd.DataFrame] = {}
-        for name in _NAMES_FIRST:
-            table, known = TABLES[name], _known_names(frames)
-            if name in problems.unreadable:
-                continue
-            if is_needed(table, self._sheets) and name not in self._sheets:
-                problems.error(f"{name}: the table is missing. Give it, with the columns {table.needs}.")
-            elif (frame := read_table(sheets[name], table, self.settings, place, problems, known, sheets)) is not None:
-                frames[name] = frame
+        frames = self._read_tables(sheets, problems)
+        if "items" in frames:
+            _ignore_stocked_numbers(frames["items"], sheets["items"], problems)
         Checker(frames, sheets, self.settings, problems).check_instance()
         if {"items", "locations", "item_locations"} <= frames.keys():
             self.stocking = build_stocking(frames, sheets, self.settings, problems)
@@ -131,10 +146,12 @@ class Instance(InstanceData):
             )
             for name in ("demand", "history")
         )
+        if not sheets["history"].is_filled("out_of_stock").any():  # the longest table gets no empty column
+            self.history = self.history.drop(columns="out_of_stock")
         self.fleet, self.structure = _plain(frames["fleet"]), _plain(frames["structure"])
-        self.installed_base = installed_base(self.fleet, self.structure, self.demand)
-        if self.installed_base["is_added"].any():
-            self.demand = with_failures(self.demand, self.installed_base)
+        self.overrides = _plain(frames["overrides"])
+        self.demand, self.installed_base = effective_demand(self, sheets["overrides"], problems)
+        self.stocking = stocking_of_lives(self, sheets, problems)
         check_supply(self, sheets, problems)
         check_shut(self.locations, self.settings.shut, place, problems)
         problems.raise_if_any()
@@ -145,8 +162,32 @@ class Instance(InstanceData):
         doubt_names(frames, sheets, "lanes" not in self._sheets and self.settings.geography is not None, problems)
         doubt_lead_times(frames, sheets["items"], problems)
         doubt_numbers(frames, sheets, self.settings, given, place, problems)
+        doubt_targets(self, sheets["targets"], problems)
         warn_of_oddities(self, problems)
         self.warnings = problems.warnings
+
+    def _read_tables(self, sheets: Mapping[str, Sheet], problems: Problems) -> dict[str, pd.DataFrame]:
+        """Give the tables that can be read. One that cannot is reported once, and causes no error in another."""
+        present = self._sheets.keys() | problems.unreadable
+        frames: dict[str, pd.DataFrame] = {}
+        for name in _NAMES_FIRST:
+            table = TABLES[name]
+            sheet = sheets[name]
+            if name in problems.unreadable:
+                continue
+            if name not in present and is_needed(table, present):
+                problems.error(f"{name}: the table is missing. Give it, with the columns {table.needs}.")
+                problems.unreadable.add(name)
+                continue
+            known = _known_names(frames)
+            if problems.unreadable & _NAMES_ALONG_EDGES.get(name, set()) and may_be_a_matrix(sheet, table):
+                continue
+            frame = read_table(sheet, table, self.settings, self._settings_place, problems, known, sheets)
+            if frame is None:
+                problems.unreadable.add(name)
+            else:
+                frames[name] = frame
+        return frames
 
     def _of_items(self, rows: NDArray[np.int64]) -> Self:
         variant = super()._of_items(rows)
@@ -156,7 +197,7 @@ class Instance(InstanceData):
     def _all_customers(self, frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         """Customers are also known from lanes and by a location's name; the defaults hold for those too."""
         listed = _plain(frames["customers"]).set_index("customer")
-        names = pd.Index([*listed.index, *frames["lanes"]["to"], *self.locations["location"]], dtype="str")
+        names = pd.Index([*listed.index, *frames["lanes"]["to"], *self.locations["location"]], dtype=TEXT)
         customers = listed.reindex(names.unique().rename("customer"))
         customers = customers.fillna(self.locations.set_index("location")[["latitude", "longitude"]])
         for name, default in default_values(CUSTOMERS, self.settings, "", Problems()).items():
@@ -177,12 +218,21 @@ class Instance(InstanceData):
 
 def as_sheet(name: str, table: Any) -> Sheet:
     try:
-        cells = pd.DataFrame(table)
+        cells = own_copy(pd.DataFrame(table))
     except (TypeError, ValueError):
         raise InputError(f"{name}: a {type(table).__name__} is not a table. Give a DataFrame.") from None
     if any(level is not None and level not in cells.columns for level in cells.index.names):
         cells = cells.reset_index()
-    return Sheet(name, without_failures(cells) if name == "demand" else cells)
+    return Sheet(name, as_given(cells) if name == "demand" else cells)
+
+
+def _ignore_stocked_numbers(items: pd.DataFrame, sheet: Sheet, problems: Problems) -> None:
+    """Blank a column `stocked` that holds quantities or dates, since it says something else than yes or no."""
+    cells = items["stocked"].cat.categories
+    if len(cells) and all(cell[0].isdigit() for cell in cells) and not cells.isin(["0", "1"]).all():
+        place = f"{sheet.place}, column '{sheet.header('stocked')}'"
+        problems.warn(f"{place}: it holds numbers or dates, and is ignored. Write yes or no, or rename the column.")
+        items["stocked"] = items["stocked"].cat.set_categories(cells[:0])
 
 
 def _known_names(frames: Mapping[str, pd.DataFrame]) -> dict[str, set[str]]:
@@ -200,4 +250,4 @@ def _absent(table: Table) -> Sheet:
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
     """Names as plain text. Only `demand` and `history` are large enough to need them categorical."""
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
+    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), TEXT))

@@ -99,6 +99,14 @@ def _adds_up(cells: pd.DataFrame) -> bool:
     return bool((np.isclose(np.nansum(numbers[:-1], axis=0), numbers[-1], rtol=1e-3) & (numbers[-1] > 0)).any())
 
 
+def may_be_a_matrix(sheet: Sheet, table: Table) -> bool:
+    """Tell whether a table could be a matrix: its header names no column of the schema, other than in the corner."""
+    cells = sheet.cells.dropna(axis="columns", how="all")
+    named = claims(cells.columns, table)
+    is_side_only = all(places == [0] for places in named.values())
+    return bool(table.matrix) and len(cells.columns) > 1 and is_side_only
+
+
 def unfold_matrix(sheet: Sheet, table: Table, known: Known) -> None:
     """If one key runs along the header, make a row of each filled cell. Otherwise leave the sheet alone."""
     headers, cells = list(sheet.cells.columns), sheet.cells

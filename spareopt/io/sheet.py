@@ -107,6 +107,20 @@ class Sheet:
 
         problems.error_each(f"{self.place}, column '{self.header(column)}'", np.flatnonzero(rows), describe)
 
+    def reject_unreadable(
+        self, problems: Problems, rows: NDArray[np.bool_], column: str, complaint: str | Callable[[int], str]
+    ) -> None:
+        """Report cells that give no value, and note them so that later checks do not judge what stands in for one."""
+        self.reject(problems, rows, column, complaint)
+        if rows.any():
+            problems.unreadable_cells.setdefault((self.place, column), []).extend(self.cells.index[rows])
+
+    def is_read(self, problems: Problems, column: str) -> NDArray[np.bool_]:
+        """Tell which cells of a column were not reported as unreadable."""
+        if unreadable := problems.unreadable_cells.get((self.place, column)):
+            return ~self.cells.index.isin(unreadable)
+        return np.ones(len(self.cells), bool)
+
     def doubt(
         self,
         problems: Problems,

@@ -11,9 +11,11 @@ from spareopt.io.columns import read_table
 from spareopt.io.headers import claims
 from spareopt.io.sheet import Sheet
 from spareopt.model.checks import Checker
-from spareopt.model.errors import Problems, counted
+from spareopt.model.errors import Problems, counted, listing
 from spareopt.model.instance import InstanceData
+from spareopt.model.lives import is_replaced, successors
 from spareopt.model.schema import STOCK
+from spareopt.model.succession import with_successors
 from spareopt.model.supply import ONE_FOR_ONE, batch_conflicts
 
 _POLICY = {"reorder_point", "minimum", "maximum"}
@@ -70,9 +72,39 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
         ]
     problems.raise_if_any()
     up_to_maximum = spread(frame["maximum"].notna() & frame["order_quantity"].isna() & is_min_max) > 0
-    return StockFile(
-        spread(level), spread(quantity), spread(frame["stock"] if "stock" in named else level), up_to_maximum, notes
-    )
+    owned = frame["stock"] if "stock" in named else level
+    as_written = StockFile(spread(level), spread(quantity), spread(owned), up_to_maximum, notes)
+    return _with_successors(as_written, instance, sheet.place)
+
+
+def _with_successors(given: StockFile, instance: InstanceData, place: str) -> StockFile:
+    """Count a replaced part's units and levels as its successor's.
+
+    Where the successor has no level yet, it is also ordered as the replaced part was.
+    """
+    items = instance.items
+    replaced = is_replaced(items)
+    if not replaced.any():
+        return given
+    successor = successors(items)
+    quantities = given.quantities * ~replaced[:, None]
+    up_to_maximum = given.up_to_maximum & ~replaced[:, None]
+    has_conflict = np.any([is_bad for is_bad, _ in batch_conflicts(instance, 2)], axis=0)
+    is_open = (given.levels == 0) & ~has_conflict
+    old, location = np.nonzero(replaced[:, None] & (given.levels > 0) & is_open[successor])
+    quantities[successor[old], location] = given.quantities[old, location]
+    up_to_maximum[successor[old], location] = given.up_to_maximum[old, location]
+
+    notes = list(given.notes)
+    is_held = replaced & (given.levels + given.owned).any(axis=1)
+    if is_held.any():
+        notes.append(
+            f"{place}: it has {counted(int(given.owned[is_held].sum()), 'unit')} of replaced parts: "
+            f"{listing(items['item'][is_held])}. Their units and levels count as their successors'. Use them up "
+            "first, and order no more."
+        )
+    levels = with_successors(given.levels, items)
+    return StockFile(levels, quantities, with_successors(given.owned, items), up_to_maximum, notes)
 
 
 def _from_min_max(frame: pd.DataFrame, sheet: Sheet, problems: Problems) -> tuple[pd.Series, pd.Series]:

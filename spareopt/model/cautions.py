@@ -7,9 +7,12 @@ import pandas as pd
 
 from spareopt.model.errors import Problems, counted, listing, suggestion
 from spareopt.model.instance import InstanceData
+from spareopt.model.lives import is_planned, is_stocked
 from spareopt.model.network import is_covered, priority_list
 from spareopt.model.origin import Origin
+from spareopt.model.overrides import in_force
 from spareopt.model.schema import BUDGETS
+from spareopt.model.scopes import Scope
 
 
 def _demand_by(instance: InstanceData, column: str) -> pd.Series:
@@ -35,12 +38,17 @@ def check_needs(instance: InstanceData, origins: Mapping[str, Origin], problems:
             "fleet: it is missing or has no systems, and availability is asked for. Give fleet and structure."
         )
     if asked & set(BUDGETS):
-        unpriced = instance.items["price"].isna()
+        unpriced = instance.items["price"].isna() & is_planned(instance.items)
         origins["items"].reject(problems, unpriced, "price", "leaves the investment unknown. Give a price.")
     if settings.stockout == "backorder":
         stranded = [name for name in asking["customer"] if not priority_list(instance.network, name)]
-        for name, table in (("demand", demand[: origins["demand"].rows]), ("fleet", instance.fleet)):
-            rows = table["customer"].isin(stranded) & ~table["customer"].duplicated()
+        asked_by = {
+            "demand": demand["customer"][: origins["demand"].rows],
+            "fleet": instance.fleet["customer"],
+            "overrides": instance.overrides["customer"].where(in_force(instance.overrides)),
+        }
+        for name, customers in asked_by.items():
+            rows = customers.isin(stranded) & ~customers.duplicated()
             origins[name].reject(problems, rows, "customer", "has no lane, so it would wait for ever. Add a lane.")
     else:
         waits = bool(asked & {"mean_wait", "backorders", "availability"}) | (asking["backorder_cost"] > 0)
@@ -59,7 +67,9 @@ def doubt_lead_times(frames: Mapping[str, pd.DataFrame], origin: Origin, problem
         return
     buying = locations["location"][locations["supplier"].isna()]
     given = exceptions["item"][exceptions["lead_time"].notna() & exceptions["location"].isin(buying)].value_counts()
-    is_blank &= items["item"].isin(frames["demand"]["item"][frames["demand"]["rate"] > 0].unique())
+    asked = frames["demand"]["item"][frames["demand"]["rate"] > 0].unique()
+    is_blank &= items["item"].isin([*asked, *frames["overrides"]["item"], *items["replaced_by"]])
+    is_blank &= is_planned(items)
     is_blank &= ~items["item"].isin(given.index[given == len(buying)])
 
     def complaint(row: int) -> str:
@@ -67,6 +77,17 @@ def doubt_lead_times(frames: Mapping[str, pd.DataFrame], origin: Origin, problem
         return f"leaves {name!r} only a location's lead time, though other items have their own. Give it; 0 is allowed."
 
     origin.doubt(problems, is_blank, "lead_time", complaint)
+
+
+def doubt_targets(instance: InstanceData, origin: Origin, problems: Problems) -> None:
+    """Name the targets that are only for parts that are not stocked, since any plan would seem to meet them."""
+    stocked = is_stocked(instance.items)
+    if stocked.all():
+        return
+    items = Scope(instance.items, "item")
+    is_moot = [not stocked[items.select(cell)].any() for cell in instance.targets["items"]]
+    complaint = "has no part that is stocked, so this target asks nothing. Remove it, or stock the part."
+    origin.doubt(problems, np.array(is_moot, bool), "items", complaint)
 
 
 def warn_of_oddities(instance: InstanceData, problems: Problems) -> None:
@@ -81,7 +102,9 @@ def warn_of_oddities(instance: InstanceData, problems: Problems) -> None:
             f"Their demand, {by_customer[unreached].sum() / by_customer.sum():.1%} of all, {fate}."
         )
     demanded = _demand_by(instance, "item").to_numpy() > 0
-    if idle := items["item"][~demanded].tolist():
+    # A rate of 0 that was estimated from a history is no oversight, and the review gives its reason.
+    is_estimated = items["item"].isin(instance.demand["item"]) & (len(instance.history) > 0)
+    if idle := items["item"][~demanded & ~is_estimated & is_planned(items)].tolist():
         problems.warn(f"No demand for {counted(len(idle), 'item')}: {listing(idle)}. They get the minimum stock.")
     free = items["item"][demanded & (instance.stocking.holding_cost == 0).any(axis=1)].tolist()
     if free and settings.objective == "cost":

@@ -1,15 +1,20 @@
 """Checks across rows and tables: keys, names, supply, and what a target needs to mean something."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spareopt.model.errors import Problems, listing, suggestion
+from spareopt.model.frames import TEXT
+from spareopt.model.lives import yes_or_no
 from spareopt.model.origin import Origin
+from spareopt.model.overrides import in_force
 from spareopt.model.schema import BUDGETS, EACH, MEASURES, STOCK, TABLES, Table
+from spareopt.model.scopes import group_of_each
 from spareopt.model.settings import Settings
 
 
@@ -42,9 +47,13 @@ class Checker:
             self._supply()
         if "item_locations" in self.frames:
             rows = self.frames["item_locations"]
-            crossed = rows["min_stock"] > rows["max_stock"]
+            crossed = (rows["min_stock"] > rows["max_stock"]) & self._is_read("item_locations", "max_stock")
             self._reject("item_locations", crossed, "min_stock", "is above max_stock. Lower it, or raise that.")
         self._fleet(items, customers)
+        if "items" in self.frames:
+            self._lives(items)
+        if "overrides" in self.frames:
+            self._overrides(items, customers)
         if "targets" in self.frames:
             self._targets(items, customers)
 
@@ -53,8 +62,12 @@ class Checker:
         self._known("stock", "item", items, "items")
         self._known("stock", "location", locations, "locations")
 
-    def _reject(self, table: str, rows: pd.Series, column: str, complaint: str) -> None:
-        self.origins[table].reject(self.problems, rows, column, complaint)
+    def _reject(self, table: str, rows: pd.Series, column: str, complaint: str | Callable[[int], str]) -> None:
+        """Report the marked cells of a column, except those that were reported as unreadable."""
+        self.origins[table].reject(self.problems, rows & self._is_read(table, column), column, complaint)
+
+    def _is_read(self, table: str, column: str) -> NDArray[np.bool_]:
+        return self.origins[table].is_read(self.problems, column)
 
     def _names(self, table: str, column: str) -> pd.Index | None:
         return self.frames[table][column].cat.categories if table in self.frames else None
@@ -63,7 +76,7 @@ class Checker:
         names = [self._names("customers", "customer"), self._names("lanes", "to"), locations]
         if any(index is None for index in names):
             return None
-        return pd.Index([name for index in names if index is not None for name in index], dtype="str").unique()
+        return pd.Index([name for index in names if index is not None for name in index], dtype=TEXT).unique()
 
     def _unique(self, table: Table) -> None:
         frame, origin = self.frames[table.name], self.origins[table.name]
@@ -83,7 +96,9 @@ class Checker:
 
         origin.reject(self.problems, pd.Series(keys).duplicated() & named, table.key[0], complaint)
 
-    def _known(self, table: str, column: str, known: pd.Index | None, source: str) -> None:
+    def _known(
+        self, table: str, column: str, known: pd.Index | None, source: str, rows: pd.Series | bool = True
+    ) -> None:
         if table not in self.frames or known is None:
             return
         names = self.frames[table][column]
@@ -91,7 +106,7 @@ class Checker:
         def complaint(row: int) -> str:
             return f"is not in {source}.{suggestion(names.iloc[row], known)} Correct the name, or add it there."
 
-        self.origins[table].reject(self.problems, names.notna() & ~names.isin(known), column, complaint)
+        self._reject(table, names.notna() & ~names.isin(known) & rows, column, complaint)
 
     def _supply(self) -> None:
         locations = self.frames["locations"]
@@ -101,6 +116,76 @@ class Checker:
             rows = locations["location"] == min(cycle)
             path = " -> ".join([*cycle, cycle[0]])
             self._reject("locations", rows, "supplier", f"closes a supply cycle: {path}. Blank one supplier in it.")
+
+    def _lives(self, names: pd.Index | None) -> None:
+        """Check that every chain of replacements ends in a known item, and that `stocked` is a yes or a no."""
+        items = self.frames["items"]
+        self._known("items", "replaced_by", names, "items")
+        replaced = items.dropna(subset=["item", "replaced_by"])
+        chains = nx.DiGraph(zip(replaced["item"], replaced["replaced_by"], strict=True))
+        circles = {min(circle): circle for circle in nx.simple_cycles(chains)}
+
+        def complaint(row: int) -> str:
+            circle = circles[items["item"].iloc[row]]
+            path = " -> ".join([*circle, circle[0]])
+            return f"closes a circle of replacements: {path}. Blank it for the part that is bought today."
+
+        self.origins["items"].reject(self.problems, items["item"].isin(list(circles)), "replaced_by", complaint)
+        unclear = [cell for cell in items["stocked"].cat.categories if yes_or_no(cell) is None]
+        self._reject("items", items["stocked"].isin(unclear), "stocked", "is neither yes nor no. Write one of those.")
+
+    def _overrides(self, items: pd.Index | None, customers: pd.Index | None) -> None:
+        """Check the rows that are in force. One that has expired is only named."""
+        rows = self.frames["overrides"]
+        origin = self.origins["overrides"]
+        applies = in_force(rows)
+
+        def expired(row: int) -> str:
+            return f"has passed, so the override of {rows['item'].iloc[row]!r} is not applied. Extend it, or remove it."
+
+        origin.doubt(self.problems, ~applies, "until", expired)
+        self._known("overrides", "item", items, "items", applies)
+        self._known("overrides", "like", items, "items", applies)
+        self._known("overrides", "customer", customers, "customers, lanes or locations", applies)
+        is_empty = rows[["rate", "variance", "like"]].isna().all(axis="columns")
+        self._reject("overrides", applies & is_empty, "rate", "overrides nothing. Give a rate, a variance or a like.")
+        varies = (rows["rate"] == 0) & (rows["variance"] > 0) & self._is_read("overrides", "rate")
+        self._reject("overrides", applies & varies, "variance", "cannot go with a rate of 0. Blank it, or give a rate.")
+        is_itself = rows["like"].notna() & (rows["like"].astype(object) == rows["item"].astype(object))
+        self._reject("overrides", applies & is_itself, "like", "is the item itself. Name another, or blank it.")
+
+        keys = rows.groupby(["item", "customer"], observed=True, dropna=False).ngroup().where(applies)
+
+        def twice(row: int) -> str:
+            first = origin.row_number(int(np.argmax(keys == keys.iloc[row])))
+            customer = rows["customer"].iloc[row]
+            whom = "all customers" if pd.isna(customer) else repr(customer)
+            return f"is a duplicate: row {first} overrides it for {whom} too. Keep one row, or merge them."
+
+        origin.reject(self.problems, applies & keys.duplicated() & rows["item"].notna(), "item", twice)
+        if "items" in self.frames:
+            replaced = self.frames["items"].dropna(subset="replaced_by")
+            successor = dict(zip(replaced["item"], replaced["replaced_by"], strict=True))
+
+            def is_gone(row: int) -> str:
+                name = successor[rows["item"].iloc[row]]
+                return f"is replaced by {name!r}, which has its demand. Give the override for the successor."
+
+            origin.reject(self.problems, applies & rows["item"].isin(list(successor)), "item", is_gone)
+
+    def _each_in(self, table: str, names: pd.Index, groups: pd.Index) -> list[str]:
+        """Check the cells `each in GROUP` of a column of the targets, and give them."""
+        chosen = self.frames["targets"][table]
+        cells = [cell for cell in chosen.cat.categories if cell not in names and cell not in groups]
+        wanted = {cell: group for cell in cells if (group := group_of_each(cell))}
+
+        def complaint(row: int) -> str:
+            hint = suggestion(wanted[chosen.iloc[row]], groups)
+            return f"names no group of {table}.{hint} Correct the name, or give that group to some in {table}."
+
+        unknown = [cell for cell, group in wanted.items() if group not in groups]
+        self.origins["targets"].reject(self.problems, chosen.isin(unknown), table, complaint)
+        return list(wanted)
 
     def _fleet(self, items: pd.Index | None, customers: pd.Index | None) -> None:
         self._known("fleet", "customer", customers, "customers, lanes or locations")
@@ -141,6 +226,7 @@ class Checker:
                 groups = groups.union([str(default)])
             chosen = targets[table]
             each = [name for name in chosen.cat.categories if name.casefold() == EACH]
+            each += self._each_in(table, names, groups)
             self._known("targets", table, pd.Index([*names, *groups, *each, EACH]), f"{table} or their groups")
             twice = chosen.isin(names) & chosen.isin(groups)
             members, group = (self.frames[table][column].astype(object) for column in (table[:-1], "group"))

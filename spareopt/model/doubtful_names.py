@@ -7,6 +7,7 @@ import pandas as pd
 
 from spareopt.model.errors import Problems, suggestion
 from spareopt.model.origin import Origin
+from spareopt.model.scopes import group_of_each
 from spareopt.model.similar_names import near_duplicates
 
 _TERMS = ("time_limit", "backorder_cost", "emergency_cost", "emergency_cost_per_kg", "emergency_time")
@@ -53,7 +54,7 @@ def _near_names(
 def _idle_customers(frames: Frames, origins: Mapping[str, Origin], has_geography: bool, problems: Problems) -> set[str]:
     """Those that `demand` never mentions. A rate of 0 says that it is meant. Returns the names that were doubted."""
     customers, lanes, targets = frames["customers"], frames["lanes"], frames["targets"]
-    asking = {name for table in ("demand", "fleet") for name in _names(frames[table]["customer"])}
+    asking = {name for table in ("demand", "fleet", "overrides") for name in _names(frames[table]["customer"])}
     listed = set(_names(customers["customer"]))
     locations = _names(frames["locations"]["location"])
     is_idle = ~customers["customer"].isin(asking)
@@ -62,7 +63,8 @@ def _idle_customers(frames: Frames, origins: Mapping[str, Origin], has_geography
     for term in _TERMS:
         is_bound |= origins["customers"].is_filled(term)
     if not has_geography and is_idle.mean() <= _FEW_IDLE:
-        is_bound |= customers["group"].isin(_names(targets["customers"]))
+        scopes = _names(targets["customers"])
+        is_bound |= customers["group"].isin([*scopes, *filter(None, map(group_of_each, scopes))])
     if len(customers) <= _FEW_CUSTOMERS:
         is_bound |= ~customers["customer"].isin(locations)
 

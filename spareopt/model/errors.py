@@ -23,11 +23,12 @@ class Infeasible(Exception):
     """No plan was found that meets the targets.
 
     `targets` has one dictionary for each target that is missed, with the `best` value that can be
-    had and the `reason`.
+    had and the `reason`. `is_proven` says that no such plan exists. Otherwise the search has only failed to find one.
     """
 
-    def __init__(self, message: str, targets: Sequence[dict[str, Any]] = ()) -> None:
+    def __init__(self, message: str, targets: Sequence[dict[str, Any]] = (), *, is_proven: bool = False) -> None:
         super().__init__(message)
+        self.is_proven = is_proven
         self.targets = list(targets)
 
 
@@ -38,6 +39,8 @@ class Problems:
         self.errors: list[str] = []
         self.warnings: list[str] = []
         self.unreadable: set[str] = set()  # tables that were reported whole, and are not checked further
+        # Likewise for single cells: their row numbers, by the table's place and the column.
+        self.unreadable_cells: dict[tuple[str, str], list[Any]] = {}
 
     def error(self, message: str) -> None:
         self.errors.append(message)

@@ -28,6 +28,7 @@ class InstanceData:
     targets: pd.DataFrame
     fleet: pd.DataFrame
     structure: pd.DataFrame
+    overrides: pd.DataFrame
     installed_base: pd.DataFrame
     network: nx.DiGraph
     stocking: Stocking

@@ -6,8 +6,10 @@ import numpy as np
 
 from spareopt.model.errors import Problems
 from spareopt.model.instance import InstanceData
+from spareopt.model.lives import successors
 from spareopt.model.lumps import order_sizes
 from spareopt.model.origin import Origin
+from spareopt.model.overrides import in_force
 
 MOST_BYTES = 2**30  # in a file
 MOST_ROWS = 20_000_000  # in a table
@@ -40,10 +42,25 @@ def check_loads(instance: InstanceData, origins: Mapping[str, Origin], problems:
     demand, lead_time, origin = instance.demand, instance.stocking.lead_time, origins["demand"]
     item, rate = demand["item"].cat.codes.to_numpy(), demand["rate"].to_numpy()
     load = np.bincount(item, rate, len(lead_time)) * lead_time.max(axis=1)
-    failing = instance.structure["item"].isin(instance.items["item"][load > MOST_LOAD])
+    largest_order = np.zeros(len(load))
+    np.maximum.at(largest_order, item, order_sizes(demand))
+    successor = successors(instance.items)
+    names = instance.items["item"]
+    too_large = names[load[successor] > MOST_LOAD]
+    failing = instance.structure["item"].isin(too_large)
     too_often = f"helps to put over {MOST_LOAD:,} units on order in a lead time, which is the limit. Check its unit."
     origins["structure"].reject(problems, failing & instance.structure["mtbf"].notna(), "mtbf", too_often)
-    demand, item = demand[: origin.rows], item[: origin.rows]  # the other rows come from the fleet
+    too_lumpy = f"is over {2 * MOST_ORDER_SIZE:,} times the rate. Check its unit, or count the part in packs."
+    overridden = instance.overrides["item"].where(in_force(instance.overrides))
+    origins["overrides"].reject(problems, overridden.isin(too_large), "rate", too_often)
+    is_lumpy = overridden.isin(names[largest_order > MOST_ORDER_SIZE])
+    origins["overrides"].reject(problems, is_lumpy & instance.overrides["variance"].notna(), "variance", too_lumpy)
+
+    demand = demand[: origin.rows]  # the other rows come from the fleet, replaced parts and overrides
+    item = successor[item[: origin.rows]]
+    if "given_rate" in demand:
+        demand = demand.assign(rate=demand["given_rate"], variance=demand["given_variance"])
+        load[names.isin(overridden)] = 0.0  # those were named above
     largest = np.zeros(len(demand), bool)
     if (load > MOST_LOAD).any():
         largest[demand["rate"].groupby(item).idxmax()] = True
@@ -55,5 +72,5 @@ def check_loads(instance: InstanceData, origins: Mapping[str, Origin], problems:
         )
 
     origin.reject(problems, largest & (load[item] > MOST_LOAD), "rate", complaint)
-    too_lumpy = f"is over {2 * MOST_ORDER_SIZE:,} times the rate. Check its unit, or count the part in packs."
-    origin.reject(problems, order_sizes(demand) > MOST_ORDER_SIZE, "variance", too_lumpy)
+    is_too_lumpy = (order_sizes(demand) > MOST_ORDER_SIZE) & (largest_order[item] > MOST_ORDER_SIZE)
+    origin.reject(problems, is_too_lumpy, "variance", too_lumpy)

@@ -80,8 +80,12 @@ def is_covered(network: nx.DiGraph, customer: str) -> bool:
 
 def suppliers_of(network: nx.DiGraph, location: str) -> list[str]:
     """Its supplier, that one's, and so on to the top."""
+    suppliers = []
     supplier = network.nodes[location].get("supplier")
-    return [] if supplier is None else [supplier, *suppliers_of(network, supplier)]
+    while supplier is not None:
+        suppliers.append(supplier)
+        supplier = network.nodes[supplier].get("supplier")
+    return suppliers
 
 
 def components(network: nx.DiGraph, customers: list[str]) -> list[set[str]]:

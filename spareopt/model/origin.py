@@ -22,6 +22,9 @@ class Origin(Protocol):
     def is_filled(self, column: str) -> Any:
         """Which rows have a cell of their own there, and not a default."""
 
+    def is_read(self, problems: Problems, column: str) -> Any:
+        """Tell which cells of a column were not reported as unreadable. The others hold a stand-in."""
+
     def reject(self, problems: Problems, rows: Any, column: str, complaint: str | Callable[[int], str]) -> None:
         """Report the cells of one column in the marked rows, each with its value and the complaint."""
 

@@ -116,6 +116,16 @@ ITEMS = Table(
             synonyms="item description, part description, material description, desc, short text",
         ),
         *_SUPPLY,
+        Column(
+            "replaced_by",
+            Kind.NAME,
+            "The item that succeeds it. Its demand and its owned units count for that item, and it is never bought.",
+        ),
+        Column(
+            "stocked",
+            Kind.NAME,
+            "`no` for a part that is only bought on demand: it gets no stock, and counts in no target. Default `yes`.",
+        ),
     ),
     required=True,
     synonyms="parts, SKUs, materials, articles, item",
@@ -274,9 +284,41 @@ HISTORY = Table(
             True,
             synonyms=_QUANTITY,
         ),
+        Column(
+            "out_of_stock",
+            Kind.NUMBER,
+            "The share of the period in which demand could not be seen. Of several rows, the largest holds. Default 0.",
+            most=1,
+        ),
     ),
     synonyms="demand history",
     matrix=("item", "customer", "period", "quantity"),
+)
+OVERRIDES = Table(
+    "overrides",
+    "The planner's own figures, which win over `demand`. Each row needs a `rate`, a `variance` or a `like`.",
+    (),
+    (
+        _ITEM,
+        replace(_CUSTOMER, required=False, meaning="Blank: all together, shared among them as in `demand`."),
+        replace(DEMAND["rate"], required=False),
+        Column(
+            "variance",
+            Kind.PER_TIME,
+            "Of the demand in one time unit. Default: the same multiple of the rate as before.",
+        ),
+        Column(
+            "like",
+            Kind.NAME,
+            "An item whose demand it is expected to have. With a `rate`, that demand is scaled to it.",
+        ),
+        Column(
+            "until",
+            Kind.DATE,
+            "The last day on which the row applies. Default: no end.",
+            synonyms="valid until, valid to, end date, expires, expiry date",
+        ),
+    ),
 )
 TARGETS = Table(
     "targets",
@@ -298,7 +340,7 @@ TARGETS = Table(
         Column(
             "items",
             Kind.NAME,
-            "An item, a group, `each` for every single one, or blank for all together.",
+            "An item, a group, `each` or `each in GROUP` for every single one, or blank for all together.",
             synonyms="item, part, parts, SKU",
         ),
         Column("customers", Kind.NAME, "Likewise for customers.", synonyms="customer"),
@@ -337,7 +379,19 @@ STOCK = Table(
 
 TABLES = {
     table.name: table
-    for table in (ITEMS, LOCATIONS, DEMAND, CUSTOMERS, LANES, ITEM_LOCATIONS, HISTORY, TARGETS, FLEET, STRUCTURE)
+    for table in (
+        ITEMS,
+        LOCATIONS,
+        DEMAND,
+        CUSTOMERS,
+        LANES,
+        ITEM_LOCATIONS,
+        HISTORY,
+        TARGETS,
+        FLEET,
+        STRUCTURE,
+        OVERRIDES,
+    )
 }
 
 SHARES = ("fill_rate", "on_time")  # of the demand

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from spareopt.model.units import Kind, time_unit
 
 FORMAT = 1
+MOST_CAUTION = 100
 TimeUnit = Literal["hour", "day", "week", "month", "year"]
 
 
@@ -112,6 +113,12 @@ class Settings(_Section):
     )
     shut: Names = Field((), description="Locations to leave out, with their lanes. `design` chooses these.")
     leave_out: Names = Field((), description="Periods of the history that are not to be trusted, such as `1997-11`.")
+    caution: Number | None = Field(
+        None,
+        gt=0,
+        le=MOST_CAUTION,
+        description="How far `import` and `backtest` distrust their estimates. Default: by a trial.",
+    )
     date_order: Annotated[Literal["day_first", "month_first"] | None, Keyword] = Field(
         None, description="`day_first` or `month_first`, where a column's own dates do not tell."
     )

@@ -14,7 +14,7 @@ from typing import Any
 
 from numba import typeof
 
-from spareopt.numerics.cache import awaited, is_cached
+from spareopt.numerics.cache import awaited, is_saved_when_compiled
 from spareopt.numerics.compiling import collect_rarely, on_first_compilation
 
 Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that it will be given
@@ -26,9 +26,11 @@ def compiling_meanwhile(groups: Callable[[], list[list[Call]]]) -> Iterator[None
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
+        if not sys.executable or getattr(sys, "frozen", False):
+            return
         for calls in groups():
-            with suppress(OSError):
-                if sys.executable and not getattr(sys, "frozen", False) and all(is_cached(k) for k, _ in calls):
+            if all(is_saved_when_compiled(kernel) for kernel, _ in calls):
+                with suppress(OSError):
                     started.append(_process_for(calls))
 
     try:
@@ -52,9 +54,13 @@ def _process_for(calls: list[Call]) -> subprocess.Popen[bytes]:
 
 
 def python_command(function: Callable[..., None], *arguments: int) -> list[str]:
-    """Calls the function in a new interpreter that finds the same modules, and does not run the user's script again."""
+    """Build the command that calls a function in a new interpreter.
+
+    That interpreter finds the same modules, and does not run the user's script again.
+    """
     name = function.__name__
-    call = f"import sys; sys.path[:] = {sys.path!r}; from {function.__module__} import {name}; {name}(*{arguments})"
+    folders = [str(entry) for entry in sys.path if isinstance(entry, str)]  # imports skip others, such as a Path
+    call = f"import sys; sys.path[:] = {folders!r}; from {function.__module__} import {name}; {name}(*{arguments})"
     return [sys.executable, "-c", call]
 
 

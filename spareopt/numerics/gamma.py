@@ -7,6 +7,7 @@ import numpy as np
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined, subroutine
 from spareopt.numerics.elementary import exp, log, reciprocal
+from spareopt.numerics.series import check_length
 from spareopt.numerics.simd import WIDTH, Vector, Vectors, any_above, if_above, larger, smaller, vectors
 
 _SMALL = np.array([math.lgamma(max(units, 1)) for units in range(256)])
@@ -32,6 +33,7 @@ def tail(shape: Vector, events: Vector) -> Vector:
     term = total = reciprocal(larger(shape, events))
     count = 1.0
     while any_above(term, 1e-14 * total):
+        check_length(count)
         for _ in range(3):
             above = larger(shape - count, 0.0)
             term *= if_above(shape, events, events, above) * reciprocal(if_above(shape, events, shape + count, events))

@@ -14,7 +14,7 @@ from spareopt.optimize.infeasible import check_ranges, explain
 from spareopt.optimize.networks import BASELINES, NetworkSearch
 from spareopt.optimize.parameters import LINEARISATIONS, RELAXATION_SAMPLE
 from spareopt.optimize.problem import Clock, Master, NoPlan
-from spareopt.optimize.solution import Answer
+from spareopt.optimize.solution import Answer, Nearest
 from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
 
@@ -42,8 +42,8 @@ class Search(Protocol):
     def quantities(self) -> Floats:
         """[item, location]: the best order quantities at the prices of a relaxation. Raises `NoPlan`."""
 
-    def nearest(self, weights: Floats, limits: Floats) -> Floats:
-        """The totals of the plan that is best if these weights of the rows are the objective. Raises `NoPlan`."""
+    def nearest(self, weights: Floats, limits: Floats) -> Nearest:
+        """The plan that is best if these weights of the rows are the objective. Raises `NoPlan`."""
 
     def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
         """The levels for each of the limits, which go from loose to tight. None where no plan was found."""
@@ -101,16 +101,18 @@ def prepared_search(
     return search
 
 
-def lower_bound(catalogue: Catalogue, evaluator: Evaluator, workers: Workers) -> float | None:
+def lower_bound(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clock: Clock) -> float | None:
     """On the objective of any plan that meets the targets in the true system. Raises `NoPlan`."""
     model_rows = catalogue.model_rows
-    if catalogue.free_quantities.any() or model_rows.maximises or model_rows.counts_purchases:
+    if catalogue.free_quantities.any() or model_rows.counts_purchases:
         return None
     if (rows := model_rows.availability) is not None and model_rows.has_means:
+        if model_rows.is_availability[0]:
+            return None
         if (relaxed := rows.relaxed(model_rows.table["value"].to_numpy()[rows.rows])) is None:
             return None
         catalogue = catalogue.with_availability(relaxed)
-    return search_for(catalogue, "milp", evaluator, workers, Clock()).bound()
+    return search_for(catalogue, "milp", evaluator, workers, clock).bound()
 
 
 def optimise(
@@ -127,12 +129,14 @@ def optimise(
     search = prepared_search(catalogue, method, evaluator, workers, clock, master)
     if isinstance(search, NetworkSearch):
         search.problem.is_long, search.problem.keeps_limits = is_long, True
-    check_ranges(search.catalogue, search.catalogue.model_rows.limit, search.best())
+    check_ranges(search.catalogue, evaluator, search.catalogue.model_rows.limit, search.best())
     try:
         answer = search.solve(seed)
     except NoPlan as failure:
-        raise explain(search.catalogue.model_rows, failure.rows, method, search.nearest) from None
+        raise explain(search.catalogue, failure.rows, method, search.nearest) from None
     if not catalogue.is_restricted:
         return answer
     is_bounded = method == "milp" and master is not None and catalogue.model_rows.added is None
-    return answer._replace(gap=None, bound=lower_bound(catalogue, evaluator, workers) if is_bounded else None)
+    has_time = clock.left_in_all() > 0
+    bound = lower_bound(catalogue, evaluator, workers, clock) if is_bounded and has_time else None
+    return answer._replace(gap=None, bound=bound)

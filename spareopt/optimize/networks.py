@@ -1,14 +1,15 @@
 """The search for any network: a subproblem for each item, priced by local search, and a plan that is verified."""
 
+import time
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from spareopt.evaluators.registry import MOST_STATES, Evaluator, chain_states, too_large
-from spareopt.evaluators.scope import is_tree, lumps
+from spareopt.evaluators.scope import lumps
 from spareopt.model.instance import InstanceData
-from spareopt.model.schema import EACH
+from spareopt.model.scopes import Scope
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.baselines.enumeration import solve_by_enumeration
 from spareopt.optimize.baselines.greedy import solve_greedy
@@ -27,14 +28,16 @@ from spareopt.optimize.parameters import (
     RELAXATION_SAMPLE,
 )
 from spareopt.optimize.performance import mean_waits
-from spareopt.optimize.problem import Clock, Master, Problem
+from spareopt.optimize.pricing.tree import can_price_tree
+from spareopt.optimize.problem import Clock, Master, OutOfTime, Problem
 from spareopt.optimize.quantities import in_networks
 from spareopt.optimize.ranges import RowRanges, guess_prices, row_ranges, sample_of
-from spareopt.optimize.solution import Answer, Solution
+from spareopt.optimize.solution import Answer, Nearest, Solution
 from spareopt.optimize.trees import solve_trees
 from spareopt.optimize.verification.confirmation import OutOfSampleTest
 from spareopt.optimize.verification.measurement import Measurement
 from spareopt.optimize.verification.repair import BaselineRepair, confirmed
+from spareopt.optimize.verification.timing import Timing
 from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.network import is_classical
@@ -50,6 +53,7 @@ class NetworkSearch:
         most = 0 if _keeps_items_whole(catalogue.instance, method) else MOST_SPLIT_SUBPROBLEMS
         self.catalogue, self._method = catalogue, method
         self.problem = replace(problem_of(catalogue.by_component(most), evaluator, workers, clock), master=master)
+        self.problem.seeks_proof = not catalogue.is_restricted
 
     @cached_property
     def _ranges(self) -> RowRanges:
@@ -74,10 +78,12 @@ class NetworkSearch:
         elif measurement is None:
             solution = BASELINES[self._method](problem)
         else:
-            solution = confirmed(problem, BaselineRepair(problem, BASELINES[self._method]), measurement)
+            # A baseline has no margin to fall back on. So its runs are shortened to fit, but never left out.
+            measurement = replace(Timing(problem, measurement).measurement(), deadline=np.inf)
+            repair = BaselineRepair(problem, BASELINES[self._method])
+            solution = confirmed(repair, OutOfSampleTest(problem, measurement))
         needs_bound = self._method == "milp" and not self._is_bounded(solution) and not catalogue.is_restricted
-        has_time = not clock.stopped_early or BOUND_PASSES * clock.per_pass <= MOST_BOUND_SHARE * clock.limit
-        bound = self.bound(solution.prices) if needs_bound and has_time else None
+        bound = self.bound(solution.prices) if needs_bound else None
         levels = catalogue.levels(problem.subproblems, solution.stocks)
         answer = Answer(catalogue, levels, solution.gap, solution.confirmation, problem.flags, bound, solution.curves)
         is_by_item = len(problem.subproblems) == len(levels) and not catalogue.stocking.order_quantity.any()
@@ -86,7 +92,7 @@ class NetworkSearch:
     def _by_depot_levels(self, measurement: Measurement | None) -> Solution | None:
         problem = self.problem
         if not all(
-            is_tree(block.network) and problem.evaluator.is_exact(block.network) for block in problem.subproblems
+            can_price_tree(block.network) and problem.evaluator.is_exact(block.network) for block in problem.subproblems
         ):
             return None
         solution = solve_trees(problem, guess_prices(problem, self._ranges))
@@ -101,14 +107,26 @@ class NetworkSearch:
         )
 
     def bound(self, prices: Floats | None = None) -> float | None:
-        """Pooling is proven for classical networks and Poisson demand. A user's rows that reward stock are dropped."""
-        problem = self.problem
-        if problem.model_rows.maximises or problem.model_rows.counts_purchases or lumps(self.catalogue.instance):
+        return self._true_bound(self.problem, self._ranges, prices, self.catalogue.tie_break)
+
+    def _true_bound(self, problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float) -> float | None:
+        """Bound the objective in the true system, if there is the time and a proof.
+
+        Pooling is proven for classical networks and Poisson demand. A user's rows that reward stock are dropped.
+        """
+        clock = problem.clock
+        seconds = max(clock.left_in_all() - PASSES_TO_FINISH * clock.per_pass, MOST_BOUND_SHARE * clock.limit)
+        if seconds < BOUND_PASSES * clock.per_pass:
             return None
-        if not all(is_classical(block.network) or is_tree(block.network) for block in problem.subproblems):
+        if problem.model_rows.counts_purchases or lumps(self.catalogue.instance):
+            return None
+        if not all(is_classical(block.network) or can_price_tree(block.network) for block in problem.subproblems):
             return None
         relaxed = replace(problem, limits=np.where(problem.model_rows.rewards_stock, np.inf, problem.limits))
-        return lower_bound(relaxed, self._ranges, prices, self.catalogue.tie_break)
+        try:
+            return lower_bound(relaxed, ranges, prices, tie_break, time.time() + seconds)
+        except OutOfTime:
+            return None
 
     def quantities(self) -> Floats:
         problem = self.problem
@@ -137,12 +155,17 @@ class NetworkSearch:
         columns, master_lp = generation.solve_relaxation(limits)
         return chosen, generation, columns.point[master_lp.rounded if master_lp else columns.best(columns.objective)]
 
-    def nearest(self, weights: Floats, limits: Floats) -> Floats:
+    def nearest(self, weights: Floats, limits: Floats) -> Nearest:
         problem, master = self.problem, self.problem.master._replace(choose=None)
         aimed = replace(
             problem, subproblems=[_aimed(block, weights) for block in problem.subproblems], limits=limits, master=master
         )
-        return problem.totals(problem.values(solve_milp(aimed, row_ranges(aimed), None).stocks))
+        ranges = row_ranges(aimed)
+        solution = solve_milp(aimed, ranges, None)
+        totals = problem.totals(problem.values(solution.stocks))
+        if solution.gap is not None and self._is_bounded(solution):
+            return Nearest(totals, float(weights @ totals - solution.gap))
+        return Nearest(totals, self._true_bound(aimed, ranges, solution.prices, 0.0))
 
     def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
         self.problem = problem = replace(self.problem, limits=limits[0])
@@ -169,7 +192,8 @@ def problem_of(catalogue: Catalogue, evaluator: Evaluator, workers: Workers, clo
 def _keeps_items_whole(instance: InstanceData, method: str) -> bool:
     """A target for one item is best met as a local row, except by enumeration, whose work multiplies."""
     named = instance.targets["items"].dropna()
-    has_item_target = any(named.isin(instance.items["item"]) | (named.str.casefold() == EACH))
+    items = Scope(instance.items, "item")
+    has_item_target = any(named.isin(instance.items["item"])) or any(map(items.is_each, named))
     return method == "greedy" or (method == "milp" and (has_item_target or len(instance.items) == 1))
 
 

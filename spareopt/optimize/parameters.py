@@ -17,7 +17,9 @@ LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves n
 
 PASSES_TO_FINISH = 5.5  # are kept back for the master, the plan's own evaluation, and writing it
 HURRIED_PASSES = 2.0  # give every subproblem its first points
-BOUND_PASSES, MOST_BOUND_SHARE = 2.0, 0.05  # a stopped search spends at most that share of its limit on a bound
+BOUND_PASSES, MOST_BOUND_SHARE = 2.0, 0.05  # a bound gets that share of the limit even when the time is up
+QUANTITY_TIME_SHARE = 0.3  # of the time left, for choosing order quantities
+LEAST_SOLVER_SECONDS = 3.0  # for a model that a user has extended, even when the time is up
 
 # Column generation
 
@@ -74,6 +76,7 @@ TABLE_PROOF_SCOPE = (1_500, PROOF_GAP / 2, 2_000)  # beyond this, equal prices s
 
 MOST_ALTERNATIONS = 12  # of pricing and the knapsack problems; a few usually close the gap
 PRICE_DAMPING = (0.8, 0.3)  # the power of a step in the first half of those and in the second, where prices would cycle
+MOST_TREE_VISITS = 1_000_000  # of one exact pricing, which grow exponentially with depth: about a tenth of a second
 MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound is left to column generation
 
 # The frontier

@@ -54,6 +54,20 @@ def evaluated(
     return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))
 
 
+def errors_of_misses(predicted: Performance, evaluator: Evaluator) -> Floats:
+    """Return by how much the evaluator may be off in each row of service that it puts beyond its limit."""
+    catalogue = predicted.catalogue
+    values = predicted.measures.by_row[:, MEAN]
+    is_missed = catalogue.model_rows.is_service & (values > catalogue.model_rows.limit)
+    shares = np.zeros(len(values))
+    if is_missed.any() and not (evaluator.is_built_in and StockPoints.of(catalogue)):
+        for subproblem in catalogue:
+            rows = subproblem.rows[is_missed[subproblem.rows]]
+            if len(rows):
+                shares[rows] = np.maximum(shares[rows], evaluator.likely_error(subproblem.network))
+    return shares * values
+
+
 def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, workers: Workers) -> Floats:
     """[row of the demand], of a fleet whose levels are fixed. It is 0 for the other items."""
     jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), 1, item) for item in items[:, None]]
@@ -67,22 +81,27 @@ def _evaluate(evaluator: Evaluator, tolerance: float, subproblem: Subproblem, st
     return evaluator.outcome(subproblem.network, stock, tolerance)
 
 
-def simulated(instance: InstanceData, levels: Integers, demands: int, seed: int, workers: Workers) -> Performance:
+def simulated(
+    instance: InstanceData, levels: Integers, demands: int, seed: int, workers: Workers, purpose: int = SIMULATE
+) -> Performance:
     """Half of the demands are shared in proportion to rate, for the totals; half equally, for each item."""
     catalogue = Catalogue(instance, sharing="lists").fixed_at(levels)
     duration = demands / 2 / max(catalogue.demand.rate.sum(), 1e-300)
     each = demands / 2 / max(int(np.count_nonzero(np.diff(catalogue.demand.first))), 1)
-    measures, counts = _measure_all(catalogue, partial(_simulate, duration, each, seed), WIDTH, "Simulating", workers)
+    outcome_of = partial(_simulate, duration, each, seed, purpose)
+    measures, counts = _measure_all(catalogue, outcome_of, WIDTH, "Simulating", workers)
     return Performance(catalogue, levels, measures, demands=sum(counts))
 
 
-def _simulate(duration: float, each: float, seed: int, subproblem: Subproblem, stock: Integers) -> tuple[Floats, int]:
+def _simulate(
+    duration: float, each: float, seed: int, purpose: int, subproblem: Subproblem, stock: Integers
+) -> tuple[Floats, int]:
     size = (
         batch_size(subproblem.network, duration * demand_rate(subproblem.network) + each)
         if len(subproblem.network.steps)
         else 0
     )
-    return simulate_network(subproblem.network, stock, size, Stream(seed, SIMULATE, subproblem.item)), WIDTH * size
+    return simulate_network(subproblem.network, stock, size, Stream(seed, purpose, subproblem.item)), WIDTH * size
 
 
 def _measure_all(

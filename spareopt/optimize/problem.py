@@ -31,8 +31,10 @@ class Clock:
 
     def __init__(self, seconds: float | None = None, started: float | None = None) -> None:
         self.limit = np.inf if seconds is None else seconds
-        self._end = (time.perf_counter() if started is None else started) + self.limit
-        self.stopped_early, self.per_pass = False, 0.0
+        self._very_end = self._end = (time.perf_counter() if started is None else started) + self.limit
+        self.stopped_early = False
+        self.was_hurried = False  # a part of the work had used up its own share of the time
+        self.per_pass = 0.0
 
     @property
     def is_set(self) -> bool:
@@ -45,6 +47,18 @@ class Clock:
     def left(self) -> float:
         return self._end - time.perf_counter()
 
+    def left_in_all(self) -> float:
+        """Return the seconds until the limit itself, with those that were set aside."""
+        return self._very_end - time.perf_counter()
+
+    def deadline(self, share: float = 1.0) -> float:
+        """Return the `time.time()` at which this share of the time left is over. Rounded, so that alarms are shared."""
+        return round(time.time() + share * self.left(), 1)
+
+    def note(self) -> None:
+        """Record it if the time is up, after work that its own deadline may have cut short."""
+        self.is_up()
+
     def is_up(self, passes_to_come: float = 0.0) -> bool:
         self.stopped_early |= self.left() < passes_to_come * self.per_pass
         return self.stopped_early
@@ -54,8 +68,9 @@ class Master(NamedTuple):
     """How the master MILP is solved."""
 
     solver: str = "highs"
-    # For a model that a user has extended beyond its rows: from `Curves` to a column for each subproblem, or None.
-    choose: Callable[[Any], Integers | None] | None = None
+    # For a model that a user has extended beyond its rows: from `Curves` and the seconds that it may take, to a column
+    # for each subproblem, or None.
+    choose: Callable[[Any, float], Integers | None] | None = None
 
 
 @dataclass
@@ -70,6 +85,7 @@ class Problem:
     is_verified: bool = False
     is_long: bool = False  # search far longer, to see what the usual effort leaves
     keeps_limits: bool = False  # it will be solved under these limits only, and not along a frontier
+    seeks_proof: bool = True  # not where its rows leave out plans, since a proof would then be dropped
     flags: int = 0  # of all evaluations so far
 
     @cached_property
@@ -111,8 +127,12 @@ class Problem:
         return np.bincount(self._rows, np.concatenate(values), len(self.limits))
 
 
+class OutOfTime(Exception):
+    """The time limit leaves none for this work."""
+
+
 class NoPlan(Exception):
-    """A method could not meet these rows."""
+    """A method could not meet these rows. There are none where a user's own constraints are to blame."""
 
     def __init__(self, rows: Integers) -> None:
         self.rows = rows

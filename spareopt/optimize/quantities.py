@@ -6,6 +6,7 @@ A grid around the economic order quantity is searched, and then ever finer ones.
 catalogue tries every quantity near the best.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -23,16 +24,19 @@ from spareopt.optimize.parameters import (
     QUANTITY_PRICINGS,
     QUANTITY_SPAN,
     QUANTITY_TABLES,
+    QUANTITY_TIME_SHARE,
 )
 from spareopt.optimize.pricing.local_search import Effort
-from spareopt.optimize.problem import Problem
+from spareopt.optimize.problem import Clock, Problem
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.subproblem import Subproblem
 
 Value = Callable[[Integers, Integers], Floats]  # of pairs of a position and a quantity
 
 
-def grid_search(value: Value, start: Integers, least: Integers, most: Integers, trials: int) -> Integers:
+def grid_search(
+    value: Value, start: Integers, least: Integers, most: Integers, trials: int, deadline: float
+) -> Integers:
     """For arrays of independent choices. Each round tries so many quantities on either side of the best so far."""
     best, every, spans = start.copy(), np.arange(len(start)), [QUANTITY_SPAN]
     finest = FINEST_QUANTITY_STEP**trials if trials <= 2 else 1.001
@@ -40,6 +44,8 @@ def grid_search(value: Value, start: Integers, least: Integers, most: Integers, 
         spans.append(finer)
     score, steps = value(every, best), np.delete(np.arange(-trials, trials + 1), trials)
     for span in spans:
+        if time.time() > deadline:
+            break
         scaled = (best[:, None] * span ** (steps / trials)).round()
         is_first = span == QUANTITY_SPAN  # then small quantities reach as far as their neighbours do
         scaled = np.where(np.abs(scaled - best[:, None]) < np.abs(steps) * is_first, best[:, None] + steps, scaled)
@@ -56,7 +62,7 @@ def _trials(budget: float, choices: int) -> int:
     return int(np.clip(budget / max(choices, 1), 1, MOST_QUANTITY_TRIALS))
 
 
-def at_stock_points(table: LevelTable, prices: Floats, limits: Floats) -> Floats:
+def at_stock_points(table: LevelTable, prices: Floats, limits: Floats, clock: Clock) -> Floats:
     """[item, location], where locations are independent."""
     points, catalogue = table.points, table.points.catalogue
     free = np.flatnonzero(points.at(catalogue.free_quantities) & (points.rate > 0))
@@ -67,7 +73,10 @@ def at_stock_points(table: LevelTable, prices: Floats, limits: Floats) -> Floats
 
     quantities = catalogue.stocking.order_quantity.copy()
     if len(free):
-        found = grid_search(value, points.order_quantity[free], least, most, _trials(QUANTITY_TABLES, len(free)))
+        trials = _trials(QUANTITY_TABLES, len(free))
+        deadline = clock.deadline(QUANTITY_TIME_SHARE)
+        found = grid_search(value, points.order_quantity[free], least, most, trials, deadline)
+        clock.was_hurried |= time.time() > deadline
         quantities[points.item[free], points.location[free]] = found
     return quantities
 
@@ -76,7 +85,9 @@ def in_networks(catalogue: Catalogue, problem: Problem, prices: Floats) -> Float
     """[item, location]. The quantities of a subproblem move together, and in a small catalogue then one by one."""
     free, (least, most) = catalogue.free_quantities, catalogue.quantity_range
     trials = _trials(QUANTITY_PRICINGS, int(free.sum()))
-    effort, places, jobs = effort_for(problem)._replace(detours=0, restarts=0, keep=1), [], []
+    deadline = problem.clock.deadline(QUANTITY_TIME_SHARE)
+    effort = effort_for(problem)._replace(detours=0, restarts=0, keep=1, deadline=deadline)
+    places, jobs = [], []
     for subproblem, limits in zip(problem.subproblems, problem.local_limits, strict=True):
         sites = subproblem.network.sites
         place = subproblem.item, sites["location"]
@@ -88,6 +99,7 @@ def in_networks(catalogue: Catalogue, problem: Problem, prices: Floats) -> Float
     quantities = catalogue.stocking.order_quantity.copy()
     for place, found in zip(places, problem.workers.local.map("Choosing quantities", _in_network, jobs), strict=True):
         quantities[place] = np.where(free[place], found, quantities[place])
+    problem.clock.was_hurried |= time.time() > deadline
     return quantities
 
 
@@ -100,6 +112,8 @@ def _in_network(
     most: Integers,
     trials: int,
 ) -> Integers:
+    if time.time() > effort.deadline:
+        return quantities
     best, points = priced(quantities, np.empty((0, len(quantities)), np.int64), effort)
     for group in [chosen, *(chosen[:, None] if len(chosen) > 1 and trials > 1 else ())]:
         start, leader = quantities.copy(), group[[quantities[group].argmax()]]
@@ -116,7 +130,7 @@ def _in_network(
                 scores.append(score)
             return np.array(scores)
 
-        grid_search(value, start[leader], least[leader], most[leader], trials)
+        grid_search(value, start[leader], least[leader], most[leader], trials, effort.deadline)
     return quantities
 
 

@@ -27,3 +27,10 @@ class Answer(NamedTuple):
     bound: float | None  # on the objective in the true system
     curves: Callable[[], Curves] | None
     subproblems: Sequence[Subproblem] = ()  # the search's, if fixing the levels would change only their bounds
+
+
+class Nearest(NamedTuple):
+    """The plan that comes nearest to targets that were not met."""
+
+    totals: Floats  # [row]
+    bound: float | None  # on the weighted sum of those targets' rows, for any plan in the true system

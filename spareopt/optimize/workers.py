@@ -2,8 +2,9 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +14,8 @@ from spareopt.optimize.progress import task
 
 Result = TypeVar("Result")
 Job = tuple[Any, ...]
+
+_LONGEST_WAIT = 0.1  # seconds; on Windows, Ctrl-C is heard only between waits
 
 
 def usable_cores() -> int:
@@ -62,9 +65,16 @@ class Workers:
         return results
 
     def _run(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
-        """The calling thread only waits, so it hears Ctrl-C."""
+        """Yield the results of each chunk, in order. The calling thread only waits, so it hears Ctrl-C."""
+
+        def run_chunk(chunk: Sequence[Job]) -> list[Result]:
+            return [function(*job) for job in chunk]
+
         threads = ThreadPoolExecutor(self.count)
         try:
-            yield from threads.map(lambda chunk: [function(*job) for job in chunk], chunks)
+            futures = deque(threads.submit(run_chunk, chunk) for chunk in chunks)
+            while futures:
+                if wait([futures[0]], _LONGEST_WAIT).done:
+                    yield futures.popleft().result()
         finally:
             threads.shutdown(wait=False, cancel_futures=True)

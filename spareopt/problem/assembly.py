@@ -8,6 +8,7 @@ import numpy as np
 from spareopt.model.stocking import Stocking
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine
+from spareopt.numerics.series import check_length
 from spareopt.problem.network import (
     BOUGHT,
     KINDS,
@@ -116,13 +117,11 @@ def _sites(
 ) -> tuple[Records, Integers]:
     """Only locations that are asked, or must hold stock, become sites."""
     site_at, count = np.empty(len(asked), np.int64), 0
-    supplies = np.zeros(len(asked), np.bool_)
     for location in topology.upward:
         depot, sent_on = topology.supplier[location], 1 - stocking.other_share[item, location]
         if depot >= 0:
             asked[depot] += asked[location] * sent_on
             at_home[depot] += at_home[location] * sent_on
-            supplies[depot] |= asked[location] * sent_on > 0
     for location in range(len(asked)):
         active = asked[location] > 0 or stocking.min_stock[item, location] > 0
         site_at[location] = count if active and topology.part[location] == part else -1
@@ -138,7 +137,7 @@ def _sites(
         site.lead_time, site.hold_back = (stocking.lead_time[item, location], stocking.hold_back[item, location])
         site.usual_time = stocking.usual_time[item, location]
         site.order_quantity = max(stocking.order_quantity[item, location] * is_asked, 1)
-        site.idles = is_asked and not supplies[location] and not (backorder and at_home[location] > 0)
+        site.idles = is_asked and not (backorder and at_home[location] > 0)
         site.low = max(stocking.min_stock[item, location], site.order_quantity - 1)
         site.idles &= stocking.min_stock[item, location] == 0
         site.home_load, site.load = at_home[location] * site.lead_time, asked[location]
@@ -176,6 +175,7 @@ def _ample(load: float, order_size: float, rarest: float) -> int:
     stock = int(load) + 1
     chance = math.exp(stock * math.log(load) - load - math.lgamma(stock + 1))
     while chance > rarest * (1 - load / (stock + 1)):  # a geometric series bounds the tail
+        check_length(stock - load)
         stock += 1
         chance *= load / stock
     return stock

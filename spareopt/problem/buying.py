@@ -5,17 +5,17 @@ site that gives up r units per time places  r (1 - m^Q) / Q  orders.
 """
 
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine_no_alloc
-from spareopt.numerics.simd import Vector, Vectors, if_above, larger, vector
+from spareopt.numerics.simd import Vector, Vectors, larger, vector
+from spareopt.problem.idle import empty_idle_sites
 from spareopt.problem.network import BOUGHT, ORDERS, SERVED, STOCK, UNSERVED, ItemNetwork
 
 
 @subroutine_no_alloc
 def add_buying(network: ItemNetwork, shares: Vectors) -> None:
-    """Also sets the stock of an idle site to 0."""
+    """Complete an outcome with what is bought and ordered. An idle site keeps nothing."""
+    empty_idle_sites(network, shares)
     units = vector(0.0)
-    for index, site in enumerate(network.sites):
-        if site.idles and site.order_quantity > 1:
-            shares[STOCK, index] = if_above(shares[STOCK, index], site.order_quantity - 1, shares[STOCK, index], 0.0)
+    for index in range(len(network.sites)):
         units += shares[STOCK, index]
     shares[BOUGHT, 0] = larger(units - network.owned, 0.0)
     if network.counts_orders:

@@ -15,7 +15,8 @@ from spareopt.model.schema import LARGEST_STOCK
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.problem.assembly import Demand, Topology, assemble
 from spareopt.problem.availability import AvailabilityRows, Installed
-from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, kept_stock, outcome_width
+from spareopt.problem.idle import kept_stock
+from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, outcome_width
 from spareopt.problem.routes import Sharing, build_routes
 from spareopt.problem.rows import AddedRows, StockConstraints, build_rows
 from spareopt.problem.subproblem import COEFFICIENT, Subproblem
@@ -126,7 +127,8 @@ class Catalogue:
             names = self.instance.items["item"].iloc[item], self.instance.locations["location"].iloc[location]
             raise Infeasible(
                 f"The stock of {names[0]!r} at {names[1]!r} must be at least {low[item, location]:g} and at most "
-                f"{high[item, location]:g}. Relax one of those bounds."
+                f"{high[item, location]:g}. Relax one of those bounds.",
+                is_proven=True,
             )
         bounded.stocking = stocking._replace(min_stock=low, max_stock=high)
         if constraints.names:

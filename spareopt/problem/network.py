@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import Floats, Records
 from spareopt.numerics.compiling import kernel, kernel_with_gil
 from spareopt.numerics.simd import WIDTH, aligned
 
@@ -26,7 +26,7 @@ SITE = np.dtype(
         ("order_size", "f8"),  # the mean over the units that it is asked for, those of its own customers above all
         ("spread", "f8"),  # roughly the standard deviation of the units that one of those finds on order
         ("echelon", "i4"),  # how many suppliers lie above it
-        ("idles", "?"),  # at a reorder point of -1 it would never order, and so keeps nothing
+        ("idles", "?"),  # no customer waits for it, so it may keep nothing: see `idle.py`
         ("order_quantity", "i8"),
         ("usual_time", "f8"),  # of an order to its supplier, or to the outside
         ("other_share", "f8"),  # of its orders, which it repairs itself or, without a supplier, buys anew
@@ -133,9 +133,3 @@ def is_classical(network: ItemNetwork) -> bool:
 def kind_of(network: ItemNetwork) -> tuple[bool, bool, bool]:
     """Whether it is classical, is lumpy, and has a depot. Handing a network to a kernel takes longer than each test."""
     return is_classical(network), is_lumpy(network), has_depot(network)
-
-
-def kept_stock(network: ItemNetwork, stock: Integers) -> Integers:
-    """Levels [..., site], with 0 for a site that is idle at its level."""
-    sites = network.sites
-    return stock if is_classical(network) else stock * (~sites["idles"] | (stock >= sites["order_quantity"]))

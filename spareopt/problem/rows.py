@@ -4,7 +4,6 @@ Row 0 is the objective. Every other row has a limit. A share is kept as its shor
 most 0.05 late. Availability is kept as minus its logarithm; `availability.py` has those rows.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +14,9 @@ import pandas as pd
 from scipy import sparse
 
 from spareopt.model.instance import InstanceData
-from spareopt.model.schema import AT_LEAST, BUDGETS, EACH, SHARES, TARGETS
+from spareopt.model.lives import is_planned
+from spareopt.model.schema import AT_LEAST, BUDGETS, SHARES, TARGETS
+from spareopt.model.scopes import Scope
 from spareopt.numerics.arrays import Flags, Floats, Integers, concatenated_ranges
 from spareopt.problem.availability import AvailabilityRows
 from spareopt.problem.routes import COST, LATE, UNFILLED, WAIT
@@ -141,6 +142,10 @@ class ModelRows:
         return self.table["measure"].iloc[0] in AT_LEAST
 
     @property
+    def minimises_cost(self) -> bool:
+        return bool(self.table["measure"].iloc[0] == "cost")
+
+    @property
     def has_means(self) -> bool:
         """Of availability, which its rows only bound."""
         return self.availability is not None and not self.availability.is_exact
@@ -173,7 +178,9 @@ class ModelRows:
 
 def build_rows(instance: InstanceData, item: Integers, customer: Integers, rate: Floats) -> ModelRows:
     """The arrays describe the demand, sorted by item."""
-    items, customers = _Names(instance.items, "item"), _Names(instance.customers, "customer")
+    items = Scope(instance.items, "item")
+    customers = Scope(instance.customers, "customer")
+    may_have_stock = is_planned(instance.items)
     first = np.searchsorted(item, np.arange(len(instance.items) + 1))
     rows: list[tuple[Any, ...]] = []
     of_demand, of_item, of_location = (
@@ -185,7 +192,7 @@ def build_rows(instance: InstanceData, item: Integers, customer: Integers, rate:
     fleet, of_fleet = instance.fleet, _Entries(len(instance.fleet))
     operator = pd.Index(customers.names).get_indexer(pd.Index(fleet["customer"]))
     system, system_names = pd.factorize(fleet["system"])
-    systems = _Names(pd.DataFrame({"system": system_names, "group": None}), "system")
+    systems = Scope(pd.DataFrame({"system": system_names, "group": None}), "system")
 
     for target, measure, value, which_items, which_customers, which_systems in _asked(instance):
         chosen = items.select(which_items)
@@ -203,9 +210,14 @@ def build_rows(instance: InstanceData, item: Integers, customer: Integers, rate:
             ]
             continue
         if measure in BUDGETS:
-            parts, labels = items.parts(which_items, chosen)
+            parts = np.zeros_like(chosen)
+            labels = []
+            if items.is_each(which_items):
+                chosen = chosen[may_have_stock[chosen]]
+                parts = np.arange(len(chosen))
+                labels = [items.names[position] for position in chosen]
             of_item.add(chosen, len(rows) + parts)
-            rows += [(target, measure, value, name, None, None, None) for name in labels]
+            rows += [(target, measure, value, name, None, None, None) for name in labels or [which_items]]
             continue
         demand = concatenated_ranges(first[chosen], first[chosen + 1])
         if pd.notna(which_customers):
@@ -253,28 +265,6 @@ def limit_of(value: Any, is_share: Any) -> Floats:
 def _asked(instance: InstanceData) -> Iterator[tuple[Any, ...]]:
     yield -1, instance.settings.objective, np.nan, None, None, None
     yield from instance.targets.reindex(columns=TARGETS.names).itertuples(name=None)
-
-
-class _Names:
-    """What a cell of the `items`, `customers` or `systems` column of a target selects."""
-
-    def __init__(self, table: pd.DataFrame, column: str) -> None:
-        self.names = table[column].tolist()
-        self._selects = defaultdict(list)
-        for position, (name, group) in enumerate(zip(self.names, table["group"], strict=True)):
-            for key in {name, group}:
-                self._selects[key].append(position)
-
-    def _is_each(self, cell: Any) -> bool:
-        return pd.notna(cell) and cell.casefold() == EACH
-
-    def select(self, cell: Any) -> Integers:
-        everything = pd.isna(cell) or self._is_each(cell)
-        return np.arange(len(self.names)) if everything else np.array(self._selects[cell], np.int64)
-
-    def parts(self, cell: Any, positions: Integers) -> tuple[Integers, list[Any]]:
-        """The part of the target that each position belongs to, and the names of the parts."""
-        return (positions, self.names) if self._is_each(cell) else (np.zeros_like(positions), [cell])
 
 
 class _Entries:

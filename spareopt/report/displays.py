@@ -77,8 +77,8 @@ def targets(summary: Summary, most: int = MOST_ROWS) -> Display:
         if target["verified"] is not None:
             check = "Simulated" if summary["simulated_demands"] else "Exact"
             row[check] = measure(name, target["verified"], unit, target["half_width"])
-        rows.append(row | {"Met": "yes" if target["met"] else "NO"})
-    met = sum(target["met"] for target in entries)
+        rows.append(row | {"Met": {True: "yes", False: "NO", None: "too close"}[target["met"]]})
+    met = sum(bool(target["met"]) for target in entries)
     return Display(
         pd.DataFrame(rows), 2, f"The {most} tightest of {len(entries):,}; {met:,} are met." * (len(entries) > most)
     )

@@ -9,9 +9,19 @@ from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.units import HOURS
-from spareopt.report import displays, study_displays
+from spareopt.report import displays, lives, study_displays
 from spareopt.report.displays import Display, Summary, main_measure, money_per_time, promised_measure
-from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, headline, is_bound_loose, measure, scope, significant
+from spareopt.report.wording import (
+    LOOSE_BOUND,
+    amount,
+    has_gap,
+    headline,
+    is_bound_loose,
+    lasting,
+    measure,
+    scope,
+    significant,
+)
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -33,7 +43,7 @@ class Outline(NamedTuple):
 
 def outline(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
     studies = {"frontier": _frontier, "backtest": _backtest, "schedule": _schedule, "rebalance": _rebalance}
-    studies["explain"] = _explain
+    studies |= {"explain": _explain, "estimate": _estimate}
     return studies.get(summary["method"], _plan)(instance, summary, tables)
 
 
@@ -48,8 +58,11 @@ def _service(instance: InstanceData, service: Mapping[str, Any]) -> list[tuple[s
 def _plan(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
     figures = [("Cost", amount(summary["cost"]["total"]), money_per_time(instance))]
     units = f"{instance.settings.currency} in {counted(summary['units'], 'unit')}".strip()
-    stock = "Stock", f"{summary['units']:,}", "units"
-    figures.append(("Investment", amount(summary["investment"]), units) if summary["investment"] else stock)
+    cover = ""
+    if summary.get("cover") is not None:
+        cover = f", which cover {lasting(summary['cover'], summary['time_unit'])}"
+    stock = "Stock", f"{summary['units']:,}", f"units{cover}"
+    figures.append(("Investment", amount(summary["investment"]), units + cover) if summary["investment"] else stock)
     verdict, sections = headline(summary), []
     if summary["targets"]:
         sections.append(Section("Targets", (displays.targets(summary),), is_brief=True))
@@ -61,6 +74,8 @@ def _plan(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
         }
         lists["What to move"] = displays.moves(tables["moves"], displays.MOST_BRIEF_ROWS)
         sections[:0] = [Section(title, (own,), is_brief=True) for title, own in lists.items() if len(own.cells)]
+    if len((unstocked := lives.bought_on_demand(instance, tables["items"])).cells):
+        sections.append(Section("Bought on demand", (unstocked,), is_brief=True))
     if "systems" in tables:
         sections.append(Section("Availability", (displays.systems(tables["systems"]),)))
         sections.append(Section("What keeps systems down", (displays.downing_items(tables["items"]),), is_brief=True))
@@ -154,6 +169,11 @@ def _frontier(instance: InstanceData, summary: Summary, tables: Tables) -> Outli
     return Outline(verdict, figures, sections)
 
 
+def _estimate(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
+    verdict = "To plan on these estimates, put the table 'demand' in place of the instance's own."
+    return Outline(verdict, [("Expected", f"{summary['expected']:.1%}", "on real demand")], [])
+
+
 def _backtest(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
     units = counted(summary["replayed_units"], "unit")
     verdict = (
@@ -162,15 +182,18 @@ def _backtest(instance: InstanceData, summary: Summary, tables: Tables) -> Outli
     )
     if is_renewed := len(tables["replans"]) > 1:
         verdict += f" Planned again every {counted(summary['replan'], 'period')}; investment is the mean."
+    untested = " and ".join(f"'{table}'" for table in summary["not_tested"])
+    verdict += f" Demand is estimated anew from the history, so your edits to {untested} are not tested."
+    words, form = study_displays.backtest_measure(summary)
     figures = [
-        (name, f"{summary[key]['fill_rate']:.1%}", "fill rate")
+        (name, form(summary[key][summary["measure"]]), words)
         for name, key in (("Promised", "predicted"), ("Achieved", "replayed"))
     ]
     figures.append(("Investment", amount(summary["investment"]), f"in {counted(summary['units'], 'unit')}"))
     sections = [
         Section("Promised and achieved", (study_displays.backtest(summary),), "promise", True),
         Section("Against the usual methods", (study_displays.usual_methods(summary),), "comparison", True),
-        *[Section("Plan by plan", (study_displays.replans(tables["replans"]),))] * is_renewed,
+        *[Section("Plan by plan", (study_displays.replans(summary, tables["replans"]),))] * is_renewed,
     ]
     return Outline(
         verdict, figures, [*sections, Section("Where it fell short", (study_displays.misses(tables["items"]),))]

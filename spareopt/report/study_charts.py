@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 
 from spareopt.model.instance import InstanceData
-from spareopt.model.schema import AT_LEAST, BUDGETS
+from spareopt.model.schema import AT_LEAST, BUDGETS, SHARES
 from spareopt.model.units import HOURS
 from spareopt.report.canvas import (
     BLUE,
@@ -26,7 +26,7 @@ from spareopt.report.canvas import (
 )
 from spareopt.report.displays import main_measure, money_per_time, promised_measure
 from spareopt.report.outline import Tables
-from spareopt.report.study_displays import USUAL_METHODS
+from spareopt.report.study_displays import USUAL_METHODS, backtest_measure
 
 
 def _finish(axes: Any, title: str, across: str, is_share: bool = False) -> None:
@@ -128,15 +128,22 @@ def methods(table: pd.DataFrame) -> Chart:
 
 @styled
 def promise(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
+    """Draw the promised and the achieved service, beside the investment."""
     chart, (left, right) = canvas(2.2, 2, sharey=True, width_ratios=[3, 2])
+    words, form = backtest_measure(summary)
     plans = {"spareopt": summary, "plain Poisson": summary["poisson"]}
     for shift, key, name, colour in ((-0.19, "predicted", "promised", PALE), (0.19, "replayed", "achieved", BLUE)):
-        values = [plan[key]["fill_rate"] for plan in plans.values()]
+        values = [plan[key][summary["measure"]] for plan in plans.values()]
         bars = left.barh(np.arange(2) + shift, values, 0.36, color=colour, label=name)
-        left.bar_label(bars, [f"{value:.1%}" for value in values], padding=3, color=GREY)
+        left.bar_label(bars, [form(value) for value in values], padding=3, color=GREY)
     left.set_yticks(range(2), plans)
-    left.set(title="Fill rate", xlim=(0, 1.13), ylim=(1.6, -0.6))
-    left.xaxis.set_major_formatter(percents())
+    left.set(title=words.capitalize(), ylim=(1.6, -0.6))
+    if summary["measure"] in SHARES:
+        left.set_xlim(0, 1.13)
+        left.xaxis.set_major_formatter(percents())
+    else:
+        left.margins(x=0.3)
+        left.set_xticks([])
     right.barh(range(2), [plan["investment"] for plan in plans.values()], 0.5, color=GREY)
     right.set_title("Investment")
     right.xaxis.set_major_formatter(short_numbers())
@@ -146,27 +153,36 @@ def promise(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) 
 
 @styled
 def comparison(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    """Achieved fill rate against investment, around the plan. Each usual method is drawn in its best variant."""
-    (chart, axes), table = canvas(3.8), tables["comparison"]
-    fill_rate, investment = summary["replayed"]["fill_rate"], summary["investment"]
-    for (method, best), colour in zip(summary["usual_methods"].items(), (ORANGE, GREEN, GREY), strict=False):
+    """Draw the achieved service against investment, around the plan. Each usual method is in its best variant."""
+    chart, axes = canvas(3.8)
+    table = tables["comparison"]
+    name = summary["measure"]
+    achieved = summary["replayed"][name]
+    for (method, best), colour in zip(summary["usual_methods"].items(), (ORANGE, GREEN, GREY, "black"), strict=False):
         curve = table[(table["method"] == method) & (table["variant"] == best["variant"])]
-        axes.plot(curve["investment"], curve["fill_rate"], ".-", ms=4, color=colour, label=USUAL_METHODS[method])
+        axes.plot(curve["investment"], curve[name], ".-", ms=4, color=colour, label=USUAL_METHODS[method])
     ours = table[table["method"] == "spareopt"]
-    axes.plot(ours["investment"], ours["fill_rate"], "o-", ms=3.5, lw=2, color=BLUE, label="spareopt")
-    axes.plot(investment, fill_rate, "o", ms=11, mfc="none", color=BLUE, label="the plan")
-    axes.axhline(fill_rate, color=BLUE, lw=0.7, ls=":")
-    right, bottom = (
-        2 * investment,
-        min(ours["fill_rate"].min(), *(best["highest_fill_rate"] for best in summary["usual_methods"].values()), 0.9),
-    )
+    axes.plot(ours["investment"], ours[name], "o-", ms=3.5, lw=2, color=BLUE, label="spareopt")
+    axes.plot(summary["investment"], achieved, "o", ms=11, mfc="none", color=BLUE, label="the plan")
+    axes.axhline(achieved, color=BLUE, lw=0.7, ls=":")
+
+    investments = [2 * summary["investment"], 1.1 * ours["investment"].max()]
+    services = [*ours[name], *(best["best"] for best in summary["usual_methods"].values())]
     if today := summary.get("today"):
-        axes.plot(today["investment"], today["replayed"]["fill_rate"], "D", color=RED, label="today's stock")
-        right, bottom = max(right, 1.1 * today["investment"]), min(bottom, today["replayed"]["fill_rate"])
-    axes.set(xlim=(0, max(right, 1.1 * ours["investment"].max()) or 1), ylim=(max(bottom - 0.08, 0), 1.005))
-    _finish(axes, "Achieved fill rate", f"mean investment {instance.settings.currency}".strip(), is_share=True)
+        axes.plot(today["investment"], today["replayed"][name], "D", color=RED, label="today's stock")
+        investments.append(1.1 * today["investment"])
+        services.append(today["replayed"][name])
+    axes.set_xlim(0, max(investments) or 1)
+    title = f"Achieved {backtest_measure(summary)[0]}"
+    if name in SHARES:
+        axes.set_ylim(max(min(*services, 0.9) - 0.08, 0), 1.005)
+    else:
+        axes.set_ylim(0, 3 * max(services) or 1)
+    if name == "mean_wait":
+        title += f", in {summary['time_unit']}s"
+    _finish(axes, title, f"mean investment {instance.settings.currency}".strip(), is_share=name in SHARES)
     axes.xaxis.set_major_formatter(short_numbers())
-    chart.legend(loc="outside lower center", ncols=6, columnspacing=1.2)
+    chart.legend(loc="outside lower center", ncols=4, columnspacing=1.2)
     return chart
 
 

@@ -1,5 +1,6 @@
 """Small tables of text about studies."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ USUAL_METHODS = {
     "syntetos_boylan": "Syntetos-Boylan",
     "willemain": "Willemain's bootstrap",
     "cover": "periods of cover",
+    "discounted_moments": "discounted moments",
 }
 
 
@@ -54,43 +56,65 @@ def frontier(summary: Summary, table: pd.DataFrame) -> Display:
     return display._replace(cells=display.cells.rename(columns={"Asked": "Asked" if name else summary["sweep"]}))
 
 
+def backtest_measure(summary: Summary) -> tuple[str, Callable[[float], str]]:
+    """Return a backtest's measure in words, and the function that formats its values."""
+    name: str = summary["measure"]
+    words = {"fill_rate": "fill rate", "on_time": "share on time", "mean_wait": "mean wait"}.get(name, name)
+    if name in AT_LEAST:
+        return words, "{:.1%}".format
+    return words, lambda value: measure(name, value, summary["time_unit"])
+
+
 def backtest(summary: Summary) -> Display:
+    """Show what each plan promised and achieved in the backtest's measure, and its other shares."""
+    name = summary["measure"]
+    words, form = backtest_measure(summary)
     plans = {"spareopt": summary, "today's stock": summary.get("today"), "plain Poisson": summary["poisson"]}
     rows = [
         {
-            "plan": name,
-            "promised": plan.get("predicted", {}).get("fill_rate"),
-            "achieved": plan["replayed"]["fill_rate"],
+            "plan": label,
+            "promised": plan.get("predicted", {}).get(name),
+            "achieved": plan["replayed"][name],
+            "mean_over_items": plan["mean_item_fill_rate"],
+            **plan["replayed"],
+            **plan,
         }
-        | {"on_time": plan["replayed"]["on_time"], "mean_over_items": plan["mean_item_fill_rate"], **plan}
-        for name, plan in plans.items()
+        for label, plan in plans.items()
         if plan
     ]
-    shares = dict.fromkeys(("promised", "achieved", "mean_over_items", "on_time"), "{:.1%}".format)
-    caption = "Fill rates are shares of the units demanded. The mean over items counts each item with demand alike."
-    return shown(pd.DataFrame(rows), 1, 3, "", plan=str, **shares, investment=amount, units=whole)._replace(
-        caption=caption
+    shares = {other: "{:.1%}".format for other in ("fill_rate", "mean_over_items", "on_time") if other != name}
+    forms: dict[str, Any] = {"plan": str, "promised": form, "achieved": form, **shares}
+    caption = (
+        f"Promised and achieved are the {words}. Shares are of the units demanded, but the mean over items is a fill "
+        "rate that counts each item with demand alike."
     )
+    return shown(pd.DataFrame(rows), 1, 3, "", **forms, investment=amount, units=whole)._replace(caption=caption)
 
 
 def usual_methods(summary: Summary) -> Display:
-    ours, rows = summary["investment"], []
+    """Show what each usual method needs for the service that the plan achieved."""
+    words, form = backtest_measure(summary)
+    ours = summary["investment"]
+    rows = []
     for method, best in summary["usual_methods"].items():
         needed = best["investment"]
         row = {"Method": USUAL_METHODS[method], "At its best with": best["variant"]}
-        row["Needs"] = f"stops at {best['highest_fill_rate']:.1%}" if needed is None else amount(needed)
+        row["Needs"] = f"stops at {form(best['best'])}" if needed is None else amount(needed)
         rows.append(row | {"Against spareopt": f"{needed / ours - 1:+z.0%}" if needed is not None and ours else ""})
     caption = (
-        f"The investment for a fill rate of {summary['replayed']['fill_rate']:.1%}, with each method's variant and "
-        "service level chosen in hindsight. They stock no part before its first demand."
+        f"The investment for the same {words}, {form(summary['replayed'][summary['measure']])}, with each method's "
+        "variant and service level chosen in hindsight. Only discounted moments stock a part before its first demand."
     )
     return Display(pd.DataFrame(rows), 2, caption)
 
 
-def replans(table: pd.DataFrame) -> Display:
-    table = table.assign(promised=table["predicted_fill_rate"], achieved=table["replayed_fill_rate"])
-    shares = dict.fromkeys(("promised", "achieved"), "{:.1%}".format)
-    return shown(table, 1, MOST_ROWS, "first plans", start=str, periods=whole, **shares, investment=amount)
+def replans(summary: Summary, table: pd.DataFrame) -> Display:
+    """Show what each of a backtest's plans promised and achieved."""
+    name = summary["measure"]
+    _, form = backtest_measure(summary)
+    table = table.assign(promised=table[f"predicted_{name}"], achieved=table[f"replayed_{name}"])
+    forms: dict[str, Any] = {"start": str, "periods": whole, "promised": form, "achieved": form, "investment": amount}
+    return shown(table, 1, MOST_ROWS, "first plans", **forms)
 
 
 def misses(table: pd.DataFrame) -> Display:

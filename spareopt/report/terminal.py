@@ -13,7 +13,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.report import displays, study_displays
 from spareopt.report.displays import Display
 from spareopt.report.outline import Tables, outline
-from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, measure
+from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure
 
 MOST_ITEMS, MOST_LOCATIONS = 12, 6  # for the stock itself to be shown
 
@@ -46,6 +46,8 @@ def _show(console: Console, display: Display) -> None:
 def show_result(instance: InstanceData, summary: dict[str, Any], tables: Tables, out: Path | None) -> None:
     console, said = _console(), outline(instance, summary, tables)
     console.print(printable(displays.title(instance)), style="bold")
+    for note in summary.get("notes", ()):
+        console.print(printable(note), soft_wrap=True)
     console.print(printable(said.verdict), style="green" if said.is_good else "red")
     if "customers" in tables:
         console.print()
@@ -76,6 +78,8 @@ def _figures(summary: dict[str, Any], instance: InstanceData) -> Table:
         left += [("lower bound", amount(summary["lower_bound"])), ("gap", f"{summary['gap']:z.1%}")]
     left += [("investment", amount(summary["investment"]))] * (summary["investment"] > 0)
     left.append(("units", f"{summary['units']:,}"))
+    if summary.get("cover") is not None:
+        left.append(("cover", lasting(summary["cover"], settings.time_unit)))
     left += [(name, amount(summary[name])) for name in ("purchases", "surplus") if "surplus" in summary]
     shown = ["availability"] * ("availability" in summary["service"]) + ["on_time", "fill_rate", "lateral"]
     shown += ["emergency"] * (settings.stockout == "emergency")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.units import HOURS
@@ -38,6 +39,14 @@ def measure(name: str, value: float, time_unit: str, half_width: float | None = 
     return f"{amount(value * scale)}{f' ± {amount(half_width * scale)}' if half_width else ''} {unit}".strip()
 
 
+def lasting(time: float, time_unit: str) -> str:
+    """Write how long stock lasts, in the unit that suits it: days, months or years."""
+    hours = time * HOURS[time_unit]
+    unit = next((unit for unit in ("year", "month") if hours >= 2 * HOURS[unit]), "day")
+    number = significant(hours / HOURS[unit], 2)
+    return f"{number} {unit}" if number == "1" else f"{number} {unit}s"
+
+
 def scope(target: dict[str, Any]) -> str:
     return ", ".join(target[key] for key in ("items", "customers", "systems") if target.get(key) is not None) or "all"
 
@@ -62,9 +71,6 @@ def is_bound_loose(instance: InstanceData, summary: Mapping[str, Any]) -> bool:
 
 def headline(summary: Mapping[str, Any]) -> str:
     targets, demands, evaluator = summary["targets"], summary["simulated_demands"], summary["evaluator"]
-    missed = sum(not target["met"] for target in targets)
-    verdict = f"{missed:,} of {len(targets):,} targets are missed" if missed else "Every target is met"
-    verdict = verdict if targets else "No targets were set"
     if demands:
         evidence = f"simulated over {demands:,} demands"
     elif targets and targets[0]["verified"] is not None:
@@ -72,4 +78,20 @@ def headline(summary: Mapping[str, Any]) -> str:
     else:
         evidence = f"by the evaluator '{evaluator}', not simulated"
     proven = f" The plan is optimal under '{evaluator}'." if summary["status"] == "optimal" else ""
-    return f"{verdict} ({evidence}).{proven}"
+    return f"{_verdict(targets)} ({evidence}).{proven}"
+
+
+def _verdict(targets: list[dict[str, Any]]) -> str:
+    """Say how many of the targets are missed, and how many only a simulation can decide."""
+    if not targets:
+        return "No targets were set"
+    missed = sum(target["met"] is False for target in targets)
+    undecided = sum(target["met"] is None for target in targets)
+    if missed and undecided:
+        return (
+            f"{missed:,} of {len(targets):,} targets are missed, and {undecided:,} too close to call without simulation"
+        )
+    if undecided:
+        verb = "is" if undecided == 1 else "are"
+        return f"{undecided:,} of {counted(len(targets), 'target')} {verb} too close to call without simulation"
+    return f"{missed:,} of {len(targets):,} targets are missed" if missed else "Every target is met"

@@ -44,6 +44,7 @@ _STATE = np.dtype(
         ("front", "i8"),  # of its queue
         ("unordered", "i8"),  # units that are gone, and too few for an order
         ("asked", "f8"),  # when it last gave up or promised a unit
+        ("counted", "f8"),  # up to when its unordered units are in the counts
         ("is_other", "i8"),  # whether the units of that moment take the other time
         ("other_due", "f8"),  # and if so, when they are due
         ("placed", "f8"),  # when it last ordered outside
@@ -77,6 +78,10 @@ def run(network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpo
             gap, stream = next_arrival(arrivals, streams)
             now += gap
             _serve(system, stream, now, batch)
+        for index, state in enumerate(system.state):
+            if state.asked > 0 or state.on_hand == 0:  # a shelf that nobody has drawn on is as full as it was bought
+                _count_unordered(system, index, now, batch)
+            state.counted = now
     for index in range(len(stock)):
         _receive(system, index, now)
     return estimate(network, stock, streams, system.counts, batch_size)
@@ -183,7 +188,7 @@ def _replace(system: System, site: int, now: float, batch: int) -> None:
         if here.other_share > 0 and state.asked != now:
             state.is_other = uniform(system.chance) < here.other_share
             state.other_due = now + _duration(system, here.other_time) if state.is_other else now
-        sums[site, UNORDERED] += state.unordered * (now - state.asked)
+        _count_unordered(system, site, now, batch)
         state.asked = now
         if state.is_other or here.supplier < 0:
             break
@@ -197,6 +202,14 @@ def _replace(system: System, site: int, now: float, batch: int) -> None:
         below = system.chain[link]
         if _take(system, system.network.sites[below].supplier, ~below, now, batch):
             _expect(system, below, _shipped(system, below, now), now, batch)
+
+
+@inlined_no_alloc
+def _count_unordered(system: System, site: int, now: float, batch: int) -> None:
+    """Add the time since the last count, for the units that are gone and too few for an order."""
+    state = system.state[site]
+    system.counts.of_site[batch, site, UNORDERED] += state.unordered * (now - state.counted)
+    state.counted = now
 
 
 @inlined_no_alloc

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.network import BOUGHT, ON_HAND, STOCK, ItemNetwork, is_classical, kept_stock, new_outcome
+from spareopt.problem.idle import kept_stock
+from spareopt.problem.network import BOUGHT, ON_HAND, STOCK, ItemNetwork, is_classical, new_outcome
 from spareopt.simulation import constant, events
 
 

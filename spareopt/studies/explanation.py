@@ -12,6 +12,7 @@ from spareopt.history.periods import History
 from spareopt.history.shelves import homes
 from spareopt.io.instance import Instance
 from spareopt.model.errors import InputError, suggestion
+from spareopt.model.lives import is_stocked, successors
 from spareopt.numerics.arrays import Integers
 from spareopt.optimize.methods import search_for
 from spareopt.optimize.performance import evaluated
@@ -46,6 +47,12 @@ def explain(
     if (item := str(item)) not in names:
         raise InputError(f"item: {item!r} is not in items.{suggestion(item, names)} Give its name as it is there.")
     row, options = names.index(item), dict[str, Any](evaluator=evaluator, workers=workers)
+    successor = successors(instance.items)
+    if successor[row] != row:
+        heir = names[successor[row]]
+        raise InputError(f"item: {item!r} is replaced by {heir!r}, which has its demand and its stock. Explain that.")
+    if not is_stocked(instance.items)[row]:
+        raise InputError(f"item: {item!r} has stocked = no in items, and so no levels. Blank that to plan it.")
     plan = solve(instance, seed=seed, **options) if stock is None else evaluate(instance, stock, **options)
     own = plan.stock[plan.stock["item"] == item].reset_index(drop=True)
     levels, name = own["stock"].to_numpy(), main_measure(instance)
@@ -58,14 +65,15 @@ def explain(
     tables = {"stock": own, "estimate": _estimate(instance, row), "curve": _curve(catalogue, chosen, levels, name)}
     tables["margins"] = _margins(catalogue, chosen, levels, now, name)
 
-    description, group = instance.items.loc[row, ["description", "group"]]
+    description = instance.items["description"].iloc[row]
+    known_as = {None, *instance.items.loc[successor == row, ["item", "group"]].to_numpy().ravel()}
     summary = {"format": instance.settings.format, "method": "explain", "time_unit": instance.settings.time_unit}
     summary |= {"item": item, "description": None if pd.isna(description) else description, "evaluator": chosen.name}
     summary |= {key: now[key] for key in ("units", "investment", "demand")} | {"cost": {"total": now["cost"]}}
     summary["service"] = {key: now[key] for key in ("fill_rate", "on_time", "backorders")}
-    summary["targets"] = [target for target in plan.summary["targets"] if target["items"] in (None, item, group)]
+    summary["targets"] = [target for target in plan.summary["targets"] if target["items"] in known_as]
     if len(instance.history):
-        history = History.of(instance.history, instance.settings)
+        history = History.of(instance.history, instance.items, instance.settings)
         orders = history.orders[history.orders["item"] == row]
         quantity = np.bincount(orders["period"], orders["quantity"], history.periods)
         tables["periods"] = pd.DataFrame({"period": history.starts.astype(str), "quantity": quantity})

@@ -164,7 +164,7 @@ def _of_target(
         def limits_at(values: np.ndarray) -> list[Floats]:
             return [np.where(is_varied, model_rows.limits_of(value), model_rows.limit) for value in values]
 
-        check_ranges(catalogue, limits_at(values)[0], search.best())
+        check_ranges(catalogue, chosen, limits_at(values)[0], search.best())
         plans = search.trade_off(limits_at(values))
         free = np.inf if plans[0] is None else search.totals(plans[0])[is_varied].max()
         is_flat = 1e-7 < free < limits_at(values)[len(values) * 2 // 3][is_varied].min()  # the target holds by itself
@@ -172,7 +172,7 @@ def _of_target(
             values, plans = tighter, search.trade_off(limits_at(tighter))
     found = [point for point, plan in enumerate(plans) if plan is not None]
     if not found:
-        raise Infeasible("No value of the target can be met within the limits on stock. Give looser values.")
+        raise Infeasible("No plan was found for any value of the target, within the limits on stock. Give looser ones.")
     levels = np.array([plans[point] for point in found])
     by_item, more = _by_item(instance, catalogue, evaluator, levels, Workers(workers))
 

@@ -69,6 +69,8 @@ def _varied(instance: Instance, name: str, value: Any) -> Instance:
     if name == "demand":
         demand = instance.demand
         tables["demand"] = demand.assign(**{str(key): own * amount for key, own in demand.select_dtypes(float).items()})
+        overrides = instance.overrides
+        tables["overrides"] = overrides.assign(rate=overrides["rate"] * amount, variance=overrides["variance"] * amount)
         if len(structure := instance.structure):
             tables["structure"] = structure.assign(mtbf=structure["mtbf"] / amount)
     elif name == "time_limit":

@@ -38,7 +38,9 @@ class State(NamedTuple):
     links: Links
     response: Response
     own_rate: Floats  # [site], of its own customers
+    most_rate: Floats  # [site], that it could give up if all who may ask it did
     shelf_rate: Vectors
+    position: Vectors  # [site]: the mean inventory position
     log_scale: Vectors  # of each site's last `Shelf`
     scale: Vectors
     # Lumpy demand: a site's steps, and those at which its customers ask its depot, as a chain that ends in -1.
@@ -49,17 +51,29 @@ class State(NamedTuple):
 @subroutine
 def new_state(network: ItemNetwork, correlated: bool, one_rate: bool) -> State:
     sites, bands = len(network.sites), new_bands(network)
-    own_rate, shelf_rate = np.zeros(sites), zeros(sites)
+    own_rate, most_rate, shelf_rate = np.zeros(sites), np.zeros(sites), zeros(sites)
     for step in network.steps:
         own_rate[step.site] += step.rate * (step.depth == 0)
+        most_rate[step.site] += step.rate * step.order_size  # the site's own order size may cut large orders shorter
     for site in range(sites):
         shelf_rate[site] = vector(own_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             bands.rate[band] = shelf_rate[site]
-    links, response = link_sites(network, correlated), new_response(sites)
-    chains = np.full(sites, -1), np.full(len(links.tilt), -1)
+    links = link_sites(network, correlated)
     return State(
-        correlated, one_rate, bands, links, response, own_rate, shelf_rate, zeros(sites), zeros(sites), *chains
+        correlated=correlated,
+        one_rate=one_rate,
+        bands=bands,
+        links=links,
+        response=new_response(sites),
+        own_rate=own_rate,
+        most_rate=most_rate,
+        shelf_rate=shelf_rate,
+        position=zeros(sites),
+        log_scale=zeros(sites),
+        scale=zeros(sites),
+        last_step=np.full(sites, -1),
+        step_before=np.full(len(links.tilt), -1),
     )
 
 
@@ -136,7 +150,7 @@ def _update_rates(
     borrowed: Vectors,
     pace: Vector,
 ) -> None:
-    bands, home = state.bands, 0
+    bands, links, home = state.bands, state.links, 0
     for band in range(len(borrowed)):
         borrowed[band] = vector(0.0)
     for index, step in enumerate(network.steps):
@@ -144,10 +158,13 @@ def _update_rates(
         if step.ending > 0 and step.depth:
             band = bands.first[network.steps[home].site] if state.one_rate else bands.of_threshold[index]
             helped = shares[UNSERVED, home] - shares[UNSERVED, index]
+            if len(links.tilt):  # the home's bands are for its usual order size, and not for that of this list
+                helped *= bands.beyond[bands.of_threshold[home]] / larger(shares[UNSERVED, home], TINY)
             borrowed[band] += step.ending * helped
     for site in range(len(network.sites)):
         rate = vector(state.own_rate[site])
-        wanted = rate + lent[site] / larger(1.0 - refusing[site], TINY)
+        # A site that almost always refuses leaves no digits in this ratio.
+        wanted = smaller(rate + lent[site] / larger(1.0 - refusing[site], TINY), state.most_rate[site])
         state.shelf_rate[site] += pace * (wanted - state.shelf_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             rate = larger(rate - borrowed[band] / bands.beyond[band], 0.0)

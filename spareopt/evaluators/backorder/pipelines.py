@@ -8,6 +8,7 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import kernel, subroutine
+from spareopt.numerics.series import check_length
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
 
 
@@ -19,6 +20,7 @@ def shortage(stock: float, mean: float, variance: float) -> tuple[float, float, 
     for way in (1, -1):  # outwards from the mean, so that nothing underflows
         count, weight = int(mean), 1.0
         while weight > 1e-18:
+            check_length(count - mean)
             if way == 1 or count < int(mean):
                 excess = max(count - stock, 0.0)
                 total, chance = total + weight, chance + weight * (count >= stock)

@@ -20,6 +20,7 @@ import numpy as np
 from spareopt.evaluators.interface import SETTLED
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
+from spareopt.numerics.series import check_length
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
 
 _NEGLIGIBLE = 1e-15
@@ -207,6 +208,7 @@ def _length(load: float) -> int:
     units = int(load)
     chance = math.exp(units * math.log(max(load, 1e-300)) - load - math.lgamma(units + 1))
     while chance > _NEGLIGIBLE:
+        check_length(units - load)
         units += 1
         chance *= load / units
     return units + 1

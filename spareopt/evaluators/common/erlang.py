@@ -2,6 +2,7 @@
 
 from spareopt.numerics.compiling import inlined
 from spareopt.numerics.elementary import reciprocal
+from spareopt.numerics.series import check_length
 from spareopt.numerics.simd import Vector, any_above, if_above, larger, smaller, vector
 
 TINY = 1e-30
@@ -24,7 +25,10 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
             on_hand += 1
         weight /= held
     total, per_unit, left = vector(1.0), reciprocal(larger(load, TINY)), stock - on_hand
+    terms = 0
     while any_above(weight, 1e-17 * total):
+        terms += 4
+        check_length(terms)
         for _ in range(4):
             weight *= larger(left, 0.0) * per_unit
             total, left = total + weight, left - 1.0

@@ -63,42 +63,66 @@ def batch_shelf(
     quantity: int,
     more: Vector,
     orders: Vector,
+    from_below: Vector,
     age: Vectors,
     slowed: Vectors,
     beyond: Vectors,
     waited: Vectors,
 ) -> Shelf:
-    """As `lumpy_shelf`, for the `lowest` position a."""
+    """Solve a site as `lumpy_shelf` does, for the `lowest` position a.
+
+    `from_below` is the share of its demand that comes from the sites it supplies. Those order less while they are kept
+    waiting, but at position 0 it owes them nothing, so all of that share waits.
+    """
     level = larger(lowest, 1.0)
     single = lumpy_shelf(level, 0, more, orders, vector(1.0), age, slowed, beyond, waited)
-    share, per_order = floor((level - 0.5) / quantity) / larger(level - 1.0, 1.0), 1.0 / _ordering(beyond, slowed)
-    at_zero = vector(1.0)
-    for band in range(len(age)):
-        at_zero = if_above(age[band], 0.0, slowed[band], at_zero)
+    share = floor((level - 0.5) / quantity) / larger(level - 1.0, 1.0)
+    per_order = 1.0 / _ordering(beyond, slowed)
+    per_load = (1.0 - more) / larger(orders, 1e-12)
+
     # At position 0 nothing is on order, and it stays there until someone waits, for a whole lead time.
-    at_zero = if_above(lowest, 0.0, 0.0, 1.0 + (1.0 / larger(at_zero, 1e-12) - 1.0) / (1.0 - more))
-    later = waiting = short = vector(0.0)
-    cycle = vector(quantity)
+    patient = vector(1.0)
+    for band in range(len(age)):
+        patient = if_above(age[band], 0.0, slowed[band], patient)
+    waking = larger(larger(patient, from_below), 1e-12)
+    dormant = if_above(lowest, 0.0, 0.0, (1.0 / waking - 1.0) / (1.0 - more))  # the units that leave meanwhile
+    at_zero = if_above(lowest, 0.0, 0.0, 1.0 + dormant)
+
+    # All of these are for one cycle, and add up from the longest waits to the shortest.
+    later = waiting = short = wait = leaving = owed = vector(0.0)
     for band in range(len(age) - 1, -1, -1):
-        span, chance = larger(orders * age[band], 1e-12), larger(beyond[band], later)
-        waiting, later, before = waiting + (chance - later) * slowed[band], chance, short
-        low, high, per_load = (
-            _tails(level, more, span),
-            _tails(lowest + quantity, more, span),
-            (1.0 - more) / larger(orders, 1e-12),
-        )
-        mean, excess = smaller(waiting / larger(chance, TINY), 1.0), waited[band] - chance * (1.0 - age[band])
+        span = larger(orders * age[band], 1e-12)
+        low = _tails(level, more, span)
+        high = _tails(lowest + quantity, more, span)
+        chance = larger(beyond[band], later)
+        waiting += (chance - later) * slowed[band]
+        later = chance
+        mean = smaller(waiting / larger(chance, TINY), 1.0)
+
+        short_before, wait_before = short, wait
         short = _blend(low.short, low.short_above, high.short_above, chance * per_order, share, mean)
-        short = larger(if_above(age[band], 0.0, short + at_zero, 0.0), before)
+        short = larger(if_above(age[band], 0.0, short, 0.0), short_before)
+        excess = waited[band] - chance * (1.0 - age[band])
         excess = _blend(low.owed, low.owed_above, high.owed_above, excess * per_order / per_load, share, mean)
-        beyond[band], waited[band] = short, excess * per_load + at_zero * age[band] + short * (1.0 - age[band])
-        cycle += (short - before) * (1.0 - slowed[band])
+        wait = excess * per_load + short * (1.0 - age[band])
+        leaving += (short - short_before) * (1.0 - slowed[band])
+        owed += larger(wait - wait_before, 0.0) * slowed[band] * (1.0 - slowed[band]) / per_load
+        beyond[band] = short + if_above(age[band], 0.0, at_zero, 0.0)
+        waited[band] = wait + if_above(age[band], 0.0, at_zero, 0.0)
+    cycle = quantity + leaving + dormant
     for band in range(len(age)):
         beyond[band], waited[band] = smaller(beyond[band] / cycle, 1.0), smaller(waited[band], beyond[band]) / cycle
+
+    # While demand leaves, the position is what is on order, a multiple of Q, less what is owed.
+    on_order = quantity * floor((level + quantity - 0.5) / quantity)
+    position = (quantity * (lowest + (quantity - 1) / 2) + leaving * on_order - owed) / cycle
+
     empty = larger(beyond[0], TINY)
     rarer = empty / single.empty
     edge = rarer * smaller((1.0 - empty) / larger(1.0 - single.empty, TINY), 1.0)
-    return Shelf(empty, empty, single.bare * rarer, single.last * edge, single.jump * edge, single.on_hand)
+    last = smaller(single.last * edge, (1.0 - empty) / (1.0 - more))
+    bare = larger(empty - more * last, 0.0)
+    return Shelf(empty, empty, bare, last, single.jump * edge, single.on_hand, larger(position, 0.0))
 
 
 @subroutine_no_alloc
@@ -108,12 +132,3 @@ def _ordering(beyond: Vectors, slowed: Vectors) -> Vector:
     for band in range(len(beyond) - 1, -1, -1):
         share, later = share - (beyond[band] - later) * (1.0 - slowed[band]), beyond[band]
     return larger(share, 1e-12)
-
-
-@subroutine_no_alloc
-def mean_position(lowest: Vector, quantity: int, beyond: Vectors, slowed: Vectors) -> Vector:
-    """While demand leaves, all of the position is on order, and so is a multiple of Q."""
-    moving = _ordering(beyond, slowed)
-    return moving * (lowest + (quantity - 1) / 2) + (1.0 - moving) * quantity * floor(
-        (lowest + quantity - 0.5) / quantity
-    )

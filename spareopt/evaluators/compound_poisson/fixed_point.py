@@ -8,14 +8,14 @@ from spareopt.evaluators.backorder.fixed_point import ECHO, State, finish, fixed
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.depot_delay import over_delays
 from spareopt.evaluators.common.erlang import TINY
-from spareopt.evaluators.compound_poisson.batches import batch_shelf, mean_position
+from spareopt.evaluators.compound_poisson.batches import batch_shelf
 from spareopt.evaluators.compound_poisson.depot import chance_of_more, delay_slices, update_depot
-from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders
+from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders, take_turns
 from spareopt.evaluators.compound_poisson.location import Shelf, lumpy_shelf
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log, sqrt
-from spareopt.numerics.simd import Vector, Vectors, if_above, larger, smaller, vector, zeros
+from spareopt.numerics.simd import Vector, Vectors, if_above, larger, smaller, vector
 from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, ItemNetwork
 
 # A round guess at the share of demand that passes one site of a list. It only weighs the order sizes that a site sees.
@@ -43,9 +43,10 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
     orders, own = rate * (1 - more) * lead_time, smaller(state.own_rate[site] / rate, 1.0)
     arrays = bands.age[start:end], bands.slowed[start:end], bands.beyond[start:end], bands.waited[start:end]
     if network.sites[site].order_quantity > 1:
-        shelf = batch_shelf(stock, network.sites[site].order_quantity, more, orders, *arrays)
+        shelf = batch_shelf(stock, network.sites[site].order_quantity, more, orders, vector(0.0), *arrays)
     else:
         shelf = lumpy_shelf(stock, network.sites[site].hold_back, more, orders, own, *arrays)
+    state.position[site] = shelf.position
     for band in range(start, end):
         longest = bands.wait[band] * (1 + 1e-9) * (not network.exponential) if network.backorder else -1.0
         is_possible = if_above(lead_time, longest, 1.0, 0.0)
@@ -112,21 +113,17 @@ def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
 
 @subroutine
 def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
-    position, bands = zeros(len(network.sites)), state.bands
-    for index, site in enumerate(network.sites):
-        position[index], own = supply.stock[index], slice(bands.first[index], bands.first[index + 1])
-        if site.order_quantity > 1:
-            position[index] = mean_position(position[index], site.order_quantity, bands.beyond[own], bands.slowed[own])
     if network.backorder:
         add_dormant_lenders(network, supply, state, lent, shares)
-        finish(network, supply, state, position, empty, lent, shares)
+        finish(network, supply, state, state.position, empty, lent, shares)
+        take_turns(network, supply, state, empty, shares)
         return
     for index in range(len(network.sites)):
         shares[ON_ORDER, index] = vector(0.0)
     for index, step in enumerate(network.steps):
         shares[ON_ORDER, step.site] += shares[SERVED, index] * supply.lead_time[step.site] * step.rate
     for index in range(len(network.sites)):
-        shares[ON_HAND, index] = larger(position[index] - shares[ON_ORDER, index], 0.0)
+        shares[ON_HAND, index] = larger(state.position[index] - shares[ON_ORDER, index], 0.0)
 
 
 settle = fixed_point(_solve_site, _close)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from spareopt.evaluators.common.erlang import TINY
 from spareopt.numerics.compiling import subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log
+from spareopt.numerics.series import check_length
 from spareopt.numerics.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector
 
 _HUGE, _LOG_HUGE = 1e100, 230.25850929940458
@@ -38,6 +39,7 @@ class Shelf(NamedTuple):
     last: Vector
     jump: Vector  # how much one more order raises `refusing`
     on_hand: Vector
+    position: Vector  # the mean inventory position
 
 
 @subroutine_no_alloc
@@ -49,6 +51,7 @@ def order_sums(stock: Vector, more: Vector, orders: Vector, slowed: Vector) -> S
     count = 0.0
     while any_above(below + beyond, 1e-14 * (stocked + short)):
         count += 1
+        check_length(count)
         per_count, per_next = 1 / count, 1 / (count + 1)
         likelier, heavier = orders * per_count, larger(stock - count, 0.0) * odds * per_count
         reached = term * likelier
@@ -102,7 +105,7 @@ def lumpy_shelf(
     bare, last = if_above(lends, 0.0, bare * per_total, 1.0), spare.last * per_total
     jump = (1.0 - more) * last + more * spare.last_orders * per_total / orders
     refusing = larger(smaller(bare + more * last, 1.0), TINY)
-    return Shelf(larger(beyond[0], TINY), refusing, bare, last, jump, spare.on_hand * per_total)
+    return Shelf(larger(beyond[0], TINY), refusing, bare, last, jump, spare.on_hand * per_total, stock)
 
 
 @subroutine_no_alloc

@@ -21,7 +21,7 @@ from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import specialised, subroutine
 from spareopt.numerics.simd import Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 from spareopt.problem.buying import add_up_orders
-from spareopt.problem.network import STOCK, ItemNetwork
+from spareopt.problem.network import SERVED, STOCK, ItemNetwork
 
 _MOST_RATE_STEPS, _RATE_ERROR = 100, 1e-4  # relative, and far within the error of the model
 
@@ -47,6 +47,8 @@ def over_echelons(prepare: Callable[[ItemNetwork], Any], settle: Callable[..., i
             set_transients(network, supply)
             settle(network, supply, state, outcome, error / 10)
             _add_direct_orders(network, supply, outcome, depots, short if turn else stocked)
+            if turn == 0:
+                _add_up_served(network, outcome, delays.to_customers)
             moved = _find_gaps(network, supply, delays, depots, stocked, short if turn else stocked, gap, error)
             if turn and not moved:
                 return SETTLED
@@ -149,6 +151,14 @@ def _add_direct_orders(network: ItemNetwork, supply: Supply, outcome: Floats, de
         site = network.sites[depot]
         if site.supplier >= 0:
             rate[site.supplier] -= rate[depot] * (1 - site.other_share)
+
+
+@subroutine
+def _add_up_served(network: ItemNetwork, outcome: Floats, rate: Vectors) -> None:
+    """Add the units per time that each site's shelf gives to customers."""
+    served = vectors(outcome[SERVED])
+    for index, step in enumerate(network.steps):
+        rate[step.site] += served[index] * step.rate
 
 
 @subroutine

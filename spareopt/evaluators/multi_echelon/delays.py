@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.erlang import TINY
-from spareopt.evaluators.compound_poisson.batches import batch_shelf, mean_position
+from spareopt.evaluators.compound_poisson.batches import batch_shelf
 from spareopt.evaluators.compound_poisson.depot import REACH, SLICES, more_at_depot
 from spareopt.evaluators.compound_poisson.location import Shelf, lumpy_shelf
 from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
@@ -30,6 +30,7 @@ from spareopt.numerics.simd import (
 from spareopt.problem.network import ItemNetwork
 
 NEGLIGIBLE = 1e-11  # a slice with less weight is not worth solving
+_NO_ORDERS = 1e-15  # per time: a lower rate is only what rounding has left
 
 
 class Delays(NamedTuple):
@@ -41,6 +42,7 @@ class Delays(NamedTuple):
     position: Vectors  # [site]: the mean inventory position
     # The chance that a depot is empty and its supplier too.
     both_empty: Vectors
+    to_customers: Vectors  # [site]: the units per time that a depot's own shelf gives them, while it has stock
     work: Vectors  # [array, slice]
 
 
@@ -49,7 +51,7 @@ def new_delays(sites: int) -> Delays:
     mean, chance, width = vectors(aligned(3 * (sites + 1) * (SLICES + 1)).reshape((3, sites + 1, SLICES + 1, WIDTH)))
     chance[sites, SLICES] = vector(1.0)
     work = vectors(aligned(7 * (SLICES + 1)).reshape((7, SLICES + 1, WIDTH)))
-    return Delays(mean, chance, width, zeros(sites), zeros(sites), work)
+    return Delays(mean, chance, width, zeros(sites), zeros(sites), zeros(sites), work)
 
 
 @subroutine
@@ -65,14 +67,14 @@ def update_delays(network: ItemNetwork, supply: Supply, delays: Delays, depot: i
             out, refusing, last = weight * shelf.empty, refusing + weight * shelf.refusing, last + weight * shelf.last
             empty, both, waited = empty + out, both + out * (1.0 * (node < SLICES)), waited + weight * delays.work[3, 0]
             first, second, longest = first + out * time, second + out * time * time, larger(longest, time)
-            position += weight * mean_position(
-                supply.stock[depot], site.order_quantity, delays.work[2, :1], delays.work[1, :1]
-            )
+            position += weight * shelf.position
     empty = larger(empty, TINY)
     supply.empty[depot], supply.holding_back[depot] = smaller(empty, 1.0), larger(refusing - empty, 0.0)
     supply.running_out[depot] = last / (site.order_size * larger(1.0 - refusing, TINY))
     supply.delay[depot] = mean = smaller(waited / empty, longest)
-    delays.position[depot], delays.both_empty[depot] = position, both
+    delays.both_empty[depot] = both
+    highest = supply.stock[depot] + (site.order_quantity - 1)  # where a depot stays if nobody draws on it
+    delays.position[depot] = if_above(supply.shelf_rate[depot], _NO_ORDERS, position, highest)
     if not is_sliced:
         return
 
@@ -119,7 +121,8 @@ def _solve(
         age[band], slowed[band] = larger(1.0 - work[4, band] / time, 0.0), smaller(supply.short_rate[depot] / rate, 1.0)
     orders = rate * (1.0 - more) * time
     if site.order_quantity > 1:
-        shelf = batch_shelf(stock, site.order_quantity, more, orders, age, slowed, beyond, waited)
+        from_below = 1.0 - delays.to_customers[depot] / rate
+        shelf = batch_shelf(stock, site.order_quantity, more, orders, from_below, age, slowed, beyond, waited)
     else:
         shelf = lumpy_shelf(stock, site.hold_back, more, orders, vector(1.0), age, slowed, beyond, waited)
     for band in range(bands):

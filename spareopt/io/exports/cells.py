@@ -17,13 +17,14 @@ from spareopt.io.exports.layout import Layout
 from spareopt.io.exports.ledger_columns import SIDES, is_cancelled, is_reversal
 from spareopt.io.exports.prices import lot_size
 from spareopt.io.exports.schema import EXPORT, FACTS, Findings, Hints
-from spareopt.io.headers import unit_of
+from spareopt.io.headers import squeezed, unit_of
 from spareopt.io.sheet import Sheet, as_name
 from spareopt.model.errors import Problems
 from spareopt.model.settings import Settings
 from spareopt.model.units import Kind
 
 ONE_LOCATION = "Warehouse"
+_SAP_LEAD_TIMES = ("planneddelivtime", "pldelivtime", "plifz", "planlieferzeit")  # always in calendar days
 _NOTHING = re.compile(
     r"\s*(?:[$€£]\s*)?(?:[-–—]+|[(<]?null[)>]?|none|nan|n/?a|n\.a\.|\\n|\.)\s*[$€£]?\s*", re.IGNORECASE
 )
@@ -89,6 +90,8 @@ def typed_rows(layout: Layout, hints: Hints, settings: Settings, findings: Findi
         rows["period"] = reader.column(EXPORT["period"])
     for name in (name for name in (*FACTS, "amount") if name in sheets[0].headers):
         rows[name] = _optional(reader, layout, name, hints.lead_time_unit, findings)
+    if "out_of_stock" in headers:  # as it stands, since its unit shows only once the periods are known
+        rows["out_of_stock"] = sheet.cells[headers["out_of_stock"]].to_numpy(object)
     lots = set(sheet.cells[headers["price_per"]].unique()) if "price_per" in headers else set()
     meanings: dict[str, tuple[Callable[[str], Any], Any]] = {
         "movement_type": (str, "(blank)"),
@@ -106,11 +109,11 @@ def typed_rows(layout: Layout, hints: Hints, settings: Settings, findings: Findi
         return rows, np.empty(0)
 
     demand = sheets[-1].cells[[sheets[-1].headers["quantity"]]]
-    filled = replace(sheets[-1], cells=demand.mask(where(demand, _is_nothing)[:, None]))
+    filled = replace(sheets[-1], cells=demand.mask(where(demand, is_nothing)[:, None]))
     return rows, np.asarray(replace(reader, sheet=filled).column(EXPORT["quantity"]))
 
 
-def _is_nothing(cell: object) -> bool:
+def is_nothing(cell: object) -> bool:
     """Accountants write a dash for a blank, and databases NULL."""
     return isinstance(cell, str) and bool(_NOTHING.fullmatch(cell))
 
@@ -131,7 +134,7 @@ def _optional(reader: Reader, layout: Layout, name: str, lead_time_unit: str | N
     if column.kind is not Kind.NAME:
         values[rejected] = np.nan
     faults = cells.iloc[rejected]
-    if len(faults := faults[~where(faults.to_frame(), _is_nothing)]):
+    if len(faults := faults[~where(faults.to_frame(), is_nothing)]):
         findings.warn(
             f"{layout.rows(faults.index, name)}: {str(as_name(faults.iloc[0]))[:60]!r} cannot be used as "
             f"{column.kind.value}, and is taken as blank. Correct it, or ignore the column with --column {name}=."
@@ -139,8 +142,11 @@ def _optional(reader: Reader, layout: Layout, name: str, lead_time_unit: str | N
     return values if column.kind is not Kind.NAME else pd.Series(values).mask(np.isin(np.arange(len(cells)), rejected))
 
 
-def _with_lead_time_unit(layout: Layout, given: str | None, problems: Problems) -> str:
+def _with_lead_time_unit(layout: Layout, given: str | None, problems: Findings) -> str:
     header = str(layout.sheet.headers["lead_time"])
+    if not given and squeezed(header) in _SAP_LEAD_TIMES:
+        problems.note(f"{header!r} is read in days, as SAP keeps it; --lead-time-unit gives another unit.")
+        given = "days"
     for cell in () if given else layout.sheet.cells[header].dropna().unique():
         digits, unit = quantities.split(str(cell))
         if digits and not unit:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from spareopt.io.decoration import is_rule
 from spareopt.io.exports.header_periods import periods_in
-from spareopt.io.exports.schema import BUYING, EXPORT, LEDGER, Hints
+from spareopt.io.exports.schema import BUYING, EXPORT, LEDGER, LIVES, Hints
 from spareopt.io.header_row import HEADER_WITHIN
-from spareopt.io.headers import claims, split_header, squeezed
+from spareopt.io.headers import claims, match_header, split_header, squeezed
 from spareopt.io.sheet import Sheet, as_name, column_letter
 from spareopt.io.workbook import Rows, column_number
 from spareopt.model.errors import InputError, listing, suggestion
@@ -137,7 +137,7 @@ def _named(cells: list[Any], hints: Hints, place: str = "") -> dict[str, int]:
             )
         found = {other: [k for k in own if k not in same] for other, own in found.items()} | {name: same * bool(wanted)}
     for name, places in found.items():
-        if len(places) > 1 and place and EXPORT[name] not in (*LEDGER, *BUYING):
+        if len(places) > 1 and place and EXPORT[name] not in (*LEDGER, *BUYING, *LIVES):
             if cells[places[0]] == cells[places[1]]:
                 raise InputError(
                     f"{place}: two columns are called {cells[places[0]]!r}. Put tables that stand side by side under "
@@ -147,7 +147,7 @@ def _named(cells: list[Any], hints: Hints, place: str = "") -> dict[str, int]:
                 f"{place}: {listing(cells[k] for k in places)} could each be the {name}. "
                 f'Choose one, as in --column {name}="{cells[places[0]]}".'
             )
-    unclear = {column.name for column in BUYING[1:] if len(found.get(column.name, ())) > 1}
+    unclear = {column.name for column in (*BUYING[1:], *LIVES) if len(found.get(column.name, ())) > 1}
     return {name: places[0] for name, places in found.items() if places and name not in unclear}
 
 
@@ -158,6 +158,12 @@ def _claims(cells: list[Any]) -> dict[str, list[int]]:
         found |= {"item": [words.index("material")], "line": [words.index("item")]}
     if names := [k for k, word in enumerate(words) if _ITEM_NAME.fullmatch(word) and k not in found.get("item", ())]:
         found.setdefault("description", names)
+    if "stockitem" in words and words.index("stockitem") not in found.get("item", ()):  # alone, it is the item
+        found.setdefault("stocked", [words.index("stockitem")])
+    if "out_of_stock" in found:  # days say more than a flag beside them
+        matches = {k: match_header(cells[k], EXPORT) for k, word in enumerate(words) if "days" in word}
+        if days := [k for k, match in matches.items() if match and match.name == "out_of_stock"]:
+            found["out_of_stock"] = days
     if "priceunit" in words and "price" not in found:  # Odoo's is the price of a unit
         found["price"] = found.pop("price_per")
     if stores := [k for k, word in enumerate(words) if word in ("storeroom", "storeloc")]:

@@ -14,7 +14,9 @@ from spareopt.io.exports.hidden_types import doubt_unused_columns
 from spareopt.io.exports.layout import Layout
 from spareopt.io.exports.ledger import demand_in, kinds_of
 from spareopt.io.exports.ledger_columns import settle_ledger_columns, settle_price_unit
+from spareopt.io.exports.lives import settle_lives
 from spareopt.io.exports.movements import REVERSALS, Movement
+from spareopt.io.exports.out_of_stock import out_of_stock_shares
 from spareopt.io.exports.packs import unit_factors
 from spareopt.io.exports.prices import doubt_prices, unit_prices
 from spareopt.io.exports.rows import fill_down, leave_out_decoration, leave_out_totals
@@ -23,6 +25,7 @@ from spareopt.io.exports.sections import take_headings
 from spareopt.io.exports.sheets import choose_history, layouts_in
 from spareopt.io.exports.span import periods_without_data, within_span
 from spareopt.model.errors import InputError, listing
+from spareopt.model.frames import stacked
 from spareopt.model.settings import Settings
 from spareopt.model.similar_names import near_duplicates
 
@@ -32,9 +35,10 @@ _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
 class Export(NamedTuple):
     place: str
     demand: pd.DataFrame  # item, location, period, quantity; a return is negative, and a blank NaN
-    facts: pd.DataFrame  # item, location, and those of FACTS that the file has; lead times in days
+    facts: pd.DataFrame  # row, item, location, and those of FACTS that the file has; lead times in days
     absent: list[str]  # weeks or months that have no column, between those that do
     days: np.ndarray  # all that the file names, also those that were left out
+    out_of_stock: pd.DataFrame | None  # item, location, period, out_of_stock: the shares above 0
 
 
 def read_export(
@@ -58,7 +62,9 @@ def read_export(
         if new := [name for name in FACTS if name in master.places and name not in known]:
             more = _master(master, new, hints, settings, findings)
             facts = facts.drop(columns=new, errors="ignore")  # prices from amounts give way to listed ones
-            facts, used, known = pd.concat([facts, more], ignore_index=True), [*used, master], {*known, *master.places}
+            facts = stacked(facts, more)
+            used.append(master)
+            known.update(master.places)
     if items is not None and len(used) == 1:
         findings.error(f"{items.name}: it adds no price, lead time, weight or group. Name its columns with --column.")
     if unused := [wanted for name, wanted in hints.columns.items() if wanted and name not in known]:
@@ -70,10 +76,14 @@ def read_export(
     findings.notes[:0] = [note for layout in used for note in _understood(layout)]
     _doubt_names_and_currencies(facts, used, findings)
     days = demand["period"].unique().to_numpy()
-    demand = within_span(demand, chosen, hints.period, findings)
+    facts = settle_lives(facts, used, hints, findings)
+    demand = within_span(demand.assign(day=demand["period"]), chosen, hints.period, findings)
+    out_of_stock = out_of_stock_shares(demand, chosen, hints, findings)
     if absent := periods_without_data(demand, chosen) if chosen.periods else []:
         findings.note(f"Periods without a column are left out: {listing(absent)}.")
-    return Export(chosen.sheet.place, demand.drop(columns="row"), facts, absent, days)
+    return Export(
+        chosen.sheet.place, demand[["item", "location", "period", "quantity"]], facts, absent, days, out_of_stock
+    )
 
 
 def _history(layout: Layout, hints: Hints, settings: Settings, findings: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -107,7 +117,8 @@ def _history(layout: Layout, hints: Hints, settings: Settings, findings: Finding
         if "price" in rows:  # where a price is given for the part's own unit, no other is needed
             factors = factors[:: len(layout.periods) or 1]
             own = rows["price"].where((factors == 1) & (rows["price"] > 0))
-            rows["price"] = own.where(own.groupby(rows["item"]).transform("count") > 0, rows["price"] / factors)
+            has_own = own.groupby(rows["item"], observed=True).transform("count") > 0
+            rows["price"] = own.where(has_own, rows["price"] / factors)
     elif hints.pack_sizes:
         findings.error(f"{layout.sheet.place}: no units were found. Name them with --column unit_of_measure=HEADER.")
     if "price" in rows:
@@ -115,7 +126,8 @@ def _history(layout: Layout, hints: Hints, settings: Settings, findings: Finding
     moves["quantity"] = demand_in(moves, layout, hints.demand_types, findings)
     doubt_unused_columns(moves, layout, hints, findings)
     # A balance may have been taken over long before the export starts.
-    return moves.loc[moves["kind"] != Movement.OPENING, ["row", "item", "location", "period", "quantity"]], _facts(rows)
+    kept = moves.columns.intersection(["row", "item", "location", "period", "quantity", "out_of_stock"])
+    return moves.loc[moves["kind"] != Movement.OPENING, kept], _facts(rows)
 
 
 def _master(layout: Layout, new: list[str], hints: Hints, settings: Settings, findings: Findings) -> pd.DataFrame:
@@ -135,7 +147,7 @@ def _master(layout: Layout, new: list[str], hints: Hints, settings: Settings, fi
 
 
 def _facts(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[["item", "location", *(name for name in FACTS if name in rows)]]
+    return rows[["row", "item", "location", *(name for name in FACTS if name in rows)]]
 
 
 def _understood(layout: Layout) -> list[str]:

@@ -84,6 +84,30 @@ BUYING = (
     replace(_also(ITEMS["min_order_quantity"], "bstmi, Mindestlosgröße, Mindestbestellmenge"), kind=Kind.NUMBER),
     *(replace(STOCK[name], kind=Kind.NUMBER) for name in ("reorder_point", "minimum", "maximum")),
 )
+# Likewise. Their cells are read in `lives.py` and `out_of_stock.py`. A `Stock out` is often the quantity issued, and a
+# part that is `Discontinued` still has demand, so those headers are not among them.
+LIVES = (
+    _text(
+        "replaced_by",
+        "follow-up material, follow-up part, follow-up item, follow-up matl, superseded by, superceded by, "
+        "superseding item, superseding part, successor, successor item, successor part, successor material, "
+        "succeeded by, replaced by item, replaced by part, nfmat, Nachfolgematerial, Nachfolgeartikel, Nachfolger, "
+        "ersetzt durch, remplacé par, sustituido por, reemplazado por, sostituito da, vervangen door, opvolger",
+    ),
+    _text(
+        "stocked",
+        "is stocked, stocked item, stocked part, is stock item, stockable, keep in stock, lagerhaltig, "
+        "non-stock, non-stock item, non-stocked, is non-stock, not stocked",
+    ),
+    _text(
+        "out_of_stock",
+        "days out of stock, out of stock days, stockout days, stock stockout days, days of stockout, days OOS, "
+        "OOS days, days without stock, hours out of stock, stockout hours, weeks out of stock, Fehltage, "
+        "Tage ohne Bestand, jours de rupture, días sin stock; OOS, OOS flag, is out of stock, was out of stock, "
+        "out of stock flag, stockout flag, stocked out, share out of stock, out of stock share, stockout share, "
+        "percent out of stock, out of stock percent, out of stock pct, out of stock rate, OOS rate, stockout rate",
+    ),
+)
 EXPORT = Table(
     "history",
     "",
@@ -140,9 +164,19 @@ EXPORT = Table(
         ),
         *BUYING,
         *LEDGER,
+        *LIVES,
     ),
 )
-FACTS = ("price", "lead_time", "weight", "group", "stock", *(column.name for column in BUYING))
+FACTS = (
+    "price",
+    "lead_time",
+    "weight",
+    "group",
+    "stock",
+    *(column.name for column in BUYING),
+    "replaced_by",
+    "stocked",
+)
 
 
 class Hints(NamedTuple):

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from spareopt.io.calendar import Calendar
+from spareopt.io.calendar import DAY, Calendar
 from spareopt.io.exports.layout import Layout
 from spareopt.io.exports.schema import Findings
 from spareopt.model.errors import InputError, listing
@@ -27,7 +27,7 @@ def within_span(rows: pd.DataFrame, layout: Layout, period: str | None, findings
     _check_length(rows, layout)
     if period in ("week", "month"):
         codes, days = pd.factorize(rows["period"])
-        starts = pd.DatetimeIndex(days).to_period(period[0].upper()).start_time
+        starts = period_starts(pd.DatetimeIndex(days), period)
         dates, rows = rows["period"], rows.assign(period=starts[codes])
         if calendar.name in ("day", "week") and calendar.name != period:
             rows = _without_unfinished(rows, (dates - rows["period"]).dt.days, period, layout, findings)
@@ -36,6 +36,11 @@ def within_span(rows: pd.DataFrame, layout: Layout, period: str | None, findings
     if calendar.unit != "day":
         _doubt_running_totals(rows, layout, findings)
     return rows
+
+
+def period_starts(days: pd.DatetimeIndex, period: str) -> pd.DatetimeIndex:
+    """Give the first day of the `week` or `month` that each day is in."""
+    return days.to_period(period[0].upper()).start_time
 
 
 def _check_length(rows: pd.DataFrame, layout: Layout) -> None:
@@ -88,9 +93,9 @@ def _without_blank_periods(rows: pd.DataFrame, layout: Layout, findings: Finding
 
 def _without_future(rows: pd.DataFrame, calendar: Calendar, layout: Layout, findings: Findings) -> pd.DataFrame:
     today = np.datetime64(date.today())
-    if calendar.starts[-1] <= today + 1:
+    if calendar.starts[-1] <= today + DAY:
         return rows
-    is_future = calendar.starts[calendar.period_of(rows["period"].to_numpy()) + 1] > today + 1
+    is_future = calendar.starts[calendar.period_of(rows["period"].to_numpy()) + 1] > today + DAY
     if not is_future.any():
         return rows
     is_most = is_future.mean() > 0.5

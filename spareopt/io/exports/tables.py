@@ -26,6 +26,7 @@ def tables_of(
         {"description": "first", **dict.fromkeys(("price", *_BY_LOCATION, "weight"), "median"), "group": "first"}
     )
     items["min_order_quantity"] = np.ceil(items["min_order_quantity"])
+    items = items.join(by_item[["replaced_by", "stocked"]].first())
 
     unpriced, usual = items["price"].isna(), items["price"].median() if items["price"].notna().any() else 1.0
     reason = "the median of the others" if items["price"].notna().any() else "so that investment counts units"
@@ -44,7 +45,7 @@ def tables_of(
         f"Zero lead times: {(items['lead_time'] == 0).sum():,}. They are kept: such stock only has to cover one order.",
         f"Blank lead times: {unknown.sum():,}. They are set to {days:.4g} days{', the median' * (lead_time is None)}.",
         f"Parts with no demand: {(~items.index.isin(history['item'][history['quantity'] > 0])).sum():,} of "
-        f"{len(items):,}. Like all others, they get a rate and a variance from similar parts and their own history.",
+        f"{len(items):,}. They are estimated from similar parts, and listed in the review.",
     ]
     items = items.fillna({"price": usual, "lead_time": days}).dropna(axis="columns", how="all")
     locations = pd.DataFrame({"location": export.demand["location"].unique().astype(object)})

@@ -5,11 +5,13 @@ over undominated partial plans. It shares neither search nor solver with the MIL
 """
 
 import math
+import time
 
 import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, pdtr, xlogy
 
+from spareopt.evaluators.registry import Evaluator
 from spareopt.model.errors import InputError
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.baselines.greedy import solve_greedy
@@ -24,13 +26,14 @@ from spareopt.optimize.parameters import (
     VECTORS_PER_JOB,
 )
 from spareopt.optimize.pricing.local_search import take_undominated
-from spareopt.optimize.problem import NoPlan, Problem
+from spareopt.optimize.problem import NoPlan, OutOfTime, Problem
 from spareopt.optimize.solution import Solution
 from spareopt.problem.network import CERTAIN, UNSERVED
 from spareopt.problem.subproblem import Subproblem
 
 
 def solve_by_enumeration(problem: Problem) -> Solution:
+    """Find the best plan under the evaluator, or at the time limit the greedy one."""
     blocks = _blocks(problem)
     # Stock to cover the mean pipeline is rarely too much, so this many vectors can be counted on.
     loads = [
@@ -41,10 +44,19 @@ def solve_by_enumeration(problem: Problem) -> Solution:
     if max(map(len, blocks)) > MOST_SUBPROBLEMS_TOGETHER or at_least > HOPELESS_VECTORS:
         raise _refusal()
     try:
-        known = np.array([values[0] for values in problem.values(solve_greedy(problem).stocks)])
-    except NoPlan:
-        known = np.full(len(problem.subproblems), np.inf)
+        greedy = solve_greedy(problem)
+    except NoPlan:  # then there is nothing to return early
+        return _enumerated(problem, blocks, np.full(len(problem.subproblems), np.inf), np.inf)
+    known = np.array([values[0] for values in problem.values(greedy.stocks)])
+    try:
+        return _enumerated(problem, blocks, known, problem.clock.deadline())
+    except OutOfTime:
+        problem.clock.stopped_early = True
+        return greedy
 
+
+def _enumerated(problem: Problem, blocks: list[Integers], known: Floats, deadline: float) -> Solution:
+    """List and combine the stock vectors that could beat a plan whose subproblems have the `known` objectives."""
     listed, ceilings, vectors, states = {}, [], MOST_VECTORS, MOST_ENUMERATED_STATES
     for block in blocks:
         floors = np.array([floor_of(problem.subproblems[k], _only(problem.subproblems[k], 0)).base for k in block])
@@ -58,11 +70,9 @@ def solve_by_enumeration(problem: Problem) -> Solution:
     pieces = [
         (k, piece) for k in sorted(listed) for piece in np.array_split(listed[k], 1 + len(listed[k]) // VECTORS_PER_JOB)
     ]
-    jobs = [(problem.subproblems[index], piece) for index, piece in pieces]
+    jobs = [(problem.evaluator, problem.subproblems[index], piece, deadline) for index, piece in pieces]
     values: dict[int, list[Floats]] = {index: [] for index in listed}
-    for (index, _), evaluated in zip(
-        pieces, problem.workers.map("Enumerating", problem.evaluator.values, jobs), strict=True
-    ):
+    for (index, _), evaluated in zip(pieces, problem.workers.map("Enumerating", _values, jobs), strict=True):
         values[index].append(evaluated)
 
     stocks: dict[int, Integers] = {}
@@ -71,6 +81,12 @@ def solve_by_enumeration(problem: Problem) -> Solution:
         stocks |= {index: listed[index][point] for index, point in zip(block, points, strict=True)}
     is_complete = not any(np.isnan(piece).any() for parts in values.values() for piece in parts)
     return Solution([stocks[index] for index in range(len(stocks))], 0.0 if is_complete else None)
+
+
+def _values(evaluator: Evaluator, subproblem: Subproblem, stocks: Integers, deadline: float) -> Floats:
+    if time.time() > deadline:
+        raise OutOfTime
+    return evaluator.values(subproblem, stocks)
 
 
 def _refusal() -> InputError:

@@ -6,31 +6,34 @@ Each minimum is exact for a depot without laterals (`pricing/tree.py`), and the 
 Otherwise it is bounded from below by `pooling_relaxation`, and the prices come from line searches on a sample.
 """
 
+import time
 from collections.abc import Iterable
 
 import numpy as np
 
-from spareopt.evaluators.scope import is_tree
 from spareopt.numerics.arrays import Floats
 from spareopt.optimize.bounds.pooling_relaxation import least_priced
 from spareopt.optimize.parameters import BOUND_SAMPLE, LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE, MOST_ROWS_APART
-from spareopt.optimize.pricing.tree import least_priced_tree
-from spareopt.optimize.problem import Problem
+from spareopt.optimize.pricing.tree import can_price_tree, least_priced_tree
+from spareopt.optimize.problem import OutOfTime, Problem
 from spareopt.optimize.ranges import RowRanges, guess_prices, sample_of
 from spareopt.optimize.workers import Job
 from spareopt.problem.subproblem import Subproblem
 
 
-def lower_bound(problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float) -> float:
+def lower_bound(problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float, deadline: float) -> float:
+    """Find the bound near these prices. Raises `OutOfTime` at the deadline, which is by `time.time()`."""
     linking, guess = problem.linking, guess_prices(problem, ranges)
-    is_tight = prices is not None and all(is_tree(subproblem.network) for subproblem in problem.subproblems)
+    is_tight = prices is not None and all(can_price_tree(subproblem.network) for subproblem in problem.subproblems)
     prices = np.where(problem.limits < np.inf, guess if prices is None else prices, 0.0)
     prices[problem.is_local] = guess[problem.is_local] / len(problem.subproblems)  # of one subproblem's objective
     prices[0] = 1.0
 
     def jobs(indices: Iterable[int], prices: Floats) -> list[Job]:
         subproblems = problem.subproblems
-        return [(subproblems[k], prices[subproblems[k].rows], problem.local_limits[k], tie_break) for k in indices]
+        return [
+            (subproblems[k], prices[subproblems[k].rows], problem.local_limits[k], tie_break, deadline) for k in indices
+        ]
 
     def of_sample(prices: Floats) -> float:
         return float(sum(_least(*job) for job in jobs(chosen, prices)) - prices[linking] @ limits)
@@ -51,6 +54,8 @@ def lower_bound(problem: Problem, ranges: RowRanges, prices: Floats | None, tie_
     return float(sum(least) - prices[linking] @ problem.limits[linking])
 
 
-def _least(subproblem: Subproblem, prices: Floats, limits: Floats, tie_break: float) -> float:
-    least = least_priced_tree if is_tree(subproblem.network) else least_priced
+def _least(subproblem: Subproblem, prices: Floats, limits: Floats, tie_break: float, deadline: float) -> float:
+    if time.time() > deadline:
+        raise OutOfTime
+    least = least_priced_tree if can_price_tree(subproblem.network) else least_priced
     return least(subproblem.network, subproblem.coefficients, prices, limits, tie_break)

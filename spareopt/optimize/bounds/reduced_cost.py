@@ -20,6 +20,7 @@ from spareopt.optimize.parameters import (
     MOST_SLOW_PROOF_EVALUATIONS,
     PROOF_GAP,
 )
+from spareopt.optimize.pricing.alarm import alarm
 from spareopt.optimize.pricing.exhaustive import exhaust, table_size
 from spareopt.optimize.pricing.local_search import take_undominated
 from spareopt.problem.network import is_classical, is_coupled, is_lumpy
@@ -29,7 +30,10 @@ from spareopt.problem.subproblem import Subproblem
 def prove(generation: ColumnGeneration, points: Integers) -> tuple[Integers, float | None]:
     """The best plan now known, and its gap to a valid bound if there is one."""
     problem, limits = generation.problem, generation.problem.limits[generation.problem.linking]
-    if problem.clock.is_up() or problem.master.choose or not list_points(generation, 0.0):
+    if not problem.seeks_proof or problem.master.choose or problem.clock.is_up():
+        return points, None
+    if not list_points(generation, 0.0, problem.clock.deadline()):
+        problem.clock.note()
         return points, None
     columns, prices = generation.columns(), generation.prices[problem.linking]
     scores = columns.priced(prices)
@@ -40,14 +44,15 @@ def prove(generation: ColumnGeneration, points: Integers) -> tuple[Integers, flo
     if value - bound <= PROOF_GAP * abs(bound):
         return points, max(value - bound, 0.0)
 
-    is_complete = list_points(generation, value - bound)
-    if not is_complete and value - bound <= QUICK.gap * abs(bound):  # no proof can come, and next to no gain
+    is_complete = list_points(generation, value - bound, problem.clock.deadline())
+    is_near = value - bound <= QUICK.gap * abs(bound)
+    if problem.clock.is_up() or (is_near and not is_complete):  # no proof can come, and next to no gain
         return points, value - bound
     columns, master_lp = generation.solve_relaxation(limits)
     assert master_lp is not None
-    selection = select(
-        columns, limits, master_lp._replace(prices=prices), THOROUGH, problem.master.solver, value - bound
-    )
+    scope = THOROUGH._replace(seconds=problem.clock.left())
+    selection = select(columns, limits, master_lp._replace(prices=prices), scope, problem.master.solver, value - bound)
+    problem.clock.note()
     if selection is not None and columns.objective[selection.chosen].sum() < value:
         points = columns.point[selection.chosen]
     is_proven = is_complete and selection is not None and selection.is_best
@@ -58,8 +63,8 @@ def objective_of(generation: ColumnGeneration, points: Integers) -> float:
     return float(sum(curve.values[point, 0] for curve, point in zip(generation.breakpoints, points, strict=True)))
 
 
-def list_points(generation: ColumnGeneration, window: float) -> bool:
-    """Add every point within `window` of its subproblem's best. False if that is too much work."""
+def list_points(generation: ColumnGeneration, window: float, deadline: float = np.inf) -> bool:
+    """Add every point within `window` of its subproblem's best. False if that is too much work, or ends too late."""
     problem, jobs = generation.problem, []
     if problem.model_rows.rewards_stock.any():  # the floors would not hold
         return False
@@ -84,7 +89,7 @@ def list_points(generation: ColumnGeneration, window: float) -> bool:
             budget -= int(table_size(subproblem.network, highest) * weight)
             if budget < 0:
                 return False
-        jobs.append((subproblem, problem.evaluator, prices, curve.limits, highest, known, window))
+        jobs.append((subproblem, problem.evaluator, prices, curve.limits, highest, known, window, deadline))
     listed = problem.workers.map("Proving the optimum", _list_subproblem, jobs)
     for index, (found, _) in enumerate(listed):
         generation.add(index, found)
@@ -99,6 +104,7 @@ def _list_subproblem(
     highest: Integers,
     known: float,
     window: float,
+    deadline: float,
 ) -> tuple[Found, bool]:
     stocks, values, is_complete = exhaust(
         evaluator.compiled(subproblem.network),
@@ -110,6 +116,7 @@ def _list_subproblem(
         known,
         window,
         MOST_LISTED_POINTS,
+        alarm(deadline),
     )
     rank = np.where((values <= limits).all(axis=1), values @ prices, np.inf)
     kept = np.empty(len(values), np.int64)

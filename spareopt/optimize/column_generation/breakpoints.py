@@ -11,7 +11,7 @@ from spareopt.optimize.parameters import PRICING_TOLERANCE, STARTS
 from spareopt.optimize.pricing.alarm import alarm
 from spareopt.optimize.pricing.local_search import Effort, search
 from spareopt.optimize.pricing.wide_search import is_wide, search_wide
-from spareopt.optimize.verification.parameters import RECENT_TRIALS
+from spareopt.optimize.verification.parameters import MOST_BIAS, RECENT_TRIALS
 from spareopt.problem.subproblem import Subproblem
 
 
@@ -39,10 +39,11 @@ class Breakpoints:
 
     limits: Floats
     stocks: Integers
-    values: Floats  # the evaluator's
+    values: Floats  # the evaluator's, but for costs that were measured
     explored: Flags
     bias: Floats  # the error expected at a point that has had no trial
     trials: dict[int, Trial] = field(default_factory=dict)
+    cost_error: float = 0.0  # once costs were measured: what is added to the estimated cost of any other point
 
     @classmethod
     def none(cls, subproblem: Subproblem, limits: Floats) -> Self:
@@ -70,10 +71,9 @@ class Breakpoints:
         new = points < 0
         explored = np.concatenate([self.explored, found.explored[new]])
         explored[points[~new & found.explored]] = True
-        stocks, values = (
-            np.concatenate([self.stocks, found.stocks[new]]),
-            np.concatenate([self.values, found.values[new]]),
-        )
+        stocks = np.concatenate([self.stocks, found.stocks[new]])
+        values = np.concatenate([self.values, found.values[new]])
+        values[len(self.values) :, 0] += self.cost_error
         return replace(self, stocks=stocks, values=values, explored=explored)
 
     def untried(self, aims: Floats) -> Self:
@@ -84,8 +84,17 @@ class Breakpoints:
     def with_trial(self, point: int, trial: Trial) -> Self:
         trials = self.trials | {point: trial}
         errors = [recent.error for recent in trials.values()][-RECENT_TRIALS:]
-        bias = sum(errors[1:], errors[0]) / len(errors)
-        return type(self)(self.limits, self.stocks, self.values, self.explored, bias, trials)
+        bias = np.minimum(sum(errors[1:], errors[0]) / len(errors), MOST_BIAS * self.limits)
+        return type(self)(self.limits, self.stocks, self.values, self.explored, bias, trials, self.cost_error)
+
+    def with_cost_errors(self, errors: dict[int, float]) -> Self:
+        """Correct the cost of these points. Any other gets the worst error, so that it cannot win by being unknown."""
+        worst = max(errors.values())
+        corrections = np.full(len(self.values), worst)
+        corrections[list(errors)] = list(errors.values())
+        values = self.values.copy()
+        values[:, 0] += corrections
+        return replace(self, values=values, cost_error=worst)
 
 
 def solve_pricing(

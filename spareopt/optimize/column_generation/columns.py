@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.optimize.column_generation.breakpoints import Breakpoints
+from spareopt.optimize.verification.parameters import MOST_ERROR
 from spareopt.problem.subproblem import Subproblem
 
 
@@ -34,11 +35,10 @@ class Columns:
         errors = np.concatenate([curve.bias for curve in breakpoints])[place]
         within = values + errors <= np.concatenate([curve.limits for curve in breakpoints])[place]
         allowed = np.logical_and.reduceat(within, ends[:-1])
+        errors = np.minimum(errors, MOST_ERROR * values)
         for curve, start in zip(breakpoints, first.tolist(), strict=False):
-            if len(curve.trials) > 1:
-                for point, trial in curve.trials.items():  # otherwise the bias is that one trial's error
-                    errors[ends[start + point] : ends[start + point + 1]] = trial.error
             for point, trial in curve.trials.items():
+                errors[ends[start + point] : ends[start + point + 1]] = trial.error
                 allowed[start + point] = trial.passed
         values += trust[rows] * errors
         matrix = sparse.csr_array((values, rows, ends), shape=(len(subproblem), len(trust)))[allowed]

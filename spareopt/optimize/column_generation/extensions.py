@@ -70,14 +70,14 @@ class Extensions:
         low, high = np.ceil(np.fmax(self._low, 0) - 1e-9), np.floor(np.fmin(self._high, np.inf) + 1e-9)
         return StockConstraints(list(names), matrix, np.array(limits, float), low, high)
 
-    def choose(self, curves: Curves) -> Integers | None:
-        """A column for each subproblem, by the whole model. None if it has no solution."""
+    def choose(self, curves: Curves, seconds: float) -> Integers | None:
+        """A column for each subproblem, by the whole model. None if it finds no solution within the seconds."""
         limits, model = curves.limits, self._whole.model
         for _ in range(ATTEMPTS):
             self._whole.show(curves._replace(limits=limits))
             screened = self._screen()
             try:
-                bound = solve_model(model, self._solver, QUICK.gap, 0.0, THOROUGH.nodes)
+                bound = solve_model(model, self._solver, QUICK.gap, 0.0, THOROUGH.nodes, seconds)
             finally:
                 for constraint in screened:
                     constraint.activate()

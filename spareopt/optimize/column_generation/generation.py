@@ -10,7 +10,7 @@ p / BOX_STEP <= p' <= p * BOX_STEP, and only the subproblems whose prices have m
 MILP then chooses among the columns found, without branching on the subproblems ("price and branch").
 """
 
-import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from scipy import sparse
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.optimize.column_generation.breakpoints import Breakpoints, Found, solve_pricing
+from spareopt.optimize.column_generation.closings import Closings, close_another
 from spareopt.optimize.column_generation.columns import Columns, Curves
 from spareopt.optimize.column_generation.effort import HURRIED
 from spareopt.optimize.column_generation.master_lp import MasterLP, solve_master_lp
@@ -29,6 +30,7 @@ from spareopt.optimize.parameters import (
     HURRIED_PASSES,
     LEAST_PROGRESS,
     LEAST_PROGRESS_MANY_ROWS,
+    LEAST_SOLVER_SECONDS,
     MANY_ROWS,
     MANY_SUBPROBLEMS,
     MOST_PRICING_ROUNDS,
@@ -40,6 +42,7 @@ from spareopt.optimize.parameters import (
 )
 from spareopt.optimize.pricing.local_search import Effort
 from spareopt.optimize.problem import NoPlan, Problem
+from spareopt.problem.idle import kept_stock
 
 
 class ColumnGeneration:
@@ -63,8 +66,8 @@ class ColumnGeneration:
 
     @property
     def effort(self) -> Effort:
-        """With the time limit as it stands now. It is rounded, so that searches share an alarm."""
-        return self._effort._replace(deadline=round(time.time() + self.problem.clock.left(), 1))
+        """With the time limit as it stands now."""
+        return self._effort._replace(deadline=self.problem.clock.deadline())
 
     def columns(self) -> Columns:
         """The restricted master's columns. There is no plan if a subproblem has none."""
@@ -83,7 +86,10 @@ class ColumnGeneration:
         catalogue: Any = subproblems[0].catalogue
         items, locations = catalogue.stocking.lead_time.shape
         pairs = [block.item * locations + block.network.sites["location"].astype(np.int64) for block in subproblems]
-        stocks = [self.breakpoints[k].stocks[point] for k, point in zip(columns.subproblem, columns.point, strict=True)]
+        kept = [
+            kept_stock(block.network, curve.stocks) for block, curve in zip(subproblems, self.breakpoints, strict=True)
+        ]
+        stocks = [kept[k][point] for k, point in zip(columns.subproblem, columns.point, strict=True)]
         cells = np.concatenate(stocks), np.concatenate([pairs[k] for k in columns.subproblem])
         stock = sparse.csr_array((*cells, np.cumsum([0, *map(len, stocks)])), (len(stocks), items * locations))
         item, parts = np.array([block.item for block in subproblems]), len(subproblems) // items
@@ -188,10 +194,7 @@ class ColumnGeneration:
         columns, master_lp = self.solve_relaxation(limits)
         solver, choose = self.problem.master
         if choose is not None:
-            curves = self.curves(limits)
-            if (columns_chosen := choose(curves)) is None:
-                raise NoPlan(curves.rows)
-            return curves.columns.point[columns_chosen]
+            return self._chosen_by(choose, limits)
         if master_lp is None:
             return columns.point[columns.best(columns.objective)]
         selection = select(columns, limits, master_lp, QUICK, solver)
@@ -209,6 +212,26 @@ class ColumnGeneration:
         if selection is None:
             raise NoPlan(self.problem.linking)
         return columns.point[selection.chosen]
+
+    def _chosen_by(self, choose: Callable[[Curves, float], Integers | None], limits: Floats) -> Integers:
+        """Let a model that a user has extended choose. While it finds no plan, offer it points with fewer sites."""
+        problem = self.problem
+        closings = [Closings.none(subproblem) for subproblem in problem.subproblems]
+        while True:
+            curves = self.curves(limits)
+            chosen = choose(curves, max(problem.clock.left(), LEAST_SOLVER_SECONDS))
+            if chosen is not None:
+                return curves.columns.point[chosen]
+            if all(closing.is_done for closing in closings) or problem.clock.is_up():
+                raise NoPlan(np.empty(0, np.int64))
+            jobs = [
+                (subproblem, problem.evaluator, self.prices[subproblem.rows], curve, closing, self.effort)
+                for subproblem, curve, closing in zip(problem.subproblems, self.breakpoints, closings, strict=True)
+            ]
+            for index, (found, closing) in enumerate(problem.workers.map("Widening the curves", close_another, jobs)):
+                closings[index] = closing
+                for points in found:
+                    self.add(index, points)
 
     def solve_with_margins(self) -> Integers:
         """A plan that the evaluator puts `margins` inside the limits. Trials are forgotten."""

@@ -20,6 +20,7 @@ from scipy import sparse
 
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.optimize.column_generation.columns import Columns
+from spareopt.optimize.column_generation.solvers import new_highs
 from spareopt.optimize.parameters import GROUPS, MANY_ROWS, MASTER_GAP, MASTER_GAP_MANY_ROWS, MOST_MASTER_ROUNDS
 
 _SIZE = 1e4  # of the objective and of each limit, as HiGHS sees them: its tolerances are absolute
@@ -42,8 +43,7 @@ def solve_master_lp(columns: Columns, limits: Floats, prices: Floats, caps: Floa
     per_cost = _SIZE / max(float(np.abs(columns.priced(prices)[plans[0]]).sum()), 1e-100)
     per_row = _SIZE / np.maximum(np.maximum(np.abs(limits), 1e-6 * columns.usage.max(axis=0).toarray()), 1e-30)
 
-    lp = highspy.Highs()
-    lp.silent()
+    lp = new_highs()
     lp.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the last basis feasible
     lower, upper = (np.append(np.full(rows, -np.inf), np.ones(groups)), np.append(limits * per_row, np.ones(groups)))
     lp.addRows(rows + groups, lower, upper, 0, [], [], [])

@@ -20,7 +20,8 @@ from spareopt.optimize.parameters import GOOD_ENOUGH, QUICK_SCOPE, ROUNDING_PRIC
 class Scope(NamedTuple):
     alternatives: int
     gap: float
-    nodes: int  # a limit on time would make the plan depend on the machine
+    nodes: int
+    seconds: float = np.inf  # only under the user's own limit, since it makes the plan depend on the machine
 
 
 QUICK = Scope(*QUICK_SCOPE)
@@ -96,5 +97,5 @@ def _solve(
         model,
         MasterData(breakpoints, cost, usage, limits, {row: row for row in range(len(limits))}, has_incumbent=True),
     )
-    bound = solve_model(model, solver, rel_gap=0.0, abs_gap=1.0, nodes=scope.nodes)
+    bound = solve_model(model, solver, rel_gap=0.0, abs_gap=1.0, nodes=scope.nodes, seconds=scope.seconds)
     return np.flatnonzero([bound is not None and variable.value > 0.5 for variable in choose]), bound

@@ -6,16 +6,17 @@ from functools import partial
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.bounds.reduced_cost import list_points, prove
+from spareopt.optimize.bounds.reduced_cost import list_points, objective_of, prove
 from spareopt.optimize.column_generation.generation import ColumnGeneration
 from spareopt.optimize.column_generation.warm_start import warm_started
 from spareopt.optimize.parameters import MANY_SUBPROBLEMS
-from spareopt.optimize.problem import NoPlan, Problem
+from spareopt.optimize.problem import NoPlan, OutOfTime, Problem
 from spareopt.optimize.ranges import RowRanges, guess_prices
 from spareopt.optimize.solution import Solution
 from spareopt.optimize.verification.confirmation import OutOfSampleTest
+from spareopt.optimize.verification.costs import is_off, measure_costs
 from spareopt.optimize.verification.exact_search import on_chains
-from spareopt.optimize.verification.measurement import Measurement, OutOfTime
+from spareopt.optimize.verification.measurement import Measurement
 from spareopt.optimize.verification.parameters import USUAL_MARGIN
 from spareopt.optimize.verification.repair import ColumnRepair, confirmed
 from spareopt.optimize.verification.timing import Timing
@@ -44,11 +45,42 @@ def _usual_margins(problem: Problem, ranges: RowRanges, measurement: Measurement
 
 
 def _verified(generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement) -> Solution:
+    """Repair the plan until its targets hold. Choose again on measured costs if the evaluator's turn out to be off."""
+    problem = generation.problem
     repair = ColumnRepair(generation, points, gap, measurement)
-    if not measurement.is_late():
-        with suppress(OutOfTime):
-            return confirmed(generation.problem, repair, measurement)
-    return repair.unverified()
+    out_of_sample = OutOfSampleTest(problem, measurement)
+    if measurement.is_late():
+        return repair.unverified()
+    try:
+        solution = confirmed(repair, out_of_sample)
+    except OutOfTime:
+        return repair.unverified()
+
+    confirmation = solution.confirmation
+    assert confirmation is not None
+    estimate = objective_of(generation, repair.points)
+    is_objective_off = is_off(estimate, confirmation.values[0], confirmation.half_width[0])
+    if not (is_objective_off and problem.model_rows.minimises_cost):
+        return solution
+    with suppress(OutOfTime, NoPlan):
+        again = _on_measured_costs(generation, repair.points, out_of_sample, measurement)
+        if again and again.confirmation and again.confirmation.is_better(confirmation, problem.limits):
+            return again
+    return solution._replace(gap=None)
+
+
+def _on_measured_costs(
+    generation: ColumnGeneration, points: Integers, out_of_sample: OutOfSampleTest, measurement: Measurement
+) -> Solution | None:
+    """Choose and verify a plan once more, with costs measured around these points. None if the choice is the same."""
+    problem = generation.problem
+    if not any(run.simulated for run in out_of_sample.measured.values()):
+        return None
+    measure_costs(generation, points, out_of_sample.measured, measurement)
+    chosen = generation.solve_integer(problem.limits[problem.linking])
+    if np.array_equal(chosen, points):
+        return None
+    return confirmed(ColumnRepair(generation, chosen, None, measurement), out_of_sample)
 
 
 def _first_plan(generation: ColumnGeneration) -> Integers:

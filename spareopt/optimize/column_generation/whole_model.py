@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core import maximize, minimize
 from pyomo.core.base.label import ShortNameLabeler, TextLabeler
 
 from spareopt.optimize.column_generation import formulation
@@ -17,6 +18,7 @@ from spareopt.optimize.solution import Answer
 from spareopt.problem.catalogue import Catalogue
 
 LONGEST_NAME = 200  # in a file; the LP format allows 255, with the writer's own additions
+_NEGATED = "* The objective is minus the share that the plan maximises.\n"
 
 
 class WholeModel:
@@ -84,10 +86,26 @@ class WholeModel:
         import pyomo.repn.plugins
 
         pyomo.repn.plugins.load()
+        if suffix != ".mps":
+            return self._written(suffix)
+        # MPS has no standard way to maximise: GLPK rejects the section OBJSENSE, and CBC ignores it.
+        objective = self.model.objective
+        if objective.is_minimizing():
+            return self._written(suffix, skip_objective_sense=True)
+        share = objective.expr
+        objective.set_value(-share)
+        objective.set_sense(minimize)
+        try:
+            return _NEGATED + self._written(suffix, skip_objective_sense=True)
+        finally:
+            objective.set_value(share)
+            objective.set_sense(maximize)
+
+    def _written(self, suffix: str, **options: bool) -> str:
         labeler = ShortNameLabeler(LONGEST_NAME, "_", labeler=TextLabeler(), caseInsensitive=True)
         with TemporaryDirectory() as folder:
             path = Path(folder, "model" + suffix)
-            self.model.write(str(path), io_options={"labeler": labeler})
+            self.model.write(str(path), io_options={"labeler": labeler, **options})
             return path.read_text()
 
     @cached_property

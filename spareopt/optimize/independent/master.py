@@ -66,7 +66,8 @@ class TableMaster:
         if best is not None and (best.is_proven or self.clock.is_up()):
             return best
         # Reduced-cost enumeration, as in `bounds/reduced_cost.py`, where few enough levels lie within the gap.
-        window, scope = np.inf if best is None else best.value - bound, Scope(*parameters.TABLE_PROOF_SCOPE)
+        window = np.inf if best is None else best.value - bound
+        scope = Scope(*parameters.TABLE_PROOF_SCOPE)._replace(seconds=self.clock.left())
         if np.sum(scores - scores[columns.best(scores)][columns.subproblem] <= window) <= scope.alternatives:
             unlisted, columns = table.refine(prices, limits, window)[1], table.columns(limits, rows)
             master_lp = self._next_prices(columns, limits, rows, prices[rows], guess)._replace(prices=prices[rows])

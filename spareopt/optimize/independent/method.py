@@ -19,10 +19,10 @@ from spareopt.optimize.column_generation.columns import Curves
 from spareopt.optimize.independent.levels import LevelTable
 from spareopt.optimize.independent.master import TableMaster
 from spareopt.optimize.independent.pricing import Choice, solve_knapsacks
-from spareopt.optimize.parameters import MANY_ROWS
+from spareopt.optimize.parameters import LEAST_SOLVER_SECONDS, MANY_ROWS
 from spareopt.optimize.problem import Clock, Master, NoPlan
 from spareopt.optimize.quantities import at_stock_points
-from spareopt.optimize.solution import Answer
+from spareopt.optimize.solution import Answer, Nearest
 from spareopt.optimize.verification.confirmation import Confirmation
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.stock_points import Coefficients, StockPoints
@@ -58,8 +58,8 @@ class IndependentSearch:
         choice = self._choose(limits)
         if self._master.choose is not None:
             curves = self._curves(limits)
-            if (chosen := self._master.choose(curves)) is None:
-                raise NoPlan(curves.rows)
+            if (chosen := self._master.choose(curves, max(self._clock.left(), LEAST_SOLVER_SECONDS))) is None:
+                raise NoPlan(np.empty(0, np.int64))
             choice = Choice(curves.columns.point[chosen], curves.columns.objective[chosen].sum(), choice.bound)
         totals = self.table.values_at(choice.stock).sum(axis=0) + constant
         confirmation = None if seed is None else Confirmation(totals, np.zeros(len(limits)), 0)
@@ -69,8 +69,6 @@ class IndependentSearch:
 
     def bound(self) -> float | None:
         constant, catalogue = self.table.coefficients.constant[0], self.points.catalogue
-        if self._model_rows.maximises:
-            return None
         choice = self._choose(self._model_rows.limit)
         return float(choice.bound + constant - catalogue.tie_break * choice.stock.sum())
 
@@ -83,14 +81,15 @@ class IndependentSearch:
             prices = master.ascend(limits, families)
         elif families:
             prices = master.relax(limits, rows)[0]
-        return at_stock_points(table, prices, limits)
+        return at_stock_points(table, prices, limits, self._clock)
 
-    def nearest(self, weights: Floats, limits: Floats) -> Floats:
+    def nearest(self, weights: Floats, limits: Floats) -> Nearest:
         coefficients = self.table.coefficients
         aimed = coefficients._replace(weights=coefficients.weights.copy())
         aimed.weights[aimed.first[:-1]] = coefficients.priced(weights)
         choice = IndependentSearch(self.points, aimed, self._clock, self._master)._choose(limits)
-        return self.totals(self.points.levels(choice.stock))
+        totals = self.totals(self.points.levels(choice.stock))
+        return Nearest(totals, float(weights @ totals - (choice.value - choice.bound)))
 
     def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
         plans: list[Integers | None] = []

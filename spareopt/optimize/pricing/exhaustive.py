@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from spareopt.evaluators.interface import PRECISE, fill_values
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.evaluators.interface import PRECISE, SETTLED, fill_values
+from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine
 from spareopt.optimize.parameters import MOST_NODES, MULTIPLIER_PASSES, MULTIPLIER_RANGE, MULTIPLIER_TOLERANCE
 from spareopt.problem.network import ItemNetwork, new_outcome
+
+_BETWEEN_ALARMS = 64  # stock vectors
 
 
 def table_size(network: ItemNetwork, highest: Integers) -> float:
@@ -31,14 +33,20 @@ def exhaust(
     known: float,
     window: float,
     most: int,
+    is_late: Flags,
 ) -> tuple[Integers, Floats, bool]:
     """The points within `limits` whose priced value is within `window` of the least, and whether that is all.
 
-    `known` is the priced value of some point within the limits, or infinity.
+    `known` is the priced value of some point within the limits, or infinity. Once `is_late`, nothing is listed.
     """
     stocks, first = _boxes(network, highest)
     values = np.empty((len(stocks), len(prices)))
-    flags = fill_values(evaluate, network, coefficients, new_outcome(network), stocks, values, PRECISE)
+    flags, outcome = SETTLED, new_outcome(network)
+    for start in range(0, len(stocks), _BETWEEN_ALARMS):
+        if is_late[0]:
+            return stocks[:0].copy(), values[:0].copy(), False
+        end = start + _BETWEEN_ALARMS
+        flags |= fill_values(evaluate, network, coefficients, outcome, stocks[start:end], values[start:end], PRECISE)
     lowest = values[0].copy()
     for entry in range(len(values)):
         for row in range(len(prices)):
@@ -86,10 +94,8 @@ def exhaust(
                 for chosen in at[:parts]:
                     found_stocks[count, site] += stocks[chosen, site] - stocks[0, site]
             known, count = min(known, priced), count + 1
-    fill_values(
-        evaluate, network, coefficients, new_outcome(network), found_stocks[:count], found_values[:count], PRECISE
-    )
-    return found_stocks[:count].copy(), found_values[:count].copy(), part < 0 and flags == 0
+    fill_values(evaluate, network, coefficients, outcome, found_stocks[:count], found_values[:count], PRECISE)
+    return found_stocks[:count].copy(), found_values[:count].copy(), part < 0 and flags == SETTLED
 
 
 @subroutine

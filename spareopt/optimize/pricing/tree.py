@@ -8,8 +8,10 @@ Levels are tried from the highest down, which lets `evaluators/backorder/tree.py
 import numpy as np
 
 from spareopt.evaluators.backorder.tree import Tree, is_instant, late_share, lower_supplier, new_tree, restart, span
+from spareopt.evaluators.scope import is_tree
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import kernel, kernel_with_gil, subroutine, subroutine_no_alloc
+from spareopt.optimize.parameters import MOST_TREE_VISITS
 from spareopt.optimize.pricing.weights import priced_weights, within_local_rows
 from spareopt.problem.network import (
     CERTAIN,
@@ -23,6 +25,24 @@ from spareopt.problem.network import (
     UNSERVED,
     ItemNetwork,
 )
+
+
+def can_price_tree(network: ItemNetwork) -> bool:
+    """Tell whether the recursion is exact for this network, and quick enough."""
+    return is_tree(network) and _visits(network) <= MOST_TREE_VISITS
+
+
+@kernel_with_gil
+def _visits(network: ItemNetwork) -> float:
+    """Count the steps of the recursion: each site is visited once for every combination of the levels above it."""
+    sites, visits = network.sites, 0.0
+    for site in sites:
+        combinations, above = 1.0, site.supplier
+        while above >= 0:
+            combinations *= sites[above].high - sites[above].low + 1
+            above = sites[above].supplier
+        visits += combinations
+    return visits
 
 
 @kernel

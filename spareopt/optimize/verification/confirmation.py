@@ -24,6 +24,10 @@ class Confirmation(NamedTuple):
     def missed(self, limits: Floats) -> Flags:
         return self.values - self.half_width > limits
 
+    def is_better(self, other: "Confirmation", limits: Floats) -> bool:
+        """Tell whether this plan misses no row, and has a lower objective than the other."""
+        return not self.missed(limits).any() and bool(self.values[0] < other.values[0])
+
     def most_excess(self, limits: Floats) -> Floats:
         """Over the limits, at the far end of the confidence interval."""
         return self.values + self.half_width - limits

@@ -23,6 +23,7 @@ from spareopt.optimize.verification.parameters import (
     LEAST_GAIN,
     MARGIN,
     MOST_CORRECTIONS,
+    MOST_TIGHTENING,
     NEGLIGIBLE,
     PRIOR_ERROR,
     RESERVE_FROM,
@@ -59,7 +60,8 @@ def verified_points(
             missed, reserve = linking[excess > 0], reserve * RESERVE_GROWTH + excess.clip(0) * (turn >= RESERVE_FROM)
         try:
             margins = AIM_MARGINS_MANY_ROWS + turn if len(linking) > MANY_ROWS else AIM_MARGINS
-            points = generation.solve_integer(limits - margins * MARGIN * standard_error - reserve)
+            aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
+            points = generation.solve_integer(aims)
         except NoPlan:
             if best is None:
                 raise

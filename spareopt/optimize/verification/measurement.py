@@ -14,7 +14,7 @@ import numpy as np
 from spareopt.evaluators.registry import Evaluator, exact_evaluator
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.optimize.column_generation.breakpoints import Trial
-from spareopt.optimize.problem import Problem
+from spareopt.optimize.problem import OutOfTime, Problem
 from spareopt.optimize.verification.parameters import (
     CHAIN_STATES,
     CHAIN_STATES_RANGE,
@@ -33,10 +33,6 @@ from spareopt.optimize.workers import Workers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.simulation.lengths import demand_rate, order_size
 from spareopt.simulation.simulator import Stream
-
-
-class OutOfTime(Exception):
-    """The time limit leaves none for another measurement."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ PRIOR_ERROR = 0.15  # of an estimate, as a share of it, before any trial; it onl
 # plan that time leaves unverified. It is a share of what stock can change, and above the test bed's error of 2.5%.
 USUAL_MARGIN = 0.04
 RECENT_TRIALS = 3  # give a curve's bias: errors drift along it, so the latest say most about where the choice lies
+# An error shrinks with its estimate. If a large one were expected at every point, no stock would seem to be enough.
+MOST_BIAS = 0.5  # of a local limit
+MOST_ERROR = 2.0  # times the estimate, at a point that has had no trial
 
 # Lengths of runs, in demands. A standard error is paid for in stock, and shrinks only with their square root.
 
@@ -67,7 +70,17 @@ NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can 
 MOST_REPAIRS = 12  # then the plan is returned with its miss in view
 FIRST_CONFIRMATION = 0.25  # of the longest run: most points have passed with room to spare
 EXTENSIONS, LONGEST_CONFIRMATION = 3, 8  # of a run beyond its limit, while it is shorter than that many longest runs
-MOST_TIGHTENING = 0.5  # of a baseline's row in one repair, so that its limit stays positive
+MOST_TIGHTENING = 0.5  # of a limit, by a reserve or by one repair of a baseline, so that it stays positive
+
+# Verifying the cost
+
+COST_TOLERANCE = 0.02  # of the cost: an evaluator that is further off gives way to the simulation
+SERVICE_TOLERANCE = 0.1  # of a shortfall in service: what is proven under an evaluator further off is dropped
+MOST_SERVICE_ERROR = 0.35  # of what targets allow, on average: an evaluator further off gives way to the simulation
+SIGNIFICANT = 1.5  # half-widths, beyond which a difference is not put down to noise
+MOST_COSTED_SUBPROBLEMS, MOST_RIVALS = 100, 24  # whose costs are measured, and the points of each
+RIVAL_RUN_SHARE, LEAST_RIVAL_RUN = 0.1, 50_000  # of a confirming run, and in demands: all rivals see the same ones
+RESULT_DEMANDS_PER_ITEM, MOST_RESULT_DEMANDS = 20_000, 1e8  # of the run that gives a plan's figures instead
 
 # Under a time limit
 

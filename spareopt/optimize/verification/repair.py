@@ -29,9 +29,8 @@ class Repair(Protocol):
     def tighten(self, missed: Flags, confirmation: Confirmation, out_of_sample: OutOfSampleTest) -> None: ...
 
 
-def confirmed(problem: Problem, repair: Repair, measurement: Measurement) -> Solution:
+def confirmed(repair: Repair, out_of_sample: OutOfSampleTest) -> Solution:
     """The first plan that misses no row, or else the last that was tried, with its confirmation."""
-    out_of_sample = OutOfSampleTest(problem, measurement)
     for _ in range(MOST_REPAIRS):
         solution = repair.solve()
         confirmation = out_of_sample.confirm(solution.stocks)
@@ -49,19 +48,19 @@ class ColumnRepair:
         self, generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement
     ) -> None:
         self._generation, self._measurement, self._problem = generation, measurement, generation.problem
-        self._points, self._limits = points, generation.problem.limits.copy()
+        self.points, self._limits = points, generation.problem.limits.copy()
         self._first_points, self._first_gap = points, gap
 
     def solve(self) -> Solution:
         generation, limits = self._generation, self._limits[self._problem.linking]
-        self._points = verified_points(generation, self._points, self._measurement, limits)
-        gap = self._first_gap if np.array_equal(self._points, self._first_points) else None
-        curves = partial(verified_curves, generation, self._points, self._measurement)
-        return Solution(generation.stocks(self._points), gap, None, generation.prices, curves)
+        self.points = verified_points(generation, self.points, self._measurement, limits)
+        gap = self._first_gap if np.array_equal(self.points, self._first_points) else None
+        curves = partial(verified_curves, generation, self.points, self._measurement)
+        return Solution(generation.stocks(self.points), gap, None, generation.prices, curves)
 
     def unverified(self) -> Solution:
         """For want of time. What passed its trials is kept if the evaluator agrees, and the rest gets the margins."""
-        generation, problem, points, safe = self._generation, self._problem, self._points, self._first_points
+        generation, problem, points, safe = self._generation, self._problem, self.points, self._first_points
         problem.clock.stopped_early = True
         chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
         is_missed = problem.totals([curve.values[point] for curve, point in chosen]) > problem.limits
@@ -89,7 +88,7 @@ class ColumnRepair:
         self._measurement = out_of_sample.measurement = replace(self._measurement, deadline=np.inf)
         self._limits -= np.where(missed & ~problem.is_local, confirmation.most_excess(problem.limits), 0.0)
         missed_locally = missed & problem.is_local
-        for index, (subproblem, point) in enumerate(zip(problem.subproblems, self._points, strict=True)):
+        for index, (subproblem, point) in enumerate(zip(problem.subproblems, self.points, strict=True)):
             if missed_locally[subproblem.rows].any():
                 curve, measured = breakpoints[index], out_of_sample.measured[index]
                 error = (measured.mean - curve.values[point]) * self._measurement.is_measured[subproblem.rows]

@@ -11,7 +11,8 @@ from spareopt.evaluators.registry import chain_states
 from spareopt.numerics.arrays import Floats
 from spareopt.optimize.column_generation.breakpoints import Breakpoints, solve_pricing
 from spareopt.optimize.pricing.local_search import Effort
-from spareopt.optimize.verification.measurement import Measurement, OutOfTime
+from spareopt.optimize.problem import OutOfTime
+from spareopt.optimize.verification.measurement import Measurement
 from spareopt.optimize.verification.parameters import (
     CHAINS_PER_SUBPROBLEM,
     DETOURS_PER_ATTEMPT,

@@ -13,7 +13,8 @@ from spareopt.evaluators.registry import EvaluatorChoice
 from spareopt.io.instance import Instance
 from spareopt.io.writing import check_results_place, write_results
 from spareopt.model.errors import Infeasible, InputError, whole_number
-from spareopt.model.schema import AT_LEAST, EACH
+from spareopt.model.schema import AT_LEAST
+from spareopt.model.scopes import Scope
 from spareopt.plan import Plan
 from spareopt.planning import evaluate, simulate, true_bound
 from spareopt.reading import Source, as_instance
@@ -90,7 +91,8 @@ def _page(table: pd.DataFrame) -> str:
 
 
 def _has_each(instance: Instance) -> bool:
-    return bool((instance.targets["items"].str.casefold() == EACH).any())
+    items = Scope(instance.items, "item")
+    return any(map(items.is_each, instance.targets["items"]))
 
 
 def _name(source: Source) -> str:
@@ -165,13 +167,14 @@ def _warm_up(instance: Instance, method: Bundled) -> None:
     """Compiling or loading kernels is no part of a method's time."""
     demand = instance.demand[["item", "customer"]][:1].assign(rate=1e-3)
     tiny = instance.replace(
-        items=instance.items[instance.items["item"].isin(demand["item"])],
+        items=instance.items[instance.items["item"].isin(demand["item"])].drop(columns=["replaced_by", "stocked"]),
         demand=demand,
         item_locations=None,
         history=None,
         targets=None,
         fleet=None,
         structure=None,
+        overrides=None,
         objective="cost",
     )
     with suppress(InputError, Infeasible):

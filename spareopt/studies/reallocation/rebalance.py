@@ -20,6 +20,7 @@ from spareopt.model.lumps import order_sizes
 from spareopt.model.network import suppliers_of
 from spareopt.model.units import Kind
 from spareopt.numerics.arrays import Floats, Integers
+from spareopt.optimize.column_generation.solvers import new_highs
 from spareopt.optimize.workers import Workers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
@@ -183,8 +184,7 @@ def _best_moves(part: Part, ends: Integers) -> tuple[Integers, Floats]:
     if len(lanes):
         idle = np.maximum(np.minimum(part.stock - len(level), part.spare), 0)  # beyond any demand
         gains, gives = np.nonzero(can_gain)[0], np.nonzero(can_give)[0]
-        flow = highspy.Highs()
-        flow.silent()
+        flow = new_highs()
         flow.setOptionValue("presolve", "off")  # it takes longer than a flow this small
         # A location has its balance, and a limit on what leaves: what is there today, so nothing passes through.
         flow.addRows(2 * count, np.zeros(2 * count), np.append(np.zeros(count), part.spare), 0, [], [], [])
