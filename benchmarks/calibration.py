@@ -20,7 +20,7 @@ from spareopt.history.demand import estimate_demand
 from spareopt.history.estimation import history_of
 from spareopt.history.forecast import Caution
 from spareopt.history.replay import Replay, policy_of
-from spareopt.optimize.workers import Workers
+from spareopt.runtime.workers import Workers
 
 BACKTESTS = runpy.run_path(str(Path(__file__).with_name("histories.py")))
 GRID = [Weights(*values) for values in product((1.4, 1.8, 2.4), (0.5, 0.65, 0.9), (0.2, 0.4, 0.8), (15, 45, 120))]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import spareopt
-from spareopt.optimize.baselines import enumeration
+from spareopt.solver.baselines import enumeration
 from spareopt.studies import testbed
 
 enumeration.MOST_ENUMERATED_STATES = 5_000_000  # its own budget allows minutes for one case

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from spareopt.io.instance import Instance
     from spareopt.item_evaluator import ItemEvaluator
     from spareopt.model.errors import Infeasible, InputError
-    from spareopt.plan import Plan
     from spareopt.planning import evaluate, simulate, solve
     from spareopt.precompiling import precompile
     from spareopt.reading import check, read
-    from spareopt.result import Result, plot
+    from spareopt.results.plan import Plan
+    from spareopt.results.result import Result, plot
     from spareopt.studies.bench.benchmark import benchmark
     from spareopt.studies.examples import example
     from spareopt.studies.explanation import explain
@@ -68,7 +68,7 @@ _MODULES = {
     "item_evaluator": "ItemEvaluator",
     "evaluators.python.contract": "NetworkView Service",
     "formulation": "Formulation formulate",
-    "plan": "Plan",
+    "results.plan": "Plan",
     "studies.bench.benchmark": "benchmark",
     "planning": "evaluate simulate solve",
     "precompiling": "precompile",
@@ -83,7 +83,7 @@ _MODULES = {
     "studies.frontier": "frontier",
     "studies.reallocation.schedule": "schedule",
     "studies.reallocation.rebalance": "rebalance",
-    "result": "Result plot",
+    "results.result": "Result plot",
 }
 
 

@@ -8,16 +8,17 @@ import pandas as pd
 from spareopt.evaluators.registry import EvaluatorChoice, choose_evaluator
 from spareopt.io.instance import Instance
 from spareopt.model.errors import Infeasible, listing
-from spareopt.optimize.column_generation.extensions import Extensions
-from spareopt.optimize.column_generation.solvers import checked_solver
-from spareopt.optimize.column_generation.whole_model import WholeModel
-from spareopt.optimize.methods import optimise
-from spareopt.optimize.problem import Clock, Master
-from spareopt.optimize.workers import Workers
-from spareopt.plan import Plan
 from spareopt.planning import Stock, plan_for, stock_file
 from spareopt.problem.catalogue import Catalogue
 from spareopt.reading import Source, as_instance
+from spareopt.results.plan import Plan
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver.master.extensions import Extensions
+from spareopt.solver.master.solvers import checked_solver
+from spareopt.solver.master.whole_model import WholeModel
+from spareopt.solver.methods import optimise
+from spareopt.solver.problem import Master
 
 
 class Formulation:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from spareopt.io.writing import check_file_place, write_file
 from spareopt.model.errors import InputError
-from spareopt.optimize.solution import Answer
 from spareopt.problem.catalogue import Catalogue
+from spareopt.solver.solution import Answer
 
 _COMMENT = {".lp": "\\", ".mps": "*"}
 
@@ -20,7 +20,7 @@ def check_model_place(path: Path, method: str) -> None:
 
 
 def write_model_file(path: Path, catalogue: Catalogue, answer: Answer) -> None:
-    from spareopt.optimize.column_generation.whole_model import WholeModel  # imports Pyomo
+    from spareopt.solver.master.whole_model import WholeModel  # imports Pyomo
 
     text = WholeModel(catalogue, answer).text(path.suffix.casefold()).encode()
     write_file(path, _signature(path, text) + b"\n" + text, _is_ours)

@@ -19,7 +19,6 @@ from spareopt.evaluators.registry import (
     is_auto,
 )
 from spareopt.evaluators.scope import lumps
-from spareopt.figure_check import Check, check_figures
 from spareopt.io.instance import Instance, as_sheet
 from spareopt.io.source import read_table_file
 from spareopt.io.stock_file import StockFile, read_stock
@@ -27,24 +26,27 @@ from spareopt.model.errors import InputError, whole_number
 from spareopt.model.schema import STOCK
 from spareopt.model_file import check_model_place, write_model_file
 from spareopt.numerics.background import Call, compiling_meanwhile
-from spareopt.optimize.cluster import workers_for
-from spareopt.optimize.column_generation.solvers import checked_solver
-from spareopt.optimize.kernels import later_kernels
-from spareopt.optimize.methods import lower_bound, optimise
-from spareopt.optimize.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, REPORT_TOLERANCE
-from spareopt.optimize.performance import Performance, errors_of_misses, evaluated, simulated
-from spareopt.optimize.problem import Clock, Master, NoPlan
-from spareopt.optimize.solution import Answer
-from spareopt.optimize.verification.confirmation import Confirmation
-from spareopt.optimize.verification.measurement import affordable_states
-from spareopt.optimize.workers import Workers
-from spareopt.plan import Plan
+from spareopt.performance import Performance, errors_of_misses, evaluated, simulated
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE
 from spareopt.problem.stock_points import StockPoints
 from spareopt.reading import Source, as_instance
-from spareopt.report import buying, cover, figures, lives
-from spareopt.summary import proof_of, summarise
+from spareopt.report import cover, lives
+from spareopt.results import buying, figures
+from spareopt.results.plan import Plan
+from spareopt.results.summary import proof_of, summarise
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.cluster import workers_for
+from spareopt.runtime.workers import Workers
+from spareopt.solver.kernels import later_kernels
+from spareopt.solver.master.solvers import checked_solver
+from spareopt.solver.methods import lower_bound, optimise
+from spareopt.solver.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, REPORT_TOLERANCE
+from spareopt.solver.problem import Master, NoPlan
+from spareopt.solver.solution import Answer
+from spareopt.verify.confirmation import Confirmation
+from spareopt.verify.figures import Check, check_figures
+from spareopt.verify.measurement import affordable_states
 
 Stock = pd.DataFrame | Plan | str | Path
 

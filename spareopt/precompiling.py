@@ -8,8 +8,8 @@ from spareopt.history.backtest import backtest
 from spareopt.model.errors import InputError
 from spareopt.numerics.background import python_command
 from spareopt.numerics.compiling import collect_rarely
-from spareopt.optimize.workers import usable_cores
 from spareopt.planning import evaluate, simulate, solve
+from spareopt.runtime.workers import usable_cores
 from spareopt.studies.examples import example
 from spareopt.studies.generator import generate
 

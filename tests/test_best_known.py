@@ -7,8 +7,8 @@ import pytest
 from builders import targets
 
 import spareopt
-from spareopt.optimize import progress
-from spareopt.optimize.column_generation import warm_start
+from spareopt.runtime import progress
+from spareopt.solver.column_generation import warm_start
 from spareopt.studies.bench.suites import suite_cases
 
 

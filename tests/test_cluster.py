@@ -12,9 +12,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import spareopt
-from spareopt.optimize import cluster as dask
-from spareopt.optimize import progress
-from spareopt.optimize.workers import Workers, cpu_quotas
+from spareopt.runtime import cluster as dask
+from spareopt.runtime import progress
+from spareopt.runtime.workers import Workers, cpu_quotas
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +135,7 @@ def test_a_containers_quota_limits_the_threads(tmp_path, monkeypatch, groups, fi
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert list(cpu_quotas(tmp_path)) == quotas
-    monkeypatch.setattr("spareopt.optimize.workers.cpu_quotas", lambda root: cpu_quotas(tmp_path))
+    monkeypatch.setattr("spareopt.runtime.workers.cpu_quotas", lambda root: cpu_quotas(tmp_path))
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
     assert Workers().count == {(): 64, (0.5,): 1}.get(tuple(quotas), 2)
 

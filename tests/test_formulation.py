@@ -125,7 +125,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(instance):
 def test_another_solver_finds_the_same_optimum(instance, monkeypatch):
     instance = instance.replace(targets=targets(("on_time", 0.9), ("fill_rate", 0.75)))
     formulation, plan = formulate(instance), spareopt.solve(instance, verify=False)
-    monkeypatch.setattr("spareopt.optimize.column_generation.solvers._by_highs", None)
+    monkeypatch.setattr("spareopt.solver.master.solvers._by_highs", None)
     other = formulation.solve(solver="scip_direct", verify=False)
     assert other.cost["total"] == pytest.approx(plan.cost["total"], rel=1e-4)
     stock, free = formulation.model.stock, levels(plan)
@@ -180,7 +180,8 @@ KNAPSACK = """
 import sys
 import numpy as np
 from scipy import sparse
-from spareopt.optimize.column_generation import master_milp, solvers
+from spareopt.solver.master import solvers
+from spareopt.solver.master import milp as master_milp
 
 solvers._SERIAL["threads"] = int(sys.argv[1])
 random = np.random.default_rng(2)

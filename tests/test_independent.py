@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import spareopt
-from spareopt.optimize.independent.knapsack import Knapsacks, packed, relaxed
-from spareopt.optimize.problem import Clock
+from spareopt.runtime.clock import Clock
+from spareopt.solver.master.packing import Knapsacks, packed, relaxed
 
 
 def separate(seed, items, locations, lumpy=False, scale=1.0, **more):

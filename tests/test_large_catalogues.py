@@ -9,16 +9,16 @@ from builders import targets
 
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
-from spareopt.optimize import ranges
-from spareopt.optimize.column_generation.breakpoints import solve_pricing
-from spareopt.optimize.column_generation.effort import HURRIED
-from spareopt.optimize.column_generation.warm_start import warm_started
-from spareopt.optimize.networks import problem_of
-from spareopt.optimize.pricing.starts import PLAIN, fit_pattern
-from spareopt.optimize.problem import Clock
-from spareopt.optimize.verification import timing
-from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver import ranges
+from spareopt.solver.column_generation.breakpoints import solve_pricing
+from spareopt.solver.column_generation.effort import HURRIED
+from spareopt.solver.column_generation.warm_start import warm_started
+from spareopt.solver.networks import problem_of
+from spareopt.solver.pricing.starts import PLAIN, fit_pattern
+from spareopt.verify import timing
 
 
 @pytest.fixture(scope="module")

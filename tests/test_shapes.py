@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import spareopt
-from spareopt.optimize.pricing import alarm, wide_search
+from spareopt.runtime import alarm
+from spareopt.solver.pricing import wide_search
 from spareopt.studies.bench.suites import SUITES, suite_cases
 from spareopt.studies.shapes import SHAPES
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
-from spareopt.optimize import parameters
-from spareopt.optimize.column_generation import warm_start
-from spareopt.optimize.pricing.local_search import Effort
 from spareopt.problem.catalogue import Catalogue
+from spareopt.solver import parameters
+from spareopt.solver.column_generation import warm_start
+from spareopt.solver.pricing.local_search import Effort
 
 METHODS = ["milp", "greedy", "enumerate"]
 

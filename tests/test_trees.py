@@ -10,10 +10,10 @@ from scipy import stats
 
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
-from spareopt.optimize.pricing.tree import price_tree
 from spareopt.planning import true_bound
 from spareopt.problem.network import DELAY, ON_HAND, SITE, STEP, UNSERVED, ItemNetwork
 from spareopt.problem.subproblem import COEFFICIENT, Subproblem
+from spareopt.solver.pricing.tree import price_tree
 
 
 def depot_and_bases(rates, base_times=1.0, prices=1.0, **more):

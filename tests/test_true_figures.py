@@ -14,9 +14,9 @@ from spareopt.io.writing import write_instance
 from spareopt.numerics.compiling import kernel
 from spareopt.numerics.errors import EndlessSeries
 from spareopt.numerics.series import MOST_TERMS, check_length
-from spareopt.optimize import networks
-from spareopt.optimize.bounds import lagrangian, reduced_cost
-from spareopt.optimize.problem import Clock
+from spareopt.runtime.clock import Clock
+from spareopt.solver import networks
+from spareopt.solver.bounds import lagrangian, reduced_cost
 
 CASES = ROOT / "tests/data/instances"
 

@@ -9,13 +9,13 @@ from references import erlang_loss
 
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
-from spareopt.optimize.verification import timing
-from spareopt.optimize.verification.runs import simulate_rows
-from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import CONFIDENCE
+from spareopt.runtime.workers import Workers
 from spareopt.simulation import shelves
 from spareopt.simulation.simulator import Stream
+from spareopt.verify import timing
+from spareopt.verify.runs import simulate_rows
 
 
 def late_share(instance, levels, demands, seeds=(0,), evaluator="correlated", workers=1):

@@ -16,7 +16,7 @@ from rich.text import Text
 from spareopt.cli import BAD_INPUT, NO_PLAN, stop
 from spareopt.model.errors import Infeasible, InputError, printable
 from spareopt.numerics.errors import EndlessSeries
-from spareopt.optimize import progress
+from spareopt.runtime import progress
 
 QUIET_SECONDS = 3.0  # in a log, shorter work gets no line
 

@@ -58,7 +58,7 @@ def import_(
 ) -> None:
     """Make an instance from a demand history."""
     with console.exit_status(as_json):
-        from spareopt.result import to_json
+        from spareopt.results.result import to_json
 
         asked: dict[str, Any] = {"sheet": sheet, "columns": options.pairs("--column", column, "item=Our code")}
         asked |= {"items": items, "period": period, "lead_time": lead_time, "lead_time_unit": lead_time_unit}
@@ -94,7 +94,7 @@ def check(source: options.Source, overrides: options.Overrides = None, as_json: 
     """Report every problem in an instance, and what was understood."""
     with console.exit_status(as_json):
         from spareopt.report.terminal import show_check
-        from spareopt.result import to_json
+        from spareopt.results.result import to_json
 
         understood = spareopt.check(spareopt.read(source, options.settings_of(overrides)))
         console.warn(understood["warnings"])

@@ -26,7 +26,7 @@ def run(
             from spareopt.io.writing import check_results_place
             from spareopt.planning import sources_of
             from spareopt.report.terminal import show_result
-            from spareopt.result import to_json
+            from spareopt.results.result import to_json
 
             instance = spareopt.read(source, options.settings_of(overrides))
             console.warn(instance.warnings)

@@ -26,13 +26,13 @@ from spareopt.model.overrides import in_force
 from spareopt.model.schema import BUDGETS, SHARES
 from spareopt.model.units import Kind
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.workers import Workers
-from spareopt.plan import Plan
 from spareopt.planning import Stock, solve, sources_of, stock_file
 from spareopt.problem.routes import UNFILLED
 from spareopt.reading import Source, as_instance
 from spareopt.report.cover import is_cover_warning
-from spareopt.result import Result
+from spareopt.results.plan import Plan
+from spareopt.results.result import Result
+from spareopt.runtime.workers import Workers
 from spareopt.simulation.replay import Policy
 
 OTHER_SHORTAGES = (4.0, 2.0, 0.5)  # times that which the targets allow: the other points of the plan's own curve

@@ -19,7 +19,7 @@ from scipy.special import huber
 from spareopt.history.forecast import Caution
 from spareopt.history.trial import Trial
 from spareopt.numerics.arrays import Floats
-from spareopt.optimize.workers import Workers
+from spareopt.runtime.workers import Workers
 
 TRIED = np.array([0.5, 1.0, 2.0, 5.0, 12.0])  # the factors that are replayed. Those between are interpolated, in logs
 FACTORS = np.arange(5, 121) / 10  # those that may be chosen

@@ -11,7 +11,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_stocked
 from spareopt.model.settings import MOST_CAUTION
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.workers import Workers
+from spareopt.runtime.workers import Workers
 
 BATCH = 4_000  # series, whose arrays then stay in the processor's cache
 MULTIPLES = (0.5, 1.5, 2.0, 4.0)  # of the caution that is planned with

@@ -14,7 +14,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_planned
 from spareopt.model.schema import SHARES
 from spareopt.numerics.arrays import Integers
-from spareopt.optimize.workers import Workers
+from spareopt.runtime.workers import Workers
 from spareopt.simulation.cumulative import Orders
 
 

@@ -18,7 +18,7 @@ from spareopt.model.errors import InputError
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_replaced, is_stocked
 from spareopt.numerics.arrays import Flags, Floats, Integers
-from spareopt.optimize.workers import Workers
+from spareopt.runtime.workers import Workers
 from spareopt.simulation.cumulative import Orders
 
 ORIGINS = 4  # in a trial

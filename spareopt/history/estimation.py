@@ -17,9 +17,9 @@ from spareopt.model.errors import InputError
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import SHARES
 from spareopt.model.units import Kind
-from spareopt.optimize.workers import Workers
 from spareopt.reading import Source, as_instance
-from spareopt.result import Result
+from spareopt.results.result import Result
+from spareopt.runtime.workers import Workers
 
 
 class Estimated(NamedTuple):

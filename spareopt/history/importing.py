@@ -9,10 +9,10 @@ import pandas as pd
 
 from spareopt.history.estimation import Estimated, estimated, horizon_in_years
 from spareopt.history.periods import History, whole_orders
+from spareopt.ingest.reading import Export, read_export
+from spareopt.ingest.schema import EXPORT, Findings, Hints
+from spareopt.ingest.tables import tables_of
 from spareopt.io.calendar import DAY, Calendar, days_of
-from spareopt.io.exports.reading import Export, read_export
-from spareopt.io.exports.schema import EXPORT, Findings, Hints
-from spareopt.io.exports.tables import tables_of
 from spareopt.io.instance import Instance
 from spareopt.io.quantities import argument, factor
 from spareopt.io.settings import read_settings
@@ -20,8 +20,8 @@ from spareopt.io.writing import check_new_place, write_instance
 from spareopt.model.errors import InputError, Problems, counted, listing, suggestion
 from spareopt.model.settings import keyword, overridden
 from spareopt.model.units import HOURS, Kind, time_unit
-from spareopt.optimize.workers import Workers
 from spareopt.reading import read
+from spareopt.runtime.workers import Workers
 
 DEFAULTS = {"format": 1, "time_unit": "day", "stockout": "backorder", "holding_rate": "20%/year"}
 PERIODS = ("day", "week", "month")

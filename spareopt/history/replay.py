@@ -8,7 +8,7 @@ from spareopt.history.periods import History
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
-from spareopt.report.figures import service
+from spareopt.results.figures import service
 from spareopt.simulation.cumulative import CumulativeReplay, Orders
 from spareopt.simulation.replay import Network, Policy, replay
 

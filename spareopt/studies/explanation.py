@@ -14,16 +14,17 @@ from spareopt.io.instance import Instance
 from spareopt.model.errors import InputError, suggestion
 from spareopt.model.lives import is_stocked, successors
 from spareopt.numerics.arrays import Integers
-from spareopt.optimize.methods import search_for
-from spareopt.optimize.performance import evaluated
-from spareopt.optimize.problem import Clock, NoPlan
-from spareopt.optimize.workers import Workers
+from spareopt.performance import evaluated
 from spareopt.planning import Stock, evaluate, solve, sources_of
 from spareopt.problem.catalogue import Catalogue
 from spareopt.reading import Source, as_instance
-from spareopt.report import figures
 from spareopt.report.displays import main_measure
-from spareopt.result import Result
+from spareopt.results import figures
+from spareopt.results.result import Result
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver.methods import search_for
+from spareopt.solver.problem import NoPlan
 
 SHORTAGES = np.geomspace(0.7, 0.001, 25)  # the shares for which the curve has a point
 

@@ -16,19 +16,19 @@ from spareopt.model.errors import Infeasible, InputError, listing, suggestion, w
 from spareopt.model.schema import AT_LEAST, BUDGETS, MEASURES, SHARES
 from spareopt.model.settings import keyword
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.cluster import workers_for
-from spareopt.optimize.infeasible import check_ranges
-from spareopt.optimize.methods import prepared_search
-from spareopt.optimize.performance import evaluated
-from spareopt.optimize.problem import Clock
-from spareopt.optimize.workers import Workers
+from spareopt.performance import evaluated
 from spareopt.planning import Stock, evaluate, solve, sources_of, stock_file, today_of
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.stock_points import StockPoints
 from spareopt.reading import Source, as_instance
 from spareopt.report.displays import promised_measure
-from spareopt.report.figures import item_table, totals
-from spareopt.result import Result, records
+from spareopt.results.figures import item_table, totals
+from spareopt.results.result import Result, records
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.cluster import workers_for
+from spareopt.runtime.workers import Workers
+from spareopt.solver.infeasible import check_ranges
+from spareopt.solver.methods import prepared_search
 from spareopt.studies.sweep import FIGURES, sweep_input
 
 MOST_POINTS = 200

@@ -13,8 +13,8 @@ from spareopt.model.network import priority_list
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.settings import Settings, keyword
 from spareopt.model.units import Kind
-from spareopt.plan import Plan
 from spareopt.planning import Stock, evaluate, solve
+from spareopt.results.plan import Plan
 
 INPUTS = ("time_limit", "lead_time", "lateral_time", "demand")
 FIGURES = ("cost", "investment", "units", "fill_rate", "on_time", "backorders")

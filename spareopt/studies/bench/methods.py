@@ -10,11 +10,12 @@ from spareopt.evaluators.registry import EVALUATORS, EvaluatorChoice, choose_eva
 from spareopt.io.instance import Instance
 from spareopt.model.errors import Infeasible, InputError, listing, suggestion
 from spareopt.model.loading import load_function
-from spareopt.optimize.methods import optimise
-from spareopt.optimize.problem import Clock, NoPlan
-from spareopt.optimize.workers import Workers
 from spareopt.planning import solve
 from spareopt.problem.catalogue import Catalogue
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver.methods import optimise
+from spareopt.solver.problem import NoPlan
 from spareopt.studies.bench.tuning import tuned_greedy
 
 Method = Callable[[Instance], Any]

@@ -7,13 +7,14 @@ import numpy as np
 from spareopt.evaluators.registry import Evaluator
 from spareopt.io.instance import Instance
 from spareopt.numerics.arrays import Integers
-from spareopt.optimize.baselines.greedy import solve_greedy
-from spareopt.optimize.networks import problem_of
-from spareopt.optimize.problem import Clock, NoPlan
-from spareopt.optimize.verification.measurement import Measurement
-from spareopt.optimize.verification.runs import Measured
-from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver.baselines.greedy import solve_greedy
+from spareopt.solver.networks import problem_of
+from spareopt.solver.problem import NoPlan
+from spareopt.verify.measurement import Measurement
+from spareopt.verify.runs import Measured
 
 ROUNDS, MOST_ROUNDS = 8, 24
 

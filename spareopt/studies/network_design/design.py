@@ -12,11 +12,11 @@ from spareopt.evaluators.registry import EvaluatorChoice, choose_evaluator, quic
 from spareopt.io.instance import Instance
 from spareopt.model.errors import Infeasible, InputError, listing, suggestion, whole_number
 from spareopt.model.network import suppliers_of
-from spareopt.optimize.cluster import workers_for
-from spareopt.plan import Plan
 from spareopt.planning import Stock, against_today, evaluate, solve, stock_file
 from spareopt.reading import Source, as_instance
-from spareopt.result import records
+from spareopt.results.plan import Plan
+from spareopt.results.result import records
+from spareopt.runtime.cluster import workers_for
 from spareopt.studies.network_design.scenarios import STRANDED, Estimate, Sample, estimate, sample_of
 from spareopt.studies.network_design.search import Search, Sites
 

@@ -9,14 +9,15 @@ from spareopt.evaluators.registry import Evaluator, choose_evaluator
 from spareopt.io.instance import Instance
 from spareopt.model.network import priority_list
 from spareopt.numerics.arrays import Floats
-from spareopt.optimize.column_generation.generation import ColumnGeneration
-from spareopt.optimize.column_generation.rounding import rounded_within
-from spareopt.optimize.networks import problem_of
-from spareopt.optimize.pricing.local_search import Effort
-from spareopt.optimize.problem import Clock, NoPlan, Problem
-from spareopt.optimize.ranges import guess_prices, row_ranges
-from spareopt.optimize.workers import Workers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.runtime.clock import Clock
+from spareopt.runtime.workers import Workers
+from spareopt.solver.column_generation.generation import ColumnGeneration
+from spareopt.solver.master.rounding import rounded_within
+from spareopt.solver.networks import problem_of
+from spareopt.solver.pricing.local_search import Effort
+from spareopt.solver.problem import NoPlan, Problem
+from spareopt.solver.ranges import guess_prices, row_ranges
 
 STRANDED = 1e6  # the shortfall for a customer who would wait for ever
 FEW_ITEMS = 12  # with more, the master's relaxation is near enough, and less erratic than a rounded plan

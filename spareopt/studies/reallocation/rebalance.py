@@ -20,11 +20,11 @@ from spareopt.model.lumps import order_sizes
 from spareopt.model.network import suppliers_of
 from spareopt.model.units import Kind
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.optimize.column_generation.solvers import new_highs
-from spareopt.optimize.workers import Workers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
-from spareopt.result import Result
+from spareopt.results.result import Result
+from spareopt.runtime.workers import Workers
+from spareopt.solver.master.solvers import new_highs
 from spareopt.studies.reallocation.homes import by_home, home_demand
 
 WORTH_MOVING = 1e-6  # of a shortage: the least that a move must gain, even along a lane that is free

@@ -16,7 +16,7 @@ from spareopt.model.units import HOURS, Kind
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
-from spareopt.result import Result, records
+from spareopt.results.result import Result, records
 from spareopt.simulation.cycle import simulate_cycles
 from spareopt.studies.reallocation.homes import by_home, home_demand
 from spareopt.studies.reallocation.instants import Cycle, best_instants

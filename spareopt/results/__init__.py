@@ -1,0 +1,1 @@
+"""What commands return: typed results, with their summaries and tables."""

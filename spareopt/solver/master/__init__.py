@@ -1,0 +1,1 @@
+"""The master problems, which choose one column for each subproblem."""
