@@ -10,7 +10,8 @@ import spareopt
 from spareopt.studies.bench.suites import suite_cases
 from spareopt.studies.examples import INSTANCES
 
-SEEDS, DEMANDS = 3, 200_000_000
+SEEDS = 3
+DEMANDS = 200_000_000
 
 for name, instance, known in suite_cases(sys.argv[1]):
     candidates = [spareopt.solve(instance, seed=seed).stock for seed in range(SEEDS)] + ([known] if known else [])

@@ -14,13 +14,15 @@ import spareopt
 def manufacturer(folder: Path, room: Path) -> None:
     file, options, replan = HISTORIES["manufacturer"]
     for name, columns in (("one for one", options["columns"]), ("its own quantities", {})):
-        instance, seconds = spareopt.import_(folder / file, room / name, columns=columns), []
+        instance = spareopt.import_(folder / file, room / name, columns=columns)
+        seconds = []
         for _ in range(3):
             started = time.perf_counter()
             command = [sys.executable, "-m", "spareopt", "solve", room / name, "--out", room / "plan"]
             subprocess.run(command, check=True, capture_output=True)
             seconds.append(time.perf_counter() - started)
-        plan, trial = spareopt.solve(instance), spareopt.backtest(instance, replan=replan).summary
+        plan = spareopt.solve(instance)
+        trial = spareopt.backtest(instance, replan=replan).summary
         usual = min(best["investment"] or float("inf") for best in trial["usual_methods"].values())
         print(f"manufacturer, {name}: {min(seconds):.1f} s, of which {plan.summary['seconds']:.1f} s to solve")
         print(

@@ -104,16 +104,19 @@ def generated(file: Path, items: int, sites: int, periods: int, unit: str, drift
 
     The log of each rate is a random walk, with a standard deviation of `drift` in a year.
     """
-    random, per_year = np.random.default_rng(seed), {"D": 365, "W": 52, "M": 12}[unit]
+    random = np.random.default_rng(seed)
+    per_year = {"D": 365, "W": 52, "M": 12}[unit]
     scale = np.geomspace(1, 10, sites) * random.lognormal(0, 0.4, (2, items, sites))
-    often, size = random.lognormal(0.5, 1, (items, 1)) * scale[0] / per_year, random.lognormal(0.7, 0.8, (items, 1))
+    often = random.lognormal(0.5, 1, (items, 1)) * scale[0] / per_year
+    size = random.lognormal(0.7, 0.8, (items, 1))
     size = size * scale[1]
     walk = random.normal(-(drift**2) / per_year / 2, drift / per_year**0.5, (items, sites, periods)).cumsum(axis=2)
     count = random.poisson(often[..., None] * np.exp(walk))
     item, site, period = (index.repeat(count[count > 0]) for index in np.nonzero(count))
     quantity = 1 + random.poisson(size[item, site] * random.lognormal(-0.18, 0.6, len(item)))
     dates = pd.period_range("2015-01-05", periods=periods, freq=unit).start_time[period]
-    price, lead_time = random.lognormal(3, 1.5, items).round(2), random.integers(7, 120, items)
+    price = random.lognormal(3, 1.5, items).round(2)
+    lead_time = random.integers(7, 120, items)
     table = {"item": item, "site": site, "date": dates, "quantity": quantity, "price": price[item]}
     pd.DataFrame(table | {"lead time (days)": lead_time[item]}).to_csv(file, index=False)
     return often * (1 + size)

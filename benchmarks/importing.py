@@ -14,12 +14,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ROWS, PARTS, PLANTS, DAYS = 1_000_000, 5_000, 4, 1_096
+ROWS = 1_000_000
+PARTS = 5_000
+PLANTS = 4
+DAYS = 1_096
 
 
 def write_exports(folder: Path) -> None:
     random = np.random.default_rng(0)
-    weights, prices = random.lognormal(0, 1.2, PARTS), random.lognormal(3, 1.5, PARTS).round(2) + 0.01
+    weights = random.lognormal(0, 1.2, PARTS)
+    prices = random.lognormal(3, 1.5, PARTS).round(2) + 0.01
     part = random.choice(PARTS, ROWS, p=weights / weights.sum())
     days = pd.date_range("2021-01-01", periods=DAYS).strftime("%Y-%m-%d").to_numpy()
     plain = pd.DataFrame(

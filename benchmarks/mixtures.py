@@ -48,7 +48,10 @@ def row(seed: int) -> dict[str, object]:
     try:
         ending, faults, plan, simulation = examine(seed, TIME_LIMIT)
     except Exception as error:
-        ending, faults, plan, simulation = "crashed", [repr(error)], None, None
+        ending = "crashed"
+        faults = [repr(error)]
+        plan = None
+        simulation = None
     for fault in faults:
         print(f"{seed}: {fault} ({', '.join(features)})", flush=True)
     found: dict[str, object] = {"seed": seed, "ending": ending, "faults": len(faults)}

@@ -16,7 +16,8 @@ def random_bases(
     random = np.random.default_rng(seed)
     count = random.integers(3, 9)
     names = [f"B{k}" for k in range(count)]
-    lead_time, limit = random.uniform(3, 10, count), random.uniform(0.1, 2.5)
+    lead_time = random.uniform(3, 10, count)
+    limit = random.uniform(0.1, 2.5)
     rate = np.exp(random.uniform(np.log(0.2), np.log(5))) * random.uniform(0.5, 2, count) / lead_time
     lanes = [
         (lender, name, random.uniform(0.3, 1) * limit)
@@ -26,7 +27,9 @@ def random_bases(
         ]
     ]
     locations = pd.DataFrame({"location": names, "lead_time": lead_time})
-    service, repair, delay = random.uniform(0.5, 0.95), random.uniform(5, 40), 0.0
+    service = random.uniform(0.5, 0.95)
+    repair = random.uniform(5, 40)
+    delay = 0.0
     if depot:
         pipeline = stats.poisson(rate.sum() * repair)
         spares = int(pipeline.ppf(random.uniform(0.2, 0.9)))

@@ -11,12 +11,14 @@ from typing import Any
 import spareopt
 
 if __name__ == "__main__":
-    page, names = (Path(__file__).parents[1] / "docs/evaluators.md").read_text("utf-8"), dict[str, Any]()
+    page = (Path(__file__).parents[1] / "docs/evaluators.md").read_text("utf-8")
+    names = dict[str, Any]()
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names)  # which also loads the kernels
     spareopt.solve(spareopt.example("small"), evaluator="reijnen")
     seconds = []
     for label, evaluator in {"built in": "reijnen", "in NumPy": names["reijnen"]}.items():
-        started, plan = time.process_time(), spareopt.solve(spareopt.example("europe"), evaluator=evaluator)
+        started = time.process_time()
+        plan = spareopt.solve(spareopt.example("europe"), evaluator=evaluator)
         seconds.append(plan.summary["seconds"])
         print(
             f"{label}: {seconds[-1]:.1f} s ({time.process_time() - started:.1f} s of CPU), "

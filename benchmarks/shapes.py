@@ -48,12 +48,14 @@ def generated(folder: Path, network: str, items: int, locations: int, seed: int)
 def solved(program: list[str], folder: Path, out: Path, options: list[str], patience: float) -> str:
     """Time and memory, or why there is no plan in `out`."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH" or program is OURS}
-    started, command = time.perf_counter(), [*program, "solve", folder, "--out", out, *options]
+    started = time.perf_counter()
+    command = [*program, "solve", folder, "--out", out, *options]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
     (alarm := threading.Timer(patience, process.kill)).start()
     _, status, usage = os.wait4(process.pid, 0)
     alarm.cancel()
-    seconds, cpu = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+    seconds = time.perf_counter() - started
+    cpu = usage.ru_utime + usage.ru_stime
     ending = "" if status == 0 else " unfinished" if seconds >= patience else f" exit code {status >> 8}"
     return f"{seconds:8.1f} {cpu:8.1f} {usage.ru_maxrss / 2**20:6.2f}{ending}"
 
@@ -62,7 +64,8 @@ def judged(folder: Path, out: Path, demands: int) -> str:
     """The simulated cost, the worst target's service, and the gap that the solve proved."""
     command = [*OURS, "simulate", folder, "--stock", out / "stock.csv", "--demands", str(demands), "--seed", "99"]
     run = subprocess.run([*command, "--json"], capture_output=True, check=False)
-    summary, gap = json.loads(run.stdout), json.loads((out / "summary.json").read_text()).get("gap")
+    summary = json.loads(run.stdout)
+    gap = json.loads((out / "summary.json").read_text()).get("gap")
     worst = min(summary["targets"], key=lambda target: target["verified"])
     service = f"{worst['verified']:.4%} ± {worst['half_width']:.4%}"
     return f" {summary['cost']['total']:14,.0f} {service:>19} {'none' if gap is None else f'{gap:.3%}':>9}"

@@ -26,7 +26,9 @@ def main(stock: int = 12, load: float = 10.0) -> None:
     speed = ours.summary["simulated_demands"] / ours.summary["seconds"]
     print(f"spareopt: {speed / 1e6:.1f} million demands/s, loses {ours.service['emergency']:.4f}")
 
-    world, chance, shelf = simpy.Environment(), random.Random(0), {"on_hand": stock, "lost": 0}
+    world = simpy.Environment()
+    chance = random.Random(0)
+    shelf = {"on_hand": stock, "lost": 0}
 
     def arrive(_: simpy.Event) -> None:
         shelf["on_hand"] += 1

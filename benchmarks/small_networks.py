@@ -21,10 +21,12 @@ enumeration.MOST_ENUMERATED_STATES = 5_000_000  # its own budget allows minutes 
 
 def case(seed: int) -> spareopt.Instance:
     random = np.random.default_rng(seed)
-    tables, items = testbed.tables(20, random.integers(2, 6), seed), random.choice([1, 1, 2, 3])
+    tables = testbed.tables(20, random.integers(2, 6), seed)
+    items = random.choice([1, 1, 2, 3])
     chosen = tables["items"].iloc[random.choice(np.arange(10, 20), items, replace=False)]
     demand = tables["demand"][tables["demand"]["item"].isin(chosen["item"])].astype({"item": str, "customer": str})
-    value, scope = random.choice([0.85, 0.9, 0.95, 0.98]), random.choice(["each", None])
+    value = random.choice([0.85, 0.9, 0.95, 0.98])
+    scope = random.choice(["each", None])
     tables |= {
         "items": chosen,
         "demand": demand.assign(rate=demand["rate"] * random.uniform(0.2, 1) / np.sqrt(items)),
@@ -34,7 +36,10 @@ def case(seed: int) -> spareopt.Instance:
 
 
 def main(cases: int = 1000, first_seed: int = 0) -> None:
-    excess, missed, skipped, seconds = {}, 0, 0, 0.0
+    excess = {}
+    missed = 0
+    skipped = 0
+    seconds = 0.0
     for seed in count(first_seed):
         if len(excess) == cases:
             break
@@ -44,7 +49,8 @@ def main(cases: int = 1000, first_seed: int = 0) -> None:
         except (spareopt.InputError, spareopt.Infeasible):
             skipped += 1
             continue
-        started, plan = time.process_time(), spareopt.solve(instance, workers=1)
+        started = time.process_time()
+        plan = spareopt.solve(instance, workers=1)
         seconds += time.process_time() - started
         judged = spareopt.evaluate(instance, plan, evaluator="markov", workers=1)
         excess[seed], missed = judged.cost["total"] / best.cost["total"] - 1, missed + (judged.status != "feasible")

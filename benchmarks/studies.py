@@ -26,7 +26,8 @@ def candidates(items: int, locations: int, seed: int, network: str = "europe") -
 def search() -> None:
     """The search against a whole solve of every set of 8 candidates."""
     for seed, items in enumerate((5, 20, 100)):
-        instance, best = candidates(items, 8, seed), np.inf
+        instance = candidates(items, 8, seed)
+        best = np.inf
         names = instance.locations["location"]
         found = spareopt.design(instance, exhaustive=False, verify=False)
         for code in range(255):
@@ -37,7 +38,8 @@ def search() -> None:
             except spareopt.Infeasible:
                 continue
             best = min(best, plan.cost["total"])
-        tried, excess = found.summary["sets_tried"], found.cost["total"] / best - 1
+        tried = found.summary["sets_tried"]
+        excess = found.cost["total"] / best - 1
         print(
             f"{items} items: {len(found.summary['open'])} open, {tried} sets tried, {excess:+.3%} over the best",
             flush=True,
@@ -60,7 +62,8 @@ def frontier() -> None:
         instance = with_targets(spareopt.generate(items=items), targets)
         started = time.perf_counter()
         spareopt.solve(instance)
-        once, result = time.perf_counter() - started, spareopt.frontier(instance)
+        once = time.perf_counter() - started
+        result = spareopt.frontier(instance)
         cost = result.frontier.set_index("value")["cost"][targets[0][1]]
         excess = cost / spareopt.solve(instance, verify=False).cost["total"] - 1
         print(f"{items} items, {name}: {result.summary['seconds'] / once:.1f} solves, cost {excess:+.2%}", flush=True)
@@ -79,7 +82,8 @@ def savings() -> None:
                 for name, case in plans.items()
             }
         )
-        total, by_part = costs.sum(), 1 - costs["own"] / costs["apart"]
+        total = costs.sum()
+        by_part = 1 - costs["own"] / costs["apart"]
         print(
             f"{value:.0%}: laterals save {1 - total['own'] / total['apart']:.1%} under item targets "
             f"({by_part.iloc[0]:.1%} for the cheapest part, {by_part.iloc[-1]:.1%} for the dearest, at most "

@@ -34,7 +34,10 @@ def with_quantities(
 
 
 def row(name: str, instances: list[spareopt.Instance]) -> None:
-    overall, by_customer, missed, failed = [], [], 0, 0
+    overall = []
+    by_customer = []
+    missed = 0
+    failed = 0
     for instance in instances:
         try:
             plan = spareopt.solve(instance)
@@ -53,7 +56,8 @@ def fleet() -> None:
     spareopt.solve(spareopt.generate(items=2, locations=16, network="trains"))  # loads the kernels
     started = time.perf_counter()
     plan = spareopt.solve(spareopt.generate(items=2000, locations=16, network="trains"))
-    memory, met = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, plan.targets["met"].sum()
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    met = plan.targets["met"].sum()
     print(f"2,000 parts: {time.perf_counter() - started:.0f} s, {memory:.2f} GiB, {met} of 12 targets met", flush=True)
     instance = spareopt.generate(items=40, locations=7, network="trains", seed=1).replace(laterals=False)
     for target in (0.97, 0.9, 0.8, 0.6):

@@ -9,7 +9,8 @@ from spareopt.model.schema import STOCK, TABLES, Table
 from spareopt.model.settings import Geography, Settings
 
 PAGE = Path(__file__).with_name("reference.md")
-START, END = "<!-- From the schema, by make_reference.py -->\n", "<!-- End of the schema -->\n"
+START = "<!-- From the schema, by make_reference.py -->\n"
+END = "<!-- End of the schema -->\n"
 
 
 def _table(table: Table) -> str:

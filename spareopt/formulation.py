@@ -32,7 +32,10 @@ class Formulation:
     def __init__(
         self, instance: Instance, evaluator: EvaluatorChoice, workers: int | None, stock: Stock | None
     ) -> None:
-        self.instance, self._evaluator, self._workers, self._stock = instance, evaluator, workers, stock
+        self.instance = instance
+        self._evaluator = evaluator
+        self._workers = workers
+        self._stock = stock
         self._catalogue = Catalogue(instance)
         if stock is not None:
             self._catalogue = self._catalogue.owning(stock_file(instance, stock).owned.sum(axis=1))
@@ -63,7 +66,8 @@ class Formulation:
         `solver` is the name in Pyomo of the one that solves the MILPs.
         """
         added = Extensions(self._whole, solver := checked_solver(solver))
-        master, priced = Master(solver, added.choose if added.others else None), added.priced
+        master = Master(solver, added.choose if added.others else None)
+        priced = added.priced
         options: dict[str, Any] = {"evaluator": self._evaluator, "workers": self._workers, "verify": verify}
         options |= {
             "stock": self._stock if stock is None else stock,

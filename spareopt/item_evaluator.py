@@ -45,10 +45,8 @@ class ItemEvaluator:
         instance.targets = pd.DataFrame(
             {"measure": ItemFigures._fields[1:4], "value": 0.0, "items": None, "customers": None}
         )
-        self._catalogue, self._position = (
-            Catalogue(instance),
-            {name: k for k, name in enumerate(instance.items["item"])},
-        )
+        self._catalogue = Catalogue(instance)
+        self._position = {name: k for k, name in enumerate(instance.items["item"])}
         self._subproblem, self._all_demand = cache(self._catalogue.subproblem), float(self._catalogue.demand.rate.sum())
 
     def network(self, item: str) -> NetworkView:
@@ -73,7 +71,9 @@ class ItemEvaluator:
         return np.array(values)
 
     def __call__(self, item: str, stock: ArrayLike) -> ItemFigures:
-        subproblem, stocking, demand = self._of(item), self._catalogue.stocking, self._catalogue.demand
+        subproblem = self._of(item)
+        stocking = self._catalogue.stocking
+        demand = self._catalogue.demand
         given = np.asarray(stock)
         is_vector = (
             given.ndim in (1, 2) and given.shape[-1] == stocking.lead_time.shape[1] and given.dtype.kind in "iuf"
@@ -82,8 +82,10 @@ class ItemEvaluator:
             raise InputError(
                 f"stock: {stock!r} does not fit. Give {stocking.lead_time.shape[1]} whole numbers, 0 or more."
             )
-        levels, used = np.atleast_2d(given).astype(np.int64), subproblem.network.sites["location"]
-        values, known = np.zeros((len(levels), 4)), subproblem.rows < 4
+        levels = np.atleast_2d(given).astype(np.int64)
+        used = subproblem.network.sites["location"]
+        values = np.zeros((len(levels), 4))
+        known = subproblem.rows < 4
         values[:, subproblem.rows[known]] = self._values(subproblem, levels[:, used])[:, known]
         levels[:, used] = 0  # nobody asks for the rest, so it stays on the shelf
         rate = float(demand.rate[demand.first[subproblem.item] : demand.first[subproblem.item + 1]].sum())

@@ -18,7 +18,7 @@ from spareopt.problem.stock_points import StockPoints
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.workers import Workers
 from spareopt.simulation.lengths import batch_size, demand_rate
-from spareopt.simulation.simulator import Stream, simulate_network
+from spareopt.simulation.simulator import RunSeed, simulate_network
 
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
 
@@ -71,7 +71,8 @@ def errors_of_misses(predicted: Performance, evaluator: Evaluator) -> Floats:
 def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, workers: Workers) -> Floats:
     """[row of the demand], of a fleet whose levels are fixed. It is 0 for the other items."""
     jobs = [(catalogue, partial(_evaluate, evaluator, PRECISE), 1, item) for item in items[:, None]]
-    first, waiting = catalogue.demand.first, np.zeros(len(catalogue.demand.rate))
+    first = catalogue.demand.first
+    waiting = np.zeros(len(catalogue.demand.rate))
     for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_run, jobs), strict=True):
         waiting[first[item] : first[item + 1]] = measures.waiting[:, MEAN]
     return waiting / catalogue.demand.rate
@@ -101,7 +102,7 @@ def _simulate(
         if len(subproblem.network.steps)
         else 0
     )
-    return simulate_network(subproblem.network, stock, size, Stream(seed, purpose, subproblem.item)), WIDTH * size
+    return simulate_network(subproblem.network, stock, size, RunSeed(seed, purpose, subproblem.item)), WIDTH * size
 
 
 def _measure_all(
@@ -120,7 +121,8 @@ def _measure_all(
 def _measure_run(
     catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, items: Integers, assembled: Sequence[Subproblem] = ()
 ) -> tuple[Measures, list[int]]:
-    measures, notes = Measures.blank(catalogue, range(items[0], items[-1] + 1)), []
+    measures = Measures.blank(catalogue, range(items[0], items[-1] + 1))
+    notes = []
     for place, subproblem in enumerate(assembled or catalogue.subproblems(items)):
         outcome, note = outcome_of(subproblem, catalogue.least_stock(subproblem))
         measures.enter(place, catalogue, subproblem, outcome, batches)

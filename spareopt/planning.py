@@ -73,7 +73,9 @@ def solve(
     `purchases` from. `solver` is the name in Pyomo of the one that solves the MILPs, and `write_model` an `.lp` or
     `.mps` file for the last of them. Raises `Infeasible` if no plan is found that meets the targets.
     """
-    started, instance, master = time.perf_counter(), as_instance(instance), Master(checked_solver(solver))
+    started = time.perf_counter()
+    instance = as_instance(instance)
+    master = Master(checked_solver(solver))
     if write_model is not None:
         check_model_place(Path(write_model), method)
     options: dict[str, Any] = {"stock": stock, "method": method, "evaluator": evaluator, "verify": verify, "seed": seed}
@@ -100,10 +102,13 @@ def plan_for(
     cluster: str | None = None,
 ) -> tuple[Plan, Answer]:
     """`solve`, for a catalogue and a master that a user may have extended."""
-    seed, method, chosen = whole_number("seed", seed, 0), method.casefold(), choose_evaluator(evaluator, instance)
+    seed = whole_number("seed", seed, 0)
+    method = method.casefold()
+    chosen = choose_evaluator(evaluator, instance)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
-    clock, given = Clock(time_limit, started), None if stock is None else stock_file(instance, stock)
+    clock = Clock(time_limit, started)
+    given = None if stock is None else stock_file(instance, stock)
     today = None if given is None else _evaluate(instance, given, "auto", workers, started, stock)
     catalogue = catalogue if given is None else catalogue.owning(given.owned.sum(axis=1))
 
@@ -114,7 +119,8 @@ def plan_for(
         answer = optimise(catalogue, method, chosen, seed if verify else None, threads, clock, master)
         planned = answer.catalogue.fixed_at(answer.levels)
         if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
-            chosen, answer = exact, answer._replace(gap=None)
+            chosen = exact
+            answer = answer._replace(gap=None)
         performance = evaluated(
             planned, chosen, threads, _tolerance(planned, verify, answer.confirmation), answer.subproblems
         )
@@ -192,7 +198,8 @@ def evaluate(
     instance: Source, stock: Stock, *, evaluator: EvaluatorChoice = "auto", workers: int | None = None
 ) -> Plan:
     """The cost and service of given stock levels, by an analytic evaluator."""
-    started, instance = time.perf_counter(), as_instance(instance)
+    started = time.perf_counter()
+    instance = as_instance(instance)
     return _evaluate(instance, stock_file(instance, stock), evaluator, workers, started, stock)
 
 
@@ -221,9 +228,11 @@ def simulate(
 
     `demands` counts all items together, after their warm-up. The default is 5 million, or 20,000 an item.
     """
-    started, instance = time.perf_counter(), as_instance(instance)
+    started = time.perf_counter()
+    instance = as_instance(instance)
     demands = max(5_000_000, 20_000 * len(instance.items)) if demands is None else whole_number("demands", demands, 1)
-    given, seed = stock_file(instance, stock), whole_number("seed", seed, 0)
+    given = stock_file(instance, stock)
+    seed = whole_number("seed", seed, 0)
     performance = simulated(instance._ordering(given.quantities), given.levels, demands, seed, Workers(workers))
     rows = performance.measures.by_row
     measured = Confirmation(rows[:, MEAN], CONFIDENCE * np.sqrt(rows[:, VARIANCE]), performance.demands)

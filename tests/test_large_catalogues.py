@@ -58,12 +58,12 @@ def test_optima_without_stock_teach_no_pattern(large):
 def test_fitted_starts_lie_much_nearer_to_the_optima_than_plain_ones(large, scope):
     problem = as_problem(large.replace(targets=targets(("on_time", 0.95, scope))))
     known = ranges.row_ranges(problem)
-    generation = warm_started(problem, known.sizes, ranges.guess_prices(problem, known))
+    generation = warm_started(problem, known.sizes, ranges.guess_duals(problem, known))
     unseen = [k for k, curve in enumerate(generation.breakpoints) if len(curve.stocks) == 0][:300]
 
     def score(k, effort):
         block, curve = problem.subproblems[k], generation.breakpoints[k]
-        prices = generation.prices[block.rows]
+        prices = generation.duals[block.rows]
         return solve_pricing(block, problem.evaluator, prices, curve.limits, curve.stocks, effort).values[0] @ prices
 
     efforts = generation.effort, HURRIED._replace(pattern=generation.effort.pattern), HURRIED

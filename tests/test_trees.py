@@ -12,7 +12,7 @@ import spareopt
 from spareopt.evaluators.registry import EVALUATORS
 from spareopt.planning import true_bound
 from spareopt.problem.network import DELAY, ON_HAND, SITE, STEP, UNSERVED, ItemNetwork
-from spareopt.problem.subproblem import COEFFICIENT, Subproblem
+from spareopt.problem.subproblem import COEFFICIENT, LINEAR, Subproblem
 from spareopt.solver.pricing.tree import price_tree
 
 
@@ -79,8 +79,8 @@ def test_four_echelons_match_direct_convolution_and_trying_everything():
     outcome = EVALUATORS["age"].outcome(network, levels)[0][..., 0]
     assert outcome[UNSERVED, :4] == pytest.approx([outstanding(site, levels)[levels[site] :].sum() for site in rates])
 
-    cells = [(0, ON_HAND * 6 + site, 1.0 + 0.3 * site) for site in range(6)] + [
-        (0, DELAY * 6 + k, 9.0) for k in range(4)
+    cells = [(0, ON_HAND * 6 + site, 1.0 + 0.3 * site, LINEAR) for site in range(6)] + [
+        (0, DELAY * 6 + k, 9.0, LINEAR) for k in range(4)
     ]
     subproblem = Subproblem(0, 0, network, np.array(cells, COEFFICIENT), np.zeros(1, int))
     everything = np.array(list(np.ndindex((4,) * 6)))

@@ -13,7 +13,7 @@ from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import CONFIDENCE
 from spareopt.runtime.workers import Workers
 from spareopt.simulation import shelves
-from spareopt.simulation.simulator import Stream
+from spareopt.simulation.simulator import RunSeed
 from spareopt.verify import timing
 from spareopt.verify.runs import simulate_rows
 
@@ -23,7 +23,7 @@ def late_share(instance, levels, demands, seeds=(0,), evaluator="correlated", wo
     subproblem = Catalogue(instance.replace(targets=targets(("on_time", 0.9)))).subproblem(0)
     assert shelves.suits(subproblem.network)
     levels, rest = np.array(levels)[subproblem.network.sites["location"]], (np.array([False, True]), Workers(workers))
-    runs = [simulate_rows(subproblem, levels, demands, Stream(k, 0, 0), EVALUATORS[evaluator], *rest) for k in seeds]
+    runs = [simulate_rows(subproblem, levels, demands, RunSeed(k, 0, 0), EVALUATORS[evaluator], *rest) for k in seeds]
     return np.array([(run.mean[1], run.variance[1] ** 0.5) for run in runs])
 
 

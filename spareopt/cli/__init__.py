@@ -5,7 +5,9 @@ import os
 import signal
 import sys
 
-BAD_INPUT, NO_PLAN, INTERRUPTED = 2, 3, 130
+BAD_INPUT = 2
+NO_PLAN = 3
+INTERRUPTED = 130
 
 
 def main() -> None:

@@ -39,15 +39,21 @@ class Shortage(NamedTuple):
 
 def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
     """[entry, kind], for pairs of a stock point and its level."""
-    rate, lead_time, size = points.rate[point], points.lead_time[point], points.order_size[point]
-    outcome, load = np.zeros((len(point), points.kinds)), rate * lead_time
-    quantity, catalogue = points.order_quantity[point], points.catalogue
+    rate = points.rate[point]
+    lead_time = points.lead_time[point]
+    size = points.order_size[point]
+    outcome = np.zeros((len(point), points.kinds))
+    load = rate * lead_time
+    quantity = points.order_quantity[point]
+    catalogue = points.catalogue
     short = batch_shortage(stock, quantity, load, size)
     if catalogue.settings.stockout == "emergency":
-        unserved, on_order = short.lost, load * (1 - short.lost)
+        unserved = short.lost
+        on_order = load * (1 - short.lost)
         outcome[:, ON_HAND] = np.maximum(stock - on_order, 0.0)
     else:
-        unserved, on_order = short.backordered, load
+        unserved = short.backordered
+        on_order = load
         outcome[:, ON_HAND], outcome[:, DELAY] = short.on_hand, short.backorders / np.maximum(rate, 1e-300)
         for kind, patience in zip(overdue_kinds(points.patience.shape[1]), points.patience[point].T, strict=True):
             can_be_late = lead_time > patience * (1 + 1e-9)
@@ -55,8 +61,11 @@ def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
             outcome[waiting, kind] = batch_shortage(
                 stock[waiting], quantity[waiting], rate[waiting] * (lead_time - patience)[waiting], size[waiting]
             ).backordered
-    outcome[:, CERTAIN], outcome[:, STOCK], outcome[:, ON_ORDER] = 1.0, stock, on_order
-    outcome[:, SERVED], outcome[:, UNSERVED] = 1 - unserved, unserved
+    outcome[:, CERTAIN] = 1.0
+    outcome[:, STOCK] = stock
+    outcome[:, ON_ORDER] = on_order
+    outcome[:, SERVED] = 1 - unserved
+    outcome[:, UNSERVED] = unserved
     if catalogue.counts_orders.any():
         outcome[:, ORDERS] = rate * (1 - (1 - 1 / size) ** quantity) / quantity
     if catalogue.owned is not None:
@@ -66,7 +75,8 @@ def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
 
 def batch_shortage(stock: Integers, quantity: Integers, load: Floats, order_size: Floats) -> Shortage:
     """Where `quantity` is above 1, only the figures for those who wait are those of ordering so many at a time."""
-    short, batched = shortage(stock - quantity + 1, load, order_size), np.flatnonzero(quantity > 1)
+    short = shortage(stock - quantity + 1, load, order_size)
+    batched = np.flatnonzero(quantity > 1)
     if len(batched) == 0:
         return short
     stock, quantity, load, size = (array[batched] for array in (stock, quantity, load, order_size))
@@ -85,11 +95,13 @@ def batch_shortage(stock: Integers, quantity: Integers, load: Floats, order_size
 
 def shortage(stock: Integers, load: Floats, order_size: Floats) -> Shortage:
     """For arrays of equal length."""
-    q, stock = 1 / order_size, stock.astype(float)
+    q = 1 / order_size
+    stock = stock.astype(float)
     orders = np.maximum(load * q, 1e-30)
     # The terms P(N = n) P(B = n) peak where q a (S - n) = (1 - q) n^2.
     peak = 2 * stock / (1 + np.sqrt(1 + 4 * stock * (1 - q) / (q * orders)))
-    is_ample, sums = stock * q >= orders, np.empty((5, len(q)))
+    is_ample = stock * q >= orders
+    sums = np.empty((5, len(q)))
     length = (2 * np.log2(np.sqrt(np.minimum(peak, orders * 4 + 10)) + 1)).astype(np.int8)  # like sums go together
     kind = 2 * length + is_ample
     order = np.argsort(kind, kind="stable")
@@ -98,8 +110,10 @@ def shortage(stock: Integers, load: Floats, order_size: Floats) -> Shortage:
             sums[:, chunk] = _sums(stock[chunk], orders[chunk], q[chunk], peak[chunk], bool(is_ample[chunk[0]]))
     scale, tail, excess, edge, unfinished = sums
     lost = np.where(is_ample, scale * edge / np.maximum(1 + scale * (edge - tail), 1e-300), edge / (edge + tail))
-    backordered, excess = np.where(is_ample, scale * tail, 1 - scale * tail), scale * excess * order_size
-    owed, on_hand = excess + (load - stock).clip(0), excess + (stock - load).clip(0)
+    backordered = np.where(is_ample, scale * tail, 1 - scale * tail)
+    excess = scale * excess * order_size
+    owed = excess + (load - stock).clip(0)
+    on_hand = excess + (stock - load).clip(0)
     bare = np.where(stock > 0, backordered - scale * unfinished, 1.0)
     return Shortage(backordered.clip(0, 1), owed, on_hand, lost.clip(0, 1), bare)
 
@@ -113,17 +127,25 @@ def _sums(stock: Floats, orders: Floats, q: Floats, peak: Floats, is_ample: bool
     """
     spread = np.sqrt(1 / (2 / (peak + 1) + 1 / np.maximum(stock - peak, 1e-9)))
     lead = np.where(q < 1, np.ceil(8 * spread + 5), 0) * (-1 if is_ample else 1)
-    n, odds = np.clip(np.round(peak) + lead, 0, stock), q / np.maximum(1 - q, 1e-200)
+    n = np.clip(np.round(peak) + lead, 0, stock)
+    odds = q / np.maximum(1 - q, 1e-200)
     log_binomial = gammaln(stock + 1) - gammaln(stock - n + 1) + xlogy(n, q) + xlog1py(stock - n, -q)
     log_term = xlogy(n, orders) - orders - 2 * gammaln(n + 1) + log_binomial
-    term, reached, beyond = np.ones(len(n)), np.ones(len(n)), np.zeros(len(n))
-    terms, moment, tail, excess = term.copy(), n.copy(), reached * is_ample, beyond.copy()
+    term = np.ones(len(n))
+    reached = np.ones(len(n))
+    beyond = np.zeros(len(n))
+    terms = term.copy()
+    moment = n.copy()
+    tail = reached * is_ample
+    excess = beyond.copy()
     while (reached + beyond > _NEGLIGIBLE * (tail + terms)).any():
         if is_ample:
             n += 1
-            poisson, binomial = orders / n, np.maximum(stock - n + 1, 0) * odds / n
+            poisson = orders / n
+            binomial = np.maximum(stock - n + 1, 0) * odds / n
         else:
-            poisson, binomial = n / orders, n / ((stock - n + 1) * odds)
+            poisson = n / orders
+            binomial = n / ((stock - n + 1) * odds)
             n = np.maximum(n - 1, 0)
         passed = reached * poisson  # P(N = n), and B strictly on the near side of n
         beyond = beyond * poisson + passed

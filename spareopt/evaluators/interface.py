@@ -21,7 +21,9 @@ from spareopt.problem.network import SITE, STEP, STOCK, ItemNetwork, new_outcome
 from spareopt.problem.subproblem import tally
 
 # Flags, which can be combined. A stock vector that is too large has an outcome of NaN.
-SETTLED, UNSETTLED, TOO_LARGE = 0, 1, 2
+SETTLED = 0
+UNSETTLED = 1
+TOO_LARGE = 2
 # How far an iteration may be from its fixed point, in figures that are reported.
 PRECISE = 1e-9
 # From this tolerance on, the figures only guide a search, and a depot's delays are reduced to two.
@@ -45,7 +47,8 @@ def _call(_: Any, address: Any, network: Any, outcome: Any, count: Any, toleranc
     """By Numba's calling convention, which passes exceptions on. A C function would return 0, which is `SETTLED`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convention, kinds = context.call_conv, (_SIGNATURE.return_type, _SIGNATURE.args)
+        convention = context.call_conv
+        kinds = (_SIGNATURE.return_type, _SIGNATURE.args)
         function = builder.inttoptr(arguments[0], convention.get_function_type(*kinds).as_pointer())
         status, flags = convention.call_function(builder, function, *kinds, arguments[1:])
         with cgutils.if_unlikely(builder, status.is_error):
@@ -63,7 +66,8 @@ def outcome_of(evaluate: int, network: ItemNetwork, stock: Integers, tolerance: 
         outcome[STOCK, site] = stock[site]
     flags = _call(evaluate, network, outcome, 1, tolerance)
     add_buying(network, vectors(outcome))
-    shares, firsts = vectors(outcome.reshape((-1, WIDTH))), outcome.reshape((-1, WIDTH))
+    shares = vectors(outcome.reshape((-1, WIDTH)))
+    firsts = outcome.reshape((-1, WIDTH))
     for slot in range(len(shares)):
         shares[slot] = vector(firsts[slot, 0])
     return outcome, flags
@@ -80,7 +84,8 @@ def fill_values(
     tolerance: float,
 ) -> int:
     """Fill `values` [point, row] for `stocks` [point, site], using `outcome` as room to work in."""
-    flags, batch = SETTLED, aligned(values.shape[1])
+    flags = SETTLED
+    batch = aligned(values.shape[1])
     for first in range(0, len(stocks), WIDTH):
         count = min(WIDTH, len(stocks) - first)
         for site in range(stocks.shape[1]):

@@ -22,7 +22,8 @@ EvaluatorChoice = str | EvaluatorFunction  # a name, `module:function`, or the f
 # A nominal `relative_time` of NumPy code. Timing the function would make a plan depend on the machine.
 PYTHON_TIME = 300.0
 # Of a shortfall in service, by judgement: for Poisson demand in a classical network, and for any other.
-PLAIN_ERROR, OTHER_ERROR = 0.15, 0.35
+PLAIN_ERROR = 0.15
+OTHER_ERROR = 0.35
 
 _compiling = Lock()
 _compiled: dict[tuple[str, str], int] = {}
@@ -60,14 +61,16 @@ class Evaluator:
 
     def compiled(self, network: ItemNetwork) -> int:
         """For kernels that work on this network, in this thread, until it is asked for another."""
-        function, (classical, lumpy, supplied) = "evaluate", kind_of(network)
+        function = "evaluate"
+        (classical, lumpy, supplied) = kind_of(network)
         if self.function is not None:
             self.function.prepare(network)
             module = "python.callback"
         elif self.takes_lumps and (variant := _variant(network, classical, lumpy)):
             module = variant
         elif self.name == "correlated" and not supplied:
-            module, function = "emergency.correlated", "evaluate_without_depots"
+            module = "emergency.correlated"
+            function = "evaluate_without_depots"
         else:
             module = f"{self.stockout}.{self.module or self.name}"
         if (key := (module, function)) not in _compiled:

@@ -77,7 +77,9 @@ class Allocation:
         first_step = steps * np.append(0, np.bincount(group).cumsum())
         before = np.empty(gain.size)
         before[order] = total[:-1] - total[first_step[self._group[order]]]
-        self._before, self._gain, self._width = before.reshape(gain.shape), gain, width
+        self._before = before.reshape(gain.shape)
+        self._gain = gain
+        self._width = width
 
     def levels(self, target: Floats | float) -> Integers:
         """The least that reach the target, which may be given by shelf."""

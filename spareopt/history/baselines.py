@@ -56,7 +56,8 @@ def _rules(levels: Floats, below: Floats, short: Floats, rate: Floats, shelves: 
 
     `below` is P(D < level) for the lead-time demand D, and `short` the units unfilled in a period.
     """
-    ones, apart = np.ones(len(rate)), np.arange(len(rate))
+    ones = np.ones(len(rate))
+    apart = np.arange(len(rate))
     quantile = Allocation(levels, below, ones, ones, apart)
     filled = Allocation(levels, 1 - short / np.maximum(rate, 1e-300)[:, None], rate, shelves.price, shelves.group)
     return {
@@ -72,7 +73,8 @@ def _syntetos_boylan(past: Orders, periods: int, per_year: float, shelves: Shelv
     later = count.cumsum()[shelf] - 1 - np.arange(len(shelf))
     interval = np.where(later == count[shelf] - 1, period + 1, np.diff(period, prepend=0))
     for alpha, monthly in SMOOTHING.items():
-        weight, start = alpha * (1 - alpha) ** later, (1 - alpha) ** count / count
+        weight = alpha * (1 - alpha) ** later
+        start = (1 - alpha) ** count / count
         size = np.bincount(shelf, weight * quantity) + start * np.bincount(shelf, quantity)
         rate = (1 - alpha / 2) * size / (np.bincount(shelf, weight * interval) + start * periods)
         recency = (1 - monthly) ** (np.arange(periods)[::-1] * 12 / per_year)
@@ -90,7 +92,8 @@ def _willemain(past: Orders, periods: int, shelves: Shelves, random: np.random.G
     """Willemain, Smart and Schwarz (2004): a Markov chain says which periods have demand, and sizes are resampled."""
     shelf, period, quantity = past
     count = np.bincount(shelf)
-    first, is_busy = count.cumsum() - count, period[count.cumsum() - 1] == periods - 1
+    first = count.cumsum() - count
+    is_busy = period[count.cumsum() - 1] == periods - 1
     runs_on = np.bincount(shelf[1:], (np.diff(shelf) == 0) & (np.diff(period) == 1), len(count))
     usual = count / periods  # counts as one more transition, so that neither state is absorbing by chance
     stay = (runs_on + usual) / (count - is_busy + 1)
@@ -100,20 +103,27 @@ def _willemain(past: Orders, periods: int, shelves: Shelves, random: np.random.G
     def table(block: Integers) -> tuple[Floats, ...]:
         of = np.repeat(block, replications)
         whole, earlier = np.zeros((2, len(of)))
-        path, time, busy = np.arange(len(of)), np.zeros(len(of), np.int64), is_busy[of]
+        path = np.arange(len(of))
+        time = np.zeros(len(of), np.int64)
+        busy = is_busy[of]
         while len(path):
             at = of[path]
             time = time + np.where(busy & (random.random(len(at)) < stay[at]), 1, busy + random.geometric(wake[at]))
             within = time <= shelves.exposed[at]
-            path, time, at, busy = path[within], time[within], at[within], np.ones(within.sum(), bool)
+            path = path[within]
+            time = time[within]
+            at = at[within]
+            busy = np.ones(within.sum(), bool)
             size = quantity[first[at] + (random.random(len(at)) * count[at]).astype(np.int64)]
             jittered = 1 + np.floor(size + random.standard_normal(len(at)) * np.sqrt(size))
             size = np.where(jittered > 0, jittered, size)
             whole[path] += size
             earlier[path] += size * (time < shelves.exposed[at])
-        whole, earlier = whole.reshape(len(block), -1), earlier.reshape(len(block), -1)
+        whole = whole.reshape(len(block), -1)
+        earlier = earlier.reshape(len(block), -1)
         levels = trial_levels(whole.mean(axis=1), whole.var(axis=1), STEPS)
-        (below, excess), (_, earlier_excess) = _tail(whole, levels), _tail(earlier, levels)
+        (below, excess) = _tail(whole, levels)
+        (_, earlier_excess) = _tail(earlier, levels)
         return levels, below, excess - earlier_excess
 
     blocks = np.array_split(np.arange(len(count)), len(count) // BLOCK + 1)

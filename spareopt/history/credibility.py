@@ -34,7 +34,8 @@ def prior_precision(count: Floats, exposure: Floats, expected: Floats) -> float:
 
     It is the posterior mean, in logs, under the beta-binomial likelihood.
     """
-    a, b = PRECISIONS[:, None] / (1 - expected), PRECISIONS[:, None] / expected
+    a = PRECISIONS[:, None] / (1 - expected)
+    b = PRECISIONS[:, None] / expected
     likelihood = (betaln(a + count, b + np.maximum(exposure - count, 0)) - betaln(a, b)).sum(axis=1)
     return float(np.exp(np.average(np.log(PRECISIONS), weights=np.exp(likelihood - likelihood.max()))))
 

@@ -81,7 +81,8 @@ def import_(
     findings = Findings()
     export = read_export(Path(file), None if items is None else Path(items), sheet, hints, checked, findings)
 
-    notes, spans = findings.notes, (*_still_needed(checked.leave_out, export, hints.day_first), *export.absent)
+    notes = findings.notes
+    spans = (*_still_needed(checked.leave_out, export, hints.day_first), *export.absent)
     history, calendar = _history(export, spans, hints.day_first, notes)
     given |= {"leave_out": list(spans)} if spans or checked.leave_out else {}
     given = overridden(DEFAULTS | {"name": Path(file).stem, "time_unit": calendar.unit}, given)
@@ -165,7 +166,8 @@ def _pack_sizes(given: Mapping[str, float | str]) -> dict[str, float]:
 
 def _still_needed(leave_out: Iterable[str], export: Export, day_first: bool | None) -> list[str]:
     """Without the entries for periods that reading has already left out."""
-    kept, read = Calendar.of(export.demand["period"].to_numpy()).starts, Calendar.of(export.days).starts
+    kept = Calendar.of(export.demand["period"].to_numpy()).starts
+    read = Calendar.of(export.days).starts
 
     def touches(text: str, starts: np.ndarray) -> bool:
         start, end = days_of(text.partition("@")[0], day_first)
@@ -181,7 +183,8 @@ def _history(
     calendar = Calendar.of(rows["period"].to_numpy())
     is_kept = calendar.without(leave_out, day_first)
     used = rows[is_kept[calendar.period_of(rows["period"].to_numpy())]]
-    quantity, name = used["quantity"], calendar.name
+    quantity = used["quantity"]
+    name = calendar.name
     demanded = used[quantity > 0].rename(columns={"location": "customer"})
     if demanded.empty:
         raise InputError(f"{export.place}: it has no demand. Give a history in which some part was used.")

@@ -35,8 +35,13 @@ class Replay:
 
     def __init__(self, instance: InstanceData, history: History, bounds: Integers, measure: str, seed: int) -> None:
         self.measure = measure
-        catalogue, settings, stocking = Catalogue(instance, sharing="nothing"), instance.settings, instance.stocking
-        self.bounds, self._seed, self._price, routes = bounds, seed, stocking.price, catalogue.routes
+        catalogue = Catalogue(instance, sharing="nothing")
+        settings = instance.settings
+        stocking = instance.stocking
+        self.bounds = bounds
+        self._seed = seed
+        self._price = stocking.price
+        routes = catalogue.routes
         self._network = Network(
             routes,
             catalogue.topology.supplier,
@@ -48,7 +53,8 @@ class Replay:
         )
         orders = history.orders.to_numpy(np.int64)
         item, customer, period, _ = orders.T
-        node, lot = routes.last_node[customer], np.random.default_rng(seed).random(len(orders))
+        node = routes.last_node[customer]
+        lot = np.random.default_rng(seed).random(len(orders))
         last = routes.nodes[node]
         is_alone = (node >= 0) & (last["depth"] == 0) & (catalogue.topology.supplier[last["site"]] < 0)
         self.is_independent = self._network.backorder and bool(is_alone.all())
@@ -65,7 +71,9 @@ class Replay:
         if not self._is_cumulative(policy):
             figures, position = replay(self._network, self._orders, self.bounds, policy, self._seed)
             return Replayed(figures[self._is_counted], position)
-        routes, length, (levels, quantities) = self._network.routes, self._network.period, _by_shelf(policy)
+        routes = self._network.routes
+        length = self._network.period
+        (levels, quantities) = _by_shelf(policy)
         patience = routes.nodes["patience"][routes.last_node[self._customer]]
         unfilled = self._alone.unfilled(levels, quantities)
         late, waited = self._alone.waiting(levels, patience / length, quantities)

@@ -28,12 +28,14 @@ class Scopes(NamedTuple):
 
 def scopes(instance: InstanceData, item: Integers, customer: Integers) -> Scopes:
     targets = instance.targets.reset_index(drop=True)
-    target, value = np.full(len(item), len(targets)), np.full(len(item), USUAL_TARGET)
+    target = np.full(len(item), len(targets))
+    value = np.full(len(item), USUAL_TARGET)
     apart = np.array([item, 0 * item])
     items = Scope(instance.items, "item")
     customers = Scope(instance.customers, "customer")
     for row in targets[targets["measure"].isin(SHARES)].sort_values("value", kind="stable").index:
-        within, parts = np.ones(len(item), bool), []
+        within = np.ones(len(item), bool)
+        parts = []
         for scope, column, positions in ((items, "items", item), (customers, "customers", customer)):
             cell = targets[column][row]
             within &= np.isin(positions, scope.select(cell))

@@ -68,7 +68,8 @@ def _in_year(part: object, year: object, word: str) -> object:
 
 def typed_rows(layout: Layout, hints: Hints, settings: Settings, findings: Findings) -> tuple[pd.DataFrame, np.ndarray]:
     """A row for each of the file's, with its number in `row`; and the quantities under the periods, if it has any."""
-    sheet, headers = layout.sheet, layout.sheet.headers
+    sheet = layout.sheet
+    headers = layout.sheet.headers
     unread = ["amount"] if "price" in headers or "quantity" not in headers else []
     sheets = [replace(sheet, headers={name: header for name, header in headers.items() if name not in unread})]
     if layout.periods:
@@ -102,7 +103,8 @@ def typed_rows(layout: Layout, hints: Hints, settings: Settings, findings: Findi
         "reversal": (is_reversal, False),
     }
     for name in meanings.keys() & headers.keys():
-        (meaning, blank), (codes, distinct) = meanings[name], pd.factorize(sheet.cells[headers[name]])
+        (meaning, blank) = meanings[name]
+        (codes, distinct) = pd.factorize(sheet.cells[headers[name]])
         values = pd.Series([*(meaning(text) if (text := as_name(cell)) else blank for cell in distinct), blank])
         rows[name] = (values.astype("category") if meaning is str else values).array[codes]
     if not layout.demand_places:
@@ -119,7 +121,8 @@ def is_nothing(cell: object) -> bool:
 
 
 def _optional(reader: Reader, layout: Layout, name: str, lead_time_unit: str | None, findings: Findings) -> Any:
-    column, header = EXPORT[name], str(layout.sheet.headers[name])
+    column = EXPORT[name]
+    header = str(layout.sheet.headers[name])
     cells = layout.sheet.cells[header]
     if name == "lead_time" and not unit_of(header, EXPORT):
         header = _with_lead_time_unit(layout, lead_time_unit, findings)

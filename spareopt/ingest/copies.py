@@ -14,7 +14,8 @@ _MANY_LINES = 0.2  # a larger share of like lines within documents is no longer 
 
 def leave_out_copies(layout: Layout, findings: Findings) -> None:
     """Only a document number shows that a row is a copy. Without one, it takes a pattern to raise a doubt."""
-    cells, places = layout.body, layout.places
+    cells = layout.body
+    places = layout.places
     keys = [places[name] for name in ("document", "period") if name in places]  # these tell most rows apart
     alike = _numbered(cells, [*keys, *places.values(), *layout.demand_places], np.zeros(len(cells), np.intp))
     if not (is_alike := _is_repeat(alike)).any():
@@ -39,7 +40,8 @@ def leave_out_copies(layout: Layout, findings: Findings) -> None:
         ),
     ):
         if rows.any():
-            place, number = layout.rows(cells.index[rows], "document"), as_name(documents[rows].iloc[0])
+            place = layout.rows(cells.index[rows], "document")
+            number = as_name(documents[rows].iloc[0])
             findings.warn(f"{place}: it repeats an earlier row's document number, {number!r}, {remedy}.")
     layout.sheet.keep(~is_copy)
 

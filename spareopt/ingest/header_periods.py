@@ -21,7 +21,8 @@ def periods_in(top: Rows, row: int, hints: Hints) -> tuple[dict[int, date], bool
     """The date of each column that this row names, and whether those are real dates."""
     cells = top[row]
     day_first = day_comes_first(cells) if hints.day_first is None else hints.day_first
-    spans, unclear = {}, []
+    spans = {}
+    unclear = []
     for column, cell in enumerate(cells):
         try:
             spans[column] = span_of(cell, day_first)
@@ -53,7 +54,8 @@ def _under_years(above: list[Any], cells: list[Any]) -> dict[int, date]:
             within[column] = read_date(f"{cell} 2004" if isinstance(cell, str) else "")  # a year with a week 53
     turns = np.cumsum([0, *(np.diff([day.toordinal() for day in within.values()]) <= 0)]).tolist()
     turn = dict(zip(within, turns, strict=False))
-    dates, anchors = {}, [column for column in years if column in within]
+    dates = {}
+    anchors = [column for column in years if column in within]
     for column in within if anchors else ():
         anchor = max((other for other in anchors if other <= column), default=anchors[0])
         try:

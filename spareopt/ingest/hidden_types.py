@@ -54,7 +54,8 @@ def _doubt_units(demand: pd.DataFrame, layout: Layout, findings: Findings) -> No
         if all(isinstance(cell, str) and is_unit(cell) for cell in cells.unique()):
             counts = cells.groupby(demand["item"], observed=True).nunique()
             if (counts > 1).any():
-                header, units = layout.header[place] or column_letter(place), cells[demand["item"] == counts.idxmax()]
+                header = layout.header[place] or column_letter(place)
+                units = cells[demand["item"] == counts.idxmax()]
                 findings.warn(
                     f"{layout.sheet.place}, column {header!r}: {counts.idxmax()!r} has {listing(units.unique())}, and "
                     f'its quantities are added up. If those are units, give --column unit_of_measure="{header}".'
@@ -64,7 +65,8 @@ def _doubt_units(demand: pd.DataFrame, layout: Layout, findings: Findings) -> No
 
 def _doubt_types(demand: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> None:
     """By their words or, in a file with neither types nor signs, by the sizes that go with them."""
-    items, is_untyped = demand["item"].cat.codes.to_numpy(), not {"movement_type", "debit_credit"} & {*demand}
+    items = demand["item"].cat.codes.to_numpy()
+    is_untyped = not {"movement_type", "debit_credit"} & {*demand}
     is_untyped &= not layout.periods and not hints.demand_types
     sizes = demand["quantity"].to_numpy() / demand["quantity"].groupby(items).transform("median").to_numpy()
     others = [place for name, place in layout.places.items() if name in ("document", "cancelled")]
@@ -88,7 +90,8 @@ def _doubt_types(demand: pd.DataFrame, layout: Layout, hints: Hints, findings: F
             lots = [k for k in names if (k in labels or is_code[k]) and _are_lots(sizes, codes == k)]
             found = [(k, "goes with quantities as large as receipts") for k in lots]
         if found:
-            (k, doubt), header = found[0], layout.header[place] or column_letter(place)
+            (k, doubt) = found[0]
+            header = layout.header[place] or column_letter(place)
             findings.warn(
                 f"{layout.sheet.place}, row {demand['row'].iloc[np.argmax(codes == k)]}, column {header!r}: "
                 f"{names[k]!r} {doubt}, but such rows count as demand. If this column tells what is demand, give "

@@ -153,7 +153,8 @@ def _named(cells: list[Any], hints: Hints, place: str = "") -> dict[str, int]:
 
 def _claims(cells: list[Any]) -> dict[str, list[int]]:
     """With the headers whose meaning depends on the others."""
-    found, words = claims(cells, EXPORT), [squeezed(cell) for cell in cells]
+    found = claims(cells, EXPORT)
+    words = [squeezed(cell) for cell in cells]
     if {"item", "material"} <= {*words} and found.keys() & {"document", "movement_type"}:  # SAP's item is a line
         found |= {"item": [words.index("material")], "line": [words.index("item")]}
     if names := [k for k, word in enumerate(words) if _ITEM_NAME.fullmatch(word) and k not in found.get("item", ())]:

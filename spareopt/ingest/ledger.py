@@ -23,12 +23,14 @@ _MOST_SHOWN = 40  # types
 
 def kinds_of(rows: pd.DataFrame, layout: Layout, demand_types: tuple[str, ...], findings: Findings) -> pd.Categorical:
     """The Movement of each row. Without types, all are issues."""
-    names, place = [name for name in demand_types if name.casefold() not in SIGNS], layout.sheet.place
+    names = [name for name in demand_types if name.casefold() not in SIGNS]
+    place = layout.sheet.place
     if "movement_type" not in rows:
         if names:
             raise InputError(f"{place}: no column holds {listing(names)}. Name it with --column movement_type=HEADER.")
         return pd.Categorical([Movement.ISSUE]).repeat(len(rows))
-    types, place = rows["movement_type"], layout.column("movement_type")
+    types = rows["movement_type"]
+    place = layout.column("movement_type")
     units = _units_by_type(rows)
     if absent := [name for name in names if not any(is_named(label, name) for label in units.index)]:
         message = f"{place}: it has no type {listing(absent)}.{suggestion(absent[0], units.index)}"
@@ -73,9 +75,11 @@ def _by_type(units: pd.DataFrame, kinds: Mapping[str, Movement]) -> list[str]:
 
 def demand_in(rows: pd.DataFrame, layout: Layout, demand_types: tuple[str, ...], findings: Findings) -> np.ndarray:
     """Of each row, after reversals. Other movements give 0, a return that has no type is negative, and a blank NaN."""
-    quantity, kind = rows["quantity"].fillna(0).to_numpy(), rows["kind"]
+    quantity = rows["quantity"].fillna(0).to_numpy()
+    kind = rows["kind"]
     is_marked = rows["cancelled"].to_numpy() if "cancelled" in rows else np.zeros(len(rows), bool)
-    of_issue_type, is_certain = (kind == Movement.ISSUE).to_numpy(), np.zeros(len(rows), bool)
+    of_issue_type = (kind == Movement.ISSUE).to_numpy()
+    is_certain = np.zeros(len(rows), bool)
     if "movement_type" in rows:
         labels = rows["movement_type"].cat.categories
         is_certain = (
@@ -88,10 +92,12 @@ def demand_in(rows: pd.DataFrame, layout: Layout, demand_types: tuple[str, ...],
         if (sign * quantity[of_issue_type] < 0).any() or _are_pairs(rows[is_flagged]):
             is_marked = is_marked | is_flagged
         else:  # the flag stands for the sign
-            quantity, is_certain = np.where(is_flagged, -quantity, quantity), is_certain | is_flagged
+            quantity = np.where(is_flagged, -quantity, quantity)
+            is_certain = is_certain | is_flagged
     if "movement_type" in rows and not given:
         quantity = _with_one_sign(quantity, rows["movement_type"], of_issue_type, sign, layout, findings)
-    is_issue, is_opposite = of_issue_type & (sign * quantity > 0), of_issue_type & (sign * quantity < 0)
+    is_issue = of_issue_type & (sign * quantity > 0)
+    is_opposite = of_issue_type & (sign * quantity < 0)
     if sign < 0:
         findings.note("Issues are negative in the file.")
 
@@ -134,7 +140,8 @@ def _pair_and_day(rows: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int
 
 def _doubt_returns(rows: pd.DataFrame, demand: NDArray[np.float64], layout: Layout, findings: Findings) -> None:
     """Some systems, such as Maximo, undo an issue by a return."""
-    is_return, none = (rows["kind"] == Movement.RETURN).to_numpy(), np.zeros(len(rows), bool)
+    is_return = (rows["kind"] == Movement.RETURN).to_numpy()
+    none = np.zeros(len(rows), bool)
     units = np.where(is_return, rows["quantity"].fillna(0).abs(), demand)
     if units[is_return].sum() <= _MUCH * demand.sum():
         return
@@ -157,7 +164,8 @@ def _sign(
     quantity: NDArray[np.float64], are_issues: bool, rows: pd.DataFrame, layout: Layout, findings: Findings
 ) -> int:
     """That of demand: the usual one, if the other is rare enough to be returns."""
-    positive, negative = quantity[quantity > 0], -quantity[quantity < 0]
+    positive = quantity[quantity > 0]
+    negative = -quantity[quantity < 0]
     if not len(positive) or not len(negative):
         return -1 if len(negative) else 1
     if are_issues:  # the others are reversals, which cannot be more than what they reverse

@@ -27,7 +27,8 @@ _TICK_DATE_OR_DOCUMENT = re.compile(r"[✓✔☑]|.*\b20\d\d\b.*|\D*[1-9]\d{3,}"
 _OF_MOVEMENTS = re.compile(r"\b(?:mvt|txn|trx|trans|transaction|movement|move)\b.*\b(?:type|typ|code|cd|kind)$")
 _WAYS = [{*pair} for pair in ("io", "ir", "ae", "az", "es")]  # in and out, by their first letters
 _QUANTITY_IN = re.compile(r"(?:qty |quantity )?(?:in|rec|received|receipts?|zugang|entrees?|entradas?)(?: q\w+)?")
-_MOST_TYPES, _MOST_WORDS = 60, 4
+_MOST_TYPES = 60
+_MOST_WORDS = 4
 _SECOND_CHOICE = 3  # the rank of a header from behind a semicolon
 
 
@@ -76,7 +77,8 @@ def settle_ledger_columns(layout: Layout, hints: Hints) -> None:
         elif "movement_type" in layout.places:
             layout.ignore("movement_type")
     if "movement_type" in layout.places:
-        cells, header = layout.sheet.cells, layout.sheet.headers["movement_type"]
+        cells = layout.sheet.cells
+        header = layout.sheet.headers["movement_type"]
         cells[header] = without_numbers(cells[header])
         if "quantity" in layout.places:
             _take_reversals_from_receipts(layout)
@@ -84,7 +86,8 @@ def settle_ledger_columns(layout: Layout, hints: Hints) -> None:
 
 def _take_reversals_from_receipts(layout: Layout) -> None:
     """Where units out and units in have a column each, the reversal of an issue stands among those in."""
-    cells, (types, quantity) = layout.sheet.cells, map(layout.sheet.headers.get, ("movement_type", "quantity"))
+    cells = layout.sheet.cells
+    (types, quantity) = map(layout.sheet.headers.get, ("movement_type", "quantity"))
     for place in (place for place, header in layout.ignored.items() if _QUANTITY_IN.fullmatch(plain(header))):
         reverses = where(cells[[types]], lambda cell: recognise(str(as_name(cell))) is Movement.REVERSAL)
         is_empty = ~where(cells[[quantity]], lambda cell: bool(re.search("[1-9]", str(cell))))
@@ -92,7 +95,8 @@ def _take_reversals_from_receipts(layout: Layout) -> None:
 
 
 def _place_of_types(layout: Layout, sample: pd.DataFrame, demand_types: tuple[str, ...]) -> int | None:
-    claimed, ignored = layout.places.get("movement_type"), layout.ignored
+    claimed = layout.places.get("movement_type")
+    ignored = layout.ignored
     places = [place for place in (claimed, *ignored) if place is not None]
     columns = {place: without_numbers(sample[place]) for place in places}
     counts = {k: _counts(cells) for k, cells in columns.items() if k == claimed or 0 < cells.nunique() <= _MOST_TYPES}
@@ -121,7 +125,8 @@ def _place_of_types(layout: Layout, sample: pd.DataFrame, demand_types: tuple[st
     if claimed is not None:
         return claimed if is_stated or varies(claimed) else None
     for place in counts:
-        header, labels = plain(ignored[place]), counts[place]
+        header = plain(ignored[place])
+        labels = counts[place]
         is_in_or_out = len(labels) == 2 and {*map(plain, labels)} in _WAYS
         if (_OF_MOVEMENTS.search(header) or is_in_or_out) and varies(place):
             return place

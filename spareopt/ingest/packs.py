@@ -54,10 +54,13 @@ def unit_factors(
     used = groups["counts"].sum().rename("rows").reset_index().astype({"item": object, "unit_of_measure": object})
     given = {(_spelling(name.partition("@")[0]), name.partition("@")[2]): size for name, size in pack_sizes.items()}
     usual = {unit: _size(_spelling(unit)) for unit in used["unit_of_measure"].unique()}
-    factors, converted, unknown = np.ones(len(used)), [], []
+    factors = np.ones(len(used))
+    converted = []
+    unknown = []
     is_given = used["unit_of_measure"].map(_spelling).isin([unit for unit, _ in given])
     mixed = used[used.duplicated("item", keep=False) | is_given]
-    units, uses = used["unit_of_measure"].to_numpy(), used["rows"].to_numpy()
+    units = used["unit_of_measure"].to_numpy()
+    uses = used["rows"].to_numpy()
     for item, places in mixed.groupby("item", sort=False).groups.items():
         stated = {k: given.get((_spelling(units[k]), str(item)), given.get((_spelling(units[k]), ""))) for k in places}
         sizes = {k: usual[units[k]] for k in places if not stated[k]}

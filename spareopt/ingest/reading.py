@@ -57,7 +57,8 @@ def read_export(
     others = [layout for name, layout in layouts.items() if name not in histories]
     masters = others if items is None else list(layouts_in(items, hints, settings, findings).values())
     demand, facts = _history(chosen, hints, settings, findings)
-    used, known = [chosen], {*chosen.places}
+    used = [chosen]
+    known = {*chosen.places}
     for master in masters:
         if new := [name for name in FACTS if name in master.places and name not in known]:
             more = _master(master, new, hints, settings, findings)

@@ -29,11 +29,13 @@ def cancel(rows: Movements) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     A reversal takes the latest movement of its own size, if that is recent or marked. Otherwise it takes from the
     latest that is large enough, or else from several. What may be a return cancels only in the first way.
     """
-    left, is_unclear = np.abs(rows.quantity), np.zeros(len(rows.pair), bool)
+    left = np.abs(rows.quantity)
+    is_unclear = np.zeros(len(rows.pair), bool)
     concerned = np.flatnonzero(np.isin(rows.pair, rows.pair[rows.is_reversal]) & (left > 0))
     order = concerned[np.lexsort((rows.day[concerned], rows.pair[concerned]))]
     is_signed = bool((rows.quantity[~rows.is_reversal] < 0).any())
-    rows, units = Movements._make(column[order] for column in rows), left[order]
+    rows = Movements._make(column[order] for column in rows)
+    units = left[order]
     time = rows.pair * 2**20 + rows.day  # more than the days between any two dates
     reversals = np.flatnonzero(rows.is_reversal)
     ends = np.searchsorted(time, time[reversals], "right")

@@ -22,7 +22,9 @@ _VARIED = 3  # a row with no more different numbers can be the sum of others by 
 
 def fill_down(layout: Layout, findings: Findings) -> None:
     """A grouped report names a part or a location only once, in the first of its transactions or above them."""
-    cells, places, headers = layout.body, layout.places, layout.sheet.headers
+    cells = layout.body
+    places = layout.places
+    headers = layout.sheet.headers
     names = sorted((name for name in ("item", "location") if name in places), key=places.__getitem__)
     if not {"period", "quantity"} <= places.keys() or cells[[places[name] for name in names]].notna().all(axis=None):
         return
@@ -46,12 +48,14 @@ def fill_down(layout: Layout, findings: Findings) -> None:
 
 def leave_out_decoration(layout: Layout, findings: Findings) -> None:
     """Rules, repeated headers and titles, footers, and rows without demand that belong to no part."""
-    item, sheet = layout.places["item"], layout.sheet
+    item = layout.places["item"]
+    sheet = layout.sheet
     filled = layout.body[list({*layout.places.values(), *layout.demand_places})].notna().to_numpy().sum(axis=1)
     if not filled.all():
         sheet.keep(filled > 0)
         filled = filled[filled > 0]
-    cells, above = layout.body, {as_name(row[item]) for row in layout.heading}
+    cells = layout.body
+    above = {as_name(row[item]) for row in layout.heading}
     is_suspect = cells[item].isna().to_numpy() | (filled == 1)
     is_suspect |= where(cells[[item]], lambda cell: decoration.is_decoration(cell) or as_name(cell) in above)
     is_dated = np.zeros(len(cells), bool)
@@ -83,7 +87,8 @@ def _is_date(cell: object) -> bool:
 
 
 def _is_decoration(row: NDArray[np.object_], is_dated: bool, layout: Layout) -> bool:
-    places, filled = layout.places, [cell for cell in row if cell is not None]
+    places = layout.places
+    filled = [cell for cell in row if cell is not None]
     has_part = row[places["item"]] is not None
     has_demand = any(_NUMBER.fullmatch(str(row[place])) for place in layout.demand_places)
     kind = recognise(str(row[places["movement_type"]])) if "movement_type" in places else Movement.UNKNOWN
@@ -101,17 +106,20 @@ def _is_decoration(row: NDArray[np.object_], is_dated: bool, layout: Layout) -> 
 
 def leave_out_totals(layout: Layout, findings: Findings) -> None:
     """A total says so and lacks a key, or it does one of the two and adds up. A part can be called Total too."""
-    cells, places = layout.body, layout.places
+    cells = layout.body
+    places = layout.places
     headers = layout.sheet.headers
     keys = layout.sheet.cells[
         [headers[key] for key in ("item", "location", "period", "movement_type") if key in places]
     ]
-    lacks_key, is_labelled = keys.isna().any(axis="columns").to_numpy(), where(keys, decoration.names_a_total)
+    lacks_key = keys.isna().any(axis="columns").to_numpy()
+    is_labelled = where(keys, decoration.names_a_total)
     sample = layout.sample
     for place in layout.ignored:  # `Subtotal` can stand in place of a description
         if where(sample[[place]], decoration.is_total).any():
             is_labelled |= where(cells[[place]], decoration.is_total)
-    totals, is_bare = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
+    totals = np.zeros(len(cells), bool)
+    is_bare = np.zeros(len(cells), bool)
     totals[lacks_key] = where(cells[lacks_key], decoration.mentions_total)
     totals |= where(keys[[headers["item"]]], decoration.is_average) & (lacks_key | bool(layout.periods))
     if "period" in places:
@@ -125,7 +133,8 @@ def leave_out_totals(layout: Layout, findings: Findings) -> None:
     if (candidates := (lacks_key | is_labelled | is_bare) & ~totals).any() and layout.demand_places:
         numbers = cells[layout.demand_places]
         added = decoration.rows_added_up(numbers, keys, candidates, totals)[candidates]
-        is_marked, names = (lacks_key | is_labelled)[candidates], {as_name(n) for k in keys for n in keys[k].unique()}
+        is_marked = (lacks_key | is_labelled)[candidates]
+        names = {as_name(n) for k in keys for n in keys[k].unique()}
         is_plain = where(keys[candidates], lambda cell: decoration.is_hardly_a_name(cell, names))
         is_zero = ~where(numbers[candidates], lambda cell: bool(re.search("[1-9]", str(cell))))
         # One row can equal another by chance, and a few small numbers can be the sum of others.

@@ -24,11 +24,13 @@ def with_parts_from_headings(grid: NDArray[np.object_]) -> NDArray[np.object_]:
     header = next((row for row in top if {"period", "quantity"} <= claims(row, EXPORT).keys()), None)
     if header is None or "item" in claims(header, EXPORT):
         return grid
-    rows, part = [], None
+    rows = []
+    part = None
     for row in grid.tolist():
         filled = list(filter(None, map(as_name, row)))
         if named := _value_of("item", "   ".join(filled)):
-            row, part = [None] * len(row), named
+            row = [None] * len(row)
+            part = named
         has_figures = not named and sum(any(map(str.isdigit, cell)) for cell in filled) > 1
         rows.append([*row, _PARTS if row == header else part if has_figures else None])
     return np.array(rows, object) if len({row[-1] for row in rows} - {None, _PARTS}) > 1 else grid

@@ -27,7 +27,8 @@ def _grids(path: Path, code_page: str | None) -> dict[str, tuple[NDArray[np.obje
 
 
 def layouts_in(path: Path, hints: Hints, settings: Settings, findings: Findings) -> dict[str, Layout]:
-    layouts, failures = {}, []
+    layouts = {}
+    failures = []
     grids = _grids(path, settings.encoding)
     for name, (rows, understood) in grids.items():
         place = f"{path.name}, sheet {name!r}" if name else path.name
@@ -53,7 +54,8 @@ def layouts_in(path: Path, hints: Hints, settings: Settings, findings: Findings)
     if failures:
         raise InputError(*failures)
     for name in (name for name, (rows, _) in grids.items() if layouts and name not in layouts and rows.size):
-        place, first = f"{path.name}, sheet {name!r}", grids[name][0][0]
+        place = f"{path.name}, sheet {name!r}"
+        first = grids[name][0][0]
         if any(_continues(first, layout) for layout in layouts.values()):
             findings.warn(f"{place}: it has no header, and is not read. If it continues another, move its rows there.")
         else:

@@ -28,7 +28,8 @@ def within_span(rows: pd.DataFrame, layout: Layout, period: str | None, findings
     if period in ("week", "month"):
         codes, days = pd.factorize(rows["period"])
         starts = period_starts(pd.DatetimeIndex(days), period)
-        dates, rows = rows["period"], rows.assign(period=starts[codes])
+        dates = rows["period"]
+        rows = rows.assign(period=starts[codes])
         if calendar.name in ("day", "week") and calendar.name != period:
             rows = _without_unfinished(rows, (dates - rows["period"]).dt.days, period, layout, findings)
     elif calendar.unit != "day":
@@ -55,7 +56,8 @@ def _without_lone_dates(rows: pd.DataFrame, layout: Layout, findings: Findings) 
         return rows
     few = max(1, min(3, len(days) // 8), len(rows) // 50)  # rows at either end, which may be astray
     before, gaps = counts.cumsum()[:-1], np.diff(days).astype(int)  # for each gap, the rows before it
-    is_early, is_late = before <= few, len(rows) - before <= few
+    is_early = before <= few
+    is_late = len(rows) - before <= few
     is_early[0] |= counts[0] < len(rows) / 4  # many rows can share one placeholder, or the day of a migration
     is_late[-1] |= counts[-1] < len(rows) / 4
     is_far = gaps > max(_FAR, _GAP_FACTOR * gaps[~is_early & ~is_late].max(initial=0))
@@ -64,10 +66,8 @@ def _without_lone_dates(rows: pd.DataFrame, layout: Layout, findings: Findings) 
         (is_far & (gaps >= _YEAR), "is left out. Correct the date"),
         (is_far, "is kept, and the time between counts as without demand. Correct it, or give --leave-out FROM..TO"),
     ):
-        first, last = (
-            days[1:][is_wide & is_early].max(initial=days[0]),
-            days[:-1][is_wide & is_late].min(initial=days[-1]),
-        )
+        first = days[1:][is_wide & is_early].max(initial=days[0])
+        last = days[:-1][is_wide & is_late].min(initial=days[-1])
         if (is_lone := ((day < first) | (day > last)) & ~is_out).any():
             findings.warn(
                 f"{layout.rows(rows['row'][is_lone], 'period')}: {day[is_lone][0]} is far from the other dates, "
@@ -116,11 +116,13 @@ def _without_unfinished(
     ends = offset.groupby(starts).agg(["min", "max"])
     inner = ends[1:-1] if len(ends) > 3 else ends
     for start, side, sign in ((ends.index[0], "min", -1), (ends.index[-1], "max", 1)) if len(ends) > 2 else ():
-        others, reach = inner.index.drop(start, errors="ignore"), ends[side][start]
+        others = inner.index.drop(start, errors="ignore")
+        reach = ends[side][start]
         beyond = (sign * (offset - reach) > 0)[starts.isin(others)]
         is_usual = (sign * (ends[side][others] - reach) > 0).mean() >= 0.9
         if is_usual and beyond.mean() >= 0.15 and beyond.sum() >= 4 * len(others):
-            is_out, day = rows["period"] == start, (start + pd.Timedelta(days=reach)).date()
+            is_out = rows["period"] == start
+            day = (start + pd.Timedelta(days=reach)).date()
             findings.warn(
                 f"{layout.sheet.place}: it {'ends' if sign > 0 else 'starts'} on {day}, so that {period} is "
                 f"incomplete, and is left out with its {rows['quantity'][is_out].clip(lower=0).sum():,.10g} units. "

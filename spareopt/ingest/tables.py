@@ -28,12 +28,14 @@ def tables_of(
     items["min_order_quantity"] = np.ceil(items["min_order_quantity"])
     items = items.join(by_item[["replaced_by", "stocked"]].first())
 
-    unpriced, usual = items["price"].isna(), items["price"].median() if items["price"].notna().any() else 1.0
+    unpriced = items["price"].isna()
+    usual = items["price"].median() if items["price"].notna().any() else 1.0
     reason = "the median of the others" if items["price"].notna().any() else "so that investment counts units"
     notes.append(
         f"Zero or blank prices: {unpriced.sum():,}. They are taken as unknown, and set to {usual:g}, {reason}."
     )
-    unknown, days = items["lead_time"].isna(), items["lead_time"].median() if items["lead_time"].notna().any() else None
+    unknown = items["lead_time"].isna()
+    days = items["lead_time"].median() if items["lead_time"].notna().any() else None
     if lead_time is not None:
         days = argument("lead_time", lead_time, Kind.DURATION, "day", needs_unit=True)
     if days is None:

@@ -7,7 +7,8 @@ import numpy as np
 
 _TOP = 20_000  # letters, which show where the columns are
 _UNDERLINES = re.compile(r"^-{2,}(?: +-+){2,} *$", re.MULTILINE)  # one under each header, from a database's client
-_GAP, _DELIMITED = re.compile(" {2,}"), re.compile(r"[;|\t]|,  |  ,")
+_GAP = re.compile(" {2,}")
+_DELIMITED = re.compile(r"[;|\t]|,  |  ,")
 _STRAY = 0.1  # of the lines may run through a gap between columns, as titles and totals do
 
 

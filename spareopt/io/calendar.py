@@ -63,7 +63,8 @@ def days_of(text: str, day_first: bool | None) -> tuple[np.datetime64, np.dateti
         ends = [span_of(part.strip(), day_first) for part in text.split("..", 1)]
     except ValueError as error:
         raise InputError(f"leave_out: {text!r} {error}.") from None
-    last, length = np.datetime64(ends[-1][0]), ends[-1][1]
+    last = np.datetime64(ends[-1][0])
+    length = ends[-1][1]
     if months := {"month": 1, "quarter": 3, "year": 12}.get(length):
         return np.datetime64(ends[0][0]), (last.astype("datetime64[M]") + months * MONTH).astype(last.dtype)
     return np.datetime64(ends[0][0]), last + (7 if length == "week" else 1) * DAY

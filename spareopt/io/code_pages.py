@@ -17,14 +17,17 @@ _TECHNICAL = re.compile(
 )
 # What other languages look like when they are read as Western text: signs inside words, or words of accents only.
 _GARBLED = re.compile(r"[a-zA-Z][¡-¬¯³¶-¹»-¿ŸŠšŽžþ][a-zA-Z]|(?<!\w)[£¯][^\W\d]{2}|[^\0-\x7f\xa0]{4}|[\x80-\x9f]")
-_FOREIGN, _ALONE = re.compile(r"[^\0-\x7f]"), re.compile(r"(?<![^\0-\x7f])[^\0-\x7f](?![^\0-\x7f])")
+_FOREIGN = re.compile(r"[^\0-\x7f]")
+_ALONE = re.compile(r"(?<![^\0-\x7f])[^\0-\x7f](?![^\0-\x7f])")
 
 
 def likely_code_page(sample: bytes) -> str:
     try:
-        western, page = sample.decode("cp1252"), "cp1252"
+        western = sample.decode("cp1252")
+        page = "cp1252"
     except UnicodeDecodeError:
-        western, page = sample.decode("latin-1"), "latin-1"
+        western = sample.decode("latin-1")
+        page = "latin-1"
     if not _GARBLED.search(_TECHNICAL.sub(" ", western)):
         return page
     from charset_normalizer import from_bytes

@@ -83,7 +83,8 @@ def default_values(table: Table, settings: Settings, place: str, problems: Probl
 
 
 def _match_headers(sheet: Sheet, table: Table, problems: Problems) -> None:
-    headers, named = list(sheet.cells.columns), claims(sheet.cells.columns, table)
+    headers = list(sheet.cells.columns)
+    named = claims(sheet.cells.columns, table)
     sheet.headers = {name: headers[places[0]] for name, places in sorted(named.items(), key=lambda pair: pair[1])}
     for name, places in named.items():
         if len(places) > 1:

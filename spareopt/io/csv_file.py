@@ -102,7 +102,9 @@ def _unguarded(cell: str) -> str | None:
 def _top(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
     """The first rows, and where each ends in the text."""
     lines = text[:4_000_000].split("\n", 4 * HEADER_WITHIN)[: 4 * HEADER_WITHIN]
-    reader, rows, ends = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"), [], []
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    rows = []
+    ends = []
     try:
         for cells in islice(reader, HEADER_WITHIN):
             rows.append(cells)

@@ -56,7 +56,8 @@ def day_comes_first(cells: Iterable[object]) -> Order:
 def _year_comes_first(found: list[re.Match[str]]) -> Order:
     """The years of a history are a short run that ends by now, and its days are scattered."""
     firsts, months, lasts = ({int(match[k]) for match in found} for k in (1, 3, 4))
-    this_year, is_one_month = date.today().year % 100, len(months) == len(lasts) == 1
+    this_year = date.today().year % 100
+    is_one_month = len(months) == len(lasts) == 1
     is_run = max(firsts) - min(firsts) < min(len(firsts) + 1, 11) and 10 < max(firsts) <= this_year + 1
     if not is_run or is_one_month or max(months) > 12 or not 1 <= min(lasts) <= max(lasts) <= 31:
         return None
@@ -75,7 +76,8 @@ def read_date(cell: object, day_first: Order = None) -> date:
     elif match and day_first == "year first or last":
         raise ValueError("may have the year first or last. Write it with four digits, or --set date_order=day_first")
     elif match:
-        first, second = int(match[1]), int(match[3])
+        first = int(match[1])
+        second = int(match[3])
         if day_first is None and match[2] != "." and first != second and max(first, second) <= 12:
             raise ValueError("may have the day or the month first. Say which, as in --set date_order=day_first")
         is_day = first > 12 or match[2] == "." if day_first is None else day_first
@@ -98,7 +100,8 @@ def _from_text(text: str) -> date | None:
     if re.fullmatch(r"\d{4}(?:\d{2}){1,2}", text):
         return date(int(text[:4]), int(text[4:6]), int(text[6:] or 1))
     text = re.sub(r"^0(?=\d\d[./]\d{4}$)", "", text)  # SAP's period 003.2024
-    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]+", text.replace("_", " "))
+    numbers = re.findall(r"\d+", text)
+    words = re.findall(r"[^\W\d]+", text.replace("_", " "))
     years = [number for number in numbers if len(number) == 4]
     rest = [int(number) for number in numbers if len(number) < 3]
     if len(words) > 1 or len(years) > 1 or len(years) + len(rest) < len(numbers):
@@ -128,7 +131,8 @@ def span_of(cell: object, day_first: Order = None) -> tuple[date, Literal["day",
     """The first day of the period that is named, and its length."""
     if year := read_year(cell):
         return year, "year"
-    start, parts = read_date(cell, day_first), re.findall(r"\d+|[^\W\d_]+", text := _plain(cell))
+    start = read_date(cell, day_first)
+    parts = re.findall(r"\d+|[^\W\d_]+", text := _plain(cell))
     named = {_PART_OF_YEAR.get(part) for part in parts}
     if "week" in named or "quarter" in named:
         return start, "week" if "week" in named else "quarter"

@@ -20,7 +20,9 @@ def is_numeric(cells: pd.Series) -> bool:
 
 def decimal_mark(sheets: list[Sheet], table: Table, problems: Problems) -> str:
     """The mark that a file's own numbers prove. `1,234` proves nothing, and may be an error."""
-    votes, unclear, units = {".": 0, ",": 0}, [], set[str]()
+    votes = {".": 0, ",": 0}
+    unclear = []
+    units = set[str]()
     for sheet, name in [(own, name) for own in sheets for name in own.headers]:
         cells = sheet.cells[sheet.headers[name]]
         if table[name].kind in (Kind.NAME, Kind.DATE) or is_numeric(cells):

@@ -144,20 +144,25 @@ def _fingerprints(numbers: pd.DataFrame) -> list[NDArray[np.int64]]:
 
 def _blocks(values: NDArray[np.int64], candidates: NDArray[np.bool_], totals: NDArray[np.bool_]) -> NDArray[np.int64]:
     """A total is the running sum of the data, less what that was at an earlier total or at the top."""
-    counts, running = np.zeros(len(values), np.int64), values.cumsum()
+    counts = np.zeros(len(values), np.int64)
+    running = values.cumsum()
     earlier, left_out, rows_left_out = {0: 0}, 0, 0  # the running sum at each total, and the rows of data by then
     for row in np.flatnonzero(candidates | totals).tolist():
         value = int(values[row])
-        so_far, rows = int(running[row]) - value - left_out, row - rows_left_out
+        so_far = int(running[row]) - value - left_out
+        rows = row - rows_left_out
         counts[row] = rows - earlier.get(so_far - value, rows) if value else 0
         if counts[row] or totals[row]:
-            earlier[so_far], left_out, rows_left_out = rows, left_out + value, rows_left_out + 1
+            earlier[so_far] = rows
+            left_out = left_out + value
+            rows_left_out = rows_left_out + 1
     return counts
 
 
 def _groups(values: NDArray[np.int64], keys: pd.DataFrame, apart: NDArray[np.bool_]) -> NDArray[np.int64]:
     """A total of the rows that agree with it in the keys that it has, wherever they stand."""
-    counts, codes = np.zeros(len(values), np.int64), np.column_stack([pd.factorize(keys[key])[0] for key in keys])
+    counts = np.zeros(len(values), np.int64)
+    codes = np.column_stack([pd.factorize(keys[key])[0] for key in keys])
     is_given = (codes >= 0) & ~np.column_stack([where(keys[[key]], names_a_total) for key in keys])
     for given in np.unique(is_given[apart & ~is_given.all(axis=1)], axis=0):
         group = np.zeros(len(values), np.int64)

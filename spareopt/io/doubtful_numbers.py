@@ -37,7 +37,8 @@ def doubt_numbers(
             values = frames[name][column.name]
             if column.name == "value":
                 is_wait = frames[name]["measure"].astype(object).map(MEASURES) == Kind.DURATION
-                column, values = Column("value", Kind.DURATION, ""), values.where(is_wait)
+                column = Column("value", Kind.DURATION, "")
+                values = values.where(is_wait)
             if column.kind in (Kind.DURATION, Kind.PER_TIME) and len(values):
                 unit = unit_of(sheet.headers[column.name], TABLES[name])
                 _doubt_bare(sheet, column, values.to_numpy(float), unit, settings.time_unit, problems)
@@ -62,7 +63,8 @@ def _is_too_long(name: str, values: Any, base: str) -> Any:
 def _doubt_bare(
     sheet: Sheet, column: Column, values: NDArray[np.float64], header_unit: str, base: str, problems: Problems
 ) -> None:
-    cells, is_duration = sheet.cells[sheet.headers[column.name]], column.kind is Kind.DURATION
+    cells = sheet.cells[sheet.headers[column.name]]
+    is_duration = column.kind is Kind.DURATION
     has_unit = np.zeros(len(cells), bool)
     if not pd.api.types.is_numeric_dtype(cells):
         codes, distinct = pd.factorize(cells)
@@ -96,7 +98,9 @@ def _per(cell: object, base: str) -> float:
 
 
 def _doubtful_settings(settings: Settings, given: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
-    base, rate, surcharge = settings.time_unit, given.get("holding_rate"), given.get("lateral_surcharge")
+    base = settings.time_unit
+    rate = given.get("holding_rate")
+    surcharge = given.get("lateral_surcharge")
     yearly = (settings.holding_rate or 0) * HOURS["year"] / HOURS[base]
     unit = quantities.split(str(rate))[1]
     if yearly > 1 + 1e-9 and not (unit.startswith("%") and unit != "%"):

@@ -14,7 +14,8 @@ from spareopt.io.workbook import Workbook
 from spareopt.model.errors import InputError
 
 CHECKSUMS = ".spareopt.sha256"  # of the files of the last run, as `sha256sum` writes them
-SUMMARY, PAGE = "summary.json", "report.html"
+SUMMARY = "summary.json"
+PAGE = "report.html"
 
 # Version 0.1.0 kept no checksums. Its tables are known by their headers, which go on as far as the `...`.
 _SERVICE = "demand,cost,fill_rate,on_time,lateral,emergency,backorders,mean_wait"
@@ -120,7 +121,8 @@ def _is_first_result(path: Path, summary: dict[str, Any]) -> bool:
 
 def _agrees(name: str, rows: list[list[str]], summary: dict[str, Any]) -> bool:
     """Whether the table is whole, and holds as many units as the summary says."""
-    header, method = rows[0], summary.get("method")
+    header = rows[0]
+    method = summary.get("method")
     if any(len(row) != len(header) for row in rows):
         return False
     # These two have the headers that a user's own file would have, so only their own summary vouches for them.

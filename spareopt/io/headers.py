@@ -48,7 +48,8 @@ def _spellings(table: Table) -> dict[str, tuple[int, Column]]:
 
 
 def match_header(header: object, table: Table) -> Match | None:
-    spellings, (text, unit) = _spellings(table), split_header(header)
+    spellings = _spellings(table)
+    (text, unit) = split_header(header)
     words = re.findall(r"[^\s_,/]+|/", text.casefold())
     readings = [(words[:cut], " ".join(words[cut:]).removeprefix("in ")) for cut in range(len(words), 0, -1)]
     readings += [(words[1:], _PER[words[0]])] if words and words[0] in _PER else []

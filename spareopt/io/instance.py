@@ -112,7 +112,9 @@ class Instance(InstanceData):
         return instance
 
     def _load(self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems) -> None:
-        self._sheets, self._given_settings, self._settings_place = sheets, given, place
+        self._sheets = sheets
+        self._given_settings = given
+        self._settings_place = place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
         self.notes: list[str] = []  # the rules by which `import_` made it
         self.summary: dict[str, Any] = {}  # what `import_` expects of its plans
@@ -148,7 +150,8 @@ class Instance(InstanceData):
         )
         if not sheets["history"].is_filled("out_of_stock").any():  # the longest table gets no empty column
             self.history = self.history.drop(columns="out_of_stock")
-        self.fleet, self.structure = _plain(frames["fleet"]), _plain(frames["structure"])
+        self.fleet = _plain(frames["fleet"])
+        self.structure = _plain(frames["structure"])
         self.overrides = _plain(frames["overrides"])
         self.demand, self.installed_base = effective_demand(self, sheets["overrides"], problems)
         self.stocking = stocking_of_lives(self, sheets, problems)

@@ -54,7 +54,8 @@ def drop_totals(sheet: Sheet, table: Table, sheets: Mapping[str, Sheet]) -> None
         )
     leave_out(sheet, decorations, "rules, headers or footers")
 
-    cells, totals = sheet.cells, np.zeros(len(sheet.cells), bool)
+    cells = sheet.cells
+    totals = np.zeros(len(sheet.cells), bool)
     for position in np.flatnonzero(cells[keys].isna().any(axis="columns"))[:10_000]:
         totals[position] = any(map(mentions_total, cells.iloc[position]))
     if len(cells) > 1 and not totals[-1]:
@@ -66,7 +67,8 @@ def drop_totals(sheet: Sheet, table: Table, sheets: Mapping[str, Sheet]) -> None
 
 def leave_out(sheet: Sheet, rows: NDArray[np.bool_], what: str) -> None:
     if rows.any():
-        first, more = sheet.cells.index[rows][0], rows.sum() - 1
+        first = sheet.cells.index[rows][0]
+        more = rows.sum() - 1
         sheet.note(f"{what} left out in row {first}" + (f" and {more:,} more" if more else ""))
         sheet.keep(~rows)
 
@@ -109,18 +111,21 @@ def may_be_a_matrix(sheet: Sheet, table: Table) -> bool:
 
 def unfold_matrix(sheet: Sheet, table: Table, known: Known) -> None:
     """If one key runs along the header, make a row of each filled cell. Otherwise leave the sheet alone."""
-    headers, cells = list(sheet.cells.columns), sheet.cells
+    headers = list(sheet.cells.columns)
+    cells = sheet.cells
     named = {name: places[0] for name, places in claims(headers, table).items()}
     filled = [place for place in range(len(headers)) if cells.iloc[:, place].notna().any()]
     if not table.matrix or len(filled) < 2 or all(key in named for key in table.matrix[:-1]):
         return
     *keys, value = table.matrix
-    corner, labels = filled[0], [as_name(header) for header in headers]
+    corner = filled[0]
+    labels = [as_name(header) for header in headers]
     body = [place for place in filled[1:] if place not in named.values() and not _is_margin(labels[place], known)]
     if any(name not in keys and place != corner for name, place in named.items()) or not body:
         return
     if table[keys[-1]].kind is Kind.DATE:
-        across, body = keys[-1], [place for place in body if _is_date(headers[place])]
+        across = keys[-1]
+        body = [place for place in body if _is_date(headers[place])]
         down = {key: named[key] for key in keys if key in named}
     else:
         side = cells.iloc[:, corner].dropna().map(as_name)
@@ -132,7 +137,8 @@ def unfold_matrix(sheet: Sheet, table: Table, known: Known) -> None:
 
     # The corner can say what the cells hold, and in which unit.
     meant = match_header(headers[corner], table)
-    value, unit = meant.name if meant and meant.name not in keys else value, split_header(headers[corner])[1]
+    value = meant.name if meant and meant.name not in keys else value
+    unit = split_header(headers[corner])[1]
     unit = meant.unit if meant else unit
     grid = cells.iloc[:, body].astype(object).to_numpy()
     is_row = ~cells.iloc[:, corner].astype(object).map(lambda cell: _is_margin(cell, known)).to_numpy(bool)
@@ -143,7 +149,8 @@ def unfold_matrix(sheet: Sheet, table: Table, known: Known) -> None:
     above: NDArray[np.object_] = np.array([headers[place] for place in body], object)[columns]
     long = {key: cells.iloc[:, place].astype(object).to_numpy()[rows] for key, place in down.items()}
     long |= {across: above, f"{value} ({unit})" if unit else value: grid[rows, columns]}
-    sheet.cells, sheet.from_matrix = pd.DataFrame(long, cells.index[rows]), ((across, value), above)
+    sheet.cells = pd.DataFrame(long, cells.index[rows])
+    sheet.from_matrix = ((across, value), above)
     sheet.note(f"a matrix of {value} with a column for each {across!r}")
 
 

@@ -91,7 +91,8 @@ def factor(unit: str, kind: Kind, base: str) -> float:
     rest = _PIECES.sub("", _CURRENCY.sub("", unit.casefold())).replace("calendar", "").strip().removeprefix("in ")
     scale = 1.0
     if rest.startswith("%") and kind in (Kind.NUMBER, Kind.PER_TIME):
-        scale, rest = 0.01, rest[1:].strip()
+        scale = 0.01
+        rest = rest[1:].strip()
     rest = re.sub(r"^(?:(?:per|pro|je|par|por)\b|/)[\s/]*(?:per\b)?\s*", "/", rest)
     if rest in ("", "/") or (kind is Kind.MONEY and rest == "/kg") or (kind is Kind.NUMBER and rest == "°"):
         return scale

@@ -63,7 +63,11 @@ def _is_sparse(area: int, filled: int) -> bool:
 
 def glance(xml: IO[bytes]) -> tuple[int, bool]:
     """About how many cells of an `.xlsx` sheet are filled, and whether it needs the much slower survey."""
-    tags, height, width, is_odd, tail = 0, 0, 26, False, b""
+    tags = 0
+    height = 0
+    width = 26
+    is_odd = False
+    tail = b""
     while block := xml.read(2**22):
         tags += block.count(b"v>") + block.count(b"is>")
         block, tail = tail + block, block[-200:]
@@ -75,7 +79,8 @@ def glance(xml: IO[bytes]) -> tuple[int, bool]:
 
 
 def without_cells(xml: bytes, cells: list[list[int]]) -> bytes:
-    kept, done = [], 0
+    kept = []
+    done = 0
     for _, _, start, end in cells:
         kept.append(xml[done:start])
         is_one_tag = xml.endswith(b"/>", start, end) and xml.count(b"<", start, end) == 1
@@ -89,7 +94,9 @@ def _local(name: str) -> str:
 
 def survey_xlsx(xml: IO[bytes], is_uncalculated: bool) -> Survey:
     """A program that calculates nothing may store 0 for every formula, and ask for a full calculation on opening."""
-    survey, parser, zeros = Survey(), expat.ParserCreate(), {}
+    survey = Survey()
+    parser = expat.ParserCreate()
+    zeros = {}
     parts: dict[str, str] = {}
     row = column = start = -1
     kind = inside = ""
@@ -97,15 +104,20 @@ def survey_xlsx(xml: IO[bytes], is_uncalculated: bool) -> Survey:
     def opened(tag: str, attributes: dict[str, str]) -> None:
         nonlocal row, column, start, kind, inside
         if (tag := _local(tag)) == "row":
-            row, column = int(attributes.get("r", row + 2)) - 1, -1
+            row = int(attributes.get("r", row + 2)) - 1
+            column = -1
         elif tag == "c":
-            column, start, kind = column + 1, parser.CurrentByteIndex, attributes.get("t", "n")
+            column = column + 1
+            start = parser.CurrentByteIndex
+            kind = attributes.get("t", "n")
             if place := attributes.get("r"):
                 letters = place.rstrip("0123456789")
-                row, column = int(place[len(letters) :]) - 1, column_number(letters)
+                row = int(place[len(letters) :]) - 1
+                column = column_number(letters)
             parts.clear()
         elif tag in ("v", "f", "is"):
-            inside, parts[tag] = tag, ""
+            inside = tag
+            parts[tag] = ""
 
     def read(text: str) -> None:
         if inside:
@@ -128,15 +140,19 @@ def survey_xlsx(xml: IO[bytes], is_uncalculated: bool) -> Survey:
             else:
                 survey.failures[row, column] = Failure("=" + parts["f"].strip())
 
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = opened, read, closed
+    parser.StartElementHandler = opened
+    parser.CharacterDataHandler = read
+    parser.EndElementHandler = closed
     parser.ParseFile(xml)
     survey.failures |= zeros if is_uncalculated else {}
     return survey
 
 
 def survey_ods(xml: IO[bytes]) -> dict[str, Survey]:
-    surveys, parser = {}, expat.ParserCreate()
-    survey, cell = Survey(), dict[str, str]()
+    surveys = {}
+    parser = expat.ParserCreate()
+    survey = Survey()
+    cell = dict[str, str]()
     texts: list[str] = []
     row = column = start = rows = 0
 
@@ -145,9 +161,11 @@ def survey_ods(xml: IO[bytes]) -> dict[str, Survey]:
         if tag == "table:table":
             surveys[attributes.get("table:name", "")], row = (survey := Survey()), 0
         elif tag == "table:table-row":
-            column, rows = 0, int(attributes.get("table:number-rows-repeated", 1))
+            column = 0
+            rows = int(attributes.get("table:number-rows-repeated", 1))
         elif tag.endswith("table-cell"):
-            cell, start = attributes, parser.CurrentByteIndex
+            cell = attributes
+            start = parser.CurrentByteIndex
             texts.clear()
         elif tag == "text:p":  # even an empty one is a stored value
             texts.append("")
@@ -158,7 +176,8 @@ def survey_ods(xml: IO[bytes]) -> dict[str, Survey]:
             row += rows
         elif tag.endswith("table-cell"):
             columns = int(cell.get("table:number-columns-repeated", 1))
-            text, formula = "".join(texts).strip(), cell.get("table:formula")
+            text = "".join(texts).strip()
+            formula = cell.get("table:formula")
             if formula or "office:value-type" in cell:
                 survey.cells.extend((row + rows - 1, column + columns - 1, start, parser.CurrentByteIndex))
             if cell.get("calcext:value-type") == "error" or (formula and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)):
@@ -170,6 +189,8 @@ def survey_ods(xml: IO[bytes]) -> dict[str, Survey]:
                 survey.merged.append(((row, column), (row + height - 1, column + width - 1)))
             column += columns
 
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = opened, texts.append, closed
+    parser.StartElementHandler = opened
+    parser.CharacterDataHandler = texts.append
+    parser.EndElementHandler = closed
     parser.ParseFile(xml)
     return surveys

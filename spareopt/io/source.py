@@ -54,7 +54,8 @@ def read_grids(path: Path, code_page: str | None = None) -> dict[str, tuple[Rows
 
 def _by_table(names: Iterable[str], place: str, tables: Iterable[Table], stem: Callable[[str], str] = str) -> dict:
     """The name that stands for each table. A synonym counts only where the table's own name is absent."""
-    found, names = {}, list(names)
+    found = {}
+    names = list(names)
     for table in tables:
         for words in ([table.name], table.synonyms.split(",")):
             same = [name for name in names if squeezed(stem(name)) in filter(None, map(squeezed, words))]
@@ -76,12 +77,15 @@ def files_in(folder: Path) -> dict[str, Path]:
 
 
 def _read_folder(folder: Path, overrides: Mapping[str, Any]) -> Instance:
-    files, problems = files_in(folder), Problems()
+    files = files_in(folder)
+    problems = Problems()
     names = [p.name for p in sorted(folder.iterdir()) if p.name.casefold() in files]
     names = [name for name in names if Path(name).suffix.casefold() in (*_TEXT_SUFFIXES, *SUFFIXES)]
     found = _by_table(names, str(folder), TABLES.values(), lambda name: Path(name).stem)
     other = next((folder / name for name in names if Path(name).stem.casefold() == "settings"), None)
-    place, settings, unset = files.get(SETTINGS, other), dict(overrides), []
+    place = files.get(SETTINGS, other)
+    settings = dict(overrides)
+    unset = []
     try:
         settings = overridden(_folder_settings(place, folder, bool(overrides)), overrides)
     except InputError as error:
@@ -142,7 +146,8 @@ def _folder_settings(path: Path | None, folder: Path, has_overrides: bool) -> di
 
 
 def _read_book(path: Path, overrides: Mapping[str, Any]) -> Instance:
-    book, problems = Workbook(path), Problems()
+    book = Workbook(path)
+    problems = Problems()
     found = _by_table(book, path.name, [*TABLES.values(), Table("settings", "", (), ())])
     if "settings" not in found and not overrides:
         raise InputError(

@@ -50,7 +50,8 @@ def replace_files(
     Files are written in the order given. If a move fails, all are undone. No other file is ever replaced.
     """
     with _reported(folder), _aside(folder) as aside:
-        new, old = aside / "new", aside / "old"
+        new = aside / "new"
+        old = aside / "old"
         new.mkdir()
         for name, content in files.items():
             _write(new / name, content)
@@ -71,7 +72,9 @@ def replace_files(
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Making a directory is the one lock that every system and network drive has."""
-    lock, holder, since = folder / ".spareopt-lock", None, time.monotonic()
+    lock = folder / ".spareopt-lock"
+    holder = None
+    since = time.monotonic()
     with _reported(folder), _interruptible():
         while True:
             with suppress(FileExistsError):
@@ -79,7 +82,8 @@ def locked(folder: Path) -> Iterator[None]:
                 break
             with suppress(FileNotFoundError):
                 if (made := lock.stat().st_mtime_ns) != holder:
-                    holder, since = made, time.monotonic()
+                    holder = made
+                    since = time.monotonic()
                 elif time.monotonic() - since > ABANDONED_AFTER:
                     lock.rmdir()
             time.sleep(0.02)

@@ -33,8 +33,10 @@ class StockFile(NamedTuple):
 
 
 def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
-    problems, named = Problems(), claims(sheet.cells.columns, STOCK).keys()
-    items, locations = pd.Index(instance.items["item"]), pd.Index(instance.locations["location"])
+    problems = Problems()
+    named = claims(sheet.cells.columns, STOCK).keys()
+    items = pd.Index(instance.items["item"])
+    locations = pd.Index(instance.locations["location"])
     # A plan's own file has both forms of the reorder point, which only follow from its stock.
     is_min_max = bool(named & _POLICY) and named - set(STOCK.key) != {"stock", "order_quantity", *_POLICY} - {"maximum"}
     known = {"item": set(items), "location": set(locations)}
@@ -54,7 +56,9 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
         values[cells] = column.fillna(0)
         return values
 
-    level, quantity, notes = frame["stock"], frame["order_quantity"], []
+    level = frame["stock"]
+    quantity = frame["order_quantity"]
+    notes = []
     conflicts = [(instance.locations["supplier"].notna().to_numpy()[cells[1]], ONE_FOR_ONE)]
     conflicts += [(is_bad[cells], text) for is_bad, text in batch_conflicts(instance, 2)]
     for is_bad, complaint in conflicts:
@@ -109,7 +113,8 @@ def _with_successors(given: StockFile, instance: InstanceData, place: str) -> St
 
 def _from_min_max(frame: pd.DataFrame, sheet: Sheet, problems: Problems) -> tuple[pd.Series, pd.Series]:
     """The level and the quantity. A max of 0 beside a min means that there is none, and a row with neither has 0."""
-    point, most = frame["reorder_point"].fillna(frame["minimum"] - 1), frame["maximum"]
+    point = frame["reorder_point"].fillna(frame["minimum"] - 1)
+    most = frame["maximum"]
     most = most.mask((most == 0) & (point >= 0))
     sheet.reject(problems, most < point, "maximum", "is below the reorder point. Raise it, or lower that.")
     quantity = frame["order_quantity"].where(frame["order_quantity"] > 0).fillna((most - point).clip(1)).fillna(1)

@@ -76,7 +76,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 def _fill(book: Any, tables: Mapping[str, pd.DataFrame]) -> None:
     """Text is always written as text, so no name can become a formula, a number or a date."""
-    heading, as_text = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "@"})
+    heading = book.add_format({"bold": True, "bottom": 1})
+    as_text = book.add_format({"num_format": "@"})
     as_date = book.add_format({"num_format": "yyyy-mm-dd"})
     for name, table in tables.items():
         sheet = book.add_worksheet(name)

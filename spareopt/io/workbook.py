@@ -22,8 +22,10 @@ from spareopt.model.limits import MOST_BYTES, MOST_CELLS
 from spareopt.model.schema import Table
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_XLSX, _ODS = "xl/workbook.xml", "content.xml"
+_ZIP = b"PK\x03\x04"
+_COMPOUND = b"\xd0\xcf\x11\xe0"
+_XLSX = "xl/workbook.xml"
+_ODS = "content.xml"
 
 Rows = list[list[Any]]
 
@@ -44,7 +46,8 @@ class Workbook(Mapping[str, Rows]):
         from python_calamine import SheetTypeEnum
 
         self.warnings: list[str] = []
-        self._name, self._data = path.name, read_bytes(path)
+        self._name = path.name
+        self._data = read_bytes(path)
         self._read: dict[str, Rows] = {}
         self._surveys: dict[str, Survey] = {}
         with self._damage_reported():
@@ -80,7 +83,9 @@ class Workbook(Mapping[str, Rows]):
             return self._book.get_sheet_by_name(name).end is not None
 
     def _rows(self, name: str) -> Rows:
-        book, survey, place = self._book, self._surveys.get(name, Survey()), f"{self._name}, sheet {name!r}"
+        book = self._book
+        survey = self._surveys.get(name, Survey())
+        place = f"{self._name}, sheet {name!r}"
         if self._parts and (part := self._sheet_parts.get(name)):
             filled, is_odd = glance(self._parts.open(part))
             _check_size(place, filled)
@@ -106,7 +111,8 @@ class Workbook(Mapping[str, Rows]):
         """The reader, on a copy without the stray cells of this part if there are any."""
         from python_calamine import CalamineWorkbook
 
-        strays, file = [cell for survey in surveys for cell in survey.strays.tolist()], io.BytesIO(self._data)
+        strays = [cell for survey in surveys for cell in survey.strays.tolist()]
+        file = io.BytesIO(self._data)
         if strays and self._parts:
             with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
                 for name in set(self._parts.namelist()) - {part, *self._sheet_parts.values()}:

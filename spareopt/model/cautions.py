@@ -20,7 +20,8 @@ def _demand_by(instance: InstanceData, column: str) -> pd.Series:
 
 
 def check_shut(locations: pd.DataFrame, shut: tuple[str, ...], place: str, problems: Problems) -> None:
-    names, place = locations["location"], f"{place}, setting 'shut'"
+    names = locations["location"]
+    place = f"{place}, setting 'shut'"
     for name in sorted(set(shut) - set(names)):
         problems.error(f"{place}: {name!r} is not in locations.{suggestion(name, names.tolist())} Correct the name.")
     if (orphans := names[locations["supplier"].isin(shut) & ~names.isin(shut)]).size:
@@ -30,7 +31,8 @@ def check_shut(locations: pd.DataFrame, shut: tuple[str, ...], place: str, probl
 
 
 def check_needs(instance: InstanceData, origins: Mapping[str, Origin], problems: Problems) -> None:
-    settings, demand = instance.settings, instance.demand
+    settings = instance.settings
+    demand = instance.demand
     asked = {settings.objective, *instance.targets["measure"]}
     asking = instance.customers[_demand_by(instance, "customer").to_numpy() > 0]
     if "availability" in asked and not instance.fleet["count"].any():
@@ -62,7 +64,9 @@ def check_needs(instance: InstanceData, origins: Mapping[str, Origin], problems:
 
 def doubt_lead_times(frames: Mapping[str, pd.DataFrame], origin: Origin, problems: Problems) -> None:
     """A blank among the items' lead times leaves only the location's own, which is seldom meant."""
-    items, locations, exceptions = frames["items"], frames["locations"], frames["item_locations"]
+    items = frames["items"]
+    locations = frames["locations"]
+    exceptions = frames["item_locations"]
     if (is_blank := items["lead_time"].isna()).all() or not is_blank.any():
         return
     buying = locations["location"][locations["supplier"].isna()]
@@ -91,7 +95,9 @@ def doubt_targets(instance: InstanceData, origin: Origin, problems: Problems) ->
 
 
 def warn_of_oddities(instance: InstanceData, problems: Problems) -> None:
-    settings, items, lanes = instance.settings, instance.items, instance.lanes
+    settings = instance.settings
+    items = instance.items
+    lanes = instance.lanes
     by_customer = _demand_by(instance, "customer")
     by_customer = by_customer[by_customer > 0]
     unreached = [name for name in by_customer.index if not is_covered(instance.network, name)]

@@ -34,7 +34,8 @@ class Checker:
         for name in ("items", "locations"):
             if name in self.frames and self.frames[name].empty:
                 self.problems.error(f"{self.origins[name].place}: it has no rows. Add at least one.")
-        items, locations = self._names("items", "item"), self._names("locations", "location")
+        items = self._names("items", "item")
+        locations = self._names("locations", "location")
         customers = self._customers(locations)
         for name in ("demand", "history"):
             self._known(name, "item", items, "items")
@@ -79,7 +80,8 @@ class Checker:
         return pd.Index([name for index in names if index is not None for name in index], dtype=TEXT).unique()
 
     def _unique(self, table: Table) -> None:
-        frame, origin = self.frames[table.name], self.origins[table.name]
+        frame = self.frames[table.name]
+        origin = self.origins[table.name]
         keys = np.zeros(len(frame), np.int64)
         for name in table.key:
             keys = keys * (len(frame[name].cat.categories) + 1) + frame[name].cat.codes.to_numpy() + 1
@@ -210,7 +212,8 @@ class Checker:
         self._reject("targets", unknown, "measure", f"is not a measure. Use one of {listing(MEASURES)}.")
         budgets = measures.isin(BUDGETS) & targets["customers"].notna()
         self._reject("targets", budgets, "customers", "cannot apply: stock belongs to no customer. Blank it.")
-        is_availability, named = measures == "availability", targets["systems"].cat.categories
+        is_availability = measures == "availability"
+        named = targets["systems"].cat.categories
         by_item = is_availability & targets["items"].notna()
         self._reject("targets", by_item, "items", "cannot apply: a system is down for any of its parts. Blank it.")
         by_system = measures.notna() & ~is_availability & targets["systems"].notna()

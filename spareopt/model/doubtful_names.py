@@ -13,7 +13,8 @@ from spareopt.model.similar_names import near_duplicates
 _TERMS = ("time_limit", "backorder_cost", "emergency_cost", "emergency_cost_per_kg", "emergency_time")
 _MOST_COMPARED = 200_000  # pairs of names, which take about a second
 # A long table in which many have no demand is a list of places rather than of contracts.
-_FEW_CUSTOMERS, _FEW_IDLE = 20, 0.2
+_FEW_CUSTOMERS = 20
+_FEW_IDLE = 0.2
 
 Frames = Mapping[str, pd.DataFrame]
 
@@ -53,7 +54,9 @@ def _near_names(
 
 def _idle_customers(frames: Frames, origins: Mapping[str, Origin], has_geography: bool, problems: Problems) -> set[str]:
     """Those that `demand` never mentions. A rate of 0 says that it is meant. Returns the names that were doubted."""
-    customers, lanes, targets = frames["customers"], frames["lanes"], frames["targets"]
+    customers = frames["customers"]
+    lanes = frames["lanes"]
+    targets = frames["targets"]
     asking = {name for table in ("demand", "fleet", "overrides") for name in _names(frames[table]["customer"])}
     listed = set(_names(customers["customer"]))
     locations = _names(frames["locations"]["location"])

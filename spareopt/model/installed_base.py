@@ -13,7 +13,8 @@ def installed_base(fleet: pd.DataFrame, structure: pd.DataFrame, demand: pd.Data
     """
     parts = fleet.reset_index(names="fleet_row").merge(structure, on="system")
     parts = parts.astype({key: demand[key].dtype for key in KEYS}).fillna({"usage": 1.0, "quantity": 1.0})
-    running, is_added = parts["count"] * parts["usage"] * parts["quantity"], parts["mtbf"].notna()
+    running = parts["count"] * parts["usage"] * parts["quantity"]
+    is_added = parts["mtbf"].notna()
     sharing = running.mask(is_added, 0.0).groupby([parts[key] for key in KEYS], observed=True).transform("sum")
     given = parts[KEYS].merge(demand, how="left", on=KEYS)["rate"].fillna(0.0)
     rate = np.where(is_added, running / parts["mtbf"], given * running / sharing.where(sharing > 0, np.inf))

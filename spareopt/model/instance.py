@@ -48,7 +48,8 @@ class InstanceData:
 
     def _ordering(self, quantities: NDArray[Any]) -> Self:
         """Likewise, with these order quantities [item, location] where they are not 0."""
-        variant, given = copy.copy(self), self.stocking.order_quantity
+        variant = copy.copy(self)
+        given = self.stocking.order_quantity
         if (
             (quantities > 1).any()
             or given.any()
@@ -61,15 +62,14 @@ class InstanceData:
     def _of_items(self, rows: NDArray[np.int64]) -> Self:
         """Likewise, with only these rows of `items`. It is small enough to send to a worker."""
         variant = copy.copy(self)
-        variant.items, variant.stocking = (
-            self.items.iloc[rows].reset_index(drop=True),
-            self.stocking.of(rows, slice(None)),
-        )
+        variant.items = self.items.iloc[rows].reset_index(drop=True)
+        variant.stocking = self.stocking.of(rows, slice(None))
         kept = (table[table["item"].cat.codes.isin(rows)] for table in (self.demand, self.installed_base))
         variant.demand, variant.installed_base = (
             table.assign(item=table["item"].cat.set_categories(variant.items["item"])) for table in kept
         )
-        variant.history, variant.item_locations = self.history[:0], self.item_locations[:0]
+        variant.history = self.history[:0]
+        variant.item_locations = self.item_locations[:0]
         return variant
 
     def _leave_out(self, shut: Collection[str]) -> None:

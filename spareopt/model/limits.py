@@ -39,8 +39,11 @@ def check_sizes(
 
 
 def check_loads(instance: InstanceData, origins: Mapping[str, Origin], problems: Problems) -> None:
-    demand, lead_time, origin = instance.demand, instance.stocking.lead_time, origins["demand"]
-    item, rate = demand["item"].cat.codes.to_numpy(), demand["rate"].to_numpy()
+    demand = instance.demand
+    lead_time = instance.stocking.lead_time
+    origin = origins["demand"]
+    item = demand["item"].cat.codes.to_numpy()
+    rate = demand["rate"].to_numpy()
     load = np.bincount(item, rate, len(lead_time)) * lead_time.max(axis=1)
     largest_order = np.zeros(len(load))
     np.maximum.at(largest_order, item, order_sizes(demand))

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 _BARE_LETTERS = str.maketrans("łøđı⁄", "lodi/", "".join(map(chr, range(0x300, 0x370))))  # and without accents
 _PUNCTUATION = r"""[\s_.,;:/\\'"()\[\]‐-―‘-‟\u200b-]+"""
-_BETWEEN_DIGITS, _ELSEWHERE = re.compile(rf"(?<=\d){_PUNCTUATION}(?=\d)"), re.compile(_PUNCTUATION)
+_BETWEEN_DIGITS = re.compile(rf"(?<=\d){_PUNCTUATION}(?=\d)")
+_ELSEWHERE = re.compile(_PUNCTUATION)
 _LEADING_ZEROS = re.compile(r"(?<!\d)(?<!\d[.,])0+(?=\d)")  # those of 0.05 count
 _LONG_NUMBER = re.compile(r"\d{6}")
 

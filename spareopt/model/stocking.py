@@ -36,11 +36,11 @@ class Stocking(NamedTuple):
 def build_stocking(
     frames: Mapping[str, pd.DataFrame], origins: Mapping[str, Origin], settings: Settings, problems: Problems
 ) -> Stocking:
-    items, locations, exceptions = frames["items"], frames["locations"], frames["item_locations"]
-    item, location = (
-        _positions(exceptions["item"], items["item"]),
-        _positions(exceptions["location"], locations["location"]),
-    )
+    items = frames["items"]
+    locations = frames["locations"]
+    exceptions = frames["item_locations"]
+    item = _positions(exceptions["item"], items["item"])
+    location = _positions(exceptions["location"], locations["location"])
 
     def by_item(column: str) -> NDArray[np.float64]:
         return items[column].to_numpy(float)[:, None]
@@ -51,7 +51,8 @@ def build_stocking(
         values[item[given], location[given]] = exceptions[column][given]
         return values
 
-    own, outside = locations["lead_time"].to_numpy(float), by_item("lead_time")
+    own = locations["lead_time"].to_numpy(float)
+    outside = by_item("lead_time")
     summed = np.where(np.isnan(own) & np.isnan(outside), np.nan, np.nan_to_num(own) + np.nan_to_num(outside))
     supplied = locations["supplier"].notna().to_numpy()
     lead_time = with_exceptions("lead_time", np.where(supplied, own, summed))
@@ -75,9 +76,12 @@ def build_stocking(
             return np.zeros(lead_time.shape)  # which takes no memory
         return np.where(applies, np.nan_to_num(with_exceptions(column, by_item(column))), 0.0)
 
-    share, time, mean = where(supplied, "local_repair_share"), where(supplied, "local_repair_time"), lead_time
+    share = where(supplied, "local_repair_share")
+    time = where(supplied, "local_repair_time")
+    mean = lead_time
     if (scrapped := where(~supplied, "scrap_share")).any():
-        share, time = share + scrapped, time + where(~supplied, "purchase_time")
+        share = share + scrapped
+        time = time + where(~supplied, "purchase_time")
     if share.any():
         mean = (1 - share) * lead_time + share * time
     return Stocking(

@@ -17,7 +17,8 @@ ONE_FOR_ONE = "is for a location with a supplier, which orders one for one. Blan
 
 def batch_conflicts(instance: InstanceData, quantity: NDArray[np.float64] | int) -> list[tuple[NDArray[np.bool_], str]]:
     """Where [item, location] a `quantity` above 1 is not supported, and why."""
-    stocking, is_batch = instance.stocking, np.broadcast_to(quantity, instance.stocking.lead_time.shape) > 1
+    stocking = instance.stocking
+    is_batch = np.broadcast_to(quantity, instance.stocking.lead_time.shape) > 1
     conflicts: dict[str, Any] = {
         "lead_times = 'exponential'. Use constant lead times": instance.settings.lead_times == "exponential",
         "a hold_back level at the same location. Set that to 0": stocking.hold_back > 0,
@@ -30,7 +31,9 @@ def batch_conflicts(instance: InstanceData, quantity: NDArray[np.float64] | int)
 
 def check_supply(instance: InstanceData, origins: Mapping[str, Origin], problems: Problems) -> None:
     """Before any location is shut."""
-    items, exceptions, stocking = instance.items, instance.item_locations, instance.stocking
+    items = instance.items
+    exceptions = instance.item_locations
+    stocking = instance.stocking
     supplied = instance.locations["supplier"].notna().to_numpy()
     item = pd.Index(items["item"]).get_indexer(pd.Index(exceptions["item"]))
     location = pd.Index(instance.locations["location"]).get_indexer(pd.Index(exceptions["location"]))
@@ -64,7 +67,8 @@ def check_supply(instance: InstanceData, origins: Mapping[str, Origin], problems
             is_blank[item, location] &= exceptions[time].isna().to_numpy()
             reject(is_blank, share, f"needs a {time}. Give it; 0 is allowed.")
 
-    given, least = stocking.order_quantity, stocking.min_order_quantity
+    given = stocking.order_quantity
+    least = stocking.min_order_quantity
     if not (given.any() or least.any() or stocking.order_cost.any()):
         return
     is_chosen = (given == 0) & (stocking.order_cost > 0)

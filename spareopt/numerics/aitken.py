@@ -9,10 +9,12 @@ MOST_SWEEPS = 5000
 @inlined_no_alloc
 def aitken_step(pace: Vector, gap: Vectors, last_gap: Vectors, sweep: int) -> Vector:
     """Aitken's rule for vectors (Irons and Tuck 1969), from the gaps to the fixed point in two sweeps."""
-    along, apart = vector(0.0), vector(1e-300)
+    along = vector(0.0)
+    apart = vector(1e-300)
     for index in range(len(gap)):
         change = last_gap[index] - gap[index]
-        along, apart = along + last_gap[index] * change, apart + change * change
+        along = along + last_gap[index] * change
+        apart = apart + change * change
         last_gap[index] = gap[index]
     if sweep < 2:
         return pace

@@ -32,7 +32,8 @@ def _instruction(name: str) -> Any:
     return _function(emit)
 
 
-sqrt, floor = _instruction("sqrt"), _instruction("floor")
+sqrt = _instruction("sqrt")
+floor = _instruction("floor")
 
 
 @_function
@@ -64,7 +65,8 @@ def reciprocal(a: Vector) -> Vector:
 def exp(a: Vector) -> Vector:
     within = smaller(larger(a, -700.0), 700.0)
     twos = floor(within * (1 / math.log(2)) + 0.5)
-    rest, series = within - twos * _LOG_2 - twos * _LOG_2_REST, vector(0.0)
+    rest = within - twos * _LOG_2 - twos * _LOG_2_REST
+    series = vector(0.0)
     for term in _EXP_SERIES:
         series = series * rest + term
     return if_above(a, -700.0, series * _power_of_two(twos), 0.0)
@@ -75,7 +77,8 @@ def log(a: Vector) -> Vector:
     """For a between 1e-300 and 1e300."""
     twos = _exponent(a * math.sqrt(2))
     near_one = a * _power_of_two(0.0 - twos)
-    ratio, series = (near_one - 1.0) / (near_one + 1.0), vector(0.0)
+    ratio = (near_one - 1.0) / (near_one + 1.0)
+    series = vector(0.0)
     for term in _LOG_SERIES:
         series = series * (ratio * ratio) + term
     return twos * _LOG_2 + (ratio * series + twos * _LOG_2_REST)

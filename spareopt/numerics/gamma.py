@@ -51,5 +51,6 @@ def log_whole(shape: Vector, log_gamma: Vector, events: Vector) -> Vector:
 @inlined
 def log_below(shape: Vector, log_gamma: Vector, events: Vector) -> Vector:
     """The log of the integral up to x, in the units of `tail`."""
-    part, whole = tail(shape, events), if_above(shape, events, 0.0, log_whole(shape, log_gamma, events))
+    part = tail(shape, events)
+    whole = if_above(shape, events, 0.0, log_whole(shape, log_gamma, events))
     return whole + log(if_above(shape, events, part, 1.0 + part * exp(0.0 - smaller(whole, 600.0))))

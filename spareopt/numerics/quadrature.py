@@ -15,8 +15,11 @@ def gauss_rule(mass: Vectors, nodes: Vectors, weights: Vectors) -> None:
     The nodes are the roots of a polynomial that is orthogonal under that mass (Stieltjes' procedure).
     """
     count = len(nodes)
-    shift, norm, ratio = zeros(count), zeros(count), zeros(count)
-    before, current = zeros(len(GRID)), zeros(len(GRID))
+    shift = zeros(count)
+    norm = zeros(count)
+    ratio = zeros(count)
+    before = zeros(len(GRID))
+    current = zeros(len(GRID))
     for point in range(len(GRID)):
         current[point] = vector(1.0)
     for degree in range(count):
@@ -28,12 +31,17 @@ def gauss_rule(mass: Vectors, nodes: Vectors, weights: Vectors) -> None:
         ratio[degree] = norm[degree] / norm[max(degree - 1, 0)]
         for point in range(len(GRID)):
             following = (GRID[point] - shift[degree]) * current[point] - ratio[degree] * before[point]
-            before[point], current[point] = current[point], following
+            before[point] = current[point]
+            current[point] = following
 
     for root in range(count):  # from above, Newton's method falls to the highest root that is not divided out
         x = vector(1.0 + 0.01 * root)
         for _ in range(60):
-            last, value, last_slope, slope, squares = vector(0.0), vector(1.0), vector(0.0), vector(0.0), vector(0.0)
+            last = vector(0.0)
+            value = vector(1.0)
+            last_slope = vector(0.0)
+            slope = vector(0.0)
+            squares = vector(0.0)
             for degree in range(count):
                 squares += value * value / norm[degree]
                 last_slope, slope = slope, value + (x - shift[degree]) * slope - ratio[degree] * last_slope

@@ -11,7 +11,8 @@ from spareopt.numerics.compiling import inlined_no_alloc, subroutine
 Generator = NDArray[np.uint64]
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @inlined_no_alloc
@@ -59,10 +60,13 @@ def exponential(state: Generator, mean: float) -> float:
 @subroutine
 def alias_table(weights: Floats) -> tuple[Floats, Integers]:
     """Walker's table, to draw an index in proportion to its weight in constant time."""
-    count, total = len(weights), 0.0
+    count = len(weights)
+    total = 0.0
     for weight in weights:
         total += weight
-    keep, alias, stack = np.empty(count), np.arange(count), np.empty(count, np.int64)
+    keep = np.empty(count)
+    alias = np.arange(count)
+    stack = np.empty(count, np.int64)
     small, large = 0, count  # two stacks, growing towards each other
     for index in range(count):
         keep[index] = weights[index] * count / total
@@ -71,8 +75,10 @@ def alias_table(weights: Floats) -> tuple[Floats, Integers]:
         else:
             stack[large - 1], large = index, large - 1
     while small > 0 and large < count:
-        short, donor = stack[small - 1], stack[large]
-        alias[short], small = donor, small - 1
+        short = stack[small - 1]
+        donor = stack[large]
+        alias[short] = donor
+        small = small - 1
         keep[donor] -= 1 - keep[short]
         if keep[donor] < 1:
             stack[small], small, large = donor, small + 1, large + 1

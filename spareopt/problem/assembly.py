@@ -26,7 +26,8 @@ from spareopt.problem.rows import PURCHASES, Members, Membership
 from spareopt.problem.subproblem import COEFFICIENT
 
 # No plan keeps more stock than makes a shortage this rare; stock that costs nothing stops sooner.
-RAREST_SHORTAGE, RAREST_FREE_SHORTAGE = 1e-9, 1e-6
+RAREST_SHORTAGE = 1e-9
+RAREST_FREE_SHORTAGE = 1e-6
 
 
 class Demand(NamedTuple):
@@ -62,10 +63,11 @@ def assemble(
 
     Handing all these arrays to a kernel takes longer than assembling one subproblem, so it is given many.
     """
-    room, assembled = np.zeros((2, len(model_rows.scale)), np.int32), []
+    room = np.zeros((2, len(model_rows.scale)), np.int32)
+    assembled = []
     for place, item in enumerate(items):
         sites, steps, streams = _network(routes, demand, stocking, topology, item, parts[place], backorder)
-        network = ItemNetwork(sites, steps, backorder, False, False, False, np.inf)
+        network = ItemNetwork(sites, steps, backorder, False, False, False, np.inf, 0)
         weighed = _weigh(network, routes, demand, stocking, model_rows, streams, item, weights[item], tie_break, room)
         assembled.append((sites, steps, streams, weighed[0], weighed[1]))
     return assembled
@@ -76,10 +78,16 @@ def _network(
     routes: Routes, demand: Demand, stocking: Stocking, topology: Topology, item: int, part: int, backorder: bool
 ) -> tuple[Records, Records, Integers]:
     """The sites and steps of a subproblem, and its rows of the demand."""
-    nodes, locations = routes.nodes, len(topology.supplier)
-    rate, ending, extra = np.zeros(len(nodes)), np.zeros(len(nodes)), np.zeros(len(nodes))
-    asked, at_home = np.zeros(locations), np.zeros(locations)
-    streams, count, used = np.empty(demand.first[item + 1] - demand.first[item], np.int64), 0, 0
+    nodes = routes.nodes
+    locations = len(topology.supplier)
+    rate = np.zeros(len(nodes))
+    ending = np.zeros(len(nodes))
+    extra = np.zeros(len(nodes))
+    asked = np.zeros(locations)
+    at_home = np.zeros(locations)
+    streams = np.empty(demand.first[item + 1] - demand.first[item], np.int64)
+    count = 0
+    used = 0
     for stream in range(demand.first[item], demand.first[item + 1]):
         node = routes.last_node[demand.customer[stream]]
         if (topology.part[nodes[node].site] if node >= 0 else 0) != part:
@@ -97,12 +105,16 @@ def _network(
             node = nodes[node].parent
 
     sites, site_at = _sites(stocking, topology, item, part, backorder, asked, at_home)
-    steps, step_at, used = np.empty(used, STEP), np.empty(len(nodes), np.int64), 0
+    steps = np.empty(used, STEP)
+    step_at = np.empty(len(nodes), np.int64)
+    used = 0
     for node in range(len(nodes)):
         if rate[node] > 0:
             steps[used] = nodes[node]
             step = steps[used]
-            step.site, step.rate, step.ending = site_at[step.site], rate[node], ending[node]
+            step.site = site_at[step.site]
+            step.rate = rate[node]
+            step.ending = ending[node]
             step.parent = step_at[step.parent] if step.depth else -1
             step.order_size = 1 + extra[node] / rate[node]
             step_at[node] = used
@@ -116,9 +128,11 @@ def _sites(
     stocking: Stocking, topology: Topology, item: int, part: int, backorder: bool, asked: Floats, at_home: Floats
 ) -> tuple[Records, Integers]:
     """Only locations that are asked, or must hold stock, become sites."""
-    site_at, count = np.empty(len(asked), np.int64), 0
+    site_at = np.empty(len(asked), np.int64)
+    count = 0
     for location in topology.upward:
-        depot, sent_on = topology.supplier[location], 1 - stocking.other_share[item, location]
+        depot = topology.supplier[location]
+        sent_on = 1 - stocking.other_share[item, location]
         if depot >= 0:
             asked[depot] += asked[location] * sent_on
             at_home[depot] += at_home[location] * sent_on
@@ -130,21 +144,30 @@ def _sites(
     for location, depot in enumerate(topology.supplier):
         if site_at[location] < 0:
             continue
-        site, is_asked = sites[site_at[location]], asked[location] > 0
-        site.location, site.component = location, topology.component[location]
-        site.other_share, site.other_time = stocking.other_share[item, location], stocking.other_time[item, location]
+        site = sites[site_at[location]]
+        is_asked = asked[location] > 0
+        site.item = item
+        site.location = location
+        site.component = topology.component[location]
+        site.other_share = stocking.other_share[item, location]
+        site.other_time = stocking.other_time[item, location]
         site.supplier = site_at[depot] if depot >= 0 and is_asked and site.other_share < 1 else -1
-        site.lead_time, site.hold_back = (stocking.lead_time[item, location], stocking.hold_back[item, location])
+        site.lead_time = stocking.lead_time[item, location]
+        site.hold_back = stocking.hold_back[item, location]
         site.usual_time = stocking.usual_time[item, location]
         site.order_quantity = max(stocking.order_quantity[item, location] * is_asked, 1)
         site.idles = is_asked and not (backorder and at_home[location] > 0)
         site.low = max(stocking.min_stock[item, location], site.order_quantity - 1)
         site.idles &= stocking.min_stock[item, location] == 0
-        site.home_load, site.load = at_home[location] * site.lead_time, asked[location]
+        site.home_load = at_home[location] * site.lead_time
+        site.load = asked[location]
     for site in sites:
-        longest, above = site.lead_time, site.supplier
+        longest = site.lead_time
+        above = site.supplier
         while above >= 0:
-            longest, above, site.echelon = longest + sites[above].lead_time, sites[above].supplier, site.echelon + 1
+            longest = longest + sites[above].lead_time
+            above = sites[above].supplier
+            site.echelon = site.echelon + 1
         site.load *= longest
     return sites, site_at
 
@@ -152,9 +175,12 @@ def _sites(
 @inlined
 def _size_sites(stocking: Stocking, item: int, sites: Records, steps: Records) -> None:
     """Fill in what depends on the sizes of the orders."""
-    weight, extra, largest = np.zeros(len(sites)), np.zeros(len(sites)), np.ones(len(sites))
+    weight = np.zeros(len(sites))
+    extra = np.zeros(len(sites))
+    largest = np.ones(len(sites))
     for step in steps:
-        index, rate = step.site, step.rate * 0.25**step.depth
+        index = step.site
+        rate = step.rate * 0.25**step.depth
         while index >= 0:
             weight[index] += rate
             extra[index] += rate * (step.order_size - 1)
@@ -209,7 +235,8 @@ def _weigh(
     room: Integers,
 ) -> tuple[Records, Integers]:
     """The coefficients of a subproblem, and the rows of the model that its own stand for. `room` is [2, row]."""
-    row_at, rows = room[0], room[1]
+    row_at = room[0]
+    rows = room[1]
     count: Any = np.int64(1)  # a literal would compile `_number` once more
     for stream in streams:
         count = _number(row_at, rows, count, _rows_of(model_rows.of_demand, stream))
@@ -217,15 +244,14 @@ def _weigh(
         count = _number(row_at, rows, count, _rows_of(model_rows.of_item, item))
         count = _number(row_at, rows, count, _rows_of(model_rows.of_location, site.location))
 
-    weights, step_at = np.zeros((count, KINDS, outcome_width(network))), steps_by_node(network, routes)
+    weights = np.zeros((count, KINDS, outcome_width(network)))
+    step_at = steps_by_node(network, routes)
     for stream in streams:
         customer = demand.customer[stream]
         for model_row in _rows_of(model_rows.of_demand, stream):
-            row, figure, rate = (
-                row_at[model_row],
-                model_rows.figure[model_row],
-                demand.rate[stream] * model_rows.scale[model_row],
-            )
+            row = row_at[model_row]
+            figure = model_rows.figure[model_row]
+            rate = demand.rate[stream] * model_rows.scale[model_row]
             for way in range(routes.first_way[customer], routes.first_way[customer + 1]):
                 effect = routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
                 weights[row, routes.way_kind[way], step_at[routes.way_node[way]]] += rate * effect
@@ -261,10 +287,13 @@ def _nonzero(weights: Floats) -> Records:
     for row in range(weights.shape[0]):
         for slot in range(weights.shape[1]):
             count += weights[row, slot] != 0
-    coefficients, count = np.empty(count, COEFFICIENT), 0
+    coefficients = np.zeros(count, COEFFICIENT)
+    count = 0
     for row in range(weights.shape[0]):
         for slot in range(weights.shape[1]):
             entry = coefficients[count]  # a zero is written over, which is quicker than a branch
-            entry.row, entry.slot, entry.weight = row, slot, weights[row, slot]
+            entry.row = row
+            entry.slot = slot
+            entry.weight = weights[row, slot]
             count += weights[row, slot] != 0
     return coefficients[:count]

@@ -23,7 +23,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Floats, Integers, Records, concatenated_ranges
 from spareopt.problem.network import ItemNetwork, outcome_width
 from spareopt.problem.routes import WAIT, Routes
-from spareopt.problem.subproblem import COEFFICIENT, LOGARITHM, NEARLY_ALL
+from spareopt.problem.subproblem import ARGUMENT, COEFFICIENT, LOGARITHM, NEARLY_ALL
 
 
 class Installed(NamedTuple):
@@ -40,7 +40,8 @@ class Installed(NamedTuple):
     @classmethod
     def of(cls, instance: InstanceData, item: Integers, customer: Integers) -> Self:
         """The arrays describe the demand."""
-        parts, customers = instance.installed_base, len(instance.customers)
+        parts = instance.installed_base
+        customers = len(instance.customers)
         parts = parts[parts["rate"] > 0].sort_values("item", kind="stable")
         part, operator = (parts[name].cat.codes.to_numpy(np.int64) for name in ("item", "customer"))
         return cls(
@@ -98,7 +99,8 @@ class AvailabilityRows(NamedTuple):
 
         No row of the fleet is down for more than d = (1 - target) / w, and up to there 1 - exp(-x) is above its chord.
         """
-        weights, allowed = self.by_count.copy(), np.repeat(1 - targets, np.diff(self.by_count.indptr))
+        weights = self.by_count.copy()
+        allowed = np.repeat(1 - targets, np.diff(self.by_count.indptr))
         if ((down := allowed / weights.data) >= 1).any():
             return None
         weights.data *= down / -np.log1p(-down)
@@ -111,17 +113,25 @@ class AvailabilityRows(NamedTuple):
         entry = np.arange(installed.first[item], installed.first[item + 1])
         entry = entry[np.isin(installed.stream[entry], streams)]
         starts, ends = (self.weights.indptr[installed.fleet_row[entry] + side] for side in (0, 1))
-        entry, cell = np.repeat(entry, ends - starts), concatenated_ranges(starts, ends)
-        row, weight = self.rows[self.weights.indices[cell]], self.weights.data[cell]
+        entry = np.repeat(entry, ends - starts)
+        cell = concatenated_ranges(starts, ends)
+        row = self.rows[self.weights.indices[cell]]
+        weight = self.weights.data[cell]
         # Each term has the ways of its customer, and one more place for its logarithm.
         starts, ends = (routes.first_way[installed.customer[entry] + side] for side in (0, 1))
-        term, way = np.repeat(np.arange(len(entry)), ends - starts + 1), concatenated_ranges(starts, ends + 1)
-        is_last, step_at = way == ends[term], np.zeros(len(routes.nodes) + 1, np.int64)
-        way, step_at[network.steps["node"]] = way - is_last, np.arange(len(network.steps))
-        coefficients, entry = np.empty(len(term), COEFFICIENT), entry[term]
+        term = np.repeat(np.arange(len(entry)), ends - starts + 1)
+        way = concatenated_ranges(starts, ends + 1)
+        is_last = way == ends[term]
+        step_at = np.zeros(len(routes.nodes) + 1, np.int64)
+        way = way - is_last
+        step_at[network.steps["node"]] = np.arange(len(network.steps))
+        coefficients = np.empty(len(term), COEFFICIENT)
+        entry = entry[term]
         slot = routes.way_kind[way] * outcome_width(network) + step_at[routes.way_node[way]]
         amount = np.where(is_last, installed.quantity[entry], installed.rate[entry] * routes.effect[way, WAIT])
-        coefficients["row"], coefficients["slot"] = row[term], np.where(is_last, LOGARITHM, ~slot)
+        coefficients["row"] = row[term]
+        coefficients["slot"] = slot
+        coefficients["role"] = np.where(is_last, LOGARITHM, ARGUMENT)
         coefficients["weight"] = weight[term] * amount
         return coefficients[coefficients["weight"] > 0]
 

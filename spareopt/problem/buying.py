@@ -41,4 +41,5 @@ def add_up_orders(network: ItemNetwork, shares: Vectors, units: Vectors) -> None
 def _pass_up(network: ItemNetwork, site: int, rate: Vector, units: Vectors) -> None:
     while site >= 0:
         units[site] += rate
-        rate, site = rate * (1 - network.sites[site].other_share), network.sites[site].supplier
+        rate = rate * (1 - network.sites[site].other_share)
+        site = network.sites[site].supplier

@@ -19,7 +19,7 @@ from spareopt.problem.idle import kept_stock
 from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, outcome_width
 from spareopt.problem.routes import Sharing, build_routes
 from spareopt.problem.rows import AddedRows, StockConstraints, build_rows
-from spareopt.problem.subproblem import COEFFICIENT, Subproblem
+from spareopt.problem.subproblem import COEFFICIENT, LINEAR, Subproblem
 
 MOST_RUNS = 200  # a fixed division of the subproblems, so that sums do not depend on the number of workers
 
@@ -30,11 +30,14 @@ class Catalogue:
     def __init__(self, instance: InstanceData, sharing: Sharing = "starts") -> None:
         self.instance = instance
         self.settings = settings = instance.settings
-        locations, customers = (instance.locations["location"].tolist(), instance.customers["customer"].tolist())
+        locations = instance.locations["location"].tolist()
+        customers = instance.customers["customer"].tolist()
         table = instance.demand[instance.demand["rate"] > 0]
         item, customer = (table[name].cat.codes.to_numpy(np.int64) for name in ("item", "customer"))
         order = np.argsort(item, kind="stable")
-        item, customer, rate = item[order], customer[order], table["rate"].to_numpy(float)[order]
+        item = item[order]
+        customer = customer[order]
+        rate = table["rate"].to_numpy(float)[order]
         size = order_sizes(table)[order]
         self.demand = Demand(np.searchsorted(item, np.arange(len(instance.items) + 1)), customer, rate, size)
         if (size > 1).any() and (np.abs(np.diff(np.log(size))) > 1e-4)[np.diff(item) == 0].any():
@@ -52,9 +55,11 @@ class Catalogue:
         position = {name: index for index, name in enumerate(locations)}
         supplier = np.array([position.get(name, -1) for name in instance.locations["supplier"]], np.int64)
         upward = np.argsort([-len(suppliers_of(instance.network, name)) for name in locations], kind="stable")
-        self.topology, self._parts = Topology(supplier, upward, component, np.zeros_like(component)), 1
+        self.topology = Topology(supplier, upward, component, np.zeros_like(component))
+        self._parts = 1
 
-        stocking, capacity = instance.stocking, instance.locations["capacity"].to_numpy(float)
+        stocking = instance.stocking
+        capacity = instance.locations["capacity"].to_numpy(float)
         self.stocking = stocking._replace(max_stock=np.fmin(stocking.max_stock, capacity))
         self.free_quantities = (stocking.order_quantity == 0) & (stocking.order_cost > 0)  # [item, location]
         if self.free_quantities.any() or stocking.min_order_quantity.any():
@@ -69,11 +74,15 @@ class Catalogue:
 
     def _economic_quantities(self) -> Floats:
         """Harris's formula, sqrt(2 order_cost rate / holding_cost), as if every demand were served by its home."""
-        stocking, nodes, demand = self.stocking, self.routes.nodes, self.demand
-        home, rate = np.append(nodes["site"], 0), np.zeros(stocking.lead_time.shape)
+        stocking = self.stocking
+        nodes = self.routes.nodes
+        demand = self.demand
+        home = np.append(nodes["site"], 0)
+        rate = np.zeros(stocking.lead_time.shape)
         for node in np.flatnonzero(nodes["depth"]):
             home[node] = home[nodes["parent"][node]]
-        item, last = np.repeat(np.arange(len(rate)), np.diff(demand.first)), self.routes.last_node[demand.customer]
+        item = np.repeat(np.arange(len(rate)), np.diff(demand.first))
+        last = self.routes.last_node[demand.customer]
         np.add.at(rate, (item, home[last]), demand.rate * (last >= 0))
         for location in self.topology.upward[self.topology.supplier[self.topology.upward] >= 0]:
             rate[:, self.topology.supplier[location]] += rate[:, location] * (1 - stocking.other_share[:, location])
@@ -81,7 +90,8 @@ class Catalogue:
 
     def allowed_quantities(self, wanted: Floats) -> Floats:
         """[item, location]: the nearest to these where the plan may choose, and elsewhere what the instance says."""
-        given, (least, most) = self.instance.stocking.order_quantity, self.quantity_range
+        given = self.instance.stocking.order_quantity
+        (least, most) = self.quantity_range
         return np.where(given > 0, given, np.clip(wanted.round() * self.free_quantities, least, most))
 
     @property
@@ -112,15 +122,19 @@ class Catalogue:
 
     def by_component(self, most_subproblems: int) -> Self:
         """With a subproblem for each item and component of the network, unless that makes too many."""
-        split, count = copy.copy(self), int(self.topology.component.max()) + 1
+        split = copy.copy(self)
+        count = int(self.topology.component.max()) + 1
         is_whole = self.owned is not None or self.model_rows.has_means  # those are reckoned for an item as a whole
         if len(self.weight) * count <= most_subproblems and not is_whole:
-            split.topology, split._parts = self.topology._replace(part=self.topology.component), count
+            split.topology = self.topology._replace(part=self.topology.component)
+            split._parts = count
         return split
 
     def within(self, constraints: StockConstraints) -> Self:
         """With a user's rows and bounds."""
-        bounded, stocking, shape = copy.copy(self), self.stocking, self.stocking.lead_time.shape
+        bounded = copy.copy(self)
+        stocking = self.stocking
+        shape = self.stocking.lead_time.shape
         low = np.maximum(stocking.min_stock, constraints.low.reshape(shape))
         high = np.minimum(stocking.max_stock, constraints.high.reshape(shape))
         for item, location in np.argwhere((low > high) & (stocking.min_stock <= stocking.max_stock))[:1]:
@@ -144,7 +158,8 @@ class Catalogue:
             fixed = fixed.ordering(np.minimum(self.stocking.order_quantity, levels + 1.0))
         if self.owned is None and self.model_rows.counts_purchases:
             fixed.owned = levels.sum(axis=1)
-        fixed.topology, fixed._parts = self.topology._replace(part=np.zeros_like(self.topology.part)), 1
+        fixed.topology = self.topology._replace(part=np.zeros_like(self.topology.part))
+        fixed._parts = 1
         return fixed
 
     def __len__(self) -> int:
@@ -170,7 +185,8 @@ class Catalogue:
         return self.subproblems(np.array([index], np.int64))[0]
 
     def subproblems(self, indices: Integers) -> list[Subproblem]:
-        settings, subproblems = self.settings, []
+        settings = self.settings
+        subproblems = []
         kind = settings.stockout == "backorder", settings.sourcing == "random", settings.lead_times == "exponential"
         arrays = self.routes, self.demand, self.stocking, self.topology, self.model_rows.membership
         assembled = assemble(*arrays, *np.divmod(indices, self._parts), self.weight, kind[0], self.tie_break)
@@ -190,11 +206,12 @@ class Catalogue:
 
     def _added(self, added: AddedRows, network: ItemNetwork, item: int, part: int) -> Records:
         cells = np.arange(*np.searchsorted(added.item, [item, item + 1]))
-        cells, width = cells[self.topology.part[added.location[cells]] == part], outcome_width(network)
+        cells = cells[self.topology.part[added.location[cells]] == part]
+        width = outcome_width(network)
         site = {location: index for index, location in enumerate(network.sites["location"].tolist())}
-        entries = [(added.row[k], CERTAIN * width, added.offset[k]) for k in cells if added.offset[k]]
+        entries = [(added.row[k], CERTAIN * width, added.offset[k], LINEAR) for k in cells if added.offset[k]]
         entries += [
-            (added.row[k], STOCK * width + site[added.location[k]], added.weight[k])
+            (added.row[k], STOCK * width + site[added.location[k]], added.weight[k], LINEAR)
             for k in cells
             if added.location[k] in site
         ]

@@ -16,7 +16,8 @@ from spareopt.problem.routes import COST, FIGURES, HOLDING, ORDERING, PIPELINE, 
 from spareopt.problem.stock_points import StockPoints
 from spareopt.problem.subproblem import Subproblem, tally
 
-MEAN, VARIANCE = 0, 1
+MEAN = 0
+VARIANCE = 1
 CONFIDENCE = float(stdtrit(WIDTH - 1, 0.975))  # standard errors in a 95% half-width
 # What is kept of each item at each location: units, and units per time.
 SITE_FIGURES = 5
@@ -53,8 +54,11 @@ class Measures:
     @classmethod
     def of_stock_points(cls, points: StockPoints, outcome: Floats) -> Self:
         """The same sums as `enter` makes, from an exact outcome [point, kind] of independent locations."""
-        catalogue, streams, every = points.catalogue, points.streams, np.arange(len(points))
-        measures, stocking = cls.blank(catalogue, range(len(catalogue.weight))), catalogue.stocking
+        catalogue = points.catalogue
+        streams = points.streams
+        every = np.arange(len(points))
+        measures = cls.blank(catalogue, range(len(catalogue.weight)))
+        stocking = catalogue.stocking
         shares = np.vstack([outcome, np.eye(points.kinds)[CERTAIN]])[streams.point]
         for figure in range(FIGURES):
             amounts = np.einsum("sk,sk->s", points.effects(np.arange(len(shares)), figure), shares)
@@ -78,7 +82,9 @@ class Measures:
 
     def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
         """Add the outcome of an item. A simulation has sixteen `batches` that differ, and an evaluator one."""
-        item, stocking, first = subproblem.item, catalogue.stocking, catalogue.demand.first
+        item = subproblem.item
+        stocking = catalogue.stocking
+        first = catalogue.demand.first
         own = subproblem.network, subproblem.coefficients, subproblem.rows, item, catalogue.weight[item]
         costs = stocking.holding_cost[item], stocking.pipeline_cost[item], stocking.order_cost[item]
         waiting = self.waiting[first[item] - first[item - place] :]
@@ -89,7 +95,8 @@ class Measures:
 @kernel_with_gil
 def row_moments(coefficients: Records, outcome: Floats, controls: Floats) -> Floats:
     """[row, MEAN or VARIANCE] over the batches of an outcome, less the `controls` [row, batch]."""
-    batches, moments = np.empty(controls.shape), np.zeros((len(controls), 2))
+    batches = np.empty(controls.shape)
+    moments = np.zeros((len(controls), 2))
     tally(coefficients, outcome, batches)
     for row in range(len(controls)):
         for batch in range(WIDTH):
@@ -105,7 +112,8 @@ def _add_moments(batches: Floats, moments: Floats) -> None:
     for row in range(len(batches)):
         moments[row, MEAN] += batches[row, 0]
         if count > 1:
-            total, squares = 0.0, 0.0
+            total = 0.0
+            squares = 0.0
             for batch in range(count):
                 apart = batches[row, batch] - batches[row, 0]  # equal batches give a variance of exactly 0
                 total += apart
@@ -138,12 +146,15 @@ def add_measures(
     for place, row in enumerate(rows):
         by_row[row, MEAN] += moments[place, MEAN]
         by_row[row, VARIANCE] += moments[place, VARIANCE]
-    totals, step_at = np.zeros((FIGURES, batches)), steps_by_node(network, routes)
+    totals = np.zeros((FIGURES, batches))
+    step_at = steps_by_node(network, routes)
     room = np.empty(FIGURES), np.empty((FIGURES, batches))
     _add_demand(routes, demand, item, weight, outcome, step_at, room[0], room[1], totals, by_customer, waiting)
     for batch in range(batches):
         for index, site in enumerate(network.sites):
-            at, on_hand, on_order = site.location, outcome[ON_HAND, index, batch], outcome[ON_ORDER, index, batch]
+            at = site.location
+            on_hand = outcome[ON_HAND, index, batch]
+            on_order = outcome[ON_ORDER, index, batch]
             totals[HOLDING, batch] += holding_cost[at] * on_hand
             totals[PIPELINE, batch] += pipeline_cost[at] * on_order
             totals[ORDERING, batch] += order_cost[at] * outcome[ORDERS, index, batch]
@@ -152,7 +163,8 @@ def add_measures(
         totals[COST, batch] += totals[HOLDING, batch] + totals[PIPELINE, batch] + totals[ORDERING, batch]
     _add_moments(totals, of_item)
     for index, step in enumerate(network.steps):
-        at, served = network.sites[step.site].location, 0.0
+        at = network.sites[step.site].location
+        served = 0.0
         for batch in range(batches):
             served += outcome[SERVED, index, batch]
         by_site[at, LENT if step.depth else HOME_FILLED] += step.rate * served / batches

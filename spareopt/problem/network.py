@@ -14,6 +14,7 @@ from spareopt.numerics.simd import WIDTH, aligned
 
 SITE = np.dtype(
     [
+        ("item", "i8"),
         ("location", "i4"),
         ("supplier", "i4"),  # a site, or -1
         ("component", "i8"),  # sites of different components do not affect each other
@@ -58,19 +59,25 @@ class ItemNetwork(NamedTuple):
     exponential: bool
     counts_orders: bool = False
     owned: float = np.inf  # units, where purchases count
+    features: int = 0  # the bits of its `Feature` flags, as a plain number for the kernels
 
 
 # The kinds in an outcome. For each site, in units:
-STOCK, ON_HAND, ON_ORDER = 0, 1, 2
+STOCK = 0
+ON_HAND = 1
+ON_ORDER = 2
 # For each step, the share of its demand that it serves from the shelf:
 SERVED = 3
 # For each step where a list ends, the share that no shelf serves. Under backorders also the share that waits
 # at the home beyond its patience, and the time waited there for each unit demanded:
-UNSERVED, OVERDUE, DELAY = 4, 5, 6
+UNSERVED = 4
+OVERDUE = 5
+DELAY = 6
 # The number 1, for demand whose fate no stock can change:
 CERTAIN = 7
 # For each site without a supplier, the orders that it places per time. And once, the units beyond those owned:
-ORDERS, BOUGHT = 8, 9
+ORDERS = 8
+BOUGHT = 9
 KINDS = 10
 
 

@@ -88,9 +88,12 @@ class ModelRows:
 
     def extended(self, constraints: StockConstraints, ample: Floats) -> Self:
         """With a user's rows. A negative weight counts the units short of a level that is `ample` [item, location]."""
-        cells, count = constraints.weights.tocoo(), len(constraints.names)
+        cells = constraints.weights.tocoo()
+        count = len(constraints.names)
         order = np.argsort(cells.col, kind="stable")
-        row, pair, weight = cells.row[order], cells.col[order], cells.data[order]
+        row = cells.row[order]
+        pair = cells.col[order]
+        weight = cells.data[order]
         offset = (-weight).clip(0) * ample.ravel()[pair]
         offset *= np.maximum(-2 * constraints.limits / np.bincount(row, offset, count).clip(1e-200), 1.0)[row]
         limits = limit_of(constraints.limits + np.bincount(row, offset, count), False)
@@ -102,7 +105,8 @@ class ModelRows:
             scale=np.append(self.membership.scale, np.ones(count)),
         )
         added = AddedRows(pair // ample.shape[1], pair % ample.shape[1], row + len(self.limit), weight, offset)
-        table, limits = pd.concat([self.table, table], ignore_index=True), np.append(self.limit, limits)
+        table = pd.concat([self.table, table], ignore_index=True)
+        limits = np.append(self.limit, limits)
         return type(self)(table, limits, membership, self.availability, added)
 
     def best(self, at_least_stock: Floats, at_most_stock: Floats) -> Floats:
@@ -183,13 +187,12 @@ def build_rows(instance: InstanceData, item: Integers, customer: Integers, rate:
     may_have_stock = is_planned(instance.items)
     first = np.searchsorted(item, np.arange(len(instance.items) + 1))
     rows: list[tuple[Any, ...]] = []
-    of_demand, of_item, of_location = (
-        _Entries(len(rate)),
-        _Entries(len(items.names)),
-        _Entries(len(instance.locations)),
-    )
+    of_demand = _Entries(len(rate))
+    of_item = _Entries(len(items.names))
+    of_location = _Entries(len(instance.locations))
 
-    fleet, of_fleet = instance.fleet, _Entries(len(instance.fleet))
+    fleet = instance.fleet
+    of_fleet = _Entries(len(instance.fleet))
     operator = pd.Index(customers.names).get_indexer(pd.Index(fleet["customer"]))
     system, system_names = pd.factorize(fleet["system"])
     systems = Scope(pd.DataFrame({"system": system_names, "group": None}), "system")
@@ -252,7 +255,8 @@ def build_rows(instance: InstanceData, item: Integers, customer: Integers, rate:
 
 def _crossed(first: tuple[Integers, list[Any]], second: tuple[Integers, list[Any]]) -> tuple[Integers, list[Any]]:
     """From two ways of parting the same things, the combinations that occur."""
-    (first_part, first_names), (second_part, names) = first, second
+    (first_part, first_names) = first
+    (second_part, names) = second
     part, used = pd.factorize(first_part * len(names) + second_part, sort=True)
     return part, [(first_names[key // len(names)], names[key % len(names)]) for key in used]
 
@@ -270,7 +274,8 @@ def _asked(instance: InstanceData) -> Iterator[tuple[Any, ...]]:
 class _Entries:
     def __init__(self, things: int) -> None:
         self._shape = things
-        self._things, self._rows = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        self._things = [np.empty(0, np.int64)]
+        self._rows = [np.empty(0, np.int64)]
 
     def add(self, things: Integers, rows: Integers) -> None:
         self._things.append(things)

@@ -52,7 +52,8 @@ class Coefficients(NamedTuple):
     def of(self, points: Integers) -> Self:
         """Of these stock points, which may repeat."""
         counts = np.diff(self.first)[points]
-        cells, point = concatenated_ranges(self.first[points], self.first[points + 1]), np.arange(len(points))
+        cells = concatenated_ranges(self.first[points], self.first[points + 1])
+        point = np.arange(len(points))
         first = np.append(0, counts.cumsum())
         return self._replace(first=first, point=point.repeat(counts), row=self.row[cells], weights=self.weights[cells])
 
@@ -79,8 +80,11 @@ class StockPoints:
     @classmethod
     def of(cls, catalogue: Catalogue) -> Self | None:
         """None unless the locations are independent, each with one order size, so that its closed forms are exact."""
-        demand, stocking, settings = catalogue.demand, catalogue.stocking, catalogue.settings
-        nodes, last_node = catalogue.routes.nodes, catalogue.routes.last_node
+        demand = catalogue.demand
+        stocking = catalogue.stocking
+        settings = catalogue.settings
+        nodes = catalogue.routes.nodes
+        last_node = catalogue.routes.last_node
         asked = last_node[np.flatnonzero(np.bincount(demand.customer))]
         ends = nodes[asked[asked >= 0]]
         if ends["depth"].any() or (catalogue.topology.supplier[ends["site"]] >= 0).any():
@@ -88,16 +92,15 @@ class StockPoints:
         buys = (stocking.order_quantity > 1).any() or stocking.order_cost.any()
         if catalogue.model_rows.availability is not None or (buys and settings.stockout == "emergency"):
             return None
-        item, locations = (
-            np.repeat(np.arange(len(catalogue.weight)), np.diff(demand.first)),
-            len(catalogue.topology.part),
-        )
+        item = np.repeat(np.arange(len(catalogue.weight)), np.diff(demand.first))
+        locations = len(catalogue.topology.part)
         node = last_node[demand.customer]
         homes = nodes[node[node >= 0]]
         pair = item[node >= 0] * locations + homes["site"]
         is_point = stocking.min_stock.ravel() > 0
         is_point[pair] = True
-        pairs, point = np.flatnonzero(is_point), np.full(len(node), -1)
+        pairs = np.flatnonzero(is_point)
+        point = np.full(len(node), -1)
         point[node >= 0] = home = np.searchsorted(pairs, pair)
         order_size = np.ones(len(pairs))
         order_size[home] = demand.order_size[node >= 0]
@@ -113,7 +116,8 @@ class StockPoints:
         if is_mixed or is_overtaken or is_coupled or patience.shape[1] > MOST_TIME_LIMITS or len(pairs) == 0:
             return None
         streams = Streams(item, point, overdue_kinds(patience.shape[1])[np.append(rank[limit], 0)[node]])
-        rate, location = np.bincount(home, demand.rate[node >= 0], len(pairs)), pairs % locations
+        rate = np.bincount(home, demand.rate[node >= 0], len(pairs))
+        location = pairs % locations
         lead_time = stocking.lead_time.ravel()[pairs]
         quantity = (stocking.order_quantity.ravel()[pairs] * (rate > 0)).clip(1).astype(np.int64)
         arrays = pairs // locations, location, rate, order_size, lead_time, quantity, patience[location]
@@ -144,7 +148,9 @@ class StockPoints:
     @cached_property
     def stock_range(self) -> tuple[Integers, Integers]:
         """The least and the most that a plan may keep, by the rule of `assembly.py`."""
-        stocking, load, size = self.catalogue.stocking, self.rate * self.lead_time, self.order_size
+        stocking = self.catalogue.stocking
+        load = self.rate * self.lead_time
+        size = self.order_size
         rarest = np.where(self.at(stocking.holding_cost) > 0, RAREST_SHORTAGE, RAREST_FREE_SHORTAGE)
         ample = np.ceil(size * (np.sqrt(load / size + 1) + np.sqrt(-np.log(rarest))) ** 2)
         ample[size == 1] = _poisson_ample(load[size == 1], rarest[size == 1])
@@ -154,12 +160,16 @@ class StockPoints:
 
     def effects(self, streams: Integers, figure: Integers | int) -> Floats:
         """[stream, kind]: what a share of 1 adds to a figure, per time unit."""
-        catalogue, item, overdue = self.catalogue, self.streams.item[streams], self.streams.overdue[streams]
-        customer, rate = catalogue.demand.customer[streams], catalogue.demand.rate[streams]
+        catalogue = self.catalogue
+        item = self.streams.item[streams]
+        overdue = self.streams.overdue[streams]
+        customer = catalogue.demand.customer[streams]
+        rate = catalogue.demand.rate[streams]
         each, per_kg = (table[customer, figure] for table in self._effect_tables)
         effects = np.zeros((len(streams), self.kinds))
         effects[:, :KINDS] = rate[:, None] * (each + per_kg * catalogue.weight[item, None])
-        late, effects[:, OVERDUE] = effects[:, OVERDUE].copy(), 0.0
+        late = effects[:, OVERDUE].copy()
+        effects[:, OVERDUE] = 0.0
         effects[np.arange(len(streams)), overdue] = late
         return effects
 
@@ -174,9 +184,11 @@ class StockPoints:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        membership, count = self.catalogue.model_rows.membership, len(self.catalogue.model_rows.limit)
+        membership = self.catalogue.model_rows.membership
+        count = len(self.catalogue.model_rows.limit)
         streams, rows = _expanded(membership.of_demand, np.arange(len(self.streams.item)))
-        weights, points = self.effects(streams, membership.figure[rows]), self.streams.point[streams]
+        weights = self.effects(streams, membership.figure[rows])
+        points = self.streams.point[streams]
         weights *= membership.scale[rows, None]
         # A share served is 1 less the share unserved. Weights that cancel then give tighter bounds between levels.
         weights[:, [CERTAIN, UNSERVED, SERVED]] += weights[:, [SERVED]] * [1, -1, -1]
@@ -194,8 +206,10 @@ class StockPoints:
 
     def _of_stock(self) -> list[tuple[Integers, Integers, Floats]]:
         """The cells that charge for units: stock points, rows and weights."""
-        stocking, membership = self.catalogue.stocking, self.catalogue.model_rows.membership
-        unit, is_cost = np.eye(self.kinds), membership.figure[0] == COST
+        stocking = self.catalogue.stocking
+        membership = self.catalogue.model_rows.membership
+        unit = np.eye(self.kinds)
+        is_cost = membership.figure[0] == COST
         costs = np.outer(self.at(stocking.holding_cost), unit[ON_HAND])
         costs += np.outer(self.at(stocking.pipeline_cost), unit[ON_ORDER])
         costs[:, ORDERS] = self.at(stocking.order_cost)
@@ -227,13 +241,15 @@ def overdue_kinds(time_limits: int) -> Integers:
 
 def _expanded(members: Members, things: Integers) -> tuple[Integers, Integers]:
     """Each position in `things` once for every row that it counts in, and those rows."""
-    starts, ends = members.first[things], members.first[things + 1]
+    starts = members.first[things]
+    ends = members.first[things + 1]
     return np.repeat(np.arange(len(things)), ends - starts), members.rows[concatenated_ranges(starts, ends)]
 
 
 def _poisson_ample(load: Floats, rarest: Floats) -> Floats:
     stock = np.floor(load) + 1
-    chance, left = np.exp(xlogy(stock, load) - load - gammaln(stock + 1)), np.arange(len(load))
+    chance = np.exp(xlogy(stock, load) - load - gammaln(stock + 1))
+    left = np.arange(len(load))
     while len(left := left[chance[left] > rarest[left] * (1 - load[left] / (stock[left] + 1))]):
         stock[left] += 1
         chance[left] *= load[left] / stock[left]

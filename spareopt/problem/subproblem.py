@@ -10,11 +10,15 @@ from spareopt.numerics.elementary import log
 from spareopt.numerics.simd import WIDTH, larger, smaller, vector, vectors
 from spareopt.problem.network import ItemNetwork
 
-# `slot` counts through an outcome's kinds and indices. Coefficients are sorted by row, and no weight is negative.
-COEFFICIENT = np.dtype([("row", "i4"), ("slot", "i4"), ("weight", "f8")])
-# Availability is not linear. Coefficients with the slot ~s add up to a part v, which one with this slot and the weight
-# c turns into -c log(1 - v / c). That is at least v, so `linear` coefficients give valid bounds.
-LOGARITHM = -(2**31)
+# A coefficient multiplies one `slot` of an outcome, which counts through the outcome's kinds and indices.
+# Coefficients are sorted by row, and no weight is negative.
+COEFFICIENT = np.dtype([("row", "i4"), ("slot", "i4"), ("weight", "f8"), ("role", "i1")])
+
+# The role of a coefficient. Only availability needs any but the first.
+LINEAR = 0  # it is added to its row
+ARGUMENT = 1  # it is added to the argument v of the next logarithm
+LOGARITHM = 2  # with the weight c, it adds -c log(1 - v / c) to its row. It reads no slot
+
 NEARLY_ALL = 0.999  # of c. From here the logarithm goes on straight, since more can be waited for than is installed
 
 
@@ -33,16 +37,19 @@ class Subproblem:
 @kernel
 def tally(coefficients: Records, outcome: Floats, values: Floats) -> None:
     """Fill `values` [row, WIDTH] from an outcome."""
-    slots, sums = vectors(outcome.reshape((-1, WIDTH))), vectors(values)
+    slots = vectors(outcome.reshape((-1, WIDTH)))
+    sums = vectors(values)
     coefficient = 0
     for row in range(len(sums)):
         total = part = vector(0.0)
         while coefficient < len(coefficients) and coefficients[coefficient].row == row:
-            slot, weight = coefficients[coefficient].slot, coefficients[coefficient].weight
-            if slot >= 0:
+            slot = coefficients[coefficient].slot
+            weight = coefficients[coefficient].weight
+            role = coefficients[coefficient].role
+            if role == LINEAR:
                 total += weight * slots[slot]
-            elif slot != LOGARITHM:
-                part += weight * slots[~slot]
+            elif role == ARGUMENT:
+                part += weight * slots[slot]
             else:
                 share = smaller(part * (1 / weight), NEARLY_ALL)
                 total += larger(part - weight * NEARLY_ALL, 0.0) * (1 / (1 - NEARLY_ALL)) - weight * log(1.0 - share)
@@ -52,8 +59,9 @@ def tally(coefficients: Records, outcome: Floats, values: Floats) -> None:
 
 
 def linear(coefficients: Records) -> Records:
-    if coefficients["slot"].min(initial=0) >= 0:
+    """Replace each logarithm by its argument. That is never more, so the result gives valid lower bounds."""
+    if not coefficients["role"].any():
         return coefficients
-    kept = coefficients[coefficients["slot"] != LOGARITHM]
-    kept["slot"] = np.maximum(kept["slot"], ~kept["slot"])
+    kept = coefficients[coefficients["role"] != LOGARITHM]
+    kept["role"] = LINEAR
     return kept

@@ -15,8 +15,14 @@ from matplotlib.ticker import FuncFormatter
 from spareopt.model.errors import printable
 from spareopt.report.wording import significant
 
-INK, GREY, PALE = "#1c2733", "#66727f", "#d5dbe1"
-BLUE, SKY, ORANGE, RED, GREEN = "#1f5fa8", "#8db8e3", "#e08a1e", "#c0392b", "#2e7d4f"
+INK = "#1c2733"
+GREY = "#66727f"
+PALE = "#d5dbe1"
+BLUE = "#1f5fa8"
+SKY = "#8db8e3"
+ORANGE = "#e08a1e"
+RED = "#c0392b"
+GREEN = "#2e7d4f"
 COLOURS = [BLUE, SKY, ORANGE, GREEN, RED, GREY]
 WIDTH = 8.6  # inches
 _STYLE: Any = {

@@ -10,7 +10,9 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
 from spareopt.report.wording import amount, measure, scope, slack
 
-MOST_ROWS, MOST_BRIEF_ROWS, LONGEST_DESCRIPTION = 12, 8, 32
+MOST_ROWS = 12
+MOST_BRIEF_ROWS = 8
+LONGEST_DESCRIPTION = 32
 Summary = Mapping[str, Any]
 
 
@@ -56,7 +58,8 @@ def shown(table: pd.DataFrame, left: int, most: int, caption: str, **forms: Call
     """The first rows of these columns. The `caption` is for when there are more."""
     cells = {}
     if next(iter(forms)) == "item" and table.get("description", pd.Series())[:most].notna().any():
-        forms, left = {"item": str, "description": _short, **forms}, left + 1
+        forms = {"item": str, "description": _short, **forms}
+        left = left + 1
     for name, form in forms.items():
         column = table.get(name, pd.Series())[:most]
         if column.notna().any() and not (name == "investment" and (column == 0).all()):
@@ -67,7 +70,9 @@ def shown(table: pd.DataFrame, left: int, most: int, caption: str, **forms: Call
 
 
 def targets(summary: Summary, most: int = MOST_ROWS) -> Display:
-    entries, unit, rows = summary["targets"], summary["time_unit"], []
+    entries = summary["targets"]
+    unit = summary["time_unit"]
+    rows = []
     for target in sorted(entries, key=slack)[:most] if len(entries) > most else entries:
         name = target["measure"]
         row = {"Target": name, "For": scope(target)}

@@ -15,13 +15,16 @@ from spareopt.model.network import priority_list
 from spareopt.report.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, SKY, Chart, canvas, label, percents, styled
 from spareopt.report.displays import main_measure
 
-MOST_CUSTOMERS, MOST_LABELS, MOST_LATERALS = 800, 40, 60
+MOST_CUSTOMERS = 800
+MOST_LABELS = 40
+MOST_LATERALS = 60
 _SERVICE = LinearSegmentedColormap.from_list("service", [RED, ORANGE, SKY, BLUE])
 
 
 @styled
 def network(instance: InstanceData, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Chart:
-    graph, measure = instance.network, main_measure(instance)
+    graph = instance.network
+    measure = main_measure(instance)
     customers = tables["customers"].set_index("customer")
     worst = customers.index.isin(customers[measure].nsmallest(MOST_LABELS).index)  # are shown however small they are
     customers = customers.assign(rank=np.where(worst, np.inf, customers["demand"])).nlargest(MOST_CUSTOMERS, "rank")
@@ -55,7 +58,8 @@ def network(instance: InstanceData, summary: Mapping[str, Any], tables: Mapping[
         customers = customers.sort_values(measure, ascending=False, kind="stable")  # the worst lie on top
         area = (10 + 60 * customers["demand"] / customers["demand"].max()) * (1 if len(customers) > 40 else 1.5)
         area = area.where(~customers.index.isin(units.index), 26)
-        service, spots = customers[measure], np.transpose([where[name] for name in customers.index])
+        service = customers[measure]
+        spots = np.transpose([where[name] for name in customers.index])
         low = max(min(service.min(), service.max() - 0.02), 0.0)
         colours = {"cmap": _SERVICE, "vmin": low, "vmax": max(service.max(), low + 0.02)}
         dots = axes.scatter(*spots, s=area, c=service, edgecolors="white", linewidths=0.4, zorder=4, **colours)

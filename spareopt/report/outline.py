@@ -51,7 +51,8 @@ def _service(instance: InstanceData, service: Mapping[str, Any]) -> list[tuple[s
     remarks = {"on_time": "of all demand", "fill_rate": "from the home's shelf"}
     order = sorted(remarks, key=lambda name: name != main_measure(instance))
     if "availability" in service:
-        order, remarks["availability"] = ["availability", order[0]], "of all systems"
+        order = ["availability", order[0]]
+        remarks["availability"] = "of all systems"
     return [(name.capitalize().replace("_", " "), f"{service[name]:.2%}", remarks[name]) for name in order]
 
 
@@ -63,11 +64,13 @@ def _plan(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
         cover = f", which cover {lasting(summary['cover'], summary['time_unit'])}"
     stock = "Stock", f"{summary['units']:,}", f"units{cover}"
     figures.append(("Investment", amount(summary["investment"]), units + cover) if summary["investment"] else stock)
-    verdict, sections = headline(summary), []
+    verdict = headline(summary)
+    sections = []
     if summary["targets"]:
         sections.append(Section("Targets", (displays.targets(summary),), is_brief=True))
     if "surplus" in summary:
-        verdict, figures = f"{verdict} {_buying(tables)}", _amounts(instance, summary, tables) + figures
+        verdict = f"{verdict} {_buying(tables)}"
+        figures = _amounts(instance, summary, tables) + figures
         lists = {
             "What to buy": displays.purchases(tables["items"]),
             "What is surplus": displays.surplus(tables["items"]),
@@ -134,13 +137,17 @@ def _gap(instance: InstanceData, summary: Summary) -> str:
 
 
 def _frontier(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
-    table, shown = tables["frontier"], (study_displays.frontier(summary, tables["frontier"]),)
+    table = tables["frontier"]
+    shown = (study_displays.frontier(summary, tables["frontier"]),)
     if "sweep" in summary:
         verdict = f"The best plan found for each of {counted(len(table), 'value')} of {summary['sweep']}."
         return Outline(verdict, [], [Section(f"Cost against {summary['sweep']}", shown, "frontier", True)])
-    target, found = summary["target"], table[table["feasible"]]
-    name, near = target["measure"], found.iloc[(found["value"] - target["value"]).abs().argmin()]
-    asked, money = measure(name, near["value"], summary["time_unit"]), money_per_time(instance)
+    target = summary["target"]
+    found = table[table["feasible"]]
+    name = target["measure"]
+    near = found.iloc[(found["value"] - target["value"]).abs().argmin()]
+    asked = measure(name, near["value"], summary["time_unit"])
+    money = money_per_time(instance)
     figures = [
         ("Cost", amount(near["cost"]), f"{money}, at {asked}"),
         ("Investment", amount(near["investment"]), f"at {asked}"),
@@ -230,7 +237,9 @@ def _rebalance(instance: InstanceData, summary: Summary, tables: Tables) -> Outl
 
 
 def _explain(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
-    name, margins, unit = main_measure(instance), tables["margins"], summary["time_unit"]
+    name = main_measure(instance)
+    margins = tables["margins"]
+    unit = summary["time_unit"]
     item = summary["item"] + (f" ({summary['description']})" if summary["description"] else "")
     verdict = f"{item}: {counted(summary['units'], 'unit')} give {name} {summary['service'][name]:.2%}."
     for change, word, best in ((-1, "less", "leave"), (1, "more", "give")):

@@ -11,7 +11,8 @@ from spareopt.model.network import priority_list
 from spareopt.report.canvas import BLUE, COLOURS, GREY, RED, Chart, canvas, label, percents, short_numbers, styled
 from spareopt.report.displays import main_measure, money_per_time
 
-MOST_BARS, MOST_STEPS = 20, 400
+MOST_BARS = 20
+MOST_STEPS = 400
 
 
 @styled
@@ -42,7 +43,8 @@ def cost(instance: InstanceData, summary: Mapping[str, Any], tables: Mapping[str
 
 def _cost_by_location(instance: InstanceData, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A customer's shipments and waits count at its home."""
-    terms, customers = instance.stocking, tables["customers"]
+    terms = instance.stocking
+    customers = tables["customers"]
     on_hand, on_order = (
         tables["stock"][name].to_numpy().reshape(terms.lead_time.shape) for name in ("on_hand", "on_order")
     )
@@ -70,7 +72,8 @@ def service(instance: InstanceData, summary: Mapping[str, Any], tables: Mapping[
         axes.plot(customers[measure], range(len(customers)), "o", color=BLUE)
         axes.set_yticks(range(len(customers)), map(label, customers["customer"]))
         axes.set(xlabel=measure.replace("_", " "), ylim=(max(len(customers), 1) - 0.5, -0.5))
-        along, line = axes.xaxis, axes.axvline
+        along = axes.xaxis
+        line = axes.axvline
     else:
         chart, axes = canvas(2.8)
         shown = _evenly(len(customers))
@@ -78,7 +81,8 @@ def service(instance: InstanceData, summary: Mapping[str, Any], tables: Mapping[
         axes.stairs(customers[measure].to_numpy()[shown], [0, *share[shown]], baseline=None, color=BLUE, lw=1.8)
         axes.set(xlabel="share of demand, from the worst served customer on", ylabel=measure.replace("_", " "))
         axes.xaxis.set_major_formatter(percents())
-        along, line = axes.yaxis, axes.axhline
+        along = axes.yaxis
+        line = axes.axhline
     line(
         summary["service"][measure], color=RED, lw=1, ls="--", label=f"all together: {summary['service'][measure]:.1%}"
     )

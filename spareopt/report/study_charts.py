@@ -39,7 +39,9 @@ def _finish(axes: Any, title: str, across: str, is_share: bool = False) -> None:
 def frontier(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
     if "sweep" in summary:
         return _sweep(instance, summary["sweep"], tables["frontier"])
-    table, target, today = tables["frontier"], summary["target"], summary.get("today")
+    table = tables["frontier"]
+    target = summary["target"]
+    today = summary.get("today")
     is_budget = target["measure"] in BUDGETS
     second = instance.settings.objective if is_budget and instance.settings.objective in table else "investment"
     chart, panels = canvas(3.4, 2)
@@ -76,7 +78,8 @@ def _sweep(instance: InstanceData, name: str, table: pd.DataFrame) -> Chart:
 
 @styled
 def marginal_cost(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    table, measure = tables["frontier"], summary["target"]["measure"]
+    table = tables["frontier"]
+    measure = summary["target"]["measure"]
     chart, axes = canvas(2.6)
     axes.plot(table["value"], table["marginal_cost"], "o-", ms=3.5, color=ORANGE)
     _finish(axes, money_per_time(instance), measure.replace("_", " "))
@@ -188,7 +191,8 @@ def comparison(instance: InstanceData, summary: Mapping[str, Any], tables: Table
 
 @styled
 def history(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    (chart, axes), table = canvas(2.6), tables["periods"]
+    (chart, axes) = canvas(2.6)
+    table = tables["periods"]
     days = summary["period_length"] * HOURS[summary["time_unit"]] / 24
     starts = table["period"].to_numpy().astype("datetime64[D]")
     axes.bar(starts, table["quantity"], 0.85 * days, align="edge", color=BLUE, label="demanded")
@@ -201,7 +205,9 @@ def history(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) 
 
 @styled
 def curve(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    (chart, axes), table, name = canvas(3.2), tables["curve"], main_measure(instance)
+    (chart, axes) = canvas(3.2)
+    table = tables["curve"]
+    name = main_measure(instance)
     axes.plot(table[name], table["cost"], "o-", ms=3.5, color=BLUE, label="best levels found")
     axes.plot(
         *table.loc[table["chosen"], [name, "cost"]].to_numpy().T, "o", ms=11, mfc="none", color=RED, label="chosen"

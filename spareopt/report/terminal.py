@@ -44,7 +44,8 @@ def _show(console: Console, display: Display) -> None:
 
 
 def show_result(instance: InstanceData, summary: dict[str, Any], tables: Tables, out: Path | None) -> None:
-    console, said = _console(), outline(instance, summary, tables)
+    console = _console()
+    said = outline(instance, summary, tables)
     console.print(printable(displays.title(instance)), style="bold")
     for note in summary.get("notes", ()):
         console.print(printable(note), soft_wrap=True)
@@ -68,7 +69,8 @@ def show_result(instance: InstanceData, summary: dict[str, Any], tables: Tables,
 
 
 def _figures(summary: dict[str, Any], instance: InstanceData) -> Table:
-    settings, widths = instance.settings, summary.get("half_width")
+    settings = instance.settings
+    widths = summary.get("half_width")
     costs = {name: cost for name, cost in summary["cost"].items() if cost and name != "total"}
     left = [(name, amount(cost)) for name, cost in costs.items()]
     left.append(
@@ -98,7 +100,8 @@ def _figures(summary: dict[str, Any], instance: InstanceData) -> Table:
 
 
 def show_check(understood: dict[str, Any]) -> None:
-    console, settings = _console(), understood["settings"]
+    console = _console()
+    settings = understood["settings"]
     table = _table("File", "Read as", "Columns", "Rows", left=3)
     for entry in understood["tables"].values():
         columns = (name if name == header else f"{header} → {name}" for name, header in entry["columns"].items())

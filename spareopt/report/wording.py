@@ -32,7 +32,8 @@ def measure(name: str, value: float, time_unit: str, half_width: float | None = 
         digits = max(digits, 3) if half_width and half_width < 5e-5 else digits
         width = f" ± {max(100 * half_width, 10**-digits):.{digits}f}" if half_width else ""
         return f"{100 * value:z.{digits}f}{width}%"
-    scale, unit = 1.0, ""
+    scale = 1.0
+    unit = ""
     if name == "mean_wait":
         unit = "hours" if value * HOURS[time_unit] < 48 else "days"
         scale = HOURS[time_unit] / HOURS[unit[:-1]]
@@ -70,7 +71,9 @@ def is_bound_loose(instance: InstanceData, summary: Mapping[str, Any]) -> bool:
 
 
 def headline(summary: Mapping[str, Any]) -> str:
-    targets, demands, evaluator = summary["targets"], summary["simulated_demands"], summary["evaluator"]
+    targets = summary["targets"]
+    demands = summary["simulated_demands"]
+    evaluator = summary["evaluator"]
     if demands:
         evidence = f"simulated over {demands:,} demands"
     elif targets and targets[0]["verified"] is not None:

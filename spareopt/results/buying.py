@@ -11,8 +11,10 @@ def against_owned(
     instance: InstanceData, items: pd.DataFrame, planned: pd.DataFrame, today: pd.DataFrame, owned: Integers
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, float]]:
     """The table of items, the moves, and their totals. `owned` has today's locations, which the plan may shut."""
-    locations, price = pd.Index(today["location"][: owned.shape[1]]), instance.stocking.price
-    levels, kept = np.zeros_like(owned), planned["stock"].to_numpy().reshape(len(owned), -1)
+    locations = pd.Index(today["location"][: owned.shape[1]])
+    price = instance.stocking.price
+    levels = np.zeros_like(owned)
+    kept = planned["stock"].to_numpy().reshape(len(owned), -1)
     levels[:, locations.get_indexer(pd.Index(planned["location"][: kept.shape[1]]))] = kept
     short = (levels - owned).sum(axis=1)
     buy, item, origin, to, units = short.clip(0), *_moves((owned - levels).clip(0), (levels - owned).clip(0))

@@ -67,11 +67,10 @@ def availability(catalogue: Catalogue, measures: Measures) -> Floats:
 
 def fleet_tables(catalogue: Catalogue, measures: Measures) -> tuple[pd.DataFrame, Floats]:
     """Each row of the fleet, and by item the systems that it keeps down: their part of the row's logarithm."""
-    installed, available = catalogue.installed, availability(catalogue, measures)
-    down, parts = (
-        installed.systems * (1 - available),
-        installed.downtime(measures.waiting[:, MEAN] / catalogue.demand.rate),
-    )
+    installed = catalogue.installed
+    available = availability(catalogue, measures)
+    down = installed.systems * (1 - available)
+    parts = installed.downtime(measures.waiting[:, MEAN] / catalogue.demand.rate)
     shares = parts / np.bincount(installed.fleet_row, parts, len(down)).clip(1e-300)[installed.fleet_row]
     item = np.repeat(np.arange(len(catalogue.weight)), np.diff(installed.first))
     table = catalogue.instance.fleet[["customer", "system"]].assign(count=installed.systems.astype(np.int64))
@@ -92,7 +91,9 @@ def _measures(figures: Floats, demand: Floats, is_simulated: bool) -> dict[str, 
 
 
 def item_table(catalogue: Catalogue, measures: Measures, levels: Integers, is_simulated: bool) -> pd.DataFrame:
-    first, rate, units = catalogue.demand.first, catalogue.demand.rate, levels.sum(axis=1)
+    first = catalogue.demand.first
+    rate = catalogue.demand.rate
+    units = levels.sum(axis=1)
     demand = np.bincount(np.repeat(np.arange(len(levels)), np.diff(first)), rate, len(levels))
     stock = {"units": units, "investment": units * catalogue.stocking.price}
     return pd.DataFrame(
@@ -108,9 +109,11 @@ def customer_table(catalogue: Catalogue, measures: Measures, is_simulated: bool)
 
 
 def stock_table(catalogue: Catalogue, measures: Measures, levels: Integers) -> pd.DataFrame:
-    instance, figures = catalogue.instance, measures.by_site.reshape(levels.size, -1).T
+    instance = catalogue.instance
+    figures = measures.by_site.reshape(levels.size, -1).T
     item, location = np.divmod(np.arange(levels.size), levels.shape[1])
-    demand, quantity = figures[HOME_DEMAND], catalogue.stocking.order_quantity.ravel().clip(1).astype(np.int64)
+    demand = figures[HOME_DEMAND]
+    quantity = catalogue.stocking.order_quantity.ravel().clip(1).astype(np.int64)
     return pd.DataFrame(
         {
             "item": instance.items["item"].array.take(item),

@@ -22,16 +22,17 @@ def summarise(
     performance: Performance, method: str, evaluator: str, measured: Confirmation | None, errors: Floats | float = 0.0
 ) -> dict[str, Any]:
     """Sum up a plan. A target that is missed by less than the evaluator's `errors` is neither met nor missed."""
-    catalogue, levels = performance.catalogue, performance.levels
-    model_rows, settings = catalogue.model_rows, catalogue.instance.settings
+    catalogue = performance.catalogue
+    levels = performance.levels
+    model_rows = catalogue.model_rows
+    settings = catalogue.instance.settings
     verified, half_width, demands = measured or (None, None, 0)
-    values, excess = performance.measures.by_row[:, MEAN], np.zeros(len(model_rows.limit))
+    values = performance.measures.by_row[:, MEAN]
+    excess = np.zeros(len(model_rows.limit))
     if (fleet := model_rows.availability) is not None:  # such a row only bounds a mean
         excess[fleet.rows] = values[fleet.rows] - fleet.values(figures.availability(catalogue, performance.measures))
-    predicted, verified = (
-        None if method == "simulate" else values - excess,
-        None if verified is None else verified - excess,
-    )
+    predicted = None if method == "simulate" else values - excess
+    verified = None if verified is None else verified - excess
     believed = predicted if verified is None or half_width is None else verified - half_width
     assert believed is not None
     is_met = believed <= model_rows.limit * (1 + 1e-6 * model_rows.is_service)  # searches evaluate to fewer digits
@@ -56,7 +57,8 @@ def summarise(
             f"The evaluator misses {counted(undecided, 'target')} by less than its own error, which is too close to "
             "call without simulation. Run `simulate` to decide."
         )
-    stocking, owned = catalogue.instance.stocking, catalogue.owned
+    stocking = catalogue.instance.stocking
+    owned = catalogue.owned
     return {
         "format": settings.format,
         "status": _status(is_met, is_missed),
@@ -85,8 +87,11 @@ def _status(is_met: Flags, is_missed: Flags) -> str:
 
 def _stock_warnings(performance: Performance, is_met: Flags) -> list[str]:
     """Say where the levels break a capacity, a bound or an order quantity, or stock a part that is not stocked."""
-    catalogue, levels = performance.catalogue, performance.levels
-    model_rows, stocking, items = catalogue.model_rows, catalogue.instance.stocking, catalogue.instance.items
+    catalogue = performance.catalogue
+    levels = performance.levels
+    model_rows = catalogue.model_rows
+    stocking = catalogue.instance.stocking
+    items = catalogue.instance.items
     warnings = [
         f"The stock exceeds the {model_rows.describe(row)}."
         for row in np.flatnonzero(~is_met & (model_rows.table["target"] < 0)).tolist()

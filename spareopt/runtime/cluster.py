@@ -49,7 +49,8 @@ class Cluster(Workers):
             self._client = Client(address, timeout=PATIENCE, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cluster: {address!r} cannot be reached ({error}). Give a scheduler's address.") from None
-        self._local, self._sent = local, None
+        self._local = local
+        self._sent = None
         self._catalogue: Catalogue | None = None
         try:
             self._client.wait_for_workers(1, timeout=PATIENCE)

@@ -52,6 +52,7 @@ def draw_block(arrivals: Arrivals, streams: Streams) -> None:
         arrivals.streams[place] = streams.choices[np.uint64(index), np.uint64(is_kept)]
     for place in range(BLOCK if streams.order_rate < streams.rate else 0):
         if uniform(arrivals.generator) < streams.more[before]:
-            arrivals.numbers[place], arrivals.streams[place] = 0.0, before
+            arrivals.numbers[place] = 0.0
+            arrivals.streams[place] = before
         before = arrivals.streams[place]
     arrivals.used[0] = 0

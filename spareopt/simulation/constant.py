@@ -44,9 +44,12 @@ class Rings(NamedTuple):
 
 @kernel
 def run(network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpose: int, subproblem: int) -> Floats:
-    streams, chance = streams_of(network), generator((seed, purpose, subproblem, 1))
-    arrivals, dropped = new_arrivals(generator((seed, purpose, subproblem, 0))), warm_up(network, batch_size)
-    rings, counts = new_rings(network.sites, stock, chance), no_counts(network, streams)
+    streams = streams_of(network)
+    chance = generator((seed, purpose, subproblem, 1))
+    arrivals = new_arrivals(generator((seed, purpose, subproblem, 0)))
+    dropped = warm_up(network, batch_size)
+    rings = new_rings(network.sites, stock, chance)
+    counts = no_counts(network, streams)
     now = 0.0
     for turn in range(WIDTH + 1):
         batch, demands = (turn - 1, batch_size) if turn else (WARM_UP, dropped)
@@ -61,7 +64,9 @@ def new_rings(sites: Records, stock: Integers, chance: Generator) -> Rings:
     start = np.zeros(len(sites) + 1, np.int64)
     for site in range(len(sites)):
         start[site + 1] = start[site] + max(stock[site], 1)
-    due, first, first_spare = np.zeros(start[-1]), start[:-1].copy(), start[:-1].copy()
+    due = np.zeros(start[-1])
+    first = start[:-1].copy()
+    first_spare = start[:-1].copy()
     for index, site in enumerate(sites):
         # A full shelf that empties at once would keep running out in waves, one lead time apart.
         on_order = min(stock[index], int(site.home_load))
@@ -88,7 +93,8 @@ def run_batch(
     for _ in range(demands):
         gap, stream = next_arrival(arrivals, streams)
         now += gap
-        home, place = streams.sites[stream, 0], 0
+        home = streams.sites[stream, 0]
+        place = 0
         if rings.due[rings.first[home]] >= now:
             threshold = network.steps[streams.last_step[stream]].threshold
             asks = not network.backorder or exceeds(_next_due(rings, home, now), now, threshold)
@@ -110,14 +116,16 @@ def _next_due(rings: Rings, site: int, now: float) -> float:
     """When a demand now would get its unit here. Without stock, that is the unit that it orders itself."""
     wait = 0.0
     while site >= 0 and rings.stock[site] == 0:
-        wait, site = wait + rings.sites[site].lead_time, rings.sites[site].supplier
+        wait = wait + rings.sites[site].lead_time
+        site = rings.sites[site].supplier
     return float(wait + (now if site < 0 else max(rings.due[rings.first[site]], now)))
 
 
 @inlined_no_alloc
 def _lender(rings: Rings, streams: Streams, stream: int, now: float, at_random: bool, chance: Generator) -> int:
     """Its place on the list, or -1."""
-    place, willing = -1, 0
+    place = -1
+    willing = 0
     for other in range(1, streams.length[stream]):
         site = streams.sites[stream, other]
         if rings.due[rings.first_spare[site]] < now and rings.stock[site] > rings.sites[site].hold_back:
@@ -133,13 +141,12 @@ def _claim(rings: Rings, site: int, now: float, shipped: float, of_site: Floats)
     """Take the first unit and order another, which leaves the supplier at `shipped`. Returns when it is there."""
     ready = replacement = shipped + rings.sites[site].lead_time
     if rings.stock[site]:
-        first, spare, start, end = (
-            rings.first[site],
-            rings.first_spare[site],
-            rings.start[site],
-            rings.start[site + 1],
-        )
-        ready, rings.due[first] = max(rings.due[first], now), replacement
+        first = rings.first[site]
+        spare = rings.first_spare[site]
+        start = rings.start[site]
+        end = rings.start[site + 1]
+        ready = max(rings.due[first], now)
+        rings.due[first] = replacement
         rings.first[site] = first + 1 if first + 1 < end else start
         rings.first_spare[site] = spare + 1 if spare + 1 < end else start
     of_site[site, ORDERED] += replacement - now

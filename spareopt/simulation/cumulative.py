@@ -54,8 +54,11 @@ class CumulativeReplay:
     """
 
     def __init__(self, orders: Orders, lead_time: Floats, bounds: Integers) -> None:
-        self._bounds, self._span, shelves = bounds, int(bounds[-1]) + 1, np.arange(len(lead_time))
-        self._keys, self._total = orders.shelf * self._span + orders.period, np.append(0, orders.quantity.cumsum())
+        self._bounds = bounds
+        self._span = int(bounds[-1]) + 1
+        shelves = np.arange(len(lead_time))
+        self._keys = orders.shelf * self._span + orders.period
+        self._total = np.append(0, orders.quantity.cumsum())
         self._first = self._total[np.searchsorted(orders.shelf, shelves)]
         self._by_bound = np.array([self._demanded_before(shelves, bound) for bound in bounds])
         self.counted = np.flatnonzero((orders.period >= bounds[0]) & (orders.period < bounds[-1]))
@@ -72,19 +75,24 @@ class CumulativeReplay:
         self, levels: Integers, patience: Floats, quantities: Integers | None = None
     ) -> tuple[Integers, Floats]:
         """Of each counted order, the units that wait longer than its `patience`, and the periods waited by all."""
-        supply, late, waited = self._supply(levels, quantities), np.zeros(len(patience), np.int64), 0.0 * patience
-        which, lag = np.arange(len(patience)), whole_periods(self._lead_time)
+        supply = self._supply(levels, quantities)
+        late = np.zeros(len(patience), np.int64)
+        waited = 0.0 * patience
+        which = np.arange(len(patience))
+        lag = whole_periods(self._lead_time)
         late_lag = whole_periods(self._lead_time - patience)
         while len(which := which[lag[which] > 0]):
             short = self._short(supply, *self._looking_back(which, lag[which]))
             waited[which] += short * np.minimum(self._lead_time[which] - lag[which] + 1, 1)
             late[which] += short * (lag[which] == late_lag[which])
-            which, lag = which[short > 0], lag - 1
+            which = which[short > 0]
+            lag = lag - 1
         return late, waited
 
     def mean_position(self, levels: Integers, quantities: Integers | None = None) -> Floats:
         """By shelf, on hand plus on order less backorders."""
-        supply, (shelf, period, quantity) = self._supply(levels, quantities), self.orders
+        supply = self._supply(levels, quantities)
+        (shelf, period, quantity) = self.orders
         at_start = supply.ordered(slice(None), self._by_bound[:-1]) - self._by_bound[:-1]
         before, after = (supply.ordered((self._plan, shelf), self._ahead + units) for units in (0, quantity))
         changes = (after - before - quantity) * (self._bounds[self._plan + 1] - period)
@@ -113,5 +121,6 @@ class CumulativeReplay:
         )
 
     def _short(self, supply: _Supply, which: Integers, plan: Integers, demanded: Integers) -> Integers:
-        quantity, supplied = self.orders.quantity[which], supply.ordered((plan, self.orders.shelf[which]), demanded)
+        quantity = self.orders.quantity[which]
+        supplied = supply.ordered((plan, self.orders.shelf[which]), demanded)
         return np.asarray(np.clip(self._ahead[which] + quantity - supplied, 0, quantity))

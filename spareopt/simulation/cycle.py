@@ -18,11 +18,14 @@ def simulate_cycles(
 ) -> Floats:
     """Each cycle's backorders, just before every instant and at its end. `demand(span)` draws [cycle, base]."""
     failed = demand(spans[0])
-    backorders, in_repair = np.maximum(failed - stock, 0).sum(axis=1), failed.sum(axis=1)
+    backorders = np.maximum(failed - stock, 0).sum(axis=1)
+    in_repair = failed.sum(axis=1)
     for span in spans[1:]:
-        levels, failed = allocate(total - in_repair, span), demand(span)
+        levels = allocate(total - in_repair, span)
+        failed = demand(span)
         backorders += np.maximum(failed - levels, 0).sum(axis=1)
-        lasting, whole = np.exp(-span / max(repair_mean, 1e-9)), np.floor(in_repair.clip(0))
+        lasting = np.exp(-span / max(repair_mean, 1e-9))
+        whole = np.floor(in_repair.clip(0))
         # Normal demand has fractions of a unit, which are repaired at the mean rate.
         in_repair = random.binomial(whole.astype(np.int64), lasting) + (in_repair - whole) * lasting
         in_repair += failed.sum(axis=1)

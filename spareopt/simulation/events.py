@@ -68,9 +68,11 @@ class System(NamedTuple):
 
 @kernel
 def run(network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpose: int, subproblem: int) -> Floats:
-    streams, dropped = streams_of(network), warm_up(network, batch_size)
+    streams = streams_of(network)
+    dropped = warm_up(network, batch_size)
     system = _new_system(network, streams, stock, generator((seed, purpose, subproblem, 1)))
-    now, arrivals = 0.0, new_arrivals(generator((seed, purpose, subproblem, 0)))
+    now = 0.0
+    arrivals = new_arrivals(generator((seed, purpose, subproblem, 0)))
     # Where anyone waits, the run goes on for another warm-up, so that the last waits are seen to their end.
     for turn in range(WIDTH + (2 if network.backorder or len(system.depots) else 1)):
         batch = turn - 1 if turn else WARM_UP
@@ -89,18 +91,24 @@ def run(network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpo
 
 @inlined
 def _new_system(network: ItemNetwork, streams: Streams, stock: Integers, chance: Generator) -> System:
-    room, supplies, size, deepest = 0, np.zeros(len(stock) + 1, np.bool_), 1 / (1 - streams.more.max()), 0
+    room = 0
+    supplies = np.zeros(len(stock) + 1, np.bool_)
+    size = 1 / (1 - streams.more.max())
+    deepest = 0
     for site in network.sites:
         room = max(room, int(site.load + 15 * np.sqrt(site.load * size) + 60 * size))  # no pipeline gets this far
         supplies[site.supplier], deepest = True, max(deepest, site.echelon)
-    depots, count = np.empty(len(stock), np.int64), 0
+    depots = np.empty(len(stock), np.int64)
+    count = 0
     for echelon in range(deepest):
         for index, site in enumerate(network.sites):
             if supplies[index] and site.echelon == echelon:
                 depots[count], count = index, count + 1
-    states, heap = np.zeros(len(stock), _STATE), np.empty((len(stock), room))
+    states = np.zeros(len(stock), _STATE)
+    heap = np.empty((len(stock), room))
     for index, site in enumerate(network.sites):
-        state, quantity = states[index], site.order_quantity
+        state = states[index]
+        quantity = site.order_quantity
         state.sent = state.placed = -1.0
         state.unordered = min(int(uniform(chance) * quantity), stock[index]) if quantity > 1 else 0
         position = stock[index] - state.unordered
@@ -109,16 +117,20 @@ def _new_system(network: ItemNetwork, streams: Streams, stock: Integers, chance:
         for order in range(state.under_way):
             heap[index, order] = (order + uniform(chance)) / state.under_way * site.lead_time
         state.on_hand = position - state.under_way * quantity
-    queue, chain = np.empty((len(stock), room), _WAITER), np.empty(deepest + 1, np.int64)
+    queue = np.empty((len(stock), room), _WAITER)
+    chain = np.empty(deepest + 1, np.int64)
     return System(network, streams, no_counts(network, streams), chance, depots[:count], states, heap, queue, chain)
 
 
 @inlined_no_alloc
 def _serve(system: System, stream: int, now: float, batch: int) -> None:
-    network, streams = system.network, system.streams
+    network = system.network
+    streams = system.streams
     for depot in system.depots:
         _receive(system, depot, now)
-    place, willing, may_wait = -1, 0, network.backorder and streams.length[stream] > 1
+    place = -1
+    willing = 0
+    may_wait = network.backorder and streams.length[stream] > 1
     threshold = network.steps[streams.last_step[stream]].threshold
     for other in range(streams.length[stream]):
         site = streams.sites[stream, other]
@@ -147,7 +159,8 @@ def _is_due(system: System, site: int, now: float, wait: float) -> bool:
     """
     needed, is_own = 1 - system.state[site].on_hand, True  # arrivals; and whether its own order gets this far
     while needed > 0:
-        state, here = system.state[site], system.network.sites[site]
+        state = system.state[site]
+        here = system.network.sites[site]
         if state.under_way and not exceeds(system.heap[site, 0], now, wait):
             for order in range(state.under_way):
                 needed -= here.order_quantity * (not exceeds(system.heap[site, order], now, wait))
@@ -158,13 +171,16 @@ def _is_due(system: System, site: int, now: float, wait: float) -> bool:
             return False
         if here.supplier < 0:
             return bool(is_own and needed == 1 and state.unordered + 1 == here.order_quantity)
-        above, place = system.state[here.supplier], 0
+        above = system.state[here.supplier]
+        place = 0
         while needed and place < -above.on_hand:
             needed -= system.queue[here.supplier, (above.front + place) % system.queue.shape[1]].who == ~site
             place += 1
         if needed > is_own:
             return False
-        needed, site, wait = 1 - above.on_hand if needed else place, here.supplier, wait - here.usual_time
+        needed = 1 - above.on_hand if needed else place
+        site = here.supplier
+        wait = wait - here.usual_time
     return True
 
 
@@ -175,7 +191,9 @@ def _take(system: System, site: int, who: int, now: float, batch: int) -> bool:
     state.on_hand -= 1
     if state.on_hand < 0:
         waiter = system.queue[site, (state.front - state.on_hand - 1) % system.queue.shape[1]]
-        waiter.since, waiter.batch, waiter.who = now, batch, who
+        waiter.since = now
+        waiter.batch = batch
+        waiter.who = who
     return bool(state.on_hand >= 0)
 
 
@@ -184,7 +202,9 @@ def _replace(system: System, site: int, now: float, batch: int) -> None:
     """Pass an order up until a site repairs it or orders outside. Then each supplier on the way owes a unit."""
     length = 0
     while True:
-        state, here, sums = system.state[site], system.network.sites[site], system.counts.of_site[batch]
+        state = system.state[site]
+        here = system.network.sites[site]
+        sums = system.counts.of_site[batch]
         if here.other_share > 0 and state.asked != now:
             state.is_other = uniform(system.chance) < here.other_share
             state.other_due = now + _duration(system, here.other_time) if state.is_other else now
@@ -196,7 +216,8 @@ def _replace(system: System, site: int, now: float, batch: int) -> None:
     state.unordered += 1
     if state.unordered == here.order_quantity:
         sums[site, PLACED] += state.placed != now
-        state.unordered, state.placed = 0, now
+        state.unordered = 0
+        state.placed = now
         _expect(system, site, state.other_due if state.is_other else _shipped(system, site, now), now, batch)
     for link in range(length - 1, -1, -1):
         below = system.chain[link]
@@ -222,7 +243,8 @@ def _shipped(system: System, site: int, time: float) -> float:
     """When a unit is due that leaves for this site at that time."""
     state = system.state[site]
     if state.sent != time:
-        state.sent, state.due = time, time + _duration(system, system.network.sites[site].usual_time)
+        state.sent = time
+        state.due = time + _duration(system, system.network.sites[site].usual_time)
     return float(state.due)
 
 
@@ -237,7 +259,8 @@ def _expect(system: System, site: int, due: float, ordered: float, batch: int) -
 def _receive(system: System, site: int, now: float) -> None:
     state = system.state[site]
     while state.under_way and system.heap[site, 0] < now:
-        time, units = system.heap[site, 0], system.network.sites[site].order_quantity
+        time = system.heap[site, 0]
+        units = system.network.sites[site].order_quantity
         state.under_way -= 1
         pop(system.heap, site, state.under_way)
         for _ in range(min(units, -state.on_hand)):

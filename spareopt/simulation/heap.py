@@ -15,12 +15,14 @@ def push(heap: Floats, site: int, size: int, time: float) -> None:
 @inlined_no_alloc
 def pop(heap: Floats, site: int, size: int) -> None:
     """Drop the earliest time; `size` are left."""
-    time, place = heap[site, size], 0
+    time = heap[site, size]
+    place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size and heap[site, child + 1] < heap[site, child]:
             child += 1
         if heap[site, child] >= time:
             break
-        heap[site, place], place = heap[site, child], child
+        heap[site, place] = heap[site, child]
+        place = child
     heap[site, place] = time

@@ -42,9 +42,12 @@ def warm_up(network: ItemNetwork, batch: int) -> int:
 @subroutine
 def _memory(network: ItemNetwork) -> float:
     """How many demands the system takes to forget its state."""
-    longest, cycles = 0.0, 0
+    longest = 0.0
+    cycles = 0
     for index, site in enumerate(network.sites):
-        time, above, cycles = 0.0, index if site.load > 0 else -1, cycles + site.order_quantity - 1
+        time = 0.0
+        above = index if site.load > 0 else -1
+        cycles = cycles + site.order_quantity - 1
         while above >= 0:
             supplier = network.sites[above]
             time += max(supplier.usual_time, supplier.other_time * (supplier.other_share > 0))

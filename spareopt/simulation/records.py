@@ -58,15 +58,23 @@ class Seen(NamedTuple):
 
 @subroutine
 def streams_of(network: ItemNetwork) -> Streams:
-    steps, count, longest = network.steps, 0, 1
-    last_step, rates = np.empty(len(steps), np.int64), np.empty(len(steps))
-    more, rate, order_rate = np.empty(len(steps)), 0.0, 0.0
+    steps = network.steps
+    count = 0
+    longest = 1
+    last_step = np.empty(len(steps), np.int64)
+    rates = np.empty(len(steps))
+    more = np.empty(len(steps))
+    rate = 0.0
+    order_rate = 0.0
     for index, step in enumerate(steps):
         if step.ending > 0:
             last_step[count], rates[count], more[count] = index, step.ending / step.order_size, 1 - 1 / step.order_size
-            rate, order_rate = rate + step.ending, order_rate + rates[count]
-            count, longest = count + 1, max(longest, step.depth + 1)
-    length, sites = np.empty(count, np.int64), np.zeros((count, longest), np.int64)
+            rate = rate + step.ending
+            order_rate = order_rate + rates[count]
+            count = count + 1
+            longest = max(longest, step.depth + 1)
+    length = np.empty(count, np.int64)
+    sites = np.zeros((count, longest), np.int64)
     for stream in range(count):
         index = last_step[stream]
         length[stream] = steps[index].depth + 1
@@ -95,19 +103,24 @@ def no_counts(network: ItemNetwork, streams: Streams) -> Counts:
 @subroutine
 def estimate(network: ItemNetwork, stock: Integers, streams: Streams, counts: Counts, batch_size: int) -> Floats:
     """Each batch's estimate of the outcome. Units on order and owed follow from Little's law."""
-    outcome, duration = new_outcome(network), batch_size / streams.rate
+    outcome = new_outcome(network)
+    duration = batch_size / streams.rate
     for site in range(len(stock)):
         for batch in range(WIDTH):
-            ordered, owed = counts.of_site[batch, site, ORDERED], counts.of_site[batch, site, OWED]
+            ordered = counts.of_site[batch, site, ORDERED]
+            owed = counts.of_site[batch, site, OWED]
             outcome[STOCK, site, batch] = stock[site]
             outcome[ON_ORDER, site, batch] = ordered / duration
             gone = ordered - owed + counts.of_site[batch, site, UNORDERED]
             outcome[ON_HAND, site, batch] = stock[site] - gone / duration if stock[site] else 0.0
             outcome[ORDERS, site, batch] = counts.of_site[batch, site, PLACED] / duration
-    by_batch, shares = aligned(counts.of_stream.shape[2]), vectors(outcome)
-    own, totals = vectors(by_batch), np.empty(len(by_batch))
+    by_batch = aligned(counts.of_stream.shape[2])
+    shares = vectors(outcome)
+    own = vectors(by_batch)
+    totals = np.empty(len(by_batch))
     for stream, last in enumerate(streams.last_step):
-        rate, likeliest = network.steps[last].ending, NO_SHELF
+        rate = network.steps[last].ending
+        likeliest = NO_SHELF
         for place in range(streams.length[stream] - 1, -1, -1):
             site = streams.sites[stream, place]
             if stock[site] > (network.sites[site].hold_back if place else 0):
@@ -122,7 +135,8 @@ def estimate(network: ItemNetwork, stock: Integers, streams: Streams, counts: Co
             shares[kind, last] += _share(own[count], totals[count], count == likeliest, seen)
         index = last
         while index >= 0:
-            count, weight = FROM_SHELF + network.steps[index].depth, rate / network.steps[index].rate
+            count = FROM_SHELF + network.steps[index].depth
+            weight = rate / network.steps[index].rate
             shares[SERVED, index] += weight * _share(own[count], totals[count], count == likeliest, seen)
             index = network.steps[index].parent
     return outcome

@@ -56,10 +56,13 @@ def replay(network: Network, orders: Integers, bounds: Integers, policy: Policy,
     from its bound to the next. Shelves start full, under the first.
     """
     levels = policy.levels
-    figures, positions = np.zeros((len(orders), FIGURES)), np.zeros(levels.shape[1:])
-    order, chance = 0, generator((seed, 0, 0, 1))
+    figures = np.zeros((len(orders), FIGURES))
+    positions = np.zeros(levels.shape[1:])
+    order = 0
+    chance = generator((seed, 0, 0, 1))
     for item in range(levels.shape[1]):
-        queues, plan = _full(network, policy, item), 0
+        queues = _full(network, policy, item)
+        plan = 0
         for now in range(bounds[-1]):
             if now == bounds[plan + 1]:
                 plan += 1
@@ -83,15 +86,20 @@ def replay(network: Network, orders: Integers, bounds: Integers, policy: Policy,
 
 @inlined
 def _full(network: Network, policy: Policy, item: int) -> Queues:
-    levels, locations = policy.levels, policy.levels.shape[2]
-    start, level, lead_time = np.zeros(locations + 1, np.int64), np.zeros(locations, np.int64), np.zeros(locations)
+    levels = policy.levels
+    locations = policy.levels.shape[2]
+    start = np.zeros(locations + 1, np.int64)
+    level = np.zeros(locations, np.int64)
+    lead_time = np.zeros(locations)
     for location in range(locations):
         start[location + 1] = start[location] + levels[:, item, location].max() + 1
         level[location] = levels[0, item, location]
         # A unit is on the shelf once it is past due. So a lead time of 0 does not refill it within a period.
         lead_time[location] = max(network.lead_time[item, location] - SLACK, 0.0)
-    due, taken = np.full(start[-1], -1.0), np.zeros(locations, np.int64)
-    quantity, ordered_at = policy.quantities[0, item].copy(), np.full(locations, -1.0)
+    due = np.full(start[-1], -1.0)
+    taken = np.zeros(locations, np.int64)
+    quantity = policy.quantities[0, item].copy()
+    ordered_at = np.full(locations, -1.0)
     return Queues(
         due, start, taken, level.copy(), level, quantity, ordered_at, lead_time, network.supplier, taken.copy()
     )
@@ -102,25 +110,33 @@ def _serve(
     network: Network, queues: Queues, item: int, customer: int, now: float, figures: Floats, chance: Generator
 ) -> None:
     """One unit. A customer's ways are its list, and then: from no shelf, too late, and the time waited."""
-    routes, giver, place, wait = network.routes, -1, -1, 0.0
-    node, way = routes.last_node[customer], routes.first_way[customer]
+    routes = network.routes
+    giver = -1
+    place = -1
+    wait = 0.0
+    node = routes.last_node[customer]
+    way = routes.first_way[customer]
     if node < 0:
         return _add(figures, routes.effect[way], 1.0)
-    last, lenders = routes.nodes[node], 0
+    last = routes.nodes[node]
+    lenders = 0
     while routes.nodes[node].depth > 0:  # from the end of the list, so the last that is found is the first on it
         step = routes.nodes[node]
         if _is_on_hand(queues, step.site, network.hold_back[item, step.site], now):
             lenders += 1
             if not network.random_sourcing or uniform(chance) * lenders < 1:
-                giver, place = step.site, step.depth
+                giver = step.site
+                place = step.depth
         node = step.parent
     home = routes.nodes[node].site
     if _is_on_hand(queues, home, 0, now):
-        giver, place = home, 0
+        giver = home
+        place = 0
     elif network.backorder:
         wait = _next_due(queues, home, now) - now
         if place < 0 or wait <= last.threshold / network.period:
-            giver, place = home, -1
+            giver = home
+            place = -1
     unserved = way + last.depth + 1
     _add(figures, routes.effect[unserved if place < 0 else way + place], 1.0)
     if place < 0 and network.backorder:
@@ -155,7 +171,8 @@ def _next_due(queues: Queues, location: int, now: float) -> float:
     """When a demand now would get its unit here. Without stock, that is the unit that it orders itself."""
     wait = 0.0
     while location >= 0 and queues.position[location] == 0:
-        wait, location = wait + queues.lead_time[location], queues.supplier[location]
+        wait = wait + queues.lead_time[location]
+        location = queues.supplier[location]
     return float(wait + (now if location < 0 else max(queues.due[_place(queues, location, 0)], now)))
 
 

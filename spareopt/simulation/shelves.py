@@ -38,7 +38,8 @@ from spareopt.simulation.records import Streams, streams_of
 
 Unsigned = NDArray[np.uint64]  # as an index, it spares the test for a negative one
 
-_ONE, _WORD = np.uint64(1), np.uint64(64)
+_ONE = np.uint64(1)
+_WORD = np.uint64(64)
 _FEW_WORDS = 8  # are quicker to read than to ask whether any of their bits is left
 
 
@@ -73,27 +74,32 @@ def run(
     network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpose: int, subproblem: int
 ) -> tuple[Floats, Floats]:
     """The outcome by batch, and the surplus [site, batch]. A batch lasts as long as `batch_size` demands on average."""
-    streams, arrivals = streams_of(network), new_arrivals(generator((seed, purpose, subproblem, 0)))
+    streams = streams_of(network)
+    arrivals = new_arrivals(generator((seed, purpose, subproblem, 0)))
     rings = new_rings(network.sites, stock, generator((seed, purpose, subproblem, 1)))
     words = 1 + batch_size // 64  # about a tick for each demand: more would add little precision
-    shelves, outcome = _new_shelves(rings, streams, words), new_outcome(network)
-    taken, surplus = np.zeros((WIDTH + 1, len(stock))), np.empty((len(stock), WIDTH))
-    all_empty, ticks = (
-        np.empty((streams.sites.shape[1] + 1, words), np.uint64),
-        np.empty((WIDTH, len(network.steps) + 1)),
-    )
-    start, end, duration = 0.0, warm_up(network, batch_size) / streams.rate, batch_size / streams.rate
+    shelves = _new_shelves(rings, streams, words)
+    outcome = new_outcome(network)
+    taken = np.zeros((WIDTH + 1, len(stock)))
+    surplus = np.empty((len(stock), WIDTH))
+    all_empty = np.empty((streams.sites.shape[1] + 1, words), np.uint64)
+    ticks = np.empty((WIDTH, len(network.steps) + 1))
+    start = 0.0
+    end = warm_up(network, batch_size) / streams.rate
+    duration = batch_size / streams.rate
     stocked, last_stocked = _stocked_steps(network, stock)
     for turn in range(WIDTH + 1):
         _run_batch(shelves, streams, arrivals, start, end, taken[turn])
         if turn:
             _fill_spells(shelves.empty)
             _count_ticks(stocked, shelves.empty, all_empty, ticks[turn - 1])
-        start, end = end, end + duration
+        start = end
+        end = end + duration
     _read_shares(network, last_stocked, ticks, outcome)
     for batch in range(WIDTH):
         for site in range(len(stock)):
-            flow, on_order = outcome[ON_ORDER, site, batch], outcome[ON_ORDER, site, batch] * shelves.lead_time[site]
+            flow = outcome[ON_ORDER, site, batch]
+            on_order = outcome[ON_ORDER, site, batch] * shelves.lead_time[site]
             surplus[site, batch] = taken[batch + 1, site] / duration - flow
             outcome[STOCK, site, batch], outcome[ON_ORDER, site, batch] = stock[site], on_order  # by Little's law
             outcome[ON_HAND, site, batch] = stock[site] - on_order
@@ -103,21 +109,27 @@ def run(
 @subroutine
 def _new_shelves(rings: Rings, streams: Streams, words: int) -> Shelves:
     sites = len(rings.stock)
-    following, first = np.empty(len(rings.due), np.uint64), np.empty(sites, np.uint64)
-    next_due, lead_time = np.empty(sites), np.empty(sites)
+    following = np.empty(len(rings.due), np.uint64)
+    first = np.empty(sites, np.uint64)
+    next_due = np.empty(sites)
+    lead_time = np.empty(sites)
     for site in range(sites):
         first[site], next_due[site] = rings.first[site], rings.due[rings.first[site]]
         lead_time[site] = rings.sites[site].lead_time
         for place in range(rings.start[site], rings.start[site + 1]):
             following[place] = place + 1 if place + 1 < rings.start[site + 1] else rings.start[site]
-    lists, list_start, count = np.empty(streams.sites.size, np.uint64), np.empty(len(streams.length) + 1, np.uint64), 0
+    lists = np.empty(streams.sites.size, np.uint64)
+    list_start = np.empty(len(streams.length) + 1, np.uint64)
+    count = 0
     for stream in range(len(streams.length)):
         list_start[stream] = count
         for place in range(streams.length[stream]):
             lists[count] = streams.sites[stream, place]
             count += rings.stock[streams.sites[stream, place]] > 0
     list_start[-1] = count
-    empty, emptied, spells = np.empty((sites, words + 1), np.uint64), np.empty(BLOCK, np.uint64), np.empty((BLOCK, 2))
+    empty = np.empty((sites, words + 1), np.uint64)
+    emptied = np.empty(BLOCK, np.uint64)
+    spells = np.empty((BLOCK, 2))
     return Shelves(rings.due, following, first, next_due, lead_time, lists, list_start, empty, emptied, spells)
 
 
@@ -125,7 +137,8 @@ def _new_shelves(rings: Rings, streams: Streams, words: int) -> Shelves:
 def _run_batch(shelves: Shelves, streams: Streams, arrivals: Arrivals, start: float, end: float, taken: Floats) -> None:
     """Flips a bit wherever a shelf runs out or fills again. Demands after `end` are dropped: gaps have no memory."""
     due, following, first, next_due, lead_time, lists, list_start, empty, emptied, spells = shelves
-    ticks_per_time, now = 64 * (empty.shape[1] - 1) / (end - start), start
+    ticks_per_time = 64 * (empty.shape[1] - 1) / (end - start)
+    now = start
     for index in range(len(next_due)):
         for word in range(empty.shape[1]):
             empty[index, word] = 0
@@ -135,10 +148,12 @@ def _run_batch(shelves: Shelves, streams: Streams, arrivals: Arrivals, start: fl
         draw_block(arrivals, streams)
         count = np.uint64(0)
         for demand in range(BLOCK):
-            now, stream = now + arrivals.numbers[demand], np.uint64(arrivals.streams[demand])
+            now = now + arrivals.numbers[demand]
+            stream = np.uint64(arrivals.streams[demand])
             if now >= end:
                 break
-            asked, last = list_start[stream], list_start[stream + _ONE]
+            asked = list_start[stream]
+            last = list_start[stream + _ONE]
             while asked < last and next_due[lists[asked]] >= now:
                 asked += _ONE
             if asked < last:
@@ -147,7 +162,9 @@ def _run_batch(shelves: Shelves, streams: Streams, arrivals: Arrivals, start: fl
                 first[site] = place = following[first[site]]
                 next_due[site] = refilled = due[place]
                 taken[site] += 1
-                emptied[count], spells[count, 0], spells[count, 1] = site, now, refilled
+                emptied[count] = site
+                spells[count, 0] = now
+                spells[count, 1] = refilled
                 count += np.uint64(refilled > now)  # written over if a unit is left, which is quicker than a branch
         for spell in range(count):
             _flip(empty, emptied[spell], (spells[spell, 0] - start) * ticks_per_time)
@@ -181,12 +198,15 @@ def _stocked_steps(network: ItemNetwork, stock: Integers) -> tuple[Unsigned, Int
 
     A node is its site, its depth and its parent.
     """
-    stocked, last, count = np.zeros((len(network.steps) + 1, 3), np.uint64), np.empty(len(network.steps), np.int64), 1
+    stocked = np.zeros((len(network.steps) + 1, 3), np.uint64)
+    last = np.empty(len(network.steps), np.int64)
+    count = 1
     for index, step in enumerate(network.steps):
         last[index] = parent = last[step.parent] if step.depth else 0
         if stock[step.site]:
             stocked[count, 0], stocked[count, 1], stocked[count, 2] = step.site, stocked[parent, 1] + _ONE, parent
-            last[index], count = count, count + 1
+            last[index] = count
+            count = count + 1
     return stocked[:count], last
 
 
@@ -198,7 +218,9 @@ def _count_ticks(stocked: Unsigned, empty: Unsigned, all_empty: Unsigned, ticks:
         all_empty[0, word] = ~np.uint64(0)
     ticks[0] = 64 * words
     for node in range(1, len(stocked)):
-        site, depth, count = stocked[node, 0], stocked[node, 1], 0
+        site = stocked[node, 0]
+        depth = stocked[node, 1]
+        count = 0
         for word in range(words if words < _FEW_WORDS or ticks[stocked[node, 2]] else 0):
             all_empty[depth, word] = bits = all_empty[depth - _ONE, word] & empty[site, word]
             count += _count_ones(bits)

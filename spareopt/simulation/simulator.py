@@ -8,7 +8,7 @@ from spareopt.problem.network import BOUGHT, ON_HAND, STOCK, ItemNetwork, is_cla
 from spareopt.simulation import constant, events
 
 
-class Stream(NamedTuple):
+class RunSeed(NamedTuple):
     """Which random numbers a run uses. Runs with equal streams see the same demands at the same times."""
 
     seed: int
@@ -16,9 +16,10 @@ class Stream(NamedTuple):
     subproblem: int
 
 
-def simulate_network(network: ItemNetwork, stock: Integers, batch_size: int, stream: Stream) -> Floats:
+def simulate_network(network: ItemNetwork, stock: Integers, batch_size: int, stream: RunSeed) -> Floats:
     """The outcome, by batch."""
-    stock, in_order = kept_stock(network, stock), not network.exponential and is_classical(network)
+    stock = kept_stock(network, stock)
+    in_order = not network.exponential and is_classical(network)
     run = constant.run if in_order and not network.counts_orders else events.run
     outcome = run(network, stock, batch_size, *stream) if len(network.steps) else without_demand(network, stock)
     outcome[BOUGHT, 0] = max(stock.sum() - network.owned, 0.0)

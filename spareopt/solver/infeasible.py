@@ -28,7 +28,8 @@ def check_ranges(catalogue: Catalogue, evaluator: Evaluator, limits: Floats, bes
     Under emergencies a wait can be shortest between the ends, since an emergency may be quicker than a lane. Unless
     there is a proof, such a target is left to the search.
     """
-    model_rows, is_beyond = catalogue.model_rows, best > limits
+    model_rows = catalogue.model_rows
+    is_beyond = best > limits
     if not is_beyond.any():
         return
     is_best_at_an_end = ~model_rows.is_service | model_rows.is_share | (catalogue.settings.stockout == "backorder")
@@ -47,7 +48,8 @@ def check_ranges(catalogue: Catalogue, evaluator: Evaluator, limits: Floats, bes
 
 def _floors(catalogue: Catalogue, evaluator: Evaluator, is_asked: Flags) -> tuple[Floats, Flags]:
     """For each row asked, find a value that no plan beats, and whether the evaluator is exact in that row."""
-    floors, is_exact = np.zeros(len(is_asked)), np.ones(len(is_asked), bool)
+    floors = np.zeros(len(is_asked))
+    is_exact = np.ones(len(is_asked), bool)
     if not is_asked.any():
         return floors, is_exact
     for subproblem in catalogue:
@@ -108,11 +110,13 @@ def explain(
 
 
 def _reason(catalogue: Catalogue, row: int) -> str:
-    instance, model_row = catalogue.instance, catalogue.model_rows.table.iloc[row]
+    instance = catalogue.instance
+    model_row = catalogue.model_rows.table.iloc[row]
     if not catalogue.model_rows.is_service[row]:
         least = "min_stock or the order quantities" if (catalogue.stocking.order_quantity > 1).any() else "min_stock"
         return f"The minimum stock alone takes that much. Lower {least}, or raise the limit."
-    members, demand = catalogue.model_rows.membership.of_demand, catalogue.demand
+    members = catalogue.model_rows.membership.of_demand
+    demand = catalogue.demand
     counted = np.searchsorted(members.first, np.flatnonzero(members.rows == row), "right") - 1
     rates = (
         pd.Series(demand.rate[counted])
@@ -145,7 +149,8 @@ def _infeasible(
     ]
     lines = []
     for row, target in zip(rows[:MOST_OF_A_KIND], targets, strict=False):
-        name, value = model_rows.describe(row), _apart(best[row], target["value"])
+        name = model_rows.describe(row)
+        value = _apart(best[row], target["value"])
         if is_proven[row]:
             verdict = f"The target {name} cannot be met: {best_is} {value}."
         else:

@@ -22,24 +22,23 @@ from spareopt.solver.pricing.tree import price_tree
 
 def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[list[Call]]:
     """Those of pricing, and those of what follows it."""
-    instance, settings = catalogue.instance, catalogue.settings
-    network, coefficients = (
-        ItemNetwork(np.empty(0, SITE), np.empty(0, STEP), False, False, False),
-        np.empty(0, COEFFICIENT),
-    )
-    row, table, outcome, stock, flags = (
-        np.empty(0),
-        np.empty((0, 0)),
-        np.empty((0, 0, 0)),
-        np.empty(0, int),
-        np.empty(0, bool),
-    )
-    of_item, sums = (network, coefficients, stock, 0, 0.0), (table, table, outcome, table, table)
+    instance = catalogue.instance
+    settings = catalogue.settings
+    network = ItemNetwork(np.empty(0, SITE), np.empty(0, STEP), False, False, False)
+    coefficients = np.empty(0, COEFFICIENT)
+    row = np.empty(0)
+    table = np.empty((0, 0))
+    outcome = np.empty((0, 0, 0))
+    stock = np.empty(0, int)
+    flags = np.empty(0, bool)
+    of_item = (network, coefficients, stock, 0, 0.0)
+    sums = (table, table, outcome, table, table)
     measures: list[Call] = [
         (row_moments, (coefficients, outcome, table)),
         (add_measures, (*of_item, catalogue.routes, catalogue.demand, row, row, row, outcome, 0, *sums)),
     ]
-    is_lumpy, waits = bool(scope.lumps(instance)), settings.stockout == "backorder"
+    is_lumpy = bool(scope.lumps(instance))
+    waits = settings.stockout == "backorder"
     if waits and settings.lead_times == "constant" and not is_lumpy and not scope.laterals(instance):
         return [[(price_tree, (network, coefficients, row)), *measures]]
 

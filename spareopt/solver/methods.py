@@ -41,7 +41,7 @@ class Search(Protocol):
         """On the objective of any plan that meets the targets in the true system."""
 
     def quantities(self) -> Floats:
-        """[item, location]: the best order quantities at the prices of a relaxation. Raises `NoPlan`."""
+        """[item, location]: the best order quantities at the duals of a relaxation. Raises `NoPlan`."""
 
     def nearest(self, weights: Floats, limits: Floats) -> Nearest:
         """The plan that is best if these weights of the rows are the objective. Raises `NoPlan`."""
@@ -129,7 +129,8 @@ def optimise(
     """Without a `seed`, nothing is verified."""
     search = prepared_search(catalogue, method, evaluator, workers, clock, master)
     if isinstance(search, NetworkSearch):
-        search.problem.is_long, search.problem.keeps_limits = is_long, True
+        search.problem.is_long = is_long
+        search.problem.keeps_limits = True
     check_ranges(search.catalogue, evaluator, search.catalogue.model_rows.limit, search.best())
     try:
         answer = search.solve(seed)

@@ -36,7 +36,7 @@ from spareopt.solver.parameters import (
 from spareopt.solver.pricing.tree import can_price_tree
 from spareopt.solver.problem import Master, Problem
 from spareopt.solver.quantities import in_networks
-from spareopt.solver.ranges import RowRanges, guess_prices, row_ranges, sample_of
+from spareopt.solver.ranges import RowRanges, guess_duals, row_ranges, sample_of
 from spareopt.solver.solution import Answer, Nearest, Solution
 from spareopt.solver.trees import solve_trees
 from spareopt.verify.confirmation import OutOfSampleTest
@@ -52,7 +52,8 @@ class NetworkSearch:
         self, catalogue: Catalogue, method: str, evaluator: Evaluator, workers: Workers, clock: Clock, master: Master
     ) -> None:
         most = 0 if _keeps_items_whole(catalogue.instance, method) else MOST_SPLIT_SUBPROBLEMS
-        self.catalogue, self._method = catalogue, method
+        self.catalogue = catalogue
+        self._method = method
         self.problem = replace(problem_of(catalogue.by_component(most), evaluator, workers, clock), master=master)
         self.problem.seeks_proof = not catalogue.is_restricted
 
@@ -70,7 +71,10 @@ class NetworkSearch:
         return self._ranges.best(self.problem.model_rows)
 
     def solve(self, seed: int | None) -> Answer:
-        problem, catalogue, ranges, clock = self.problem, self.catalogue, self._ranges, self.problem.clock
+        problem = self.problem
+        catalogue = self.catalogue
+        ranges = self._ranges
+        clock = self.problem.clock
         problem.is_verified = seed is not None
         clock.set_aside(PASSES_TO_FINISH * clock.per_pass)  # finding the ranges has timed a pass
         measurement = None if seed is None else Measurement.of(problem, seed)
@@ -84,7 +88,7 @@ class NetworkSearch:
             repair = BaselineRepair(problem, BASELINES[self._method])
             solution = confirmed(repair, OutOfSampleTest(problem, measurement))
         needs_bound = self._method == "milp" and not self._is_bounded(solution) and not catalogue.is_restricted
-        bound = self.bound(solution.prices) if needs_bound else None
+        bound = self.bound(solution.duals) if needs_bound else None
         levels = catalogue.levels(problem.subproblems, solution.stocks)
         answer = Answer(catalogue, levels, solution.gap, solution.confirmation, problem.flags, bound, solution.curves)
         is_by_item = len(problem.subproblems) == len(levels) and not catalogue.stocking.order_quantity.any()
@@ -96,7 +100,7 @@ class NetworkSearch:
             can_price_tree(block.network) and problem.evaluator.is_exact(block.network) for block in problem.subproblems
         ):
             return None
-        solution = solve_trees(problem, guess_prices(problem, self._ranges))
+        solution = solve_trees(problem, guess_duals(problem, self._ranges))
         if solution is None or measurement is None:
             return solution
         return solution._replace(confirmation=OutOfSampleTest(problem, measurement).confirm(solution.stocks))
@@ -107,10 +111,10 @@ class NetworkSearch:
             self.problem.evaluator.is_exact(block.network) for block in self.problem.subproblems
         )
 
-    def bound(self, prices: Floats | None = None) -> float | None:
-        return self._true_bound(self.problem, self._ranges, prices, self.catalogue.tie_break)
+    def bound(self, duals: Floats | None = None) -> float | None:
+        return self._true_bound(self.problem, self._ranges, duals, self.catalogue.tie_break)
 
-    def _true_bound(self, problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float) -> float | None:
+    def _true_bound(self, problem: Problem, ranges: RowRanges, duals: Floats | None, tie_break: float) -> float | None:
         """Bound the objective in the true system, if there is the time and a proof.
 
         Pooling is proven for classical networks and Poisson demand. A user's rows that reward stock are dropped.
@@ -125,39 +129,43 @@ class NetworkSearch:
             return None
         relaxed = replace(problem, limits=np.where(problem.model_rows.rewards_stock, np.inf, problem.limits))
         try:
-            return lower_bound(relaxed, ranges, prices, tie_break, time.time() + seconds)
+            return lower_bound(relaxed, ranges, duals, tie_break, time.time() + seconds)
         except OutOfTime:
             return None
 
     def quantities(self) -> Floats:
         problem = self.problem
-        prices = self._relaxation()[1].prices if len(problem.linking) else 1.0 * (np.arange(len(problem.limits)) == 0)
-        return in_networks(self.catalogue, problem, prices)
+        duals = self._relaxation()[1].duals if len(problem.linking) else 1.0 * (np.arange(len(problem.limits)) == 0)
+        return in_networks(self.catalogue, problem, duals)
 
     def availability(self) -> Floats:
         """[row of the fleet]: about what the plan will have, from a sample of the items."""
-        (chosen, generation, points), catalogue = self._relaxation(), self.catalogue
+        (chosen, generation, points) = self._relaxation()
+        catalogue = self.catalogue
         levels = catalogue.levels(generation.problem.subproblems, generation.stocks(points))
         waits = mean_waits(catalogue.fixed_at(levels), self.problem.evaluator, chosen, self.problem.workers)
         return catalogue.installed.availability(waits) ** (len(levels) / len(chosen))
 
     def _relaxation(self) -> tuple[Integers, ColumnGeneration, Integers]:
         """A sample of the subproblems, its column generation, and the points that it chooses."""
-        problem, ranges = self.problem, self._ranges
+        problem = self.problem
+        ranges = self._ranges
         chosen, sample, limits = sample_of(problem, ranges.sizes, RELAXATION_SAMPLE)
         if not np.array_equal(sample.linking, problem.linking):
             chosen, sample, limits = sample_of(problem, ranges.sizes, len(problem.subproblems))
         sample.master = sample.master._replace(choose=None)
-        effort, is_few = effort_for(problem), len(chosen) <= FEW_FOR_RELAXATION
+        effort = effort_for(problem)
+        is_few = len(chosen) <= FEW_FOR_RELAXATION
         effort = effort if is_few else effort._replace(swaps=LEAST_SWAPS, detours=0, restarts=0)
-        generation = ColumnGeneration(sample, guess_prices(problem, ranges), effort)
+        generation = ColumnGeneration(sample, guess_duals(problem, ranges), effort)
         if is_few:
             return chosen, generation, generation.solve_integer(limits)
         columns, master_lp = generation.solve_relaxation(limits)
         return chosen, generation, columns.point[master_lp.rounded if master_lp else columns.best(columns.objective)]
 
     def nearest(self, weights: Floats, limits: Floats) -> Nearest:
-        problem, master = self.problem, self.problem.master._replace(choose=None)
+        problem = self.problem
+        master = self.problem.master._replace(choose=None)
         aimed = replace(
             problem, subproblems=[_aimed(block, weights) for block in problem.subproblems], limits=limits, master=master
         )
@@ -166,7 +174,7 @@ class NetworkSearch:
         totals = problem.totals(problem.values(solution.stocks))
         if solution.gap is not None and self._is_bounded(solution):
             return Nearest(totals, float(weights @ totals - solution.gap))
-        return Nearest(totals, self._true_bound(aimed, ranges, solution.prices, 0.0))
+        return Nearest(totals, self._true_bound(aimed, ranges, solution.duals, 0.0))
 
     def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
         self.problem = problem = replace(self.problem, limits=limits[0])

@@ -4,13 +4,13 @@ Every one was chosen by judgement and trial, and none was fitted to data. Most t
 Kernels read this file and compile again when a value in it changes, so it imports nothing.
 """
 
-# The problem and its first prices
+# The problem and its first duals
 
 MOST_SPLIT_SUBPROBLEMS = 2000  # a larger catalogue keeps its items whole: it has enough to balance a target with
 RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its middle need only be of the right order
 RANGE_SAMPLE = 3000  # subproblems, from which the ranges of a far larger catalogue are estimated
 LIMIT_WORTH = 0.1  # the first guess of a price: using up a limit is worth this share of the objective
-PRICE_SAMPLES = (150, 1500)  # subproblems; each sample starts from the prices of the one before
+PRICE_SAMPLES = (150, 1500)  # subproblems; each sample starts from the duals of the one before
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it
 
 # Under a time limit, in passes: see `Clock`
@@ -24,10 +24,10 @@ LEAST_SOLVER_SECONDS = 3.0  # for a model that a user has extended, even when th
 # Column generation
 
 MOST_PRICING_ROUNDS = 60  # ends a search that tails off
-BOX_STEP = 4.0  # the factor by which a price may change in a round: columns found at far-off prices are wasted
+BOX_STEP = 4.0  # the factor by which a price may change in a round: columns found at far-off duals are wasted
 VANISHING_PRICE = 1e-3  # times its first guess: below this a price may drop to 0, which no factor would reach
 HOPELESS_PRICE = 1e9  # times its first guess: a limit that this price cannot enforce is out of reach
-MANY_ROWS = 30  # with more linking rows, rounding costs far more than the last digits of the prices
+MANY_ROWS = 30  # with more linking rows, rounding costs far more than the last digits of the duals
 LEAST_PROGRESS, LEAST_PROGRESS_MANY_ROWS = 2e-5, 1e-3  # of the master's value: a round that gains less is the last
 PRICE_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom moves its optimum, so it is not repriced
 MANY_SUBPROBLEMS = 1000  # with more, no single one is a noticeable part of the plan
@@ -60,7 +60,7 @@ PENALTY_RISE, PENALTY_FALL = 1.3, 0.6  # a slow rise stops just inside the limit
 
 # Independent locations: the table of levels, and the knapsack problems
 
-FIRST_LEVELS = (0.0, 1.0, 2.0, 3.5)  # safety factors, beside the lowest and highest level: enough for first prices
+FIRST_LEVELS = (0.0, 1.0, 2.0, 3.5)  # safety factors, beside the lowest and highest level: enough for first duals
 GAP_PARTS = 4  # into which a gap between levels is cut: more would list levels that a second round can skip
 MOST_PROOF_LEVELS = 1_000_000  # that a proof may add to the table; without them the bound is still valid
 FEW_LEVELS = 200_000  # up to this many, a second pass is cheap enough to make for a proof alone
@@ -75,14 +75,14 @@ TABLE_PROOF_SCOPE = (1_500, PROOF_GAP / 2, 2_000)  # beyond this, equal prices s
 # Depots without laterals
 
 MOST_ALTERNATIONS = 12  # of pricing and the knapsack problems; a few usually close the gap
-PRICE_DAMPING = (0.8, 0.3)  # the power of a step in the first half of those and in the second, where prices would cycle
+PRICE_DAMPING = (0.8, 0.3)  # the power of a step in the first half of those and in the second, where duals would cycle
 MOST_TREE_VISITS = 1_000_000  # of one exact pricing, which grow exponentially with depth: about a tenth of a second
 MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound is left to column generation
 
 # The frontier
 
 FRONTIER_SEARCHES = 6  # the two ends included; interpolation supplies the points between
-SLACK_PRICE = 1e-2  # of the tight end's price, for a row with none at the loose end: prices are spaced geometrically
+SLACK_PRICE = 1e-2  # of the tight end's price, for a row with none at the loose end: duals are spaced geometrically
 FRONTIER_BOX_STEP = 1e3  # wide, since no pricing follows
 
 # The work of one evaluation, counted in steps of a priority list. It only has to rank networks roughly.
@@ -123,14 +123,14 @@ MOST_NODES = 20_000_000  # of one subproblem's branch and bound
 MULTIPLIER_PASSES = 4  # over the local rows; any multipliers are valid, and better ones only prune more
 MULTIPLIER_RANGE, MULTIPLIER_TOLERANCE = (-30.0, 15.0), 1e-4  # of the bisection, in powers of 2 about a guess
 
-# The Lagrangian bound. It is valid at any prices and flat near the best, so these can be coarse.
+# The Lagrangian bound. It is valid at any duals and flat near the best, so these can be coarse.
 
-BOUND_SAMPLE = 120  # subproblems on which the prices are chosen
+BOUND_SAMPLE = 120  # subproblems on which the duals are chosen
 MOST_ROWS_APART = 6  # up to this many linking rows, each price gets a line search to itself
 DEPOT_STEPS = 60  # at most, over a depot's levels. Each takes the cost of its lowest and the benefit of its highest
 DELAY_CAPS = 8  # points in a depot's lead time at which its delay is cut off; the best lies on a flat top
 LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE = (-7, 3), 0.1  # natural logs; mostly downward, as pooling eases targets
-LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE = (-9.0, 7.0), 0.15  # wider, since local prices start from a guess
+LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE = (-9.0, 7.0), 0.15  # wider, since local duals start from a guess
 
 # Order quantities, and means of availability. Both are settled before the levels, from a relaxation.
 
@@ -138,6 +138,6 @@ QUANTITY_SPAN = 3.0  # either side of the economic quantity: waiting raises the 
 FINEST_QUANTITY_STEP = 1.1  # in a large catalogue. Cost is flat near the best: half this step adds about 0.1%
 QUANTITY_TABLES, QUANTITY_PRICINGS = 4_000, 60  # trials on each side in a round, over all stock points or all sites
 MOST_QUANTITY_TRIALS = 24
-RELAXATION_SAMPLE = 200  # subproblems; their prices and downtimes need only be about right
+RELAXATION_SAMPLE = 200  # subproblems; their duals and downtimes need only be about right
 FEW_FOR_RELAXATION = 12  # with so few, the linear relaxation is far from any plan, and a whole solve is cheap
 LINEARISATIONS = 2  # of a mean of availabilities, where the whole catalogue is the sample

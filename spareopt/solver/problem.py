@@ -8,7 +8,6 @@ evaluator gives f_kr, what it adds to row r; row 0 is the objective. A row is *l
 in it, and *linking* if several do. Without the linking rows the problem falls apart by subproblem.
 """
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Choosing order quantities together with the levels: at the dual prices p, each subproblem takes the Q of least
+"""Choosing order quantities together with the levels: at the duals p, each subproblem takes the Q of least
 
     v(Q) = min over S of  f_0(S, Q) + sum_r p_r f_r(S, Q)    within its local rows.
 
@@ -39,11 +39,14 @@ def grid_search(
     value: Value, start: Integers, least: Integers, most: Integers, trials: int, deadline: float
 ) -> Integers:
     """For arrays of independent choices. Each round tries so many quantities on either side of the best so far."""
-    best, every, spans = start.copy(), np.arange(len(start)), [QUANTITY_SPAN]
+    best = start.copy()
+    every = np.arange(len(start))
+    spans = [QUANTITY_SPAN]
     finest = FINEST_QUANTITY_STEP**trials if trials <= 2 else 1.001
     while (finer := spans[-1] ** (1 / (trials + 1))) > finest:
         spans.append(finer)
-    score, steps = value(every, best), np.delete(np.arange(-trials, trials + 1), trials)
+    score = value(every, best)
+    steps = np.delete(np.arange(-trials, trials + 1), trials)
     for span in spans:
         if time.time() > deadline:
             break
@@ -55,7 +58,8 @@ def grid_search(
         scores = np.full(tried.shape, np.inf)
         scores[is_new] = value(np.nonzero(is_new)[0], tried[is_new]) if is_new.any() else 0.0
         is_better = scores.min(axis=1) < score
-        best, score = np.where(is_better, tried[every, scores.argmin(axis=1)], best), np.minimum(score, scores.min(1))
+        best = np.where(is_better, tried[every, scores.argmin(axis=1)], best)
+        score = np.minimum(score, scores.min(1))
     return best
 
 
@@ -63,14 +67,15 @@ def _trials(budget: float, choices: int) -> int:
     return int(np.clip(budget / max(choices, 1), 1, MOST_QUANTITY_TRIALS))
 
 
-def at_stock_points(table: LevelTable, prices: Floats, limits: Floats, clock: Clock) -> Floats:
+def at_stock_points(table: LevelTable, duals: Floats, limits: Floats, clock: Clock) -> Floats:
     """[item, location], where locations are independent."""
-    points, catalogue = table.points, table.points.catalogue
+    points = table.points
+    catalogue = table.points.catalogue
     free = np.flatnonzero(points.at(catalogue.free_quantities) & (points.rate > 0))
     least, most = (points.at(bound)[free] for bound in catalogue.quantity_range)
 
     def value(place: Integers, quantity: Integers) -> Floats:
-        return table.with_quantities(free[place], quantity).least(prices, limits)
+        return table.with_quantities(free[place], quantity).least(duals, limits)
 
     quantities = catalogue.stocking.order_quantity.copy()
     if len(free):
@@ -82,19 +87,21 @@ def at_stock_points(table: LevelTable, prices: Floats, limits: Floats, clock: Cl
     return quantities
 
 
-def in_networks(catalogue: Catalogue, problem: Problem, prices: Floats) -> Floats:
+def in_networks(catalogue: Catalogue, problem: Problem, duals: Floats) -> Floats:
     """[item, location]. The quantities of a subproblem move together, and in a small catalogue then one by one."""
-    free, (least, most) = catalogue.free_quantities, catalogue.quantity_range
+    free = catalogue.free_quantities
+    (least, most) = catalogue.quantity_range
     trials = _trials(QUANTITY_PRICINGS, int(free.sum()))
     deadline = problem.clock.deadline(QUANTITY_TIME_SHARE)
     effort = effort_for(problem)._replace(detours=0, restarts=0, keep=1, deadline=deadline)
-    places, jobs = [], []
+    places = []
+    jobs = []
     for subproblem, limits in zip(problem.subproblems, problem.local_limits, strict=True):
         sites = subproblem.network.sites
         place = subproblem.item, sites["location"]
         if (chosen := np.flatnonzero(free[place] & (sites["load"] + sites["spread"] > 0))).size:
             bounds = catalogue.stocking.min_stock[place], catalogue.stocking.max_stock[place]
-            priced = partial(_least_priced, subproblem, *bounds, problem.evaluator, prices[subproblem.rows], limits)
+            priced = partial(_least_priced, subproblem, *bounds, problem.evaluator, duals[subproblem.rows], limits)
             jobs.append((priced, effort, sites["order_quantity"], chosen, least[place], most[place], trials))
             places.append(place)
     quantities = catalogue.stocking.order_quantity.copy()
@@ -117,7 +124,8 @@ def _in_network(
         return quantities
     best, points = priced(quantities, np.empty((0, len(quantities)), np.int64), effort)
     for group in [chosen, *(chosen[:, None] if len(chosen) > 1 and trials > 1 else ())]:
-        start, leader = quantities.copy(), group[[quantities[group].argmax()]]
+        start = quantities.copy()
+        leader = group[[quantities[group].argmax()]]
 
         def value(_: Integers, tried: Integers, start: Integers = start, group: Integers = group) -> Floats:
             nonlocal best, points, quantities
@@ -127,7 +135,9 @@ def _in_network(
                 varied[group] = (start[group] * factor).round().clip(least[group], most[group])
                 score, found = (best, points) if factor == 1 else priced(varied, points, effort)
                 if score < best:
-                    best, points, quantities = score, found, varied
+                    best = score
+                    points = found
+                    quantities = varied
                 scores.append(score)
             return np.array(scores)
 
@@ -140,7 +150,7 @@ def _least_priced(
     min_stock: Floats,
     max_stock: Floats,
     evaluator: Evaluator,
-    prices: Floats,
+    duals: Floats,
     limits: Floats,
     quantities: Integers,
     points: Integers,
@@ -152,6 +162,6 @@ def _least_priced(
     sites["high"] = np.clip(sites["high"] + quantities - sites["order_quantity"], sites["low"], max_stock)
     sites["order_quantity"] = quantities
     varied = replace(subproblem, network=subproblem.network._replace(sites=sites))
-    found = solve_pricing(varied, evaluator, prices, limits, points + quantities, effort)
-    scores = np.where((found.values <= limits).all(axis=1), found.values @ prices, np.inf)
+    found = solve_pricing(varied, evaluator, duals, limits, points + quantities, effort)
+    scores = np.where((found.values <= limits).all(axis=1), found.values @ duals, np.inf)
     return (float(scores.min()), found.stocks[[scores.argmin()]] - quantities) if len(scores) else (np.inf, points)

@@ -40,17 +40,21 @@ def row_ranges(problem: Problem) -> RowRanges:
 
 def _estimated(problem: Problem) -> RowRanges | None:
     """Subproblems outside the sample count in proportion to their demand. Nothing is then claimed of the ends."""
-    chosen, blocks = _spread(problem, RANGE_SAMPLE), problem.subproblems
-    sample, rates = replace(problem, subproblems=[blocks[k] for k in chosen]), [demand_rate(b.network) for b in blocks]
+    chosen = _spread(problem, RANGE_SAMPLE)
+    blocks = problem.subproblems
+    sample = replace(problem, subproblems=[blocks[k] for k in chosen])
+    rates = [demand_rate(b.network) for b in blocks]
     demands = [np.full(len(block.rows), rate) for block, rate in zip(blocks, rates, strict=True)]
-    sampled, total = sample.totals([demands[k] for k in chosen]), problem.totals(demands)
+    sampled = sample.totals([demands[k] for k in chosen])
+    total = problem.totals(demands)
     if (sampled < total * RANGE_SAMPLE / len(blocks) / 2).any() or not np.array_equal(sample.linking, problem.linking):
         return None
     ends, seconds = _evaluated(sample)
     least, most, typical = (sample.totals([own[end] for own in ends]) / sampled.clip(1e-300) for end in range(3))
     if (problem.model_rows.best(least * total, most * total) > problem.limits / 2).any():
         return None
-    per_demand, unknown = np.maximum(least, typical), np.zeros(len(total))
+    per_demand = np.maximum(least, typical)
+    unknown = np.zeros(len(total))
     sizes = [rate * per_demand[block.rows] for block, rate in zip(blocks, rates, strict=True)]
     for index, values in zip(chosen, ends, strict=True):
         sizes[index] = np.maximum(values[0], values[2])
@@ -72,7 +76,7 @@ def _ends(subproblem: Subproblem, evaluator: Evaluator) -> Floats:
     return evaluator.values(subproblem, np.array([sites["low"], sites["high"], usual], np.int64), RANGE_TOLERANCE)
 
 
-def guess_prices(problem: Problem, ranges: RowRanges) -> Floats:
+def guess_duals(problem: Problem, ranges: RowRanges) -> Floats:
     """[row]: the order of magnitude of each dual price."""
     return LIMIT_WORTH * max(ranges.typical[0], 1e-100) / np.maximum(problem.limits, 1e-9 * ranges.typical + 1e-25)
 
@@ -80,7 +84,8 @@ def guess_prices(problem: Problem, ranges: RowRanges) -> Floats:
 def sample_of(problem: Problem, sizes: list[Floats], count: int) -> tuple[Integers, Problem, Floats]:
     """An even sample of the subproblems, as a problem, and its part of the linking limits. Larger ones extend it."""
     chosen = _spread(problem, count)
-    sample, linking = replace(problem, subproblems=[problem.subproblems[k] for k in chosen]), problem.linking
+    sample = replace(problem, subproblems=[problem.subproblems[k] for k in chosen])
+    linking = problem.linking
     part = sample.totals([sizes[k] for k in chosen])[linking] / np.maximum(problem.totals(sizes)[linking], 1e-300)
     return chosen, sample, problem.limits[linking] * part
 

@@ -14,7 +14,7 @@ class Solution(NamedTuple):
     stocks: list[Integers]  # for each subproblem
     gap: float | None = None  # the most by which any plan's objective can be lower, where that is proven
     confirmation: Confirmation | None = None
-    prices: Floats | None = None  # [row]
+    duals: Floats | None = None  # [row]
     curves: Callable[[], Curves] | None = None  # of the master that chose it, if one did
 
 

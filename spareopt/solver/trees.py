@@ -1,7 +1,7 @@
 """Many items under depots without laterals, where each base counts in one target at most.
 
-Two exact steps alternate. At given prices, pricing finds every item's best depot levels, and the Lagrangian bound.
-At given depot levels the bases are independent, so the targets are knapsack problems, which give the next prices. In
+Two exact steps alternate. At given duals, pricing finds every item's best depot levels, and the Lagrangian bound.
+At given depot levels the bases are independent, so the targets are knapsack problems, which give the next duals. In
 the end those are solved in whole units, which is far finer than a choice among whole stock vectors.
 """
 
@@ -45,19 +45,24 @@ class _Tables(NamedTuple):
 
 def solve_trees(problem: Problem, guess: Floats) -> Solution | None:
     """None where the problem has another shape, or where this ends too far from its bound."""
-    subproblems, linking = problem.subproblems, problem.linking
+    subproblems = problem.subproblems
+    linking = problem.linking
     is_few = len(linking) and len(subproblems) <= MOST_SUBPROBLEMS_TO_POLISH  # the general method comes nearer then
     if is_few or problem.is_local.any() or problem.master.choose or problem.model_rows.counts_purchases:
         return None
     if (group := _groups(problem)) is None:
         return None
-    prices, bound, best, best_prices = 1.0 * (np.arange(len(guess)) == 0), -np.inf, None, guess
-    prices[linking], room = guess[linking], np.append(problem.limits[linking], np.inf)
+    duals = 1.0 * (np.arange(len(guess)) == 0)
+    bound = -np.inf
+    best = None
+    best_duals = guess
+    duals[linking], room = guess[linking], np.append(problem.limits[linking], np.inf)
     for turn in range(MOST_ALTERNATIONS):
-        jobs = [(subproblem, problem.evaluator, prices[subproblem.rows]) for subproblem in subproblems]
+        jobs = [(subproblem, problem.evaluator, duals[subproblem.rows]) for subproblem in subproblems]
         least, *tables = zip(*problem.workers.map("Pricing the depots", _priced_tables, jobs), strict=True)
-        if (lagrangian := sum(least) - prices[linking] @ problem.limits[linking]) > bound:
-            bound, best_prices = lagrangian, prices.copy()
+        if (lagrangian := sum(least) - duals[linking] @ problem.limits[linking]) > bound:
+            bound = lagrangian
+            best_duals = duals.copy()
         level, cost, usage = (np.concatenate(arrays) for arrays in tables)
         is_new = np.diff(level, prepend=-1) > 0
         knapsacks = Knapsacks(np.nonzero(is_new)[0], cost[is_new], usage[is_new], group, room)
@@ -68,9 +73,9 @@ def solve_trees(problem: Problem, guess: Floats) -> Solution | None:
             best.start.lagrangian.sum() - bound <= GOOD_GAP * abs(bound) / 4 or problem.clock.is_up()
         ):
             break
-        # The depots' response is left out of these prices, so they overshoot.
-        wanted = np.where(start.exceeds, np.inf, start.prices)[:-1] / prices[linking]
-        prices[linking] *= wanted.clip(BOX_STEP**-2, BOX_STEP**2) ** PRICE_DAMPING[2 * turn >= MOST_ALTERNATIONS]
+        # The depots' response is left out of these duals, so they overshoot.
+        wanted = np.where(start.exceeds, np.inf, start.duals)[:-1] / duals[linking]
+        duals[linking] *= wanted.clip(BOX_STEP**-2, BOX_STEP**2) ** PRICE_DAMPING[2 * turn >= MOST_ALTERNATIONS]
     if best is None:
         return None
     packing = packed(best.knapsacks, best.start, PROOF_GAP / 4, problem.clock)
@@ -78,14 +83,14 @@ def solve_trees(problem: Problem, guess: Floats) -> Solution | None:
     if gap > MOST_TREE_GAP * abs(bound) and not problem.clock.is_up():
         return None
     stocks = np.split(best.level[packing.entries], np.cumsum([len(block.network.sites) for block in subproblems])[:-1])
-    return Solution(stocks, gap, None, best_prices, lambda: _curves(problem, guess, best_prices, stocks))
+    return Solution(stocks, gap, None, best_duals, lambda: _curves(problem, guess, best_duals, stocks))
 
 
 def _site_of(subproblem: Subproblem) -> Integers:
     """For each coefficient. A logarithm goes with the one before it."""
     slots = subproblem.coefficients["slot"]
-    slots = np.where(slots == LOGARITHM, np.roll(slots, 1), slots)
-    kind, index = np.divmod(np.maximum(slots, ~slots), outcome_width(subproblem.network))
+    slots = np.where(subproblem.coefficients["role"] == LOGARITHM, np.roll(slots, 1), slots)
+    kind, index = np.divmod(slots, outcome_width(subproblem.network))
     is_of_step = (kind >= SERVED) & (kind < CERTAIN)
     index[is_of_step] = subproblem.network.steps["site"][index[is_of_step]]
     return index
@@ -93,10 +98,12 @@ def _site_of(subproblem: Subproblem) -> Integers:
 
 def _groups(problem: Problem) -> Integers | None:
     """For every site, the place of its linking row, or the place after those. None if one has two."""
-    groups, place = [], np.full(len(problem.limits), -1)
+    groups = []
+    place = np.full(len(problem.limits), -1)
     place[problem.linking] = np.arange(len(problem.linking))
     for subproblem in problem.subproblems:
-        row, site = place[subproblem.rows][subproblem.coefficients["row"]], _site_of(subproblem)
+        row = place[subproblem.rows][subproblem.coefficients["row"]]
+        site = _site_of(subproblem)
         if len(subproblem.network.sites) == 0 and len(site):
             return None
         groups.append(np.full(len(subproblem.network.sites), len(problem.linking)))
@@ -107,13 +114,15 @@ def _groups(problem: Problem) -> Integers | None:
 
 
 def _priced_tables(
-    subproblem: Subproblem, evaluator: Evaluator, prices: Floats
+    subproblem: Subproblem, evaluator: Evaluator, duals: Floats
 ) -> tuple[float, Integers, Floats, Floats]:
     """The least priced value. And at its depot levels, arrays [site, entry] of levels, their cost and their usage."""
-    network, sites = subproblem.network, subproblem.network.sites
-    least, stock = price_tree(network, subproblem.coefficients, prices)
+    network = subproblem.network
+    sites = subproblem.network.sites
+    least, stock = price_tree(network, subproblem.coefficients, duals)
     near = (stock + _STEPS[:, None]).clip(sites["low"], sites["high"])
-    levels, depots = np.vstack([sites["low"], near, sites["high"]]), sites["supplier"][sites["supplier"] >= 0]
+    levels = np.vstack([sites["low"], near, sites["high"]])
+    depots = sites["supplier"][sites["supplier"] >= 0]
     levels[:, depots] = stock[depots]
     # Two rows for each site give all their tables from one evaluation.
     by_site = subproblem.coefficients.copy()
@@ -123,10 +132,10 @@ def _priced_tables(
     return least, levels.T, values[0::2], values[1::2]
 
 
-def _curves(problem: Problem, guess: Floats, prices: Floats, stocks: list[Integers]) -> Curves:
-    """The plan, among the breakpoints of a search at its prices."""
+def _curves(problem: Problem, guess: Floats, duals: Floats, stocks: list[Integers]) -> Curves:
+    """The plan, among the breakpoints of a search at its duals."""
     generation = ColumnGeneration(problem, guess, effort_for(problem))
-    generation.prices = prices
+    generation.duals = duals
     for index, (stock, values) in enumerate(zip(stocks, problem.values(stocks), strict=True)):
         generation.add(index, Found(stock[None], values[None], np.zeros(1, bool), 0))
     generation.price_all()

@@ -43,11 +43,13 @@ def explain(
     The tables are its `stock`, its `estimate` of demand, its `curve` of cost against service, the `margins` of one
     unit less or more at each location, and its history by `periods` if there is one.
     """
-    started, instance = time.perf_counter(), as_instance(instance)
+    started = time.perf_counter()
+    instance = as_instance(instance)
     names = instance.items["item"].tolist()
     if (item := str(item)) not in names:
         raise InputError(f"item: {item!r} is not in items.{suggestion(item, names)} Give its name as it is there.")
-    row, options = names.index(item), dict[str, Any](evaluator=evaluator, workers=workers)
+    row = names.index(item)
+    options = dict[str, Any](evaluator=evaluator, workers=workers)
     successor = successors(instance.items)
     if successor[row] != row:
         heir = names[successor[row]]
@@ -56,12 +58,14 @@ def explain(
         raise InputError(f"item: {item!r} has stocked = no in items, and so no levels. Blank that to plan it.")
     plan = solve(instance, seed=seed, **options) if stock is None else evaluate(instance, stock, **options)
     own = plan.stock[plan.stock["item"] == item].reset_index(drop=True)
-    levels, name = own["stock"].to_numpy(), main_measure(instance)
+    levels = own["stock"].to_numpy()
+    name = main_measure(instance)
 
     alone = instance._of_items(np.array([row]))._ordering(own["order_quantity"].to_numpy()[None])
     alone.settings = alone.settings.model_copy(update={"objective": "cost"})
     alone.targets = pd.DataFrame({"measure": [name], "value": 0.5, "items": item})
-    catalogue, chosen = Catalogue(alone), choose_evaluator(evaluator, alone)
+    catalogue = Catalogue(alone)
+    chosen = choose_evaluator(evaluator, alone)
     now = _figures(catalogue, chosen, levels)
     tables = {"stock": own, "estimate": _estimate(instance, row), "curve": _curve(catalogue, chosen, levels, name)}
     tables["margins"] = _margins(catalogue, chosen, levels, now, name)
@@ -114,7 +118,8 @@ def _estimate(instance: Instance, row: int) -> pd.DataFrame:
 
 def _curve(catalogue: Catalogue, evaluator: Evaluator, levels: Integers, name: str) -> pd.DataFrame:
     """The item's cheapest levels for each of a range of targets of its own, and the chosen ones."""
-    model_rows, found = catalogue.model_rows, [levels]
+    model_rows = catalogue.model_rows
+    found = [levels]
     is_target = (model_rows.table["target"] == 0).to_numpy()
     limits = [np.where(is_target, shortage, model_rows.limit) for shortage in SHORTAGES]
     with suppress(NoPlan):
@@ -135,7 +140,8 @@ def _margins(
     for place, location in enumerate(catalogue.instance.locations["location"]):
         for change in (-1, 1) if levels[place] else (1,):
             other = _figures(catalogue, evaluator, levels + change * (np.arange(len(levels)) == place))
-            extra, avoided = other["cost"] - now["cost"], (other[name] - now[name]) * now["demand"]
+            extra = other["cost"] - now["cost"]
+            avoided = (other[name] - now[name]) * now["demand"]
             step = {"location": location, "change": change, "stock": levels[place] + change, "cost_change": extra}
             price = extra / avoided if abs(avoided) > 1e-9 * now["demand"] else np.nan
             rows.append(step | other | {"cost_per_shortage": price})

@@ -30,7 +30,8 @@ def tables(items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
     sites = sites.assign(supplier=["", *[depot] * len(bases)])
     sites["lead_time (days)"] = [0, *random.integers(3, 9, len(bases))]
 
-    names, dearness = [f"R{number:05d}" for number in range(1, items + 1)], random.normal(size=items)
+    names = [f"R{number:05d}" for number in range(1, items + 1)]
+    dearness = random.normal(size=items)
     failures = np.exp(0.3 - 0.5 * dearness + random.normal(0, 1.0, items))
     rates = failures[:, None] * random.uniform(0.4, 2.0, len(bases)) * random.gamma(4, 0.25, (items, len(bases)))
     parts = {

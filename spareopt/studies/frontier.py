@@ -58,7 +58,8 @@ def frontier(
     With `sweep`, the values are those of an input instead, and each gets a whole `solve`: `time_limit`, `lead_time`,
     `lateral_time`, `demand`, or any setting. A value such as `x1.5` multiplies what the instance has.
     """
-    started, instance = time.perf_counter(), as_instance(instance)
+    started = time.perf_counter()
+    instance = as_instance(instance)
     given = None if values is None else [values] if isinstance(values, str) else list(values)
     if sweep is None:
         if keyword(target) == "purchases" and "purchases" not in instance.targets["measure"].tolist():
@@ -81,14 +82,17 @@ def _with_budget(
     instance: Instance, stock: Stock | None, needs_value: bool, evaluator: EvaluatorChoice, workers: int | None
 ) -> Instance:
     """Service becomes the objective in place of the targets on it. The budget is what those targets would take."""
-    targets, objective, value = instance.targets, str(instance.settings.objective), 0.0
+    targets = instance.targets
+    objective = str(instance.settings.objective)
+    value = 0.0
     if objective in ("cost", *BUDGETS):
         if needs_value and stock is not None:
             cheapest = instance.replace(objective="purchases")
             value = solve(cheapest, stock=stock, evaluator=evaluator, verify=False, workers=workers).summary[
                 "purchases"
             ]
-        objective, targets = promised_measure(instance), targets[targets["measure"].isin(BUDGETS)]
+        objective = promised_measure(instance)
+        targets = targets[targets["measure"].isin(BUDGETS)]
         value = value or 0.1 * float(instance.stocking.price.sum())
     budget = pd.DataFrame({"measure": ["purchases"], "value": float(f"{value:.2g}")})
     return instance.replace(targets=pd.concat([budget, targets], ignore_index=True), objective=objective)
@@ -118,8 +122,10 @@ def _values(instance: Instance, row: int, given: list[Any] | None, points: int, 
 
     `free` is what a plan needs of that when it ignores the target. The default range always goes well beyond it.
     """
-    measure, value = instance.targets["measure"][row], instance.targets["value"][row]
-    is_share, is_range = measure in AT_LEAST, given is not None and len(given) == 1 and ".." in str(given[0])
+    measure = instance.targets["measure"][row]
+    value = instance.targets["value"][row]
+    is_share = measure in AT_LEAST
+    is_range = given is not None and len(given) == 1 and ".." in str(given[0])
     cells = str(given[0]).split("..", 1) if given and is_range else given or []
     values = np.array([argument("values", cell, MEASURES[measure], instance.settings.time_unit) for cell in cells])
     if (is_share and (values >= 1).any()) or len(values) > MOST_POINTS:
@@ -134,7 +140,8 @@ def _values(instance: Instance, row: int, given: list[Any] | None, points: int, 
         allowed = np.array(ranges.get(measure, [loosest, 0.2 * min(now, free)]))
     if is_range or not len(values):
         spaced: Any = np.geomspace if allowed.min() > 0 and measure not in BUDGETS else np.linspace
-        allowed, inner = spaced(allowed[0], allowed[1], points), slice(1, -1) if is_range else slice(None)
+        allowed = spaced(allowed[0], allowed[1], points)
+        inner = slice(1, -1) if is_range else slice(None)
         short = np.array([float(f"{amount:.3g}") for amount in allowed[inner]])
         allowed[inner] = short if len(set(short)) == len(short) else allowed[inner]
         if not len(values) and points > 2:  # the target itself is one of them
@@ -153,12 +160,16 @@ def _of_target(
     workers: int | None,
     cluster: str | None,
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    chosen, target, values = choose_evaluator(evaluator, instance), instance.targets.loc[row], values_near()
-    given, catalogue = None if stock is None else stock_file(instance, stock), Catalogue(instance)
+    chosen = choose_evaluator(evaluator, instance)
+    target = instance.targets.loc[row]
+    values = values_near()
+    given = None if stock is None else stock_file(instance, stock)
+    catalogue = Catalogue(instance)
     with workers_for(workers, cluster) as threads:
         owning = catalogue if given is None else catalogue.owning(given.owned.sum(axis=1))
         search = prepared_search(owning, "milp", chosen, threads, Clock())
-        catalogue, model_rows = search.catalogue, search.catalogue.model_rows
+        catalogue = search.catalogue
+        model_rows = search.catalogue.model_rows
         is_varied = (model_rows.table["target"] == row).to_numpy()
 
         def limits_at(values: np.ndarray) -> list[Floats]:
@@ -169,14 +180,17 @@ def _of_target(
         free = np.inf if plans[0] is None else search.totals(plans[0])[is_varied].max()
         is_flat = 1e-7 < free < limits_at(values)[len(values) * 2 // 3][is_varied].min()  # the target holds by itself
         if is_flat and not np.array_equal(values, tighter := values_near(free)):
-            values, plans = tighter, search.trade_off(limits_at(tighter))
+            values = tighter
+            plans = search.trade_off(limits_at(tighter))
     found = [point for point, plan in enumerate(plans) if plan is not None]
     if not found:
         raise Infeasible("No plan was found for any value of the target, within the limits on stock. Give looser ones.")
     levels = np.array([plans[point] for point in found])
     by_item, more = _by_item(instance, catalogue, evaluator, levels, Workers(workers))
 
-    demand, units, price = by_item["demand"][0], levels.sum(axis=2), catalogue.stocking.price
+    demand = by_item["demand"][0]
+    units = levels.sum(axis=2)
+    price = catalogue.stocking.price
     figures = {name: by_item[name] @ demand / max(demand.sum(), 1e-300) for name in SHARES}
     figures |= {"cost": by_item["cost"].sum(axis=1) + instance.locations["fixed_cost"].sum()}
     figures |= {
@@ -230,7 +244,8 @@ def _by_item(
 def _curves(instance: Instance, values: np.ndarray, levels: Integers, by_item: dict[str, np.ndarray]) -> pd.DataFrame:
     """Each item's stock at the loosest value, and at every value where it changes."""
     item, point = np.nonzero(np.diff(levels, axis=0, prepend=-1).any(axis=2).T)
-    units, price = levels[point, item].sum(axis=1), instance.items["price"].fillna(0).to_numpy()[item]
+    units = levels[point, item].sum(axis=1)
+    price = instance.items["price"].fillna(0).to_numpy()[item]
     table = {"item": instance.items["item"].to_numpy()[item], "value": values[point], "units": units}
     table |= {"investment": units * price} | {name: figure[point, item] for name, figure in by_item.items()}
     stock = {f"stock at {name}": levels[point, item, k] for k, name in enumerate(instance.locations["location"])}

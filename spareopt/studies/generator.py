@@ -32,10 +32,16 @@ def generate(
     if network not in _NETWORKS:
         raise InputError(f"network: {network!r} is not known. Use one of {listing(_NETWORKS)}.")
     if shape := SHAPES.get(network):
-        make, settings, fewest, most = shape.tables, shape.settings(network), 1 + shape.has_depot, MOST_LOCATIONS
+        make = shape.tables
+        settings = shape.settings(network)
+        fewest = 1 + shape.has_depot
+        most = MOST_LOCATIONS
     else:
         module = _ON_THE_MAP[network]
-        make, settings, fewest, most = module.tables, module.SETTINGS, 1 + list(_ON_THE_MAP).index(network), 16
+        make = module.tables
+        settings = module.SETTINGS
+        fewest = 1 + list(_ON_THE_MAP).index(network)
+        most = 16
     locations = whole_number("locations", locations, fewest, most)
     items = whole_number("items", items, 1, min(200_000, MOST_PAIRS // locations))
     if folder is not None:

@@ -30,7 +30,8 @@ class Shape(NamedTuple):
 
     def tables(self, items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
         """A rate is the product of lognormal factors for its item, for its site and for the pair."""
-        random, count = np.random.default_rng(seed), locations - self.has_depot
+        random = np.random.default_rng(seed)
+        count = locations - self.has_depot
         names = [f"P{number:05d}" for number in range(1, items + 1)]
         sites = np.array([f"{'B' if self.has_depot else 'W'}{number:03d}" for number in range(1, count + 1)], object)
         parts = {

@@ -24,13 +24,15 @@ FACTORS = ["x0.5", "x0.75", "x1", "x1.5", "x2"]
 def sweep_input(
     instance: Instance, name: str, values: list[Any] | None, today: Stock | None, options: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    name, known = str(keyword(name)), [*INPUTS, *Settings.model_fields]
+    name = str(keyword(name))
+    known = [*INPUTS, *Settings.model_fields]
     if name.partition(".")[0] not in known:
         raise InputError(f"sweep: {name!r} is not known.{suggestion(name, known)} Use {listing(INPUTS)}, or a setting.")
     if not values and name not in INPUTS:
         raise InputError(f"values: a sweep of {name!r} needs them. Give a list.")
     values = values or FACTORS
-    rows, warnings = [], []
+    rows = []
+    warnings = []
     for value, varied in zip(values, [_varied(instance, name, value) for value in values], strict=True):
         row = {"value": value, "feasible": False} | dict.fromkeys(FIGURES, np.nan)
         try:

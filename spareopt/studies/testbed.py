@@ -10,7 +10,8 @@ from spareopt.model.geography import great_circle_km, lanes_between
 from spareopt.model.settings import Geography
 
 DATA = Path(__file__).with_name("testbed_data")
-_FIRST_WAREHOUSES, _REACH_KM = 6, 700
+_FIRST_WAREHOUSES = 6
+_REACH_KM = 700
 _TARIFF = [{"up_to_km": 200, "cost_per_kg": 0.79}, {"up_to_km": 400, "cost_per_kg": 0.99}, {"cost_per_kg": 1.04}]
 SETTINGS: dict[str, Any] = {
     "format": 1,
@@ -37,7 +38,9 @@ def tables(items: int, locations: int, seed: int, spread: float = 0.3) -> dict[s
 
     rows = pd.read_csv(DATA / "items.csv").iloc[np.arange(items) % 20]
     names = [f"P{number:05d}" for number in range(1, items + 1)]
-    prices, rates, buyers = [], [], []
+    prices = []
+    rates = []
+    buyers = []
     weights = np.sqrt(cities["population"].to_numpy(float))
     for price, rate, count in zip(rows["price"], rows["mean_rate_per_customer"], rows["customers"], strict=True):
         price_factor, rate_factor = random.lognormal(0, spread, 2)

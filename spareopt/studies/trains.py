@@ -32,7 +32,8 @@ def tables(items: int, locations: int, seed: int) -> dict[str, pd.DataFrame]:
     random = np.random.default_rng(seed)
     sites, lanes = _network(locations, random)
     bases = sites["location"][~sites["location"].isin(sites["supplier"])].to_numpy()
-    names, dearness = np.array([f"T{number:05d}" for number in range(1, items + 1)], object), random.normal(size=items)
+    names = np.array([f"T{number:05d}" for number in range(1, items + 1)], object)
+    dearness = random.normal(size=items)
     is_mended = random.random(items) < 0.5 - 0.15 * dearness
     parts = {
         "item": names,
@@ -65,13 +66,13 @@ def _network(locations: int, random: np.random.Generator) -> tuple[pd.DataFrame,
     sites = pd.read_csv(DATA / "warehouses.csv").rename(columns={"warehouse": "location"})[:locations]
     lanes = lanes_between(sites, sites.rename(columns={"location": "customer"}), _RAILS, "hour")
     hours = lanes.pivot_table("time", "from", "to").loc[sites["location"], sites["location"]].to_numpy()
-    depot, regions = int(hours.sum(axis=1).argmin()), -(-(locations - 1) // (BASES_IN_REGION + 1))
-    others, best = (
-        np.delete(np.arange(locations), depot),
-        (np.inf, np.empty(0, int), np.empty(0, int), np.empty(0, int)),
-    )
+    depot = int(hours.sum(axis=1).argmin())
+    regions = -(-(locations - 1) // (BASES_IN_REGION + 1))
+    others = np.delete(np.arange(locations), depot)
+    best = (np.inf, np.empty(0, int), np.empty(0, int), np.empty(0, int))
     for stores in map(np.array, combinations(others, regions)):
-        bases, seats = np.setdiff1d(others, stores), stores.repeat(-(-(len(others) - regions) // regions))
+        bases = np.setdiff1d(others, stores)
+        seats = stores.repeat(-(-(len(others) - regions) // regions))
         assigned = seats[linear_sum_assignment(hours[np.ix_(bases, seats)])[1]]
         best = min(best, (hours[bases, assigned].sum(), stores, bases, assigned), key=lambda choice: choice[0])
     _, stores, bases, assigned = best

@@ -37,13 +37,16 @@ class OutOfSampleTest:
     """Confirms one plan after another, each with new random numbers."""
 
     def __init__(self, problem: Problem, measurement: Measurement) -> None:
-        self._problem, self.measurement, self._purpose = problem, measurement, FRESH
+        self._problem = problem
+        self.measurement = measurement
+        self._purpose = FRESH
         self.stocks: list[Integers] = []  # of the last plan
         self.measured: dict[int, Measured] = {}  # its runs, by subproblem
 
     def confirm(self, stocks: list[Integers]) -> Confirmation:
         """Where no row is linking, a subproblem whose stock is unchanged keeps its last run."""
-        problem, keeps = self._problem, bool(self.stocks) and len(self._problem.linking) == 0
+        problem = self._problem
+        keeps = bool(self.stocks) and len(self._problem.linking) == 0
         new = [k for k, stock in enumerate(stocks) if not (keeps and np.array_equal(stock, self.stocks[k]))]
         jobs = [
             (problem.subproblems[k], self.measurement, stocks[k], problem.local_limits[k], self._purpose) for k in new

@@ -40,8 +40,12 @@ def verified_points(
     It works in both directions: stock is added where the estimates promised too much, and taken away where
     they promised too little. Past the deadline, it is the best plan so far.
     """
-    problem, linking = generation.problem, generation.problem.linking
-    best, least, missed, reserve = None, np.inf, linking, np.zeros(len(linking))
+    problem = generation.problem
+    linking = generation.problem.linking
+    best = None
+    least = np.inf
+    missed = linking
+    reserve = np.zeros(len(linking))
     for turn in range(MOST_CORRECTIONS):
         _examine(generation, points, measurement)
         if len(linking) == 0 and not problem.master.choose:  # each subproblem has found its best
@@ -52,12 +56,14 @@ def verified_points(
         excess = totals[linking] + MARGIN * standard_error - limits
         holds = all(_trial(curve, point).passed for curve, point in zip(generation.breakpoints, points, strict=True))
         if holds and (excess <= 0).all() and totals[0] < least:
-            best, least = points, totals[0]
+            best = points
+            least = totals[0]
         is_enough = turn >= FREE_CORRECTIONS or (turn and len(points) > MANY_SUBPROBLEMS) or len(linking) > MANY_ROWS
         if best is not None and (is_enough or problem.clock.is_up()):
             break
         if turn and (excess > 0).any():
-            missed, reserve = linking[excess > 0], reserve * RESERVE_GROWTH + excess.clip(0) * (turn >= RESERVE_FROM)
+            missed = linking[excess > 0]
+            reserve = reserve * RESERVE_GROWTH + excess.clip(0) * (turn >= RESERVE_FROM)
         try:
             margins = AIM_MARGINS_MANY_ROWS + turn if len(linking) > MANY_ROWS else AIM_MARGINS
             aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
@@ -80,7 +86,8 @@ def verified_curves(generation: ColumnGeneration, points: Integers, measurement:
     """
     problem = generation.problem
     curves = generation.curves(problem.limits[problem.linking])
-    columns, is_tried = curves.columns, measurement.is_measured & problem.is_local
+    columns = curves.columns
+    is_tried = measurement.is_measured & problem.is_local
     is_kept = np.array(
         [
             point in generation.breakpoints[k].trials or not is_tried[problem.subproblems[k].rows].any()
@@ -88,7 +95,7 @@ def verified_curves(generation: ColumnGeneration, points: Integers, measurement:
         ]
     )
     used = columns.totals(np.flatnonzero(columns.point == points[columns.subproblem]))
-    is_binding = (measurement.is_measured & (generation.prices > 0))[curves.rows]
+    is_binding = (measurement.is_measured & (generation.duals > 0))[curves.rows]
     limits = np.where(is_binding, used * (1 + 1e-9), curves.limits)
     return curves._replace(columns=columns.where(is_kept), stock=curves.stock[is_kept], limits=limits)
 
@@ -99,7 +106,8 @@ def _trial(curve: Breakpoints, point: int) -> Trial:
 
 
 def _examine(generation: ColumnGeneration, points: Integers, measurement: Measurement) -> None:
-    problem, breakpoints = generation.problem, generation.breakpoints
+    problem = generation.problem
+    breakpoints = generation.breakpoints
     noticeable = np.where(problem.is_local, -1.0, NEGLIGIBLE / PRIOR_ERROR * problem.limits)
 
     def is_open(index: int, curve: Breakpoints, point: int) -> bool:
@@ -109,9 +117,10 @@ def _examine(generation: ColumnGeneration, points: Integers, measurement: Measur
         return len(points) <= FEW_SUBPROBLEMS or bool((change > noticeable[problem.subproblems[index].rows]).any())
 
     new = [index for index, point in enumerate(points.tolist()) if is_open(index, breakpoints[index], point)]
-    subproblems, effort = problem.subproblems, HURRIED if problem.clock.is_up() else generation.effort
+    subproblems = problem.subproblems
+    effort = HURRIED if problem.clock.is_up() else generation.effort
     searches = (
-        Search(generation.prices[subproblems[k].rows], generation.margins[subproblems[k].rows], effort) for k in new
+        Search(generation.duals[subproblems[k].rows], generation.margins[subproblems[k].rows], effort) for k in new
     )
     jobs = [
         (subproblems[k], measurement, breakpoints[k], points[k], search)
@@ -123,13 +132,13 @@ def _examine(generation: ColumnGeneration, points: Integers, measurement: Measur
 
 def _corrected_rows(generation: ColumnGeneration, points: Integers) -> tuple[Floats, Floats]:
     """The plan's rows, and the standard error of the linking ones. Sets how far the trials are trusted."""
-    problem, linking = generation.problem, generation.problem.linking
+    problem = generation.problem
+    linking = generation.problem.linking
     chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
-    estimate, trials = (
-        problem.totals([curve.values[point] for curve, point in chosen]),
-        [_trial(*pair) for pair in chosen],
-    )
-    error, variance = problem.totals([t.error for t in trials]), problem.totals([t.variance for t in trials])
+    estimate = problem.totals([curve.values[point] for curve, point in chosen])
+    trials = [_trial(*pair) for pair in chosen]
+    error = problem.totals([t.error for t in trials])
+    variance = problem.totals([t.variance for t in trials])
     generation.trust[linking] = trust_in(variance, np.maximum(estimate, estimate + error))[linking]
     return estimate + generation.trust * error, np.sqrt(variance * generation.trust)[linking]
 

@@ -35,7 +35,8 @@ def measure_costs(
     generation: ColumnGeneration, points: Integers, runs: dict[int, Measured], measurement: Measurement
 ) -> None:
     """Put measured costs on the curves of the subproblems whose `runs` at these points are furthest off."""
-    problem, curves = generation.problem, generation.breakpoints
+    problem = generation.problem
+    curves = generation.breakpoints
     errors = {
         index: abs(run.mean[0] - curves[index].values[points[index], 0]) - np.sqrt(run.variance[0])
         for index, run in runs.items()
@@ -47,28 +48,28 @@ def measure_costs(
     jobs = []
     for index in worst:
         subproblem = problem.subproblems[index]
-        jobs.append((subproblem, brief, curves[index], int(points[index]), generation.prices[subproblem.rows]))
+        jobs.append((subproblem, brief, curves[index], int(points[index]), generation.duals[subproblem.rows]))
     for index, curve in zip(worst, problem.workers.map("Measuring costs", _with_rivals, jobs), strict=True):
         curves[index] = curve
 
 
 def _with_rivals(
-    subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, prices: Floats
+    subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, duals: Floats
 ) -> Breakpoints:
-    """Measure the cost of a point, and then of others for as long as one may be better at these prices."""
+    """Measure the cost of a point, and then of others for as long as one may be better at these duals."""
     errors: dict[int, float] = {}
     least = np.inf
     for _ in range(MOST_RIVALS):
         run = measurement.measure(subproblem, curve.stocks[point], measurement.shortest_run, RIVALS)
         errors[point] = run.mean[0] - curve.values[point, 0]
-        score = curve.values[point] @ prices + errors[point]
+        score = curve.values[point] @ duals + errors[point]
         if score < least:
             least = score
             curve = curve.extended(_neighbours(subproblem, measurement, curve.stocks[point]))
 
         seen = np.array(list(errors.values()))
         luckiest = min(seen.min(), 0.0) - np.abs(seen).max() / 2  # the error of a rival may be lower than any so far
-        hopes = np.where(curve.allowed(), curve.values @ prices + luckiest, np.inf)
+        hopes = np.where(curve.allowed(), curve.values @ duals + luckiest, np.inf)
         hopes[list(errors)] = np.inf
         point = int(hopes.argmin())
         if hopes[point] >= least:

@@ -17,8 +17,10 @@ from spareopt.verify.parameters import SEARCH_STARTS, SEARCH_STATES, STATES_PER_
 
 
 def on_chains(generation: ColumnGeneration, points: Integers, guess: Floats) -> ColumnGeneration | None:
-    """Column generation under `markov` from this plan and its prices, if the chains are the true system and small."""
-    problem, stocks, states = generation.problem, generation.stocks(points), 0.0
+    """Column generation under `markov` from this plan and its duals, if the chains are the true system and small."""
+    problem = generation.problem
+    stocks = generation.stocks(points)
+    states = 0.0
     for subproblem, stock in zip(problem.subproblems, stocks, strict=True):
         states += chain_states(subproblem.network, stock)
         if states > SEARCH_STATES or not has_chain(subproblem.network) or problem.clock.is_up():
@@ -27,8 +29,8 @@ def on_chains(generation: ColumnGeneration, points: Integers, guess: Floats) -> 
     relative_time = max(states / len(stocks) / STATES_PER_EVALUATION, 1.0)
     chain = replace(EVALUATORS["markov"], is_slow=False, relative_time=relative_time)
     exact = ColumnGeneration(on := replace(problem, evaluator=chain), guess, effort_for(on))
-    exact.prices = generation.prices.copy()
+    exact.duals = generation.duals.copy()
     for index, (subproblem, curve) in enumerate(zip(problem.subproblems, generation.breakpoints, strict=True)):
-        starts = np.unique([stocks[index], *curve.starts(exact.prices[subproblem.rows], SEARCH_STARTS)], axis=0)
+        starts = np.unique([stocks[index], *curve.starts(exact.duals[subproblem.rows], SEARCH_STARTS)], axis=0)
         exact.add(index, Found(starts, chain.values(subproblem, starts), np.zeros(len(starts), bool), 0))
     return exact

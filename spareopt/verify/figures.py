@@ -122,7 +122,8 @@ def _service_errors(predicted: Performance, confirmation: Confirmation) -> Servi
     """Compare the predicted rows of service with the confirmed ones."""
     model_rows = predicted.catalogue.model_rows
     rows = np.flatnonzero(model_rows.is_service)
-    estimates, limits = predicted.measures.by_row[rows, MEAN], model_rows.limit[rows]
+    estimates = predicted.measures.by_row[rows, MEAN]
+    limits = model_rows.limit[rows]
     allowed = np.maximum(np.where(limits < np.inf, limits, estimates), _NO_SHORTFALL)
     errors = np.abs(estimates - confirmation.values[rows]) - SIGNIFICANT * confirmation.half_width[rows]
     errors = errors.clip(0)

@@ -17,7 +17,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.runtime.workers import Workers
 from spareopt.simulation.lengths import demand_rate, order_size
-from spareopt.simulation.simulator import Stream
+from spareopt.simulation.simulator import RunSeed
 from spareopt.solver.column_generation.breakpoints import Trial
 from spareopt.solver.problem import Problem
 from spareopt.verify.parameters import (
@@ -52,14 +52,16 @@ class Measurement:
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> Self:
-        model_rows, count = problem.model_rows, len(problem.subproblems)
+        model_rows = problem.model_rows
+        count = len(problem.subproblems)
         rate = max(sum(demand_rate(subproblem.network) for subproblem in problem.subproblems), 1e-300)
         per_demand = model_rows.membership.scale * model_rows.is_share
         demands = np.clip(
             LINKING_ROW_DEMANDS * rate * per_demand[problem.linking].max(initial=0), *LINKING_DEMANDS_RANGE
         )
         duration = demands / rate if model_rows.is_service[problem.linking].any() else 0.0
-        most_states, longest_run = affordable_states(count), np.clip(LOCAL_DEMANDS / count, *LONGEST_RUN_RANGE)
+        most_states = affordable_states(count)
+        longest_run = np.clip(LOCAL_DEMANDS / count, *LONGEST_RUN_RANGE)
         is_measured = model_rows.is_service & (problem.limits < np.inf)
         return cls(
             problem.evaluator,
@@ -87,13 +89,16 @@ class Measurement:
         if exact := self.exact(subproblem, stock):
             return Measured(exact.values(subproblem, stock[None])[0], np.zeros(len(subproblem.rows)), np.inf)
         demands = float(max(demands, self.duration * demand_rate(subproblem.network)))
-        stream, is_service = Stream(self.seed, purpose, subproblem.index), self.is_measured[subproblem.rows]
+        stream = RunSeed(self.seed, purpose, subproblem.index)
+        is_service = self.is_measured[subproblem.rows]
         return simulate_rows(subproblem, stock, demands, stream, self.evaluator, is_service, self.workers)
 
     def trial(self, subproblem: Subproblem, stock: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Simulate for as long as it is unclear whether the subproblem's local rows are within their limits."""
-        is_measured, has_local = self.is_measured[subproblem.rows], self.has_local_rows[subproblem.index]
-        so_far, run = self.measure(subproblem, stock, min(FIRST_RUN, self.longest_run) * has_local, 0), 0
+        is_measured = self.is_measured[subproblem.rows]
+        has_local = self.has_local_rows[subproblem.index]
+        so_far = self.measure(subproblem, stock, min(FIRST_RUN, self.longest_run) * has_local, 0)
+        run = 0
         if so_far.demands == np.inf:
             return Trial(so_far.mean - estimate, so_far.variance, bool((so_far.mean <= limits).all()), True)
         if not has_local:
@@ -106,8 +111,10 @@ class Measurement:
             variance = np.where(is_local, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
             error = (so_far.mean - estimate) * is_measured
             trust = np.where(is_local, trust_in(variance, np.maximum(estimate, so_far.mean)), 1.0)
-            error, variance = error * trust, variance * trust
-            slack, spread = (limits - estimate - error)[is_local], np.sqrt(variance[is_local])
+            error = error * trust
+            variance = variance * trust
+            slack = (limits - estimate - error)[is_local]
+            spread = np.sqrt(variance[is_local])
             at_best = MARGIN * spread * np.sqrt(min(so_far.demands / self.longest_run, 1))
             is_clear = (slack >= EARLY_MARGIN * spread).all() or (slack + spread < at_best).any()
             if is_clear or so_far.demands >= self.longest_run:

@@ -47,20 +47,28 @@ class ColumnRepair:
     def __init__(
         self, generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement
     ) -> None:
-        self._generation, self._measurement, self._problem = generation, measurement, generation.problem
-        self.points, self._limits = points, generation.problem.limits.copy()
-        self._first_points, self._first_gap = points, gap
+        self._generation = generation
+        self._measurement = measurement
+        self._problem = generation.problem
+        self.points = points
+        self._limits = generation.problem.limits.copy()
+        self._first_points = points
+        self._first_gap = gap
 
     def solve(self) -> Solution:
-        generation, limits = self._generation, self._limits[self._problem.linking]
+        generation = self._generation
+        limits = self._limits[self._problem.linking]
         self.points = verified_points(generation, self.points, self._measurement, limits)
         gap = self._first_gap if np.array_equal(self.points, self._first_points) else None
         curves = partial(verified_curves, generation, self.points, self._measurement)
-        return Solution(generation.stocks(self.points), gap, None, generation.prices, curves)
+        return Solution(generation.stocks(self.points), gap, None, generation.duals, curves)
 
     def unverified(self) -> Solution:
         """For want of time. What passed its trials is kept if the evaluator agrees, and the rest gets the margins."""
-        generation, problem, points, safe = self._generation, self._problem, self.points, self._first_points
+        generation = self._generation
+        problem = self._problem
+        points = self.points
+        safe = self._first_points
         problem.clock.stopped_early = True
         chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
         is_missed = problem.totals([curve.values[point] for curve, point in chosen]) > problem.limits
@@ -76,21 +84,23 @@ class ColumnRepair:
                 safe = generation.solve_with_margins()
         points = np.where(is_kept, points, safe)
         curves = partial(generation.curves, problem.limits[problem.linking])
-        return Solution(generation.stocks(points), None, None, generation.prices, curves)
+        return Solution(generation.stocks(points), None, None, generation.duals, curves)
 
     def missed(self, confirmation: Confirmation) -> Flags:
         """The plan has already passed its trials with a margin, so only a significant miss counts."""
         return confirmation.missed(self._problem.limits)
 
     def tighten(self, missed: Flags, confirmation: Confirmation, out_of_sample: OutOfSampleTest) -> None:
-        problem, breakpoints = self._problem, self._generation.breakpoints
+        problem = self._problem
+        breakpoints = self._generation.breakpoints
         # A plan that is known to miss is repaired, whatever the time.
         self._measurement = out_of_sample.measurement = replace(self._measurement, deadline=np.inf)
         self._limits -= np.where(missed & ~problem.is_local, confirmation.most_excess(problem.limits), 0.0)
         missed_locally = missed & problem.is_local
         for index, (subproblem, point) in enumerate(zip(problem.subproblems, self.points, strict=True)):
             if missed_locally[subproblem.rows].any():
-                curve, measured = breakpoints[index], out_of_sample.measured[index]
+                curve = breakpoints[index]
+                measured = out_of_sample.measured[index]
                 error = (measured.mean - curve.values[point]) * self._measurement.is_measured[subproblem.rows]
                 failed = Trial(error, measured.variance, False, measured.demands == np.inf)
                 breakpoints[index] = curve.with_trial(point, failed)
@@ -100,7 +110,9 @@ class BaselineRepair:
     """A baseline starts afresh, under limits that are tighter by as much as it missed."""
 
     def __init__(self, problem: Problem, baseline: Callable[[Problem], Solution]) -> None:
-        self._problem, self._aimed, self._baseline = problem, problem, baseline
+        self._problem = problem
+        self._aimed = problem
+        self._baseline = baseline
 
     def solve(self) -> Solution:
         solution = self._baseline(self._aimed)

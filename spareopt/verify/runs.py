@@ -22,7 +22,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.workers import Workers
 from spareopt.simulation import shelves
 from spareopt.simulation.lengths import batch_size
-from spareopt.simulation.simulator import Stream, simulate_network
+from spareopt.simulation.simulator import RunSeed, simulate_network
 from spareopt.verify.parameters import (
     CONTROLLED_WORTH,
     IMPLIED_COST_TOLERANCE,
@@ -43,8 +43,10 @@ class Measured(NamedTuple):
 
 def pooled(first: Measured, second: Measured) -> Measured:
     total = first.demands + second.demands
-    a, b = first.demands / total, second.demands / total
-    mean, variance = a * first.mean + b * second.mean, a * a * first.variance + b * b * second.variance
+    a = first.demands / total
+    b = second.demands / total
+    mean = a * first.mean + b * second.mean
+    variance = a * a * first.variance + b * b * second.variance
     return Measured(mean, variance, total, first.simulated + second.simulated)
 
 
@@ -52,15 +54,17 @@ def simulate_rows(
     subproblem: Subproblem,
     stock: Integers,
     demands: float,
-    stream: Stream,
+    stream: RunSeed,
     evaluator: Evaluator,
     is_service: Flags,
     workers: Workers,
 ) -> Measured:
     """A long run is made in independent pieces. Their number depends on its length, and not on the workers."""
-    network, costs = subproblem.network, None
+    network = subproblem.network
+    costs = None
     if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
-        costs, demands = _implied_costs(subproblem, stock, evaluator) * is_service[:, None], demands / CONTROLLED_WORTH
+        costs = _implied_costs(subproblem, stock, evaluator) * is_service[:, None]
+        demands = demands / CONTROLLED_WORTH
     pieces = max(int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))), 1)
     size = batch_size(network, demands / pieces)
     if pieces == 1:
@@ -80,8 +84,10 @@ def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator
     return (values[:-1] - values[-1]).T * subproblem.network.sites["lead_time"]
 
 
-def _piece(subproblem: Subproblem, stock: Integers, size: int, stream: Stream, costs: Floats | None) -> Measured:
-    network, rows, count = subproblem.network, len(subproblem.rows), WIDTH * size
+def _piece(subproblem: Subproblem, stock: Integers, size: int, stream: RunSeed, costs: Floats | None) -> Measured:
+    network = subproblem.network
+    rows = len(subproblem.rows)
+    count = WIDTH * size
     if not _by_shelves(network):
         outcome = simulate_network(network, stock, size, stream)
     else:

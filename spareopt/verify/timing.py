@@ -30,7 +30,8 @@ class Timing:
     """Made before the search, whose clock it shortens."""
 
     def __init__(self, problem: Problem, measurement: Measurement) -> None:
-        self._clock, self._measurement = problem.clock, measurement
+        self._clock = problem.clock
+        self._measurement = measurement
         if problem.clock.is_set:
             self._simulating, self._least = _seconds_of_runs(problem, measurement)
             wanted = max(SPARE_TIME * self._simulating + self._least, LEAST_SECONDS)
@@ -42,7 +43,8 @@ class Timing:
         """For the time that the search has left."""
         if not self._clock.is_set:
             return self._measurement
-        seconds, full = max(self._clock.left() + self._kept, LEAST_SECONDS), self._measurement
+        seconds = max(self._clock.left() + self._kept, LEAST_SECONDS)
+        full = self._measurement
         seconds *= self._least <= seconds  # half a verification is of no use
         share = float(np.clip((seconds - self._least) / (SPARE_TIME * self._simulating + 1e-9), LEAST_RUN_SHARE, 1))
         self._clock.stopped_early |= share < 1
@@ -52,10 +54,12 @@ class Timing:
 
 def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float, float]:
     """At their usual length and at their shortest, from pilot runs on a few subproblems."""
-    subproblems, pilot = problem.subproblems, replace(measurement, duration=0.0, most_states=0.0)
+    subproblems = problem.subproblems
+    pilot = replace(measurement, duration=0.0, most_states=0.0)
 
     def timed(subproblem: Subproblem, demands: float) -> tuple[float, float]:
-        stock, started = np.ceil(subproblem.network.sites["home_load"]).astype(np.int64), time.perf_counter()
+        stock = np.ceil(subproblem.network.sites["home_load"]).astype(np.int64)
+        started = time.perf_counter()
         made = pilot.measure(subproblem, stock, demands, 0).demands
         return time.perf_counter() - started, made
 

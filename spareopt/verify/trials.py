@@ -35,7 +35,7 @@ from spareopt.verify.parameters import (
 class Search(NamedTuple):
     """How a curve's points were found, and how to find more."""
 
-    prices: Floats
+    duals: Floats
     margins: Floats  # by which it aimed inside the limits
     effort: Effort
 
@@ -70,7 +70,7 @@ def _examine(
         attempts = max(affordable, LEAST_ATTEMPTS + search.effort.detours // DETOURS_PER_ATTEMPT)
         curve = _meet_local_rows(subproblem, measurement, curve, search, attempts, is_exact)
     if is_first and affordable and measurement.duration > 0 and not measurement.evaluator.is_exact(subproblem.network):
-        ranked = np.argsort(curve.values @ search.prices, kind="stable")
+        ranked = np.argsort(curve.values @ search.duals, kind="stable")
         for other in ranked[curve.allowed()[ranked]][:affordable][::-1]:
             curve = curve if other in curve.trials else try_point(subproblem, measurement, curve, other)
     return curve
@@ -86,10 +86,14 @@ def _meet_local_rows(
 ) -> Breakpoints:
     """Until one passes, try ever safer points. Then try cheaper ones, by the saving to be expected."""
     measured = measurement.is_measured[subproblem.rows] & (curve.limits < np.inf)
-    (prices, margins, effort), limits, failures = search, curve.limits[measured], 0
-    searched_within, (inward, outward) = limits - margins[measured], REPRICING_DOUBTS
+    (duals, margins, effort) = search
+    limits = curve.limits[measured]
+    failures = 0
+    searched_within = limits - margins[measured]
+    (inward, outward) = REPRICING_DOUBTS
     while attempts > 0 and failures < MOST_FAILURES:
-        trials, scores = list(curve.trials.values()), curve.values @ prices
+        trials = list(curve.trials.values())
+        scores = curve.values @ duals
         passed = [point for point, trial in curve.trials.items() if trial.passed]
         # How far the error at one point may be from that at its neighbours.
         scatter = np.std([trial.error[measured] for trial in trials], axis=0) if len(trials) > 1 else 0.0
@@ -104,20 +108,23 @@ def _meet_local_rows(
         is_lost = not passed and not (untried & (clearance >= 0)).any()
         moved = np.maximum((searched_within - aim) / inward, (aim - searched_within) / outward)
         if (moved > (0 if is_lost else doubt)).any():
-            within, searched_within = curve.limits.copy(), aim
+            within = curve.limits.copy()
+            searched_within = aim
             within[measured] = aim
             curve = curve.extended(
-                solve_pricing(subproblem, measurement.evaluator, prices, within, curve.starts(prices), effort)
+                solve_pricing(subproblem, measurement.evaluator, duals, within, curve.starts(duals), effort)
             )
             continue
         if passed:
             worth = ndtr(clearance) * (scores[passed].min() - scores) * untried
             if worth.max() <= (LEAST_SAVING_EXACT if is_exact else LEAST_SAVING) * abs(scores[passed].min()):
                 break
-            point, attempts = int(worth.argmax()), attempts - 1
+            point = int(worth.argmax())
+            attempts = attempts - 1
         elif untried.any():
             worth = clearance if is_lost else np.where(clearance >= 0, -scores, -np.inf)
-            point, failures = int(np.where(untried, worth, -np.inf).argmax()), failures + 1
+            point = int(np.where(untried, worth, -np.inf).argmax())
+            failures = failures + 1
         else:
             break
         curve = try_point(subproblem, measurement, curve, point)

@@ -28,7 +28,10 @@ from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, 
 ECHO = 1.5
 # A sweep that undoes this share of the last one swings. The step is then cut, down to a least share of a whole one,
 # and otherwise grows back, more slowly so that the swing does not return. The fixed point does not depend on these.
-_SWING, _CUT, _LEAST_PACE, _REGROWTH = 0.5, 0.5, 0.02, 1.2
+_SWING = 0.5
+_CUT = 0.5
+_LEAST_PACE = 0.02
+_REGROWTH = 1.2
 
 
 class State(NamedTuple):
@@ -50,8 +53,11 @@ class State(NamedTuple):
 
 @subroutine
 def new_state(network: ItemNetwork, correlated: bool, one_rate: bool) -> State:
-    sites, bands = len(network.sites), new_bands(network)
-    own_rate, most_rate, shelf_rate = np.zeros(sites), np.zeros(sites), zeros(sites)
+    sites = len(network.sites)
+    bands = new_bands(network)
+    own_rate = np.zeros(sites)
+    most_rate = np.zeros(sites)
+    shelf_rate = zeros(sites)
     for step in network.steps:
         own_rate[step.site] += step.rate * (step.depth == 0)
         most_rate[step.site] += step.rate * step.order_size  # the site's own order size may cut large orders shorter
@@ -81,24 +87,36 @@ def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callabl
     """`solve_site` gives a site's chances of no stock and of none to lend, and `close` completes the outcome."""
 
     def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
-        shares, sites, bands, links = vectors(outcome), len(network.sites), state.bands, state.links
-        empty, refusing = zeros(sites), zeros(sites)
-        lent, borrowed, trend = zeros(sites), zeros(len(bands.rate)), zeros(sites)
+        shares = vectors(outcome)
+        sites = len(network.sites)
+        bands = state.bands
+        links = state.links
+        empty = zeros(sites)
+        refusing = zeros(sites)
+        lent = zeros(sites)
+        borrowed = zeros(len(bands.rate))
+        trend = zeros(sites)
         set_lead_times(network, supply, bands)
-        flags, pace = UNSETTLED, vector(1.0)
+        flags = UNSETTLED
+        pace = vector(1.0)
         for sweep in range(MOST_SWEEPS):
-            size, before, agreement = vector(0.0), vector(0.0), vector(0.0)
+            size = vector(0.0)
+            before = vector(0.0)
+            agreement = vector(0.0)
             for site in range(sites):
                 if supply.is_depot[site]:
                     empty[site], refusing[site] = supply.short[site], supply.refusing[site]
                     continue
                 empty[site], now_refusing = solve_site(network, supply, state, site)
                 change = (now_refusing - refusing[site]) / pace
-                size, before = size + change * change, before + trend[site] * trend[site]
+                size = size + change * change
+                before = before + trend[site] * trend[site]
                 agreement += change * trend[site]
-                refusing[site], trend[site] = now_refusing, change
+                refusing[site] = now_refusing
+                trend[site] = change
             if sweep > 1:
-                shorter, longer = larger(pace * _CUT, _LEAST_PACE), smaller(pace * _REGROWTH, 1.0)
+                shorter = larger(pace * _CUT, _LEAST_PACE)
+                longer = smaller(pace * _REGROWTH, 1.0)
                 pace = if_above(-_SWING * before, agreement, shorter, longer)
             if state.correlated and sweep:
                 update_lifts(state.response, refusing, links, pace, 1.0 if network.backorder else LINEAR_UNTIL)
@@ -150,7 +168,9 @@ def _update_rates(
     borrowed: Vectors,
     pace: Vector,
 ) -> None:
-    bands, links, home = state.bands, state.links, 0
+    bands = state.bands
+    links = state.links
+    home = 0
     for band in range(len(borrowed)):
         borrowed[band] = vector(0.0)
     for index, step in enumerate(network.steps):
@@ -173,11 +193,9 @@ def _update_rates(
 
 @inlined_no_alloc
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf) -> None:
-    response, time, units = (
-        state.response,
-        larger(supply.lead_time[site], TINY),
-        larger(supply.stock[site] - network.sites[site].hold_back, 1.0),
-    )
+    response = state.response
+    time = larger(supply.lead_time[site], TINY)
+    units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
     load = larger(state.shelf_rate[site] * time, TINY)
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
     on_hand = if_above(1.0, shelf.refusing, larger((units - load) * (1.0 - shelf.refusing) + shelf.refills, 0.0), 0.0)
@@ -200,15 +218,21 @@ def finish(
     shares: Vectors,
 ) -> None:
     """Add those who wait without asking, and the units on hand and on order by Little's law."""
-    bands, links, home, root = state.bands, state.links, 0, 0
+    bands = state.bands
+    links = state.links
+    home = 0
+    root = 0
     for site in range(len(network.sites)):
         shares[ON_ORDER, site] = lent[site] + state.own_rate[site]
     for index, step in enumerate(network.steps):
         home, root = (home, root) if step.depth else (step.site, index)
         if step.ending > 0:
-            threshold, patience = bands.of_threshold[index], bands.of_patience[index]
-            later, out = max(threshold, patience), tilted(empty[home], links, root)
-            asking, too_late = tilted(bands.beyond[threshold], links, root), tilted(bands.beyond[later], links, root)
+            threshold = bands.of_threshold[index]
+            patience = bands.of_patience[index]
+            later = max(threshold, patience)
+            out = tilted(empty[home], links, root)
+            asking = tilted(bands.beyond[threshold], links, root)
+            too_late = tilted(bands.beyond[later], links, root)
             refused = smaller(shares[UNSERVED, index] / asking, 1.0)
             shares[ON_ORDER, home] -= step.ending * (1.0 - refused) * asking
             shares[UNSERVED, index] += larger(out - asking, 0.0)
@@ -220,7 +244,8 @@ def finish(
                 shares[OVERDUE, index] *= still_late(network, supply, home, bands.wait[patience], *rates)
     for site in range(len(network.sites)):
         shares[ON_ORDER, site] = larger(shares[ON_ORDER, site], 0.0) * supply.lead_time[site]
-        owed, end = vector(0.0), bands.first[site + 1]
+        owed = vector(0.0)
+        end = bands.first[site + 1]
         for band in range(bands.first[site], end):
             owed += bands.rate[band] * (
                 bands.waited[band] - (bands.waited[band + 1] if band + 1 < end else vector(0.0))

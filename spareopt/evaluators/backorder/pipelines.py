@@ -16,15 +16,22 @@ from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, 
 def shortage(stock: float, mean: float, variance: float) -> tuple[float, float, float]:
     """P(W >= stock), and the mean and variance of (W - stock)+. W is negative binomial, or else Poisson."""
     growth = max(1 - mean / variance, 0.0) if variance > 0 else 0.0
-    base, total, chance, first, second = mean * (1 - growth), 0.0, 0.0, 0.0, 0.0
+    base = mean * (1 - growth)
+    total = 0.0
+    chance = 0.0
+    first = 0.0
+    second = 0.0
     for way in (1, -1):  # outwards from the mean, so that nothing underflows
-        count, weight = int(mean), 1.0
+        count = int(mean)
+        weight = 1.0
         while weight > 1e-18:
             check_length(count - mean)
             if way == 1 or count < int(mean):
                 excess = max(count - stock, 0.0)
-                total, chance = total + weight, chance + weight * (count >= stock)
-                first, second = first + weight * excess, second + weight * excess * excess
+                total = total + weight
+                chance = chance + weight * (count >= stock)
+                first = first + weight * excess
+                second = second + weight * excess * excess
             if way == 1:
                 weight *= (base + growth * count) / (count + 1)
             else:
@@ -36,14 +43,17 @@ def shortage(stock: float, mean: float, variance: float) -> tuple[float, float, 
 @subroutine
 def evaluate_groups(network: ItemNetwork, outcome: Floats, count: int, two_moments: bool) -> None:
     sites = len(network.sites)
-    group, orders = np.arange(sites), np.zeros(sites)
+    group = np.arange(sites)
+    orders = np.zeros(sites)
     for step in network.steps:
         if step.depth:
-            joined, into = group[step.site], group[network.steps[step.parent].site]
+            joined = group[step.site]
+            into = group[network.steps[step.parent].site]
             for site in range(sites):
                 group[site] = into if group[site] == joined else group[site]
         else:
-            site, rate = int(step.site), step.rate
+            site = int(step.site)
+            rate = step.rate
             while site >= 0:
                 orders[site] += rate
                 site, rate = network.sites[site].supplier, rate * (1 - network.sites[site].other_share)
@@ -55,31 +65,39 @@ def evaluate_groups(network: ItemNetwork, outcome: Floats, count: int, two_momen
 
 @subroutine
 def _evaluate_group(network: ItemNetwork, members: Integers, orders: Floats, two_moments: bool, shares: Floats) -> None:
-    stock, rate, load = 0.0, 0.0, 0.0
+    stock = 0.0
+    rate = 0.0
+    load = 0.0
     for site in members:
-        stock, rate = stock + shares[STOCK, site], rate + orders[site]
+        stock = stock + shares[STOCK, site]
+        rate = rate + orders[site]
         load += orders[site] * network.sites[site].lead_time
     rate = max(rate, 1e-300)
     mean, variance, _ = _pipeline(network, shares, orders, members[0], rate, load / rate, two_moments)
     all_out, backorders, _ = shortage(stock, mean, variance)
 
-    filled, alone, in_group = np.zeros(len(network.sites)), 0.0, np.zeros(len(network.sites), np.bool_)
+    filled = np.zeros(len(network.sites))
+    alone = 0.0
+    in_group = np.zeros(len(network.sites), np.bool_)
     for site in members:
         part = orders[site] / rate
         out, owed, _ = shortage(shares[STOCK, site], part * mean, part * mean + part * part * (variance - mean))
-        filled[site], in_group[site] = 1 - max(out, all_out), True
+        filled[site] = 1 - max(out, all_out)
+        in_group[site] = True
         shares[ON_HAND, site] = max(shares[STOCK, site] - part * mean + owed, 0.0)
         alone += shares[ON_HAND, site]
     for site in members:  # laterals draw on all shelves alike
         shares[ON_HAND, site] *= max(stock - mean + backorders, 0.0) / max(alone, 1e-300)
         shares[ON_ORDER, site] = shares[STOCK, site] - shares[ON_HAND, site] + backorders * orders[site] / rate
 
-    home, lenders = 0, 0.0
+    home = 0
+    lenders = 0.0
     for index, step in enumerate(network.steps):
         if not in_group[step.site]:
             continue
         if step.depth == 0:
-            home, lenders = step.site, 0.0
+            home = step.site
+            lenders = 0.0
             for site in members:
                 lenders += filled[site] * (site != home)
         lateral = (1 - all_out - filled[home]) * filled[step.site] / max(lenders, 1e-300)
@@ -89,7 +107,8 @@ def _evaluate_group(network: ItemNetwork, members: Integers, orders: Floats, two
             left *= abs(left) > 1e-9 * step.patience  # rounding must not make a lead time late
             mean, variance, own_is_late = _pipeline(network, shares, orders, members[0], rate, left, two_moments)
             shares[OVERDUE, index] = shortage(stock, mean, variance)[0] if stock else own_is_late
-            shares[UNSERVED, index], shares[DELAY, index] = all_out, backorders / rate
+            shares[UNSERVED, index] = all_out
+            shares[DELAY, index] = backorders / rate
 
 
 @subroutine
@@ -101,15 +120,18 @@ def _pipeline(
     They are passed down from the top of the tree. A time limit is taken off the `transit` time, and what is left of it
     off the suppliers' lead times.
     """
-    sites, top = network.sites, network.sites[site].echelon
-    chain, times = np.full(top + 1, site), np.full(top + 1, transit)
+    sites = network.sites
+    top = network.sites[site].echelon
+    chain = np.full(top + 1, site)
+    times = np.full(top + 1, transit)
     for link in range(top):
         chain[link + 1] = sites[chain[link]].supplier
         times[link + 1] = sites[chain[link + 1]].lead_time + min(times[link], 0.0) * two_moments
     mean = variance = (orders[chain[top]] if top else rate) * max(times[top], 0.0)
     is_late = 1.0 * (times[top] > 0)
     for link in range(top - 1, -1, -1):
-        stock, own_rate = shares[STOCK, chain[link + 1]], orders[chain[link]] if link else rate
+        stock = shares[STOCK, chain[link + 1]]
+        own_rate = orders[chain[link]] if link else rate
         part = own_rate * (1 - sites[chain[link]].other_share) / max(orders[chain[link + 1]], 1e-300)
         delayed, owed, spread = shortage(stock, mean, variance)
         if two_moments:

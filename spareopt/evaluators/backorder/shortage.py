@@ -25,11 +25,16 @@ def add_long_shortages(network: ItemNetwork, supply: Supply, own_rate: Floats, s
         if done[leader]:
             continue
         member = np.zeros(len(network.sites), np.bool_)
-        stock, load, owed, rate = vector(0.0), vector(TINY), vector(0.0), TINY
+        stock = vector(0.0)
+        load = vector(TINY)
+        owed = vector(0.0)
+        rate = TINY
         for index, site in enumerate(network.sites):
             if site.component == first.component and not done[index]:
                 done[index] = member[index] = True
-                stock, load, rate = stock + supply.stock[index], load + shares[ON_ORDER, index], rate + own_rate[index]
+                stock = stock + supply.stock[index]
+                load = load + shares[ON_ORDER, index]
+                rate = rate + own_rate[index]
                 owed += shares[ON_HAND, index] + shares[ON_ORDER, index] - supply.stock[index]
         shape = larger(stock, 1.0)
         log_gamma = (shape - 0.5) * log(shape) - shape + 0.5 * math.log(2 * math.pi) + 1.0 / (12.0 * shape)  # Stirling
@@ -39,7 +44,8 @@ def add_long_shortages(network: ItemNetwork, supply: Supply, own_rate: Floats, s
         weight = if_above(stock, 0.0, all_out * larger(1.0 - larger(owed, 0.0) / least, 0.0), 0.0)
         if member.sum() == 1 or not any_above(weight, 1e-12):
             continue
-        wait, home = least / larger(all_out * rate, TINY), 0
+        wait = least / larger(all_out * rate, TINY)
+        home = 0
         for index, step in enumerate(network.steps):
             home = home if step.depth else step.site
             if member[home]:

@@ -52,27 +52,36 @@ class Tree(NamedTuple):
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
-    tree, stock = new_tree(network), np.empty(len(network.sites), np.int64)
+    tree = new_tree(network)
+    stock = np.empty(len(network.sites), np.int64)
     for point in range(count):
         for site in range(len(stock)):
             stock[site] = int(outcome[STOCK, site, point])
         for site in tree.order:
-            above, has_changed = tree.sites[site].supplier, point == 0
+            above = tree.sites[site].supplier
+            has_changed = point == 0
             while above >= 0 and not has_changed:  # most vectors differ at the bases alone
-                has_changed, above = stock[above] != outcome[STOCK, above, point - 1], tree.sites[above].supplier
+                has_changed = stock[above] != outcome[STOCK, above, point - 1]
+                above = tree.sites[above].supplier
             if has_changed:
                 restart(tree, site)
                 lower_supplier(tree, site, stock[tree.sites[site].supplier])
-            on_hand, on_order = 0.0, 0.0
+            on_hand = 0.0
+            on_order = 0.0
             for units, chance in enumerate(tree.chances[span(tree, site)]):
-                on_hand, on_order = on_hand + chance * max(stock[site] - units, 0), on_order + chance * units
+                on_hand = on_hand + chance * max(stock[site] - units, 0)
+                on_order = on_order + chance * units
             outcome[ON_HAND, site, point] = on_hand
             outcome[ON_ORDER, site, point] = on_order - (tree.sites[site].order_quantity - 1) / 2
         for index, step in enumerate(network.steps):
-            unserved, owed, level = 0.0, 0.0, stock[step.site]
+            unserved = 0.0
+            owed = 0.0
+            level = stock[step.site]
             for excess, chance in enumerate(tree.chances[span(tree, step.site)][level:]):
-                unserved, owed = unserved + chance, owed + excess * chance
-            outcome[SERVED, index, point], outcome[UNSERVED, index, point] = 1 - unserved, unserved
+                unserved = unserved + chance
+                owed = owed + excess * chance
+            outcome[SERVED, index, point] = 1 - unserved
+            outcome[UNSERVED, index, point] = unserved
             outcome[OVERDUE, index, point] = late_share(tree, tree.of_step[index], stock)
             outcome[DELAY, index, point] = owed / tree.rate[step.site]
     return SETTLED
@@ -80,35 +89,49 @@ def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float
 
 @subroutine
 def new_tree(network: ItemNetwork) -> Tree:
-    sites, count = network.sites, len(network.sites)
-    rate, depth, longest = np.zeros(count), np.zeros(count, np.int64), np.zeros(count)
+    sites = network.sites
+    count = len(network.sites)
+    rate = np.zeros(count)
+    depth = np.zeros(count, np.int64)
+    longest = np.zeros(count)
     for index in range(count):
         site = index
         while site >= 0:
             depth[index], longest[index] = depth[index] + 1, longest[index] + sites[site].lead_time
             site = sites[site].supplier
-    order, place, deepest = np.empty(count, np.int64), 0, 0
+    order = np.empty(count, np.int64)
+    place = 0
+    deepest = 0
     while place < count:
         deepest += 1
         for site in range(count):
             if depth[site] == deepest:
                 order[place], place = site, place + 1
-    pipelines, of_step = (
-        np.empty(count + deepest * len(network.steps), _PIPELINE),
-        np.empty(len(network.steps), np.int64),
-    )
+    pipelines = np.empty(count + deepest * len(network.steps), _PIPELINE)
+    of_step = np.empty(len(network.steps), np.int64)
     for site in range(count):
         pipeline = pipelines[site]
-        pipeline.site, pipeline.parent, pipeline.next, pipeline.wait = site, sites[site].supplier, -1, 0.0
+        pipeline.site = site
+        pipeline.parent = sites[site].supplier
+        pipeline.next = -1
+        pipeline.wait = 0.0
     for index, step in enumerate(network.steps):
-        site, wait, below, sent = int(step.site), step.patience, -1, step.rate
+        site = int(step.site)
+        wait = step.patience
+        below = -1
+        sent = step.rate
         while site >= 0:
             rate[site], found, sent = rate[site] + sent, site, sent * (1 - sites[site].other_share)
             while found >= 0 and pipelines[found].wait != wait:
                 found = pipelines[found].next
             if found < 0:
-                found, pipeline, count = count, pipelines[count], count + 1
-                pipeline.site, pipeline.parent, pipeline.next, pipeline.wait = site, -1, pipelines[site].next, wait
+                found = count
+                pipeline = pipelines[count]
+                count = count + 1
+                pipeline.site = site
+                pipeline.parent = -1
+                pipeline.next = pipelines[site].next
+                pipeline.wait = wait
                 pipelines[site].next = found
             if below < 0:
                 of_step[index] = found
@@ -136,7 +159,8 @@ def restart(tree: Tree, site: int) -> None:
     while index >= 0:
         pipeline = tree.pipelines[index]
         above = tree.pipelines[max(pipeline.parent, 0)]
-        pipeline.level, pipeline.mass = (above.end - above.start - 1) * (pipeline.parent >= 0), 0.0
+        pipeline.level = (above.end - above.start - 1) * (pipeline.parent >= 0)
+        pipeline.mass = 0.0
         for place in range(pipeline.start, pipeline.end):
             tree.beyond[place] = 0.0
         index = pipeline.next
@@ -148,16 +172,20 @@ def lower_supplier(tree: Tree, site: int, level: int) -> None:
 
     By Horner's rule, each unit less is one more backorder in every state beyond it, and this site's with chance r / r'.
     """
-    index, poisson, beyond = site, tree.poisson, tree.beyond
+    index = site
+    poisson = tree.poisson
+    beyond = tree.beyond
     while index >= 0:
         pipeline = tree.pipelines[index]
         above = tree.pipelines[max(pipeline.parent, 0)]
         share = tree.rate[site] * (1 - tree.sites[site].other_share) / max(tree.rate[above.site], 1e-300)
         while pipeline.level > level:
-            chance, before = tree.chances[above.start + pipeline.level], 0.0
+            chance = tree.chances[above.start + pipeline.level]
+            before = 0.0
             for place in range(np.uint64(pipeline.start), np.uint64(pipeline.end)):
                 now = beyond[place] + chance * poisson[place]
-                beyond[place], before = now + share * (before - now), now
+                beyond[place] = now + share * (before - now)
+                before = now
             pipeline.level, pipeline.mass = pipeline.level - 1, pipeline.mass + chance
         for place in range(np.uint64(pipeline.start), np.uint64(pipeline.end)):
             tree.chances[place] = beyond[place] + max(1 - pipeline.mass, 0.0) * poisson[place]
@@ -173,7 +201,8 @@ def span(tree: Tree, pipeline: int) -> slice:
 def late_share(tree: Tree, index: int, stock: Integers) -> float:
     """Without stock, a demand waits for its own order, which is late if its lead time or its supplier makes it so."""
     while index >= 0:
-        pipeline, late = tree.pipelines[index], 0.0
+        pipeline = tree.pipelines[index]
+        late = 0.0
         if is_instant(tree, pipeline.site):
             return 0.0
         if stock[pipeline.site]:

@@ -58,8 +58,11 @@ class Shelf(NamedTuple):
 
 @subroutine
 def new_bands(network: ItemNetwork) -> Bands:
-    sites, steps = len(network.sites), network.steps
-    first, wait, count = np.empty(sites + 1, np.int64), np.empty(sites + 2 * len(steps)), 0
+    sites = len(network.sites)
+    steps = network.steps
+    first = np.empty(sites + 1, np.int64)
+    wait = np.empty(sites + 2 * len(steps))
+    count = 0
     for site in range(sites):
         first[site], wait[count], count = count, 0.0, count + 1
         for step in steps:
@@ -69,9 +72,11 @@ def new_bands(network: ItemNetwork) -> Bands:
                     if place == count or wait[place] != cut:
                         for later in range(count, place, -1):
                             wait[later] = wait[later - 1]
-                        wait[place], count = cut, count + 1
+                        wait[place] = cut
+                        count = count + 1
     first[sites] = count
-    of_threshold, of_patience = np.empty(len(steps), np.int64), np.empty(len(steps), np.int64)
+    of_threshold = np.empty(len(steps), np.int64)
+    of_patience = np.empty(len(steps), np.int64)
     for index, step in enumerate(steps):
         if step.depth:
             of_threshold[index], of_patience[index] = of_threshold[step.parent], of_patience[step.parent]
@@ -121,7 +126,9 @@ def set_lead_times(network: ItemNetwork, supply: Supply, bands: Bands) -> None:
 @inlined_no_alloc
 def shelf_of(network: ItemNetwork, supply: Supply, bands: Bands, site: int, rate: Vector, own_rate: Vector) -> Shelf:
     """Also fills `beyond`. Units leave the shelf at `rate`, or at `own_rate` once it holds back."""
-    stock, lead_time, start = supply.stock[site], supply.lead_time[site], bands.first[site]
+    stock = supply.stock[site]
+    lead_time = supply.lead_time[site]
+    start = bands.first[site]
     shape = larger(stock, 1.0)
     is_large = any_above(bands.rate[start] * lead_time, _LARGE_LOAD)
     peak = _peak(bands, site, shape, lead_time) if is_large else vector(0.0)
@@ -132,7 +139,8 @@ def shelf_of(network: ItemNetwork, supply: Supply, bands: Bands, site: int, rate
     scale = shape * lost * per_total
     for band in range(start, bands.first[site + 1]):
         bands.beyond[band] = larger(if_above(stock, 0.0, bands.beyond[band] * scale, bands.unstocked[band]), TINY)
-    empty, refusing = larger(out * per_total, TINY), larger((out + (refused - lost) * height) * per_total, TINY)
+    empty = larger(out * per_total, TINY)
+    refusing = larger((out + (refused - lost) * height) * per_total, TINY)
     refills = height * scale
     for level in range(int(min(network.sites[site].hold_back, _MOST_HELD_BACK))):
         refills *= larger(stock - level - 1.0, 0.0) / larger(own_rate * lead_time, 1e-9)
@@ -142,7 +150,8 @@ def shelf_of(network: ItemNetwork, supply: Supply, bands: Bands, site: int, rate
 @inlined_no_alloc
 def fill_waited(supply: Supply, bands: Bands, site: int, log_scale: Vector, scale: Vector) -> None:
     """The mean age is the same integral for one more unit."""
-    stock, lead_time = supply.stock[site], supply.lead_time[site]
+    stock = supply.stock[site]
+    lead_time = supply.lead_time[site]
     shape = larger(stock, 1.0)
     _integrate(bands, site, shape + 1.0, supply.log_gamma[site] + log(shape), lead_time, log_scale, bands.waited)
     for band in range(bands.first[site], bands.first[site + 1]):
@@ -155,7 +164,8 @@ def _integrate(
     bands: Bands, site: int, shape: Vector, log_gamma: Vector, lead_time: Vector, peak: Vector, sums: Vectors
 ) -> Vector:
     """Fill `sums` with the density's integral from each band on. Returns the density at the lead time."""
-    start, end = bands.first[site], bands.first[site + 1]
+    start = bands.first[site]
+    end = bands.first[site + 1]
     exponent = 0.0 - peak
     first = height = exp(exponent) if any_above(peak, 0.0) else vector(1.0)
     for band in range(start, end):
@@ -180,9 +190,12 @@ def _integrate(
 @inlined_no_alloc
 def _peak(bands: Bands, site: int, shape: Vector, lead_time: Vector) -> Vector:
     """The log of the density's highest value, which large loads must divide out."""
-    peak, exponent, end = vector(0.0), vector(0.0), bands.first[site + 1]
+    peak = vector(0.0)
+    exponent = vector(0.0)
+    end = bands.first[site + 1]
     for band in range(bands.first[site], end):
-        load, young = bands.rate[band] * lead_time, bands.age[band + 1] if band + 1 < end else vector(0.0)
+        load = bands.rate[band] * lead_time
+        young = bands.age[band + 1] if band + 1 < end else vector(0.0)
         age = larger(smaller(shape / larger(load, TINY), bands.age[band]), larger(young, 1e-300))
         peak = larger(peak, exponent + load * (bands.age[band] - age) + shape * log(age))
         exponent += load * (bands.age[band] - young)

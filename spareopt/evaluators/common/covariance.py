@@ -46,8 +46,10 @@ def update_lifts(response: Response, empty: Vectors, links: Links, pace: Vector,
     stocked, pull, relax, forget, per_empty = response
     for pair in range(2, len(links.first), 2):
         there, again = np.uint32(pair), np.uint32(pair + 1)  # unsigned, which spares a test for negative indices
-        k, j = links.first[there], links.first[again]
-        forth, back = relax[j] + forget[k], relax[k] + forget[j]
+        k = links.first[there]
+        j = links.first[again]
+        forth = relax[j] + forget[k]
+        back = relax[k] + forget[j]
         covariance = (
             links.passed[there] * pull[j] * stocked[k] * back + links.passed[again] * pull[k] * stocked[j] * forth
         ) / (forth * back)
@@ -71,18 +73,27 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
     often as Erlang's formula gives for the total stock, and exactly so if there are no other customers and
     the lead times are equal.
     """
-    shares, corrected, longest = vectors(outcome), False, 0
+    shares = vectors(outcome)
+    corrected = False
+    longest = 0
     for step in network.steps:
         longest = max(longest, step.depth + 1)
-    stock, behind, done = shares[STOCK], zeros(len(network.sites) + 1), np.zeros(len(network.sites), np.bool_)
+    stock = shares[STOCK]
+    behind = zeros(len(network.sites) + 1)
+    done = np.zeros(len(network.sites), np.bool_)
     for leader, first in enumerate(network.sites):
         if done[leader] or first.load == 0 or supply.is_depot[leader]:
             continue
-        size, total, turnover, alike, is_mixed = 0, vector(0.0), vector(0.0), True, False
+        size = 0
+        total = vector(0.0)
+        turnover = vector(0.0)
+        alike = True
+        is_mixed = False
         for index, site in enumerate(network.sites):
             if site.component == first.component and site.load > 0 and not supply.is_depot[index]:
                 done[index] = True
-                size, total = size + 1, total + stock[index]
+                size = size + 1
+                total = total + stock[index]
                 turnover += stock[index] / larger(supply.lead_time[index], TINY)
                 alike &= site.lead_time == first.lead_time and site.supplier == first.supplier
                 is_mixed |= site.hold_back > 0
@@ -106,7 +117,8 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
                 asking = shares[UNSERVED, step.parent] if step.depth else vector(1.0)
                 left = larger(shares[UNSERVED, index], all_out)
                 left = if_above(behind[step.depth + 1], 0.0, left, all_out) if alike else left
-                shares[SERVED, index], shares[UNSERVED, index] = larger(asking - left, 0.0), left
+                shares[SERVED, index] = larger(asking - left, 0.0)
+                shares[UNSERVED, index] = left
         corrected = True
     if corrected and network.random_sourcing:
         share_at_random(network, refusing, links, outcome)

@@ -22,7 +22,9 @@ from spareopt.problem.network import STOCK, ItemNetwork
 _FADED = 15.0  # a density this many e-folds below its peak counts as none
 # Each node of the delay costs a whole fixed point. The fewest (rounded) serve where a base's service is nearly linear
 # in the delay, and more are added for each standard deviation of the base's pipeline that the delay's own spans.
-_FEWEST_NODES, _NODES_PER_DEVIATION, _MOST_NODES = 3.5, 3, 9
+_FEWEST_NODES = 3.5
+_NODES_PER_DEVIATION = 3
+_MOST_NODES = 9
 _LEAST_DEVIATIONS = 3.0  # in a lead time: a delay lies within it, and so varies by about a third of it at most
 
 
@@ -55,7 +57,8 @@ class Supply(NamedTuple):
 def new_supply(network: ItemNetwork, outcome: Floats) -> Supply:
     """No delays yet, and depots that get the orders of all who have their home there or at one of their bases."""
     count = len(network.sites)
-    is_depot, blank = np.zeros(count, np.bool_), vectors(aligned(14 * count).reshape((14, count, WIDTH)))
+    is_depot = np.zeros(count, np.bool_)
+    blank = vectors(aligned(14 * count).reshape((14, count, WIDTH)))
     supply = Supply(
         vectors(outcome[STOCK]), log_gammas(outcome[STOCK, :count]), blank[0], is_depot,
         blank[1], blank[2], blank[3], blank[4], blank[5], blank[6], blank[7], blank[8], blank[9], blank[10], blank[11],
@@ -81,8 +84,11 @@ def source_of(network: ItemNetwork, site: int) -> int:
 @subroutine
 def update_depot(network: ItemNetwork, supply: Supply, depot: int) -> None:
     """Its chance of being empty and its mean delay, from its rates."""
-    site, stock = network.sites[depot], supply.stock[depot]
-    shape, events, load = larger(stock, 1.0), supply.short_rate[depot] * site.lead_time, supply.shelf_rate[depot]
+    site = network.sites[depot]
+    stock = supply.stock[depot]
+    shape = larger(stock, 1.0)
+    events = supply.short_rate[depot] * site.lead_time
+    load = supply.shelf_rate[depot]
     short = log_below(shape, supply.log_gamma[depot], events)
     mean_age = exp(log_below(shape + 1.0, supply.log_gamma[depot] + log(shape), events) - short)
     lost, refused = stockouts(stock, load * site.lead_time, load * site.lead_time, site.hold_back)
@@ -95,7 +101,8 @@ def update_depot(network: ItemNetwork, supply: Supply, depot: int) -> None:
 @subroutine
 def delay_nodes(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vectors, Vectors]:
     """The last is no delay. There are more where the delay is wide against the time in which a base runs out."""
-    lead_time, sharpness = network.sites[depot].lead_time, 0.0
+    lead_time = network.sites[depot].lead_time
+    sharpness = 0.0
     spread = lead_time / max(math.sqrt(network.sites[depot].home_load), _LEAST_DEVIATIONS)
     rates = np.zeros(len(network.sites))
     for step in network.steps:
@@ -104,7 +111,8 @@ def delay_nodes(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vecto
         if site.supplier == depot:
             sharpness = max(sharpness, spread * rates[index] / math.sqrt(1 + site.home_load))
     count = min(int(_FEWEST_NODES + _NODES_PER_DEVIATION * sharpness), _MOST_NODES)
-    delays, shares = zeros(count + 1), zeros(count + 1)
+    delays = zeros(count + 1)
+    shares = zeros(count + 1)
     _gauss_nodes(network, supply, depot, delays[:count], shares[:count])
     return delays, shares
 
@@ -112,14 +120,19 @@ def delay_nodes(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vecto
 @subroutine
 def _gauss_nodes(network: ItemNetwork, supply: Supply, depot: int, delays: Vectors, shares: Vectors) -> None:
     """Gauss's rule for the delays that are not zero, longest first."""
-    lead_time, stock = max(network.sites[depot].lead_time, TINY), supply.stock[depot]
-    power, events = larger(stock - 1.0, 0.0), larger(supply.short_rate[depot] * lead_time, 1e-12)
+    lead_time = max(network.sites[depot].lead_time, TINY)
+    stock = supply.stock[depot]
+    power = larger(stock - 1.0, 0.0)
+    events = larger(supply.short_rate[depot] * lead_time, 1e-12)
     # Ages are shares of the lead time here. The grid covers those around the likeliest.
     mode = larger(smaller(power / events, 1.0), 1e-12)
-    slope, bend = larger(power / mode - events, 0.0), power / (mode * mode)
+    slope = larger(power / mode - events, 0.0)
+    bend = power / (mode * mode)
     youngest = larger(mode - 2 * _FADED / (slope + sqrt(slope * slope + 2 * _FADED * bend) + TINY), 0.0)
     oldest = smaller(mode + (sqrt(2 * _FADED * power) + _FADED) / events, 1.0)
-    middle, half, mass = (oldest + youngest) / 2, (oldest - youngest) / 2, zeros(len(GRID))
+    middle = (oldest + youngest) / 2
+    half = (oldest - youngest) / 2
+    mass = zeros(len(GRID))
     for point in range(len(GRID)):
         age = middle - half * GRID[point]
         mass[point] = GRID_WEIGHTS[point] * exp(power * log(age / mode) - events * (age - mode))
@@ -143,16 +156,21 @@ def takes_longer(network: ItemNetwork, supply: Supply, site: int, wait: float) -
     That jumps from 0 to 1 at one delay, which a few nodes would miss. So it is exact within the node's slice.
     """
     wait *= 1 + 1e-9  # rounding must not make a lead time late
-    depot, transit, total = source_of(network, site), network.sites[site].lead_time, usual_time(network, supply, site)
+    depot = source_of(network, site)
+    transit = network.sites[site].lead_time
+    total = usual_time(network, supply, site)
     if supply.is_depot[site]:
-        depot, transit, total = site, 0.0, supply.wait[site]
+        depot = site
+        transit = 0.0
+        total = supply.wait[site]
     sloped = smaller(larger(0.5 + (total - wait) / larger(supply.width[depot], TINY), 0.0), 1.0)
     plain = if_above(supply.width[depot], 0.0, sloped, if_above(total, wait, 1.0, 0.0))
     is_poisson = supply.is_depot[depot] and network.sites[depot].order_size == 1
     if not is_poisson or not 0 < wait - transit < network.sites[depot].lead_time:
         return plain
     age = 1 - (wait - transit) / network.sites[depot].lead_time
-    shape, events = larger(supply.stock[depot], 1.0), supply.short_rate[depot] * network.sites[depot].lead_time
+    shape = larger(supply.stock[depot], 1.0)
+    events = supply.short_rate[depot] * network.sites[depot].lead_time
     below = log_below(shape, supply.log_gamma[depot], events * age) - log_below(shape, supply.log_gamma[depot], events)
     longer = exp(below + shape * np.log(age) + events * (1 - age))
     within = smaller(larger((longer - supply.longer[depot]) / larger(supply.share[depot], TINY), 0.0), 1.0)

@@ -21,7 +21,8 @@ from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, SERVED, UNSERVED,
 MOST_RATE_STEPS = 60
 # A depot's rate of orders is settled when the square of its relative error is below the first: 0.01% is far within
 # the error of the model. The bases are solved more finely meanwhile, so that their noise does not reach the secant.
-_RATE_ERROR_SQUARED, _BASE_TOLERANCE = 1e-8, 1e-7
+_RATE_ERROR_SQUARED = 1e-8
+_BASE_TOLERANCE = 1e-7
 _STEEPEST = 1e3  # a steeper secant comes from rounding, and would stall the steps
 _NEGLIGIBLE = 1e-13  # a scenario with less weight is not worth its fixed point
 Evaluate = Callable[[ItemNetwork, Floats, float], int]
@@ -38,7 +39,9 @@ def over_delays(
 
     def settle_rates(network: ItemNetwork, supply: Supply, state: Any, depots: Integers, outcome: Floats) -> int:
         """The depots' rates of orders, where the bases' stock-outs change them."""
-        orders, before, last_gap = zeros(len(network.sites)), zeros(len(network.sites)), zeros(len(network.sites))
+        orders = zeros(len(network.sites))
+        before = zeros(len(network.sites))
+        last_gap = zeros(len(network.sites))
         for turn in range(MOST_RATE_STEPS):
             for depot in depots:
                 set_delay(network, supply, depot, supply.delay[depot], vector(1.0 * (turn > 0)))
@@ -54,7 +57,8 @@ def over_delays(
                     slope = larger((last_gap[depot] - gap) / (rate - before[depot]), 1.0) if turn > 1 else vector(1.0)
                     is_open = gap * gap - _RATE_ERROR_SQUARED * rate * rate - TINY
                     supply.short_rate[depot] = rate + if_above(is_open, 0.0, gap / smaller(slope, _STEEPEST), 0.0)
-                    before[depot], last_gap[depot] = rate, gap
+                    before[depot] = rate
+                    last_gap[depot] = gap
                     moved |= any_above(is_open, 0.0)
                 update_depot(network, supply, depot)
             if not moved:
@@ -64,7 +68,8 @@ def over_delays(
     settled_rates = specialised(settle_rates, prepare)
 
     def evaluate(network: ItemNetwork, outcome: Floats, tolerance: float) -> int:
-        supply, state = new_supply(network, outcome), prepare(network)
+        supply = new_supply(network, outcome)
+        state = prepare(network)
         depots: Integers = np.flatnonzero(supply.is_depot)
         flags = SETTLED
         if len(depots) == 0:
@@ -73,14 +78,16 @@ def over_delays(
             update_depot(network, supply, depot)
         if not _rates_are_fixed(network):
             flags |= settled_rates(network, supply, state, depots, outcome)
-        average, owner = np.zeros_like(outcome), _owners(network, depots)
+        average = np.zeros_like(outcome)
+        owner = _owners(network, depots)
         for depot in depots:  # each in turn, with the others at their mean delay
             for other in depots:
                 set_delay(network, supply, other, supply.delay[other], supply.empty[other])
             delays, shares = (zeros(1), zeros(1)) if mean_only else nodes(network, supply, depot)
             count = _keep_two(delays, shares) if tolerance >= COARSE and len(delays) > 3 else len(delays) - 1
             for node in range(count + 1):
-                is_short, empty = node < count, supply.empty[depot]
+                is_short = node < count
+                empty = supply.empty[depot]
                 weight = vector(1.0) if mean_only else shares[node] * empty if is_short else 1.0 - empty
                 if not mean_only:
                     set_delay(network, supply, depot, delays[node], vector(1.0 * is_short))
@@ -103,11 +110,14 @@ def _keep_two(delays: Vectors, shares: Vectors) -> int:
         mean += shares[node] * delays[node]
     for node in range(len(delays)):
         gap = delays[node] - mean
-        variance, third = variance + shares[node] * gap * gap, third + shares[node] * gap * gap * gap
+        variance = variance + shares[node] * gap * gap
+        third = third + shares[node] * gap * gap * gap
     shift = third / larger(2.0 * variance, TINY)
     reach = sqrt(larger(shift * shift + variance, TINY))
-    delays[0], shares[0] = mean + shift + reach, (reach - shift) / (2.0 * reach)
-    delays[1], shares[1] = larger(mean + shift - reach, 0.0), (reach + shift) / (2.0 * reach)
+    delays[0] = mean + shift + reach
+    shares[0] = (reach - shift) / (2.0 * reach)
+    delays[1] = larger(mean + shift - reach, 0.0)
+    shares[1] = (reach + shift) / (2.0 * reach)
     delays[2] = shares[2] = vector(0.0)
     return 2
 
@@ -135,7 +145,8 @@ def _rates_are_fixed(network: ItemNetwork) -> bool:
 
 @subroutine
 def _add_up_orders(network: ItemNetwork, outcome: Floats, orders: Vectors) -> None:
-    shares, home = vectors(outcome), 0
+    shares = vectors(outcome)
+    home = 0
     for site in range(len(orders)):
         orders[site] = vector(0.0)
     for index, step in enumerate(network.steps):
@@ -161,7 +172,9 @@ def _owners(network: ItemNetwork, depots: Integers) -> Integers:
 def add_scenario(
     network: ItemNetwork, owner: Integers, depot: int, weight: Vector, outcome: Floats, average: Floats
 ) -> None:
-    shares, sums, home = vectors(outcome), vectors(average), 0
+    shares = vectors(outcome)
+    sums = vectors(average)
+    home = 0
     for site in range(len(network.sites)):
         for kind in range(ON_HAND, SERVED if owner[site] == depot else 0):
             sums[kind, site] += weight * shares[kind, site]
@@ -176,11 +189,13 @@ def close_average(
     network: ItemNetwork, supply: Supply, depots: Integers, position: Vectors, average: Floats, outcome: Floats
 ) -> None:
     """From the sums over the scenarios, and each depot's mean inventory `position`."""
-    shares, sums = vectors(outcome.reshape((-1, WIDTH))), vectors(average.reshape((-1, WIDTH)))
+    shares = vectors(outcome.reshape((-1, WIDTH)))
+    sums = vectors(average.reshape((-1, WIDTH)))
     for slot in range(ON_HAND * outcome.shape[1], (DELAY + 1) * outcome.shape[1]):
         shares[slot] = sums[slot]
     for depot in depots:
-        site, short = network.sites[depot], supply.empty[depot] * supply.short_rate[depot]
+        site = network.sites[depot]
+        short = supply.empty[depot] * supply.short_rate[depot]
         delay = supply.empty[site.supplier] * supply.delay[site.supplier] * (1 - site.other_share)
         lead_time = site.lead_time + delay if site.supplier >= 0 else vector(site.lead_time)
         on_order = lead_time * (short + (1.0 - supply.empty[depot]) * supply.shelf_rate[depot])

@@ -16,7 +16,9 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
     divided by its last term). At or below the hold-back level only `own_load` takes units away. Summing from
     the empty shelf needs no factorial, and can stop after a few standard deviations of the load.
     """
-    weight, held, on_hand = vector(1.0), vector(1.0), 0
+    weight = vector(1.0)
+    held = vector(1.0)
+    on_hand = 0
     if hold_back:
         per_unit = reciprocal(larger(own_load, TINY))
         while on_hand < hold_back and any_above(stock, on_hand):
@@ -24,14 +26,17 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
             held += weight
             on_hand += 1
         weight /= held
-    total, per_unit, left = vector(1.0), reciprocal(larger(load, TINY)), stock - on_hand
+    total = vector(1.0)
+    per_unit = reciprocal(larger(load, TINY))
+    left = stock - on_hand
     terms = 0
     while any_above(weight, 1e-17 * total):
         terms += 4
         check_length(terms)
         for _ in range(4):
             weight *= larger(left, 0.0) * per_unit
-            total, left = total + weight, left - 1.0
+            total = total + weight
+            left = left - 1.0
         weight = if_above(total, 1 / TINY, 0.0, weight)  # the answer is 0 for every purpose
     refusing = larger(reciprocal(total), TINY)
     return (larger(refusing / held, TINY) if hold_back else refusing), refusing

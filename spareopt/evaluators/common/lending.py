@@ -12,7 +12,8 @@ from spareopt.numerics.simd import Vector, Vectors, larger, vector, vectors, zer
 from spareopt.problem.network import SERVED, UNSERVED, ItemNetwork, has_mixed_sizes
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # exact for lists of up to ten lenders
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES = (_NODES + 1) / 2
+_WEIGHTS = _WEIGHTS / 2
 # Links take time with the square of a list's length. Where all lend to all, the far end of a list is reached only
 # when most sites are out, which the correction for complete pooling covers. So only this many steps get links there.
 _MOST_LINKED = 32
@@ -34,21 +35,27 @@ class Links(NamedTuple):
 
 @subroutine
 def link_sites(network: ItemNetwork, correlated: bool) -> Links:
-    sites, depths = len(network.sites), 0
+    sites = len(network.sites)
+    depths = 0
     linked = _MOST_LINKED if _all_lend_to_all(network) else sites
     for step in network.steps:
         depths += step.depth * (step.depth < linked)
-    number, first = np.zeros((sites, sites), np.uint32), np.empty(sites * sites + 2, np.uint32)
-    path, in_order = np.empty(sites, np.uint32), np.empty(depths, np.uint32)
+    number = np.zeros((sites, sites), np.uint32)
+    first = np.empty(sites * sites + 2, np.uint32)
+    path = np.empty(sites, np.uint32)
+    in_order = np.empty(depths, np.uint32)
     count, place = 2, np.uint64(0)  # the first two links stay unused, so that 0 means none
     for index in range(len(network.steps) if correlated or network.random_sourcing else 0):
-        depth, later = np.uint32(network.steps[index].depth), np.uint32(network.steps[index].site)
+        depth = np.uint32(network.steps[index].depth)
+        later = np.uint32(network.steps[index].site)
         path[depth] = later
         for before in range(depth if depth < linked else 0):
             earlier = path[before]
             if number[earlier, later] == 0:
-                number[earlier, later], number[later, earlier] = count, count + 1
-                first[count], first[count + 1] = earlier, later
+                number[earlier, later] = count
+                number[later, earlier] = count + 1
+                first[count] = earlier
+                first[count + 1] = later
                 count += 2
             in_order[place], place = number[earlier, later], place + np.uint64(1)
     is_tilted = has_mixed_sizes(network)
@@ -64,7 +71,8 @@ def link_sites(network: ItemNetwork, correlated: bool) -> Links:
 def _all_lend_to_all(network: ItemNetwork) -> bool:
     """Whether every list names every site in a fixed order, and none holds back or has a depot or lumpy demand."""
     for step in network.steps:
-        site, is_short = network.sites[step.site], step.ending > 0 and step.depth + 1 < len(network.sites)
+        site = network.sites[step.site]
+        is_short = step.ending > 0 and step.depth + 1 < len(network.sites)
         if is_short or site.hold_back or site.supplier >= 0 or step.order_size != 1:
             return False
     return not network.random_sourcing
@@ -111,14 +119,17 @@ def _lend_in_order(
         lent[site] = vector(0.0)
     place = np.uint64(0)
     for index, step in enumerate(network.steps):
-        depth, lender = np.uint32(step.depth), np.uint32(step.site)
+        depth = np.uint32(step.depth)
+        lender = np.uint32(step.site)
         if depth == 0:
             asking[0], news[0] = unserved[index], vector(1.0)
             continue
-        asks, out = asking[np.uint32(depth - 1)], tilted(refusing[lender], links, index)
+        asks = asking[np.uint32(depth - 1)]
+        out = tilted(refusing[lender], links, index)
         has = 1.0 - out
         if correlated and depth < linked:
-            odds, flow = vector(1.0), asks * (0.0 if network.random_sourcing else step.rate)
+            odds = vector(1.0)
+            flow = asks * (0.0 if network.random_sourcing else step.rate)
             for before in range(depth):
                 odds += lift[in_order[place]] * news[before]
                 passed[in_order[place]] += flow
@@ -138,13 +149,17 @@ def share_at_random(network: ItemNetwork, refusing: Vectors, links: Links, outco
     Give each lender a uniform turn in (0, 1). One whose turn is u is asked if no other has stock and an
     earlier turn, which has probability prod(1 - has * u); Gauss's rule integrates that.
     """
-    served, unserved = vectors(outcome[SERVED]), vectors(outcome[UNSERVED])
-    has, asked, apart = zeros(len(network.sites)), zeros(len(network.sites)), zeros(len(network.sites))
+    served = vectors(outcome[SERVED])
+    unserved = vectors(outcome[UNSERVED])
+    has = zeros(len(network.sites))
+    asked = zeros(len(network.sites))
+    apart = zeros(len(network.sites))
     for last, end in enumerate(network.steps):
         if end.ending == 0 or end.depth == 0:
             continue
         home = last - end.depth  # random lists share no steps
-        lenders, home_site = network.steps[home + 1 : last + 1], network.steps[home].site
+        lenders = network.steps[home + 1 : last + 1]
+        home_site = network.steps[home].site
         flow = unserved[home] * end.rate
         for k, lender in enumerate(lenders):
             out = refusing[lender.site]

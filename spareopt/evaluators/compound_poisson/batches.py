@@ -37,14 +37,17 @@ class Tails(NamedTuple):
 
 @subroutine_no_alloc
 def _tails(level: Vector, more: Vector, orders: Vector) -> Tails:
-    size, reach = 1.0 / (1.0 - more), sqrt(orders + 1.0) + _AMPLE
+    size = 1.0 / (1.0 - more)
+    reach = sqrt(orders + 1.0) + _AMPLE
     counts = if_above(level, size * reach * reach, 0.0, 1.0)
     if not any_above(counts, 0.0):
         return Tails(counts, counts, counts, counts)
     sums = order_sums(larger(level * counts, 1.0), more, orders, vector(1.0))
-    per_total, load = counts / (sums.stocked + sums.short), orders * size
+    per_total = counts / (sums.stocked + sums.short)
+    load = orders * size
     bare = sums.short * per_total
-    short, owed = bare + more * sums.last * per_total, load * (bare - sums.aged * per_total) + more * size * bare
+    short = bare + more * sums.last * per_total
+    owed = load * (bare - sums.aged * per_total) + more * size * bare
     above = owed + size * short
     return Tails(short, owed, above, (load * above + (size - 1.0) * (owed + level * bare) - (level - 1.0) * owed) / 2)
 
@@ -52,7 +55,9 @@ def _tails(level: Vector, more: Vector, orders: Vector) -> Tails:
 @inlined_no_alloc
 def _blend(at: Vector, above: Vector, beyond: Vector, single: Vector, share: Vector, waiting: Vector) -> Vector:
     """T(a), H(a), H(a + Q), T*, k and s."""
-    at, above, single = larger(at, 1e-100), larger(above, 1e-100), larger(single, 1e-100)
+    at = larger(at, 1e-100)
+    above = larger(above, 1e-100)
+    single = larger(single, 1e-100)
     correction = 1.0 / larger(above - beyond, at) - (1.0 - share) / above - share / at
     return 1.0 / larger((1.0 - share) / above + share / single + waiting * correction, 1.0 / above)
 
@@ -99,7 +104,8 @@ def batch_shelf(
         later = chance
         mean = smaller(waiting / larger(chance, TINY), 1.0)
 
-        short_before, wait_before = short, wait
+        short_before = short
+        wait_before = wait
         short = _blend(low.short, low.short_above, high.short_above, chance * per_order, share, mean)
         short = larger(if_above(age[band], 0.0, short, 0.0), short_before)
         excess = waited[band] - chance * (1.0 - age[band])
@@ -128,7 +134,9 @@ def batch_shelf(
 @subroutine_no_alloc
 def _ordering(beyond: Vectors, slowed: Vectors) -> Vector:
     """The share of the demand that lowers the position."""
-    share, later = vector(1.0), vector(0.0)
+    share = vector(1.0)
+    later = vector(0.0)
     for band in range(len(beyond) - 1, -1, -1):
-        share, later = share - (beyond[band] - later) * (1.0 - slowed[band]), beyond[band]
+        share = share - (beyond[band] - later) * (1.0 - slowed[band])
+        later = beyond[band]
     return larger(share, 1e-12)

@@ -24,7 +24,9 @@ def more_at_depot(network: ItemNetwork, supply: Supply, depot: int) -> Vector:
     """Under emergencies an order reaches the depot only as far as the stock on its list goes."""
     if network.backorder:
         return vector(chance_of_more(network.sites[depot].order_size))
-    ahead, rate, on_list = vector(0.0), TINY, zeros(len(network.sites) + 1)
+    ahead = vector(0.0)
+    rate = TINY
+    on_list = zeros(len(network.sites) + 1)
     for step in network.steps:
         above = np.int64(step.site)
         while above >= 0 and above != depot:
@@ -34,7 +36,8 @@ def more_at_depot(network: ItemNetwork, supply: Supply, depot: int) -> Vector:
         stock = supply.stock[step.site] if step.site != depot else vector(1e12)
         on_list[step.depth + 1] = on_list[step.depth] + stock * (1.0 * is_ours)
         if step.ending > 0 and is_ours:
-            units, more = larger(on_list[step.depth + 1], 1.0), chance_of_more(step.order_size)
+            units = larger(on_list[step.depth + 1], 1.0)
+            more = chance_of_more(step.order_size)
             cut = exp(units * np.log(more))
             ahead += step.ending * (more / (1 - more) - units * cut / (1.0 - cut))
             rate += step.ending
@@ -43,7 +46,9 @@ def more_at_depot(network: ItemNetwork, supply: Supply, depot: int) -> Vector:
 
 @subroutine
 def _solve(network: ItemNetwork, supply: Supply, depot: int, age: Vectors, beyond: Vectors, waited: Vectors) -> Shelf:
-    site, more, slowed = network.sites[depot], more_at_depot(network, supply, depot), zeros(len(age))
+    site = network.sites[depot]
+    more = more_at_depot(network, supply, depot)
+    slowed = zeros(len(age))
     rate = larger(supply.shelf_rate[depot], TINY)
     for band in range(len(age)):
         slowed[band] = smaller(supply.short_rate[depot] / rate, 1.0)
@@ -53,7 +58,9 @@ def _solve(network: ItemNetwork, supply: Supply, depot: int, age: Vectors, beyon
 
 @subroutine
 def update_depot(network: ItemNetwork, supply: Supply, depot: int) -> None:
-    age, beyond, waited = zeros(1), zeros(1), zeros(1)
+    age = zeros(1)
+    beyond = zeros(1)
+    waited = zeros(1)
     age[0] = vector(1.0)
     shelf = _solve(network, supply, depot, age, beyond, waited)
     supply.empty[depot], supply.holding_back[depot] = shelf.empty, larger(shelf.refusing - shelf.empty, 0.0)
@@ -64,15 +71,21 @@ def update_depot(network: ItemNetwork, supply: Supply, depot: int) -> None:
 @subroutine
 def delay_slices(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vectors, Vectors]:
     """The mean and the share of each slice of the delays that are not zero, and room for no delay."""
-    site, age, beyond, waited = network.sites[depot], zeros(SLICES), zeros(SLICES + 1), zeros(SLICES + 1)
+    site = network.sites[depot]
+    age = zeros(SLICES)
+    beyond = zeros(SLICES + 1)
+    waited = zeros(SLICES + 1)
     mean = supply.delay[depot] / max(site.lead_time, TINY)
     load = larger(supply.short_rate[depot] * site.lead_time, TINY)
     reach = REACH * smaller(sqrt(supply.stock[depot] * (2 * site.order_size - 1)) / load, mean)
-    shortest, longest = larger(mean - reach, 0.0), smaller(mean + reach, 1.0)
+    shortest = larger(mean - reach, 0.0)
+    longest = smaller(mean + reach, 1.0)
     for band in range(SLICES):
         age[band] = 1.0 - shortest - (longest - shortest) * (band / SLICES) if band else vector(1.0)
     _solve(network, supply, depot, age, beyond[:SLICES], waited[:SLICES])
-    delays, shares, total = zeros(SLICES + 1), zeros(SLICES + 1), vector(0.0)
+    delays = zeros(SLICES + 1)
+    shares = zeros(SLICES + 1)
+    total = vector(0.0)
     for band in range(SLICES):
         shares[band] = larger(beyond[band] - beyond[band + 1], TINY)
         delay = larger((waited[band] - waited[band + 1]) / shares[band], 1.0 - age[band])

@@ -34,7 +34,8 @@ def add_dormant_lenders(network: ItemNetwork, supply: Supply, state: State, lent
         quantity = network.sites[home].order_quantity
         if step.ending == 0 or step.depth == 0 or quantity == 1 or supply.is_depot[home]:
             continue
-        active, lender = vector(0.0), index
+        active = vector(0.0)
+        lender = index
         while network.steps[lender].depth:
             active += if_above(supply.stock[network.steps[lender].site], 0.0, 1.0, 0.0)
             lender = network.steps[lender].parent
@@ -43,7 +44,8 @@ def add_dormant_lenders(network: ItemNetwork, supply: Supply, state: State, lent
         orders = (lent[home] + state.own_rate[home] * (1.0 - helped)) / quantity
         under_way = smaller(orders * larger(supply.lead_time[home] - step.threshold, 0.0), asking)
         more = STILL_EMPTY * under_way * larger(1.0 / (active + 1.0) - shares[UNSERVED, index] / asking, 0.0)
-        more, lender = if_above(supply.stock[home], 0.0, 0.0, smaller(more, helped)), index
+        more = if_above(supply.stock[home], 0.0, 0.0, smaller(more, helped))
+        lender = index
         shares[UNSERVED, index] += more
         while network.steps[lender].depth:
             fewer = shares[SERVED, lender] * more / helped * step.ending
@@ -63,8 +65,11 @@ def take_turns(network: ItemNetwork, supply: Supply, state: State, empty: Vector
     if len(state.links.in_order) == 0 or not _has_dormant_pair(network, supply):
         return
     borrows = _always_borrows(network, state)
-    sites, steps = len(network.sites), network.steps
-    given, faster, boost = zeros(sites), zeros(sites), zeros(len(steps))
+    sites = len(network.sites)
+    steps = network.steps
+    given = zeros(sites)
+    faster = zeros(sites)
+    boost = zeros(len(steps))
     for index, step in enumerate(steps):
         served = larger(shares[SERVED, index], TINY)
         asking = _asking_in_turn(network, supply, state, empty, borrows, index)
@@ -100,7 +105,8 @@ def _has_dormant_pair(network: ItemNetwork, supply: Supply) -> bool:
 def _always_borrows(network: ItemNetwork, state: State) -> Flags:
     """Tell for each [home, lender] whether all of the home's customers have that lender on their list."""
     sites = len(network.sites)
-    asking, borrows = np.zeros((sites, sites)), np.zeros((sites, sites), np.bool_)
+    asking = np.zeros((sites, sites))
+    borrows = np.zeros((sites, sites), np.bool_)
     home = 0
     for step in network.steps:
         if step.depth == 0:
@@ -116,8 +122,10 @@ def _asking_in_turn(
     network: ItemNetwork, supply: Supply, state: State, empty: Vectors, borrows: Flags, index: int
 ) -> Vector:
     """Return the share of a step's demand that asks it while it has stock. It is 0 unless the site takes turns."""
-    lender, before = network.steps[index].site, network.steps[index].parent
-    asking, partners = vector(1.0), vector(0.0)
+    lender = network.steps[index].site
+    before = network.steps[index].parent
+    asking = vector(1.0)
+    partners = vector(0.0)
     while before >= 0:
         site = network.steps[before].site
         out = empty[site]
@@ -152,7 +160,8 @@ def _out_in_turn(network: ItemNetwork, supply: Supply, state: State, home: int, 
 @subroutine_no_alloc
 def _pass_to_lenders(network: ItemNetwork, root: int, shrink: Vectors, boost: Vectors, served: Vectors) -> None:
     """Divide anew what a home serves together with the lenders that are on all of its lists from this root."""
-    steps, end = network.steps, root + 1
+    steps = network.steps
+    end = root + 1
     while end < len(steps) and steps[end].parent == end - 1 and steps[end].rate > _ALL * steps[root].rate:
         end += 1
     if end == root + 1:

@@ -24,7 +24,8 @@ _PASSING = 0.25
 
 @subroutine
 def prepare(network: ItemNetwork) -> State:
-    state, home = new_state(network, correlated=True, one_rate=False), 0
+    state = new_state(network, correlated=True, one_rate=False)
+    home = 0
     for index, step in enumerate(network.steps[: len(state.links.tilt)]):
         home = home if step.depth else step.site
         owner = home if step.site == network.sites[home].supplier else step.site
@@ -34,13 +35,18 @@ def prepare(network: ItemNetwork) -> State:
 
 @subroutine_no_alloc
 def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
-    bands, lead_time, stock = state.bands, supply.lead_time[site], supply.stock[site]
-    start, end, more = bands.first[site], bands.first[site + 1], _more_at(network, state, site, stock)
+    bands = state.bands
+    lead_time = supply.lead_time[site]
+    stock = supply.stock[site]
+    start = bands.first[site]
+    end = bands.first[site + 1]
+    more = _more_at(network, state, site, stock)
     rate = larger(state.shelf_rate[site], TINY)
     for band in range(start, end):
         waiting = smaller(bands.rate[band] / rate, 1.0) if network.backorder else vector(0.0)
         bands.slowed[band] = waiting + supply.transient[site] * (1.0 - waiting)
-    orders, own = rate * (1 - more) * lead_time, smaller(state.own_rate[site] / rate, 1.0)
+    orders = rate * (1 - more) * lead_time
+    own = smaller(state.own_rate[site] / rate, 1.0)
     arrays = bands.age[start:end], bands.slowed[start:end], bands.beyond[start:end], bands.waited[start:end]
     if network.sites[site].order_quantity > 1:
         shelf = batch_shelf(stock, network.sites[site].order_quantity, more, orders, vector(0.0), *arrays)
@@ -54,14 +60,16 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
         bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
     if len(state.links.in_order):
         _respond(network, supply, state, site, shelf, orders)
-    index, depot = state.last_step[site], network.sites[site].supplier
+    index = state.last_step[site]
+    depot = network.sites[site].supplier
     while index >= 0:
         step = network.steps[index]
         if step.site == site:
             state.links.tilt[index] = _tilt(shelf, more, chance_of_more(step.order_size))
         else:
             # A home that is out has ordered its usual stock on hand in addition, from the depot that is now asked.
-            taken, out = shelf.on_hand, supply.refusing[depot]
+            taken = shelf.on_hand
+            out = supply.refusing[depot]
             left = larger((1.0 - out) * exp(0.0 - taken * supply.running_out[depot]), 1e-12)
             state.links.tilt[index] = larger((1.0 - left) * (1.0 + 1e-12 - out) / (left * out), 1.0)
         index = state.step_before[index]
@@ -73,18 +81,24 @@ def _more_at(network: ItemNetwork, state: State, site: int, stock: Vector) -> Ve
     """One order size for all who ask a site. It keeps their variance, or where stock is small their rate of orders."""
     if len(state.links.tilt) == 0:
         return vector(chance_of_more(network.sites[site].order_size))
-    units, orders, index = vector(TINY), vector(TINY), state.last_step[site]
+    units = vector(TINY)
+    orders = vector(TINY)
+    index = state.last_step[site]
     while index >= 0:
-        step, index = network.steps[index], state.step_before[index]
+        step = network.steps[index]
+        index = state.step_before[index]
         if step.site == site:
             weight = step.rate * _PASSING**step.depth / (stock + step.order_size)
-            units, orders = units + weight * step.order_size, orders + weight
+            units = units + weight * step.order_size
+            orders = orders + weight
     return larger(1.0 - orders / units, 1e-9)
 
 
 @inlined_no_alloc
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf, orders: Vector) -> None:
-    response, time, size = state.response, larger(supply.lead_time[site], TINY), network.sites[site].order_size
+    response = state.response
+    time = larger(supply.lead_time[site], TINY)
+    size = network.sites[site].order_size
     units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
     # Sites that one order has emptied are refilled at the same instant, which doubles the time that both are out.
@@ -104,7 +118,8 @@ def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
     """
     stocked = larger(1.0 - shelf.bare, TINY)
     at_usual = log(smaller(larger(shelf.last / stocked, 1e-200), 1.0))
-    known, at_one = at_usual * (-1 / (1 - usual)), larger(shelf.on_hand / stocked - 1.0, 0.0)
+    known = at_usual * (-1 / (1 - usual))
+    at_one = larger(shelf.on_hand / stocked - 1.0, 0.0)
     exponent = (known + (larger(at_one, known) - known) * ((more - usual) / (1 - usual))) * (more - 1)
     exponent = if_above(usual, more, smaller(exponent, at_usual), larger(exponent, at_usual))
     refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), TINY), 1.0)

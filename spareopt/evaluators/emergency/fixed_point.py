@@ -22,7 +22,8 @@ from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, UNSERVED, ItemNe
 
 # Lifts and loads can chase each other in a cycle. After so many sweeps the lifts take ever shorter steps, down to
 # this share of a whole one. That changes the way to the fixed point, and not where it lies.
-_FULL_SWEEPS, _LEAST_PACE = 20, 0.01
+_FULL_SWEEPS = 20
+_LEAST_PACE = 0.01
 
 
 class State(NamedTuple):
@@ -38,15 +39,26 @@ def new_state(network: ItemNetwork, correlated: bool) -> State:
 
 @subroutine
 def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
-    shares, sites, links, correlated = vectors(outcome), len(network.sites), state.links, state.correlated
-    stock, lead_time = supply.stock, supply.lead_time
-    empty, refusing, lent = zeros(sites), zeros(sites), zeros(sites)
-    own_rate, rate, gap, last_gap = np.zeros(sites), zeros(sites), zeros(sites), zeros(sites)
+    shares = vectors(outcome)
+    sites = len(network.sites)
+    links = state.links
+    correlated = state.correlated
+    stock = supply.stock
+    lead_time = supply.lead_time
+    empty = zeros(sites)
+    refusing = zeros(sites)
+    lent = zeros(sites)
+    own_rate = np.zeros(sites)
+    rate = zeros(sites)
+    gap = zeros(sites)
+    last_gap = zeros(sites)
     for step in network.steps:
         own_rate[step.site] += step.rate * (step.depth == 0)
-    flags, pace = UNSETTLED, vector(1.0)
+    flags = UNSETTLED
+    pace = vector(1.0)
     for sweep in range(MOST_SWEEPS):
-        moved, lift_pace = sweep < 2, smaller(pace, max(min(_FULL_SWEEPS / (sweep + 1), 1.0), _LEAST_PACE))
+        moved = sweep < 2
+        lift_pace = smaller(pace, max(min(_FULL_SWEEPS / (sweep + 1), 1.0), _LEAST_PACE))
         for site in range(sites):
             if supply.is_depot[site]:
                 empty[site], refusing[site] = supply.short[site], supply.refusing[site]
@@ -84,7 +96,9 @@ def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, 
 
 @inlined_no_alloc
 def _respond(response: Response, site: int, stock: Vector, lead_time: Vector, load: Vector, empty: Vector) -> None:
-    time, units, has = larger(lead_time, TINY), larger(stock, 1.0), 1.0 - empty
+    time = larger(lead_time, TINY)
+    units = larger(stock, 1.0)
+    has = 1.0 - empty
     shelf = larger(stock - load * has, 0.0)
     turnover = units * reciprocal(time)
     response.pull[site] = if_above(shelf, 0.0, units * empty * reciprocal(larger(load, TINY)), 0.0)

@@ -47,7 +47,9 @@ def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float
 def _solve_component(
     network: ItemNetwork, component: int, done: Flags, outcome: Floats, point: int, tolerance: float
 ) -> int:
-    axes, count, states = np.empty(len(network.sites), np.int64), 0, 1.0
+    axes = np.empty(len(network.sites), np.int64)
+    count = 0
+    states = 1.0
     on_hand = np.zeros(len(network.sites), np.int64)
     for index, site in enumerate(network.sites):
         if site.component == component:
@@ -55,18 +57,22 @@ def _solve_component(
             outcome[ON_HAND, index, point] = on_hand[index] = int(outcome[STOCK, index, point])
             if on_hand[index] > 0 and site.load > 0:  # the shelves of the others never change
                 axes[count] = index
-                count, states = count + 1, states * (on_hand[index] + 1)
+                count = count + 1
+                states = states * (on_hand[index] + 1)
     if states > MOST_STATES:
         outcome[ON_HAND : UNSERVED + 1, :, point] = np.nan
         return TOO_LARGE
 
     axes = axes[:count]
-    stock, arrival = np.empty(count, np.int64), np.empty(count)
+    stock = np.empty(count, np.int64)
+    arrival = np.empty(count)
     for axis, at in enumerate(axes):
         stock[axis], arrival[axis] = on_hand[at], 1 / network.sites[at].lead_time
     pattern, example = _patterns(network, axes, stock, int(states))
-    served, unserved = np.empty(len(network.steps)), np.empty(len(network.steps))
-    taken, axis_of = np.zeros((len(example), count + 1)), np.full(len(network.sites), count)
+    served = np.empty(len(network.steps))
+    unserved = np.empty(len(network.steps))
+    taken = np.zeros((len(example), count + 1))
+    axis_of = np.full(len(network.sites), count)
     for axis, at in enumerate(axes):
         axis_of[at] = axis
     for kind, state in enumerate(example):
@@ -103,7 +109,9 @@ def _advance(levels: Integers, stock: Integers) -> None:
 @inlined
 def _patterns(network: ItemNetwork, axes: Integers, stock: Integers, states: int) -> tuple[Integers, Integers]:
     """Each state's pattern, and a state for each pattern."""
-    pattern, example, levels = np.empty(states, np.int64), np.empty(states, np.int64), np.zeros_like(stock)
+    pattern = np.empty(states, np.int64)
+    example = np.empty(states, np.int64)
+    levels = np.zeros_like(stock)
     for state in range(states):
         kind = 0
         for axis, index in enumerate(axes):
@@ -134,7 +142,8 @@ def _route(
         site = network.sites[step.site]
         asking = unserved[step.parent] if step.depth else 1.0 * (site.component == component)
         gives = on_hand[step.site] > (site.hold_back if step.depth else 0)
-        served[index], unserved[index] = asking * gives, asking * (not gives)
+        served[index] = asking * gives
+        unserved[index] = asking * (not gives)
         willing = willing + gives if step.depth else 0
         if network.random_sourcing and step.ending > 0 and willing > 0:
             home = index - step.depth
@@ -147,27 +156,36 @@ def _route(
 def _stationary(
     stock: Integers, arrival: Floats, pattern: Integers, taken: Floats, tolerance: float
 ) -> tuple[Floats, int]:
-    chance, levels = np.ones(len(pattern)), np.zeros_like(stock)
-    stride, slowest = np.ones(len(stock) + 1, np.int64), math.inf
+    chance = np.ones(len(pattern))
+    levels = np.zeros_like(stock)
+    stride = np.ones(len(stock) + 1, np.int64)
+    slowest = math.inf
     for axis in range(len(stock)):
         stride[axis + 1], slowest = stride[axis] * (stock[axis] + 1), min(slowest, arrival[axis])
         _fit_marginal(chance, axis, stride[axis], stock[axis], arrival[axis], pattern, taken, 1.0)
     if len(stock) < 2:
         return chance, SETTLED
-    least, stalled, pace = math.inf, 0, 1.0
+    least = math.inf
+    stalled = 0
+    pace = 1.0
     for sweep in range(MOST_SWEEPS):
-        imbalance, flow = 0.0, 0.0
+        imbalance = 0.0
+        flow = 0.0
         for state in range(len(chance)):
-            entering, leaving = 0.0, 0.0
+            entering = 0.0
+            leaving = 0.0
             for axis in range(len(stock)):
-                on_order, below, above = (stock[axis] - levels[axis], state - stride[axis], state + stride[axis])
+                on_order = stock[axis] - levels[axis]
+                below = state - stride[axis]
+                above = state + stride[axis]
                 leaving += on_order * arrival[axis] + taken[pattern[state], axis]
                 if levels[axis] > 0:
                     entering += chance[below] * (on_order + 1) * arrival[axis]
                 if on_order > 0:
                     entering += chance[above] * taken[pattern[above], axis]
             if leaving > 0:
-                imbalance, flow = imbalance + abs(entering - chance[state] * leaving), flow + entering
+                imbalance = imbalance + abs(entering - chance[state] * leaving)
+                flow = flow + entering
                 chance[state] = max(_DAMPING * chance[state] + (1 - _DAMPING) * entering / leaving, _LEAST)
             _advance(levels, stock)
         axis = sweep % len(stock)
@@ -176,7 +194,9 @@ def _stationary(
             return chance, SETTLED
         least, stalled = (imbalance, 0) if imbalance < 0.99 * least else (least, stalled + 1)
         if stalled > _PATIENCE * len(stock):
-            least, stalled, pace = math.inf, 0, max(pace / 2, _LEAST_PACE)
+            least = math.inf
+            stalled = 0
+            pace = max(pace / 2, _LEAST_PACE)
     return chance, UNSETTLED
 
 
@@ -185,13 +205,16 @@ def _fit_marginal(
     chance: Floats, axis: int, stride: int, stock: int, arrival: float, pattern: Integers, taken: Floats, pace: float
 ) -> None:
     """Rescale the chances so that as many units enter one shelf as leave it, at every level, or part of the way."""
-    marginal, outflow, fitted = np.zeros(stock + 1), np.zeros(stock + 1), np.zeros(stock + 1)
+    marginal = np.zeros(stock + 1)
+    outflow = np.zeros(stock + 1)
+    fitted = np.zeros(stock + 1)
     for block in range(len(chance) // stride):
         level = block % (stock + 1)
         for state in range(block * stride, (block + 1) * stride):
             marginal[level] += chance[state]
             outflow[level] += chance[state] * taken[pattern[state], axis]
-    highest, total = 0.0, 0.0
+    highest = 0.0
+    total = 0.0
     for level in range(1, stock + 1):
         rate = max(outflow[level] / marginal[level], 1e-100 * arrival)
         fitted[level] = fitted[level - 1] + math.log((stock - level + 1) * arrival / rate)

@@ -39,8 +39,12 @@ def over_echelons(prepare: Callable[[ItemNetwork], Any], settle: Callable[..., i
         error: float,
     ) -> int:
         """Each depot's rate of orders while it has stock and while it is short, where those differ from the demand."""
-        count, pace = len(network.sites), vector(1.0)
-        stocked, short, gap, last_gap = zeros(count), zeros(count), zeros(2 * count), zeros(2 * count)
+        count = len(network.sites)
+        pace = vector(1.0)
+        stocked = zeros(count)
+        short = zeros(count)
+        gap = zeros(2 * count)
+        last_gap = zeros(2 * count)
         for turn in range(_MOST_RATE_STEPS):
             for depot in depots:
                 set_delay(network, supply, depot, supply.delay[depot], vector(1.0 * (turn > 0)))
@@ -62,15 +66,19 @@ def over_echelons(prepare: Callable[[ItemNetwork], Any], settle: Callable[..., i
     settled_rates = specialised(settle_rates, prepare)
 
     def average(network: ItemNetwork, outcome: Floats, tolerance: float) -> int:
-        supply, state = new_supply(network, outcome), prepare(network)
-        depots, delays, flags = _top_down(network, supply), new_delays(len(network.sites)), SETTLED
+        supply = new_supply(network, outcome)
+        state = prepare(network)
+        depots = _top_down(network, supply)
+        delays = new_delays(len(network.sites))
+        flags = SETTLED
         if len(depots) == 0:
             return settle(network, supply, state, outcome, tolerance)
         if not _rates_are_fixed(network, supply):
             flags |= settled_rates(network, supply, state, delays, depots, outcome, max(tolerance, _RATE_ERROR))
         for depot in depots:
             update_delays(network, supply, delays, depot, True)
-        sums, (owner, turn_of) = np.zeros_like(outcome), _turns(network, supply, depots)
+        sums = np.zeros_like(outcome)
+        (owner, turn_of) = _turns(network, supply, depots)
         for turn in range(turn_of.max() + 1):
             for node in range(SLICES, -1, -1):
                 matters = False
@@ -93,7 +101,8 @@ def over_echelons(prepare: Callable[[ItemNetwork], Any], settle: Callable[..., i
     averaged = specialised(average, prepare)
 
     def evaluate(network: ItemNetwork, outcome: Floats, tolerance: float) -> int:
-        stock, given = vectors(outcome[STOCK]), zeros(len(network.sites))
+        stock = vectors(outcome[STOCK])
+        given = zeros(len(network.sites))
         for index, site in enumerate(network.sites):
             given[index], stock[index] = stock[index], larger(stock[index] - (site.order_quantity - 1), 0.0)
         flags = averaged(network, outcome, tolerance)
@@ -107,11 +116,15 @@ def over_echelons(prepare: Callable[[ItemNetwork], Any], settle: Callable[..., i
 @subroutine
 def _top_down(network: ItemNetwork, supply: Supply) -> Integers:
     """The depots, each after its supplier. Their rates become those of all demand going to its home."""
-    depots, count, deepest = np.empty(len(network.sites), np.int64), 0, 0
+    depots = np.empty(len(network.sites), np.int64)
+    count = 0
+    deepest = 0
     for index, site in enumerate(network.sites):
-        deepest, supply.shelf_rate[index] = max(deepest, site.echelon), vector(0.0)
+        deepest = max(deepest, site.echelon)
+        supply.shelf_rate[index] = vector(0.0)
     for step in network.steps:
-        above, rate = np.int64(step.site), step.rate * (step.depth == 0)
+        above = np.int64(step.site)
+        rate = step.rate * (step.depth == 0)
         while above >= 0:
             supply.shelf_rate[above] += rate
             above, rate = network.sites[above].supplier, rate * (1 - network.sites[above].other_share)
@@ -137,7 +150,8 @@ def _rates_are_fixed(network: ItemNetwork, supply: Supply) -> bool:
     for step in network.steps:
         if step.depth:
             before = network.steps[step.parent].site
-            lender, other = network.sites[step.site], network.sites[before]
+            lender = network.sites[step.site]
+            other = network.sites[before]
             fixed &= lender.supplier == other.supplier and lender.other_share == other.other_share
             fixed &= not supply.is_depot[step.site] and not supply.is_depot[before]
     return fixed
@@ -173,13 +187,17 @@ def _find_gaps(
     error: float,
 ) -> bool:
     """From these direct orders to how far each of the two rates is off. Returns whether any is off by the `error`."""
-    count, moved = len(network.sites), False
+    count = len(network.sites)
+    moved = False
     for depot in depots:
         gap[depot], gap[count + depot] = stocked[depot], short[depot]
     for depot in depots[::-1]:
-        site, on_shelf, when_short = network.sites[depot], gap[depot], gap[count + depot]
+        site = network.sites[depot]
+        on_shelf = gap[depot]
+        when_short = gap[count + depot]
         if site.supplier >= 0:
-            both, above = delays.both_empty[depot], supply.empty[site.supplier]
+            both = delays.both_empty[depot]
+            above = supply.empty[site.supplier]
             alone = (supply.empty[depot] - both) / larger(1.0 - above, 1e-9)
             for side, empty in enumerate((alone, both / larger(above, TINY))):
                 sent = on_shelf + smaller(empty, 1.0) * (when_short - on_shelf)
@@ -195,7 +213,9 @@ def _find_gaps(
 def _turns(network: ItemNetwork, supply: Supply, depots: Integers) -> tuple[Integers, Integers]:
     """For each site, the depot whose scenarios give its figures. For each depot, its turn, or -1 if it needs none."""
     count = len(network.sites)
-    owner, turn_of, crosses = np.full(count, depots[-1]), np.full(count, -1), np.zeros(count, np.bool_)
+    owner = np.full(count, depots[-1])
+    turn_of = np.full(count, -1)
+    crosses = np.zeros(count, np.bool_)
     for index, site in enumerate(network.sites):
         for depot in depots:
             owner[index] = depot if network.sites[depot].component == site.component else owner[index]
@@ -203,10 +223,12 @@ def _turns(network: ItemNetwork, supply: Supply, depots: Integers) -> tuple[Inte
         if not supply.is_depot[index]:
             turn_of[owner[index]] = 0
     for step in network.steps:
-        own, other = owner[step.site], owner[network.steps[step.parent].site] if step.depth else owner[step.site]
+        own = owner[step.site]
+        other = owner[network.steps[step.parent].site] if step.depth else owner[step.site]
         turn_of[own], crosses[own], crosses[other] = 0, crosses[own] or own != other, crosses[other] or own != other
     turns = 0
     for depot in depots:
         if crosses[depot]:
-            turn_of[depot], turns = turns, turns + 1
+            turn_of[depot] = turns
+            turns = turns + 1
     return owner, turn_of

@@ -57,16 +57,26 @@ def new_delays(sites: int) -> Delays:
 @subroutine
 def update_delays(network: ItemNetwork, supply: Supply, delays: Delays, depot: int, is_sliced: bool) -> None:
     """Fill in its `supply`, and if asked its slices. Those of its supplier must be there."""
-    site, more = network.sites[depot], more_at_depot(network, supply, depot)
-    edge, total, summed = delays.work[4], delays.work[5], delays.work[6]
+    site = network.sites[depot]
+    more = more_at_depot(network, supply, depot)
+    edge = delays.work[4]
+    total = delays.work[5]
+    summed = delays.work[6]
     empty = refusing = last = waited = first = second = longest = position = both = edge[0] = vector(0.0)
     for node in range(SLICES + 1):
-        weight, time = delays.chance[site.supplier, node], _lead_time(network, delays, depot, node)
+        weight = delays.chance[site.supplier, node]
+        time = _lead_time(network, delays, depot, node)
         if any_above(weight, NEGLIGIBLE):
             shelf = _solve(network, supply, delays, depot, more, time, 1)
-            out, refusing, last = weight * shelf.empty, refusing + weight * shelf.refusing, last + weight * shelf.last
-            empty, both, waited = empty + out, both + out * (1.0 * (node < SLICES)), waited + weight * delays.work[3, 0]
-            first, second, longest = first + out * time, second + out * time * time, larger(longest, time)
+            out = weight * shelf.empty
+            refusing = refusing + weight * shelf.refusing
+            last = last + weight * shelf.last
+            empty = empty + out
+            both = both + out * (1.0 * (node < SLICES))
+            waited = waited + weight * delays.work[3, 0]
+            first = first + out * time
+            second = second + out * time * time
+            longest = larger(longest, time)
             position += weight * shelf.position
     empty = larger(empty, TINY)
     supply.empty[depot], supply.holding_back[depot] = smaller(empty, 1.0), larger(refusing - empty, 0.0)
@@ -81,7 +91,8 @@ def update_delays(network: ItemNetwork, supply: Supply, delays: Delays, depot: i
     units = supply.stock[depot] * (2 * site.order_size - 1) + (site.order_quantity**2 - 1) / 12
     rate = larger(supply.short_rate[depot], 1e-100)
     reach = REACH * smaller(sqrt(units / (rate * rate) + larger(second - first * first / empty, 0.0) / empty), mean)
-    shortest, top = larger(mean - reach, 0.0), smaller(mean + reach, longest)
+    shortest = larger(mean - reach, 0.0)
+    top = smaller(mean + reach, longest)
     for band in range(SLICES + 1):
         edge[band] = shortest + (top - shortest) * (band / SLICES) if band else vector(0.0)
         total[band] = summed[band] = vector(0.0)
@@ -93,7 +104,8 @@ def update_delays(network: ItemNetwork, supply: Supply, delays: Delays, depot: i
                 total[band] += weight * delays.work[2, band]
                 summed[band] += weight * delays.work[3, band]
     for band in range(SLICES):
-        chance, upper = larger(total[band] - total[band + 1], TINY), edge[band + 1] if band + 1 < SLICES else longest
+        chance = larger(total[band] - total[band + 1], TINY)
+        upper = edge[band + 1] if band + 1 < SLICES else longest
         delay = smaller(larger((summed[band] - summed[band + 1]) / chance, edge[band]), upper)
         delays.mean[depot, band], delays.chance[depot, band] = (
             delay,
@@ -114,8 +126,13 @@ def _solve(
     network: ItemNetwork, supply: Supply, delays: Delays, depot: int, more: Vector, time: Vector, bands: int
 ) -> Shelf:
     """At this lead time. Leaves the chance of a delay beyond each edge in `work`, and the mean of such delays."""
-    site, work, stock = network.sites[depot], delays.work, supply.stock[depot]
-    age, slowed, beyond, waited = work[0, :bands], work[1, :bands], work[2, :bands], work[3, :bands]
+    site = network.sites[depot]
+    work = delays.work
+    stock = supply.stock[depot]
+    age = work[0, :bands]
+    slowed = work[1, :bands]
+    beyond = work[2, :bands]
+    waited = work[3, :bands]
     rate = larger(supply.shelf_rate[depot], TINY)
     for band in range(bands):
         age[band], slowed[band] = larger(1.0 - work[4, band] / time, 0.0), smaller(supply.short_rate[depot] / rate, 1.0)

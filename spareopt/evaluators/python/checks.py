@@ -41,7 +41,8 @@ def checked(returned: Any, view: NetworkView, stock: Integers) -> Answer:
             raise InvalidAnswer(f"gave {name} = {values[index]:.7g}{place}, with the stock {levels}. {rule}")
 
     def figure(name: str, axes: tuple[str, ...], needed_for: str) -> Floats:
-        shape, value = tuple(sizes[axis] for axis in axes), getattr(given, name)
+        shape = tuple(sizes[axis] for axis in axes)
+        value = getattr(given, name)
         wanted = f"an array [{', '.join(axes)}] of shape {shape}"
         if value is None:
             raise InvalidAnswer(f"gave no `{name}`{needed_for}. Return {wanted}, as in spareopt.Service({name}=...).")
@@ -56,9 +57,11 @@ def checked(returned: Any, view: NetworkView, stock: Integers) -> Answer:
         refuse(name, values, axes, ~((values >= -ROUNDING) & (values < np.inf)), "Return a finite number, 0 or more.")
         return np.maximum(values, 0.0)
 
-    by_both, by_stream = ("vector", "stream", "location"), ("vector", "stream")
+    by_both = ("vector", "stream", "location")
+    by_stream = ("vector", "stream")
     served = figure("served", by_both, "")
-    serves, total = served > ROUNDING, served.sum(axis=2)
+    serves = served > ROUNDING
+    total = served.sum(axis=2)
     refuse("served", served, by_both, serves & np.isinf(view.rank), "Return 0 where a location is not on the list.")
     refuse("served", served, by_both, serves & (stock == 0)[:, None], "Return 0 where a location has no stock.")
     refuse("the sum of served", total, by_stream, total > 1 + ROUNDING, "A stream's shares add up to 1 at most.")
@@ -71,7 +74,8 @@ def checked(returned: Any, view: NetworkView, stock: Integers) -> Answer:
         if given.late is not None or view.time_limit.any():
             late = figure("late", by_stream, ", which backorders with a time limit need")
             refuse("late", late, by_stream, late > unserved + ROUNDING, "Only the share that is not served can wait.")
-    delay, has_depot = np.zeros(stock.shape), view.supplier >= 0
+    delay = np.zeros(stock.shape)
+    has_depot = view.supplier >= 0
     if has_depot.any():
         delay = figure("delay", ("vector", "location"), ", which a network with a depot needs") * has_depot
     return Answer(served, unserved, wait, late, delay)

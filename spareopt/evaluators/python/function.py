@@ -24,7 +24,9 @@ class PythonFunction:
     """`given` is a function or `module:function`, and `locations` are the instance's."""
 
     def __init__(self, given: str | EvaluatorFunction, locations: tuple[str, ...]) -> None:
-        self.given, self.name, self._locations = given, name_of(given), locations
+        self.given = given
+        self.name = name_of(given)
+        self._locations = locations
         self._function = load_function("evaluator", given) if isinstance(given, str) else given
         self._turn = Lock()  # threads would only fight over the GIL, and the function need not be safe for them
 
@@ -33,7 +35,8 @@ class PythonFunction:
         hand_to(partial(self._fill, Translation(network, self._locations)))
 
     def _fill(self, translation: Translation, outcome: Floats) -> None:
-        view, stock = translation.view, outcome[STOCK, translation.sites].T.astype(np.int64)
+        view = translation.view
+        stock = outcome[STOCK, translation.sites].T.astype(np.int64)
         outcome[ON_HAND] = outcome[STOCK]  # where nobody asks
         if not view.lists:
             return

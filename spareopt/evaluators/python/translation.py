@@ -14,14 +14,17 @@ class Translation:
     """`names` are those of the instance's locations. A stream is a step at which a list ends."""
 
     def __init__(self, network: ItemNetwork, names: Sequence[str]) -> None:
-        steps, suppliers = network.steps, network.sites["supplier"]
+        steps = network.steps
+        suppliers = network.sites["supplier"]
         self.sites = np.union1d(steps["site"], suppliers[suppliers >= 0])  # nobody asks for the stock of the others
-        sites, location = network.sites[self.sites], np.searchsorted(self.sites, steps["site"])
+        sites = network.sites[self.sites]
+        location = np.searchsorted(self.sites, steps["site"])
         paths: list[list[int]] = []
         for step, parent in enumerate(steps["parent"].tolist()):
             paths.append([*(paths[parent] if parent >= 0 else ()), step])
         self._ends = np.flatnonzero(steps["ending"] > 0)
-        paths, streams = [paths[end] for end in self._ends], steps[self._ends]
+        paths = [paths[end] for end in self._ends]
+        streams = steps[self._ends]
         lists = tuple(tuple(location[path].tolist()) for path in paths)
         rank = np.full((len(lists), len(sites)), np.inf)
         for row, asked in zip(rank, lists, strict=True):
@@ -50,7 +53,8 @@ class Translation:
 
     def fill(self, outcome: Floats, answer: Answer) -> None:
         """Units follow from Little's law: on order = orders * (lead time + delay), on hand = S - on order + owed."""
-        view, (served, unserved, wait, late, delay) = self.view, answer
+        view = self.view
+        (served, unserved, wait, late, delay) = answer
         by_step = np.add.reduceat(served[:, self._stream, self._location] * self._weight, self._first, axis=1)
         outcome[SERVED, : len(self._first)] = by_step.T
         outcome[UNSERVED, self._ends], outcome[OVERDUE, self._ends] = unserved.T, late.T
@@ -62,7 +66,8 @@ class Translation:
         passed_on = orders
         while (passed_on := passed_on @ supplies).any():
             orders = orders + passed_on
-        on_order, owed = orders * (view.lead_time + delay), wait @ at_home + (orders * delay) @ supplies
+        on_order = orders * (view.lead_time + delay)
+        owed = wait @ at_home + (orders * delay) @ supplies
         stock = outcome[STOCK, self.sites]
         outcome[ON_ORDER, self.sites] = on_order.T
         outcome[ON_HAND, self.sites] = np.clip(stock + (owed - on_order).T, 0.0, stock)

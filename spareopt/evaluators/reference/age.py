@@ -9,13 +9,18 @@ from spareopt.evaluators.reference.common import TINY, erlang, groups, lifts, re
 from spareopt.numerics.arrays import Floats, Integers
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES = (_NODES + 1) / 2
+_WEIGHTS = _WEIGHTS / 2
 
 
 def age(network: NetworkView, stock: Integers, echo: float = ECHO) -> Service:
     refuse_what_is_left_out(network, "backorder")
-    lead_time, units, home, is_home = network.lead_time, np.maximum(stock, 1), network.home, network.rank == 0
-    home_rate, cuts = network.rate @ is_home, np.unique([0, *network.threshold, *network.time_limit])
+    lead_time = network.lead_time
+    units = np.maximum(stock, 1)
+    home = network.home
+    is_home = network.rank == 0
+    home_rate = network.rate @ is_home
+    cuts = np.unique([0, *network.threshold, *network.time_limit])
     threshold, limit = np.searchsorted(cuts, [network.threshold, network.time_limit])
     may_borrow = network.threshold[:, None] <= cuts  # [stream, band]
 
@@ -25,11 +30,14 @@ def age(network: NetworkView, stock: Integers, echo: float = ECHO) -> Service:
 
     def sweep(shelf_rate: Floats, helped: Floats, lift: Floats) -> tuple[Floats, Floats, Floats]:
         beyond, _, refills = waits(shelf_rate, helped)
-        out, asking = beyond[..., 0], beyond[:, home, threshold]
-        has, load = np.maximum(1 - out, TINY), np.maximum(shelf_rate * lead_time, TINY)
+        out = beyond[..., 0]
+        asking = beyond[:, home, threshold]
+        has = np.maximum(1 - out, TINY)
+        load = np.maximum(shelf_rate * lead_time, TINY)
         lent, passed = walk(network, asking, out, lift)
         relax = units / (lead_time * np.maximum((stock - load) * has + refills, TINY))  # (11)
-        pull, forget = echo * stock * out / load, np.sqrt(relax * np.maximum(refills / (out * has), 1) / lead_time)
+        pull = echo * stock * out / load
+        forget = np.sqrt(relax * np.maximum(refills / (out * has), 1) / lead_time)
         lift = lifts(passed, out, pull, relax, forget, linear_until=1.0)
         return home_rate + network.rate @ lent / has, lent.sum(axis=2) / asking, lift  # (2)
 
@@ -52,8 +60,10 @@ def _waits(
 ) -> tuple[Floats, Floats, Floats]:
     """Equations 9 and 10: P(W > cut) and E[W; W > cut] as [vector, location, cut], and the density at the lead time."""
     oldest = np.maximum(1 - cuts / lead_time[:, None], 0)  # the age at the start of each band, in lead times
-    width, units = -np.diff(oldest, append=0), np.maximum(stock, 1)
-    ages, orders = oldest[..., None] - width[..., None] * _NODES, band_rate * lead_time[:, None] * width
+    width = -np.diff(oldest, append=0)
+    units = np.maximum(stock, 1)
+    ages = oldest[..., None] - width[..., None] * _NODES
+    orders = band_rate * lead_time[:, None] * width
     exponent = orders.cumsum(axis=2)[..., None] - orders[..., None] * (1 - _NODES)
     mass = ages ** (units - 1)[..., None, None] * np.exp(exponent) * width[..., None] * _WEIGHTS
     on_shelf = (1 / erlang(stock, shelf_rate * lead_time) - 1) / units
@@ -62,7 +72,8 @@ def _waits(
     def onwards(by_node: Floats) -> Floats:
         return by_node.sum(axis=3)[..., ::-1].cumsum(axis=2)[..., ::-1] / total
 
-    is_stocked, is_possible = stock[..., None] > 0, cuts * (1 + 1e-9) < lead_time[:, None]
+    is_stocked = stock[..., None] > 0
+    is_possible = cuts * (1 + 1e-9) < lead_time[:, None]
     beyond = np.maximum(np.where(is_stocked, onwards(mass), is_possible), TINY)
     waited = np.where(is_stocked, onwards(mass * (1 - ages)), is_possible) * lead_time[:, None]
     return beyond, waited, (is_stocked / total)[..., 0]
@@ -70,7 +81,8 @@ def _waits(
 
 def _with_long_shortages(network: NetworkView, stock: Integers, served: Floats, wait: Floats, late: Floats) -> Service:
     """Equation 13."""
-    rate, lead_time = network.rate, network.lead_time
+    rate = network.rate
+    lead_time = network.lead_time
     on_order = rate * (served @ lead_time + (1 - served.sum(axis=2)) * lead_time[network.home])  # [vector, stream]
     for members, streams in groups(network):
         total = stock[:, members].sum(axis=1, keepdims=True)

@@ -13,7 +13,8 @@ from spareopt.model.errors import InputError
 from spareopt.numerics.arrays import Flags, Floats, Integers
 
 TINY = 1e-30  # in place of 0 below a fraction's line
-TOLERANCE, MOST_SWEEPS = 1e-11, 5000
+TOLERANCE = 1e-11
+MOST_SWEEPS = 5000
 
 
 def erlang(stock: Integers, load: Floats) -> Floats:
@@ -36,15 +37,19 @@ def walk(network: NetworkView, asking: Floats, out: Floats, lift: Floats) -> tup
         scale = is_next / (1 - out + out * (1 + news @ lift))
         passed += (network.rank < place).T @ ((network.rate * asking)[..., None] * is_next)
         given = asking[..., None] * (1 - out) * scale
-        lent, asking, news = lent + given, asking - given.sum(axis=2), news + scale
+        lent = lent + given
+        asking = asking - given.sum(axis=2)
+        news = news + scale
     return lent, passed
 
 
 def lifts(passed: Floats, out: Floats, pull: Floats, relax: Floats, forget: Floats, linear_until: float) -> Floats:
     """Equations 4 and 5, as [vector, k, j]."""
-    k, j = np.s_[:, :, None], np.s_[:, None, :]
+    k = np.s_[:, :, None]
+    j = np.s_[:, None, :]
     one_way = passed * (1 - out[k]) * pull[j] / (relax[j] + forget[k])
-    rise, has = (one_way + one_way.mT) / out[k], 1 - out[j]
+    rise = (one_way + one_way.mT) / out[k]
+    has = 1 - out[j]
     return rise / (out[j] * np.maximum(np.maximum(has - rise, linear_until * has), TINY))
 
 

@@ -10,7 +10,9 @@ from spareopt.numerics.arrays import Floats, Integers
 
 def correlated(network: NetworkView, stock: Integers) -> Floats:
     refuse_what_is_left_out(network, "emergency")
-    lead_time, units, is_home = network.lead_time, np.maximum(stock, 1), network.rank == 0
+    lead_time = network.lead_time
+    units = np.maximum(stock, 1)
+    is_home = network.rank == 0
     home_rate = network.rate @ is_home
 
     def sweep(rate: Floats, lift: Floats) -> tuple[Floats, Floats]:
@@ -19,7 +21,8 @@ def correlated(network: NetworkView, stock: Integers) -> Floats:
         has = np.maximum(1 - out, TINY)
         lent, passed = walk(network, out[:, network.home], out, lift)
         relax = units / (lead_time * np.maximum(stock - load * has, TINY))  # (3)
-        pull, forget = stock * out / load, np.sqrt(relax * units / (lead_time * has))
+        pull = stock * out / load
+        forget = np.sqrt(relax * units / (lead_time * has))
         return home_rate + network.rate @ lent / has, lifts(passed, out, pull, relax, forget, LINEAR_UNTIL)  # (2)
 
     rate, lift = settle(sweep, home_rate + np.zeros(stock.shape), np.zeros((*stock.shape, len(lead_time))))
@@ -32,7 +35,8 @@ def _pooled(network: NetworkView, stock: Integers, served: Floats) -> Floats:
     """Equation 7."""
     for members, streams in groups(network):
         names_all = streams & np.isfinite(network.rank[:, members]).all(axis=1)
-        total, lead_time = stock[:, members].sum(axis=1), network.lead_time[members]
+        total = stock[:, members].sum(axis=1)
+        lead_time = network.lead_time[members]
         turnover = np.maximum((stock[:, members] / lead_time).sum(axis=1), TINY)
         all_out = erlang(total, network.rate[names_all].sum() * total / turnover)[:, None]
         is_exact = (names_all == streams).all() and (lead_time == lead_time[0]).all()

@@ -58,7 +58,10 @@ def solve_by_enumeration(problem: Problem) -> Solution:
 
 def _enumerated(problem: Problem, blocks: list[Integers], known: Floats, deadline: float) -> Solution:
     """List and combine the stock vectors that could beat a plan whose subproblems have the `known` objectives."""
-    listed, ceilings, vectors, states = {}, [], MOST_VECTORS, MOST_ENUMERATED_STATES
+    listed = {}
+    ceilings = []
+    vectors = MOST_VECTORS
+    states = MOST_ENUMERATED_STATES
     for block in blocks:
         floors = np.array([floor_of(problem.subproblems[k], _only(problem.subproblems[k], 0)).base for k in block])
         ceilings.append(known[block].sum() * (1 + 1e-9))
@@ -103,7 +106,8 @@ def _only(subproblem: Subproblem, row: int) -> Floats:
 
 def _blocks(problem: Problem) -> list[Integers]:
     """Sets of subproblems that linking rows tie together."""
-    count, rows = len(problem.subproblems), [subproblem.rows[1:] for subproblem in problem.subproblems]
+    count = len(problem.subproblems)
+    rows = [subproblem.rows[1:] for subproblem in problem.subproblems]
     ends = np.repeat(np.arange(count), [len(counted_in) for counted_in in rows]), count + np.concatenate(rows)
     graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(count + len(problem.limits),) * 2)
     block = sparse.csgraph.connected_components(graph, directed=False)[1][:count]
@@ -115,7 +119,8 @@ def _list(problem: Problem, subproblem: Subproblem, ceiling: float, most: int) -
     """The vectors whose floors are within the ceiling on the objective and within every limit."""
     floors = [floor_of(subproblem, _only(subproblem, row)) for row in range(len(subproblem.rows))]
     limits = np.append(ceiling, problem.limits[subproblem.rows[1:]])
-    stocks, spent = np.empty((1, 0), np.int64), np.array([[floor.base for floor in floors]])
+    stocks = np.empty((1, 0), np.int64)
+    spent = np.array([[floor.base for floor in floors]])
     for index, site in enumerate(subproblem.network.sites):
         levels = np.arange(site["low"], site["high"] + 1)
         costs = np.array([floor.at(index, levels) for floor in floors])
@@ -135,7 +140,8 @@ def _list(problem: Problem, subproblem: Subproblem, ceiling: float, most: int) -
 
 def _pooled_floors(subproblem: Subproblem, total: Integers) -> Floats:
     """[vector, row]: the true system loses at least what its stock would in one place, at the shortest lead time."""
-    sites, steps = subproblem.network.sites, subproblem.network.steps
+    sites = subproblem.network.sites
+    steps = subproblem.network.steps
     ends = np.flatnonzero(steps["ending"])
     if len(ends) == 0:
         return np.zeros((len(total), len(subproblem.rows)))
@@ -152,7 +158,8 @@ def _pooled_floors(subproblem: Subproblem, total: Integers) -> Floats:
 def _combine(problem: Problem, block: Integers, values: list[Floats], ceiling: float) -> Integers:
     """The best point of each subproblem in a block."""
     rows = np.unique(np.concatenate([problem.subproblems[index].rows for index in block]))
-    limits, curves = np.append(ceiling, problem.limits[rows[1:]]), []
+    limits = np.append(ceiling, problem.limits[rows[1:]])
+    curves = []
     for index, listed in zip(block, values, strict=True):
         curves.append(np.zeros((len(listed), len(rows))))
         curves[-1][:, np.searchsorted(rows, problem.subproblems[index].rows)] = np.nan_to_num(listed, nan=np.inf)
@@ -160,7 +167,8 @@ def _combine(problem: Problem, block: Integers, values: list[Floats], ceiling: f
     if not np.isfinite(least).all():
         raise NoPlan(rows[1:])
 
-    plans, sums = np.empty((1, 0), np.int64), np.zeros((1, len(rows)))
+    plans = np.empty((1, 0), np.int64)
+    sums = np.zeros((1, len(rows)))
     for done, curve in enumerate(curves, start=1):
         is_open = np.any([later.any(axis=0) for later in curves[done:]], axis=0) | (rows == 0)
         matters = is_open | sums.any(axis=0)
@@ -171,7 +179,8 @@ def _combine(problem: Problem, block: Integers, values: list[Floats], ceiling: f
         kept = _undominated(sums, sums + least[done:].sum(axis=0) <= limits, is_open)
         if len(kept) == 0:
             raise NoPlan(rows[1:])
-        plans, sums = np.column_stack([plans[kept // len(points)], points[kept % len(points)]]), sums[kept]
+        plans = np.column_stack([plans[kept // len(points)], points[kept % len(points)]])
+        sums = sums[kept]
     return plans[0]
 
 

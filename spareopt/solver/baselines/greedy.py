@@ -25,7 +25,9 @@ _TINY = 1e-200
 
 
 def solve_greedy(problem: Problem) -> Solution:
-    model_rows, limits, linking = problem.model_rows, problem.limits, problem.linking
+    model_rows = problem.model_rows
+    limits = problem.limits
+    linking = problem.linking
     competes = model_rows.is_service[0] or not model_rows.is_service[linking].all()
     jobs = [
         (subproblem, problem.evaluator, local_limits, model_rows.is_service[subproblem.rows], not competes)
@@ -109,15 +111,20 @@ def one_more(evaluate: Any, network: ItemNetwork, coefficients: Records, stock: 
 @kernel_with_gil
 def best_ratio(values: Floats, gain: Floats, cost: Floats, room: Floats) -> tuple[float, int]:
     """The largest ratio of gain to cost among the units of `one_more` that fit, and its site."""
-    best, best_site = 0.0, -1
+    best = 0.0
+    best_site = -1
     for site in range(len(values) - 1):
-        gained, spent, fits = 0.0, 0.0, True
+        gained = 0.0
+        spent = 0.0
+        fits = True
         for row in range(values.shape[1]):
             change = values[site, row] - values[-1, row]
-            gained, spent = gained - gain[row] * change, spent + cost[row] * change
+            gained = gained - gain[row] * change
+            spent = spent + cost[row] * change
             fits &= change <= room[row]
         if fits and gained / max(spent, _TINY) > best:
-            best, best_site = gained / max(spent, _TINY), site
+            best = gained / max(spent, _TINY)
+            best_site = site
     return best, best_site
 
 
@@ -132,7 +139,9 @@ def grow(
     cheapen: bool,
 ) -> Floats:
     """Both phases in one subproblem, for its local rows. Changes `stock`, and returns `one_more` of it."""
-    gain, cost, room = np.zeros(len(limits)), np.zeros(len(limits)), np.empty(len(limits))
+    gain = np.zeros(len(limits))
+    cost = np.zeros(len(limits))
+    room = np.empty(len(limits))
     while True:
         values = one_more(evaluate, network, coefficients, stock, len(limits))
         for row, limit in enumerate(limits):

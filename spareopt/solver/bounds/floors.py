@@ -26,18 +26,22 @@ class Floor(NamedTuple):
         return self.per_unit[site] * units + self.per_spare_unit[site] * spare + self.per_bought * bought
 
 
-def weights_of(subproblem: Subproblem, prices: Floats) -> Floats:
-    """[kind, index]: the coefficients of all rows, added at these prices."""
-    width, coefficients = outcome_width(subproblem.network), linear(subproblem.coefficients)
+def weights_of(subproblem: Subproblem, duals: Floats) -> Floats:
+    """[kind, index]: the coefficients of all rows, added at these duals."""
+    width = outcome_width(subproblem.network)
+    coefficients = linear(subproblem.coefficients)
     return np.bincount(
-        coefficients["slot"], coefficients["weight"] * prices[coefficients["row"]], KINDS * width
+        coefficients["slot"], coefficients["weight"] * duals[coefficients["row"]], KINDS * width
     ).reshape(KINDS, width)
 
 
-def floor_of(subproblem: Subproblem, prices: Floats) -> Floor:
+def floor_of(subproblem: Subproblem, duals: Floats) -> Floor:
     """Every demand goes its cheapest way, and every unit of the inventory position is on hand or on order."""
-    weights, sites, steps = weights_of(subproblem, prices), subproblem.network.sites, subproblem.network.steps
-    base, onward = float(weights[CERTAIN, 0]), weights[UNSERVED].tolist()
+    weights = weights_of(subproblem, duals)
+    sites = subproblem.network.sites
+    steps = subproblem.network.steps
+    base = float(weights[CERTAIN, 0])
+    onward = weights[UNSERVED].tolist()
     for index, parent in reversed(list(enumerate(steps["parent"].tolist()))):
         cheapest = min(weights[SERVED, index], onward[index])
         if parent < 0:
@@ -50,10 +54,12 @@ def floor_of(subproblem: Subproblem, prices: Floats) -> Floor:
     return Floor(base, stock + either, on_hand - either, sites["load"], *buying)
 
 
-def highest_levels(subproblem: Subproblem, prices: Floats, ceiling: float) -> Integers:
+def highest_levels(subproblem: Subproblem, duals: Floats, ceiling: float) -> Integers:
     """For each site, the most stock at which the priced rows can still be at most `ceiling`."""
-    floor, sites = floor_of(subproblem, prices), subproblem.network.sites
-    room, slope = (ceiling - floor.base) * (1 + 1e-9), floor.per_unit + floor.per_spare_unit
+    floor = floor_of(subproblem, duals)
+    sites = subproblem.network.sites
+    room = (ceiling - floor.base) * (1 + 1e-9)
+    slope = floor.per_unit + floor.per_spare_unit
     with np.errstate(divide="ignore", invalid="ignore"):
         most = np.fmin(room / floor.per_unit, (room + floor.per_spare_unit * floor.load) / slope)
     most = np.where(slope > 0, most, np.inf)

@@ -1,9 +1,9 @@
 """The Lagrangian bound on the objective of every plan that meets the targets in the true system.
 
-    L(p) = sum_k min_S [f_k0(S) + sum_r p_r f_kr(S)] - sum_r p_r b_r    for any prices p >= 0 of the linking rows
+    L(p) = sum_k min_S [f_k0(S) + sum_r p_r f_kr(S)] - sum_r p_r b_r    for any duals p >= 0 of the linking rows
 
-Each minimum is exact for a depot without laterals (`pricing/tree.py`), and the search's own prices are then the best.
-Otherwise it is bounded from below by `pooling_relaxation`, and the prices come from line searches on a sample.
+Each minimum is exact for a depot without laterals (`pricing/tree.py`), and the search's own duals are then the best.
+Otherwise it is bounded from below by `pooling_relaxation`, and the duals come from line searches on a sample.
 """
 
 import time
@@ -19,44 +19,45 @@ from spareopt.solver.bounds.pooling_relaxation import least_priced
 from spareopt.solver.parameters import BOUND_SAMPLE, LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE, MOST_ROWS_APART
 from spareopt.solver.pricing.tree import can_price_tree, least_priced_tree
 from spareopt.solver.problem import Problem
-from spareopt.solver.ranges import RowRanges, guess_prices, sample_of
+from spareopt.solver.ranges import RowRanges, guess_duals, sample_of
 
 
-def lower_bound(problem: Problem, ranges: RowRanges, prices: Floats | None, tie_break: float, deadline: float) -> float:
-    """Find the bound near these prices. Raises `OutOfTime` at the deadline, which is by `time.time()`."""
-    linking, guess = problem.linking, guess_prices(problem, ranges)
-    is_tight = prices is not None and all(can_price_tree(subproblem.network) for subproblem in problem.subproblems)
-    prices = np.where(problem.limits < np.inf, guess if prices is None else prices, 0.0)
-    prices[problem.is_local] = guess[problem.is_local] / len(problem.subproblems)  # of one subproblem's objective
-    prices[0] = 1.0
+def lower_bound(problem: Problem, ranges: RowRanges, duals: Floats | None, tie_break: float, deadline: float) -> float:
+    """Find the bound near these duals. Raises `OutOfTime` at the deadline, which is by `time.time()`."""
+    linking = problem.linking
+    guess = guess_duals(problem, ranges)
+    is_tight = duals is not None and all(can_price_tree(subproblem.network) for subproblem in problem.subproblems)
+    duals = np.where(problem.limits < np.inf, guess if duals is None else duals, 0.0)
+    duals[problem.is_local] = guess[problem.is_local] / len(problem.subproblems)  # of one subproblem's objective
+    duals[0] = 1.0
 
-    def jobs(indices: Iterable[int], prices: Floats) -> list[Job]:
+    def jobs(indices: Iterable[int], duals: Floats) -> list[Job]:
         subproblems = problem.subproblems
         return [
-            (subproblems[k], prices[subproblems[k].rows], problem.local_limits[k], tie_break, deadline) for k in indices
+            (subproblems[k], duals[subproblems[k].rows], problem.local_limits[k], tie_break, deadline) for k in indices
         ]
 
-    def of_sample(prices: Floats) -> float:
-        return float(sum(_least(*job) for job in jobs(chosen, prices)) - prices[linking] @ limits)
+    def of_sample(duals: Floats) -> float:
+        return float(sum(_least(*job) for job in jobs(chosen, duals)) - duals[linking] @ limits)
 
     from scipy.optimize import minimize_scalar  # a third of a second, which exact paths need not wait for
 
     chosen, _, limits = sample_of(problem, ranges.sizes, BOUND_SAMPLE)
     apart = [linking[[k]] for k in range(len(linking))] if 1 < len(linking) <= MOST_ROWS_APART else []
     for rows in [linking, *apart] if len(linking) and not is_tight else []:
-        scaled = np.isin(np.arange(len(prices)), rows)
+        scaled = np.isin(np.arange(len(duals)), rows)
         found = minimize_scalar(
-            lambda power, at=prices, scaled=scaled: -of_sample(at * np.exp(power * scaled)),
+            lambda power, at=duals, scaled=scaled: -of_sample(at * np.exp(power * scaled)),
             bounds=LINKING_SCALE_RANGE,
             options={"xatol": LINKING_SCALE_TOLERANCE},
         )
-        prices = prices * np.exp(found.x * scaled)
-    least = problem.workers.map("Bounding", _least, jobs(range(len(problem.subproblems)), prices))
-    return float(sum(least) - prices[linking] @ problem.limits[linking])
+        duals = duals * np.exp(found.x * scaled)
+    least = problem.workers.map("Bounding", _least, jobs(range(len(problem.subproblems)), duals))
+    return float(sum(least) - duals[linking] @ problem.limits[linking])
 
 
-def _least(subproblem: Subproblem, prices: Floats, limits: Floats, tie_break: float, deadline: float) -> float:
+def _least(subproblem: Subproblem, duals: Floats, limits: Floats, tie_break: float, deadline: float) -> float:
     if time.time() > deadline:
         raise OutOfTime
     least = least_priced_tree if can_price_tree(subproblem.network) else least_priced
-    return least(subproblem.network, subproblem.coefficients, prices, limits, tie_break)
+    return least(subproblem.network, subproblem.coefficients, duals, limits, tie_break)

@@ -51,16 +51,15 @@ class Shortfalls(NamedTuple):
 
 
 @kernel
-def least_priced(
-    network: ItemNetwork, coefficients: Records, prices: Floats, limits: Floats, tie_break: float
-) -> float:
-    """A bound on the priced rows within the subproblem's local `limits`, whose prices are guesses that it scales."""
-    return _within_local_rows(network, coefficients, prices, limits, tie_break)
+def least_priced(network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, tie_break: float) -> float:
+    """A bound on the priced rows within the subproblem's local `limits`, whose duals are guesses that it scales."""
+    return _within_local_rows(network, coefficients, duals, limits, tie_break)
 
 
 @subroutine
 def _least(network: ItemNetwork, weights: Floats, tie_break: float) -> float:
-    total, done = weights[CERTAIN, 0], np.zeros(len(network.sites), np.bool_)
+    total = weights[CERTAIN, 0]
+    done = np.zeros(len(network.sites), np.bool_)
     for leader, first in enumerate(network.sites):
         if not done[leader]:
             for index, site in enumerate(network.sites):
@@ -78,7 +77,9 @@ def _stock_costs(network: ItemNetwork, weights: Floats, tie_break: float) -> tup
 
     Units on hand are at least the stock less those on order. A depot's are counted with its level, or not at all.
     """
-    holding, per_unit, per_order = weights[ON_HAND].copy(), np.empty(len(network.sites)), np.empty(len(network.sites))
+    holding = weights[ON_HAND].copy()
+    per_unit = np.empty(len(network.sites))
+    per_order = np.empty(len(network.sites))
     for site in network.sites:
         if site.supplier >= 0:
             holding[site.supplier] = 0.0
@@ -92,20 +93,27 @@ def _stock_costs(network: ItemNetwork, weights: Floats, tie_break: float) -> tup
 
 @subroutine
 def _component(network: ItemNetwork, weights: Floats, component: int, tie_break: float) -> float:
-    steps, sites = network.steps, network.sites
+    steps = network.steps
+    sites = network.sites
     per_unit, per_order, holding = _stock_costs(network, weights, tie_break)
     # For each step, what a demand costs from the home, from the cheapest lender so far, and from no shelf.
-    at_home, lent, unserved = np.empty(len(steps)), np.empty(len(steps)), np.empty(len(steps))
-    home, home_rate = np.empty(len(steps), np.int64), np.zeros(len(sites))
-    rate, patience, lead_time, per_lost, per_late, per_wait = 0.0, 0.0, np.inf, np.inf, np.inf, np.inf
+    at_home = np.empty(len(steps))
+    lent = np.empty(len(steps))
+    unserved = np.empty(len(steps))
+    home = np.empty(len(steps), np.int64)
+    home_rate = np.zeros(len(sites))
+    rate = 0.0
+    patience = 0.0
+    lead_time = np.inf
+    per_lost = np.inf
+    per_late = np.inf
+    per_wait = np.inf
     for index, step in enumerate(steps):
         if sites[step.site].component != component:
             home[index] = -1
             continue
-        cost, lead_time = (
-            weights[SERVED, index] / step.rate + per_order[step.site],
-            min(lead_time, sites[step.site].lead_time),
-        )
+        cost = weights[SERVED, index] / step.rate + per_order[step.site]
+        lead_time = min(lead_time, sites[step.site].lead_time)
         if step.depth:
             home[index], at_home[index], lent[index] = (
                 home[step.parent],
@@ -115,14 +123,16 @@ def _component(network: ItemNetwork, weights: Floats, component: int, tie_break:
         else:
             home[index], at_home[index], lent[index] = step.site, cost, np.inf
         if step.ending > 0:
-            rate, patience = rate + step.ending, max(patience, step.patience)
+            rate = rate + step.ending
+            patience = max(patience, step.patience)
             home_rate[home[index]] += step.ending
             unserved[index] = weights[UNSERVED, index] / step.ending + per_order[home[index]] * network.backorder
             per_lost = min(per_lost, max(unserved[index] - (lent[index] if step.depth else at_home[index]), 0.0))
             per_late = min(per_late, weights[OVERDUE, index] / step.ending)
             per_wait = min(per_wait, weights[DELAY, index] / step.ending)
 
-    total, per_miss = 0.0, np.zeros(len(sites))
+    total = 0.0
+    per_miss = np.zeros(len(sites))
     for index, step in enumerate(steps):
         if home[index] >= 0 and step.ending > 0:
             elsewhere = min(lent[index], unserved[index] - per_lost)
@@ -145,11 +155,13 @@ def _component(network: ItemNetwork, weights: Floats, component: int, tie_break:
 @subroutine
 def _sole_depot(network: ItemNetwork, component: int) -> int:
     """The depot that supplies all on the component's lists, under constant lead times. Otherwise -1."""
-    lowest, highest = len(network.sites), -1
+    lowest = len(network.sites)
+    highest = -1
     for step in network.steps:
         site = network.sites[step.site]
         if site.component == component:
-            lowest, highest = min(lowest, site.supplier), max(highest, site.supplier)
+            lowest = min(lowest, site.supplier)
+            highest = max(highest, site.supplier)
     return highest if lowest == highest and not network.exponential else -1
 
 
@@ -157,16 +169,21 @@ def _sole_depot(network: ItemNetwork, component: int) -> int:
 def _over_depot_levels(
     network: ItemNetwork, weights: Floats, component: int, per_unit: Floats, shortfalls: Shortfalls
 ) -> float:
-    sites, depot = network.sites, _sole_depot(network, component)
+    sites = network.sites
+    depot = _sole_depot(network, component)
     tables, first = _tables(network, shortfalls, sites[depot].lead_time if depot >= 0 else 0.0)
     if depot < 0:
         return _least_at_bases(sites, per_unit, tables, first, 0)
-    per_stock, per_unit[depot] = per_unit[depot], np.inf
-    load, high = shortfalls.rate * sites[depot].lead_time, sites[depot].high
+    per_stock = per_unit[depot]
+    per_unit[depot] = np.inf
+    load = shortfalls.rate * sites[depot].lead_time
+    high = sites[depot].high
     owed = np.zeros((DELAY_CAPS + 1, max(_length(load), high + 1)))  # [w, level], for a lead time of L0 - w
     for cap in range(DELAY_CAPS):
         _fill_backorders(owed[cap, : _length(load)], load * (1 - cap / DELAY_CAPS))
-    best, level, stride = np.inf, sites[depot].low, 1 + (high - sites[depot].low) // DEPOT_STEPS
+    best = np.inf
+    level = sites[depot].low
+    stride = 1 + (high - sites[depot].low) // DEPOT_STEPS
     if network.backorder:
         _raise_single_units(sites, depot, shortfalls, owed, high, tables, first)
     with_most = _least_at_bases(sites, per_unit, tables, first, high)
@@ -187,7 +204,8 @@ def _raise_single_units(
 ) -> None:
     """Set what each home with one unit misses at this level of the depot, as far as its table stays convex."""
     for index, site in enumerate(sites):
-        rate, missed = shortfalls.home_rate[index], 0.0
+        rate = shortfalls.home_rate[index]
+        missed = 0.0
         for cap in range(DELAY_CAPS + 1):
             delay = (owed[0, level] - owed[cap, level]) / shortfalls.rate
             longest = site.lead_time + sites[depot].lead_time * cap / DELAY_CAPS
@@ -200,7 +218,8 @@ def _raise_single_units(
 def _tables(network: ItemNetwork, shortfalls: Shortfalls, depot_time: float) -> tuple[Floats, Integers]:
     """Priced tables by stock [with the depot or without, place], and where each starts: one for each site, and then
     those of the units lost, late and waited for."""
-    count, first = len(network.sites), np.zeros(len(network.sites) + 4, np.int64)
+    count = len(network.sites)
+    first = np.zeros(len(network.sites) + 4, np.int64)
     for table in range(count + 3):
         rate = shortfalls.home_rate[table] if table < count else shortfalls.rate
         time = network.sites[table].lead_time if table < count else shortfalls.lead_time
@@ -223,8 +242,11 @@ def _tables(network: ItemNetwork, shortfalls: Shortfalls, depot_time: float) -> 
 
 @subroutine
 def _least_at_bases(sites: Records, per_unit: Floats, tables: Floats, first: Integers, depot_stock: int) -> float:
-    count, total, units = len(sites), 0.0, 0
-    stock, change = np.zeros(count, np.int64), np.empty(count)
+    count = len(sites)
+    total = 0.0
+    units = 0
+    stock = np.zeros(count, np.int64)
+    change = np.empty(count)
     for index, site in enumerate(sites):
         if per_unit[index] < np.inf:
             stock[index], units = site.low, units + site.low
@@ -239,14 +261,18 @@ def _least_at_bases(sites: Records, per_unit: Floats, tables: Floats, first: Int
             least += _step(tables, first, table, units, depot_stock)
         if not least < -1e-13 * abs(total) - 1e-200:
             return total
-        total, units, stock[best] = total + least, units + 1, stock[best] + 1
+        total = total + least
+        units = units + 1
+        stock[best] = stock[best] + 1
         change[best] = per_unit[best] + _step(tables, first, best, stock[best], depot_stock)
 
 
 @inlined_no_alloc
 def _at(tables: Floats, first: Integers, table: int, stock: int, depot_stock: int) -> float:
     """The larger of the two bounds."""
-    alone, together, end = first[table] + stock, first[table] + stock + depot_stock, first[table + 1]
+    alone = first[table] + stock
+    together = first[table] + stock + depot_stock
+    end = first[table + 1]
     return float(max(tables[0, alone] if alone < end else 0.0, tables[1, together] if together < end else 0.0))
 
 
@@ -271,7 +297,8 @@ def _fill_erlang(table: Floats, load: float, price: float) -> None:
 @subroutine_no_alloc
 def _fill_backorders(table: Floats, load: float) -> None:
     """E[(N - stock)+] for Poisson N."""
-    beyond, owed = 0.0, 0.0
+    beyond = 0.0
+    owed = 0.0
     for stock in range(len(table) - 1, -1, -1):
         table[stock] = owed = owed + beyond
         beyond += math.exp(stock * math.log(max(load, 1e-300)) - load - math.lgamma(stock + 1))

@@ -29,18 +29,21 @@ from spareopt.solver.pricing.local_search import take_undominated
 
 def prove(generation: ColumnGeneration, points: Integers) -> tuple[Integers, float | None]:
     """The best plan now known, and its gap to a valid bound if there is one."""
-    problem, limits = generation.problem, generation.problem.limits[generation.problem.linking]
+    problem = generation.problem
+    limits = generation.problem.limits[generation.problem.linking]
     if not problem.seeks_proof or problem.master.choose or problem.clock.is_up():
         return points, None
     if not list_points(generation, 0.0, problem.clock.deadline()):
         problem.clock.note()
         return points, None
-    columns, prices = generation.columns(), generation.prices[problem.linking]
-    scores = columns.priced(prices)
+    columns = generation.columns()
+    duals = generation.duals[problem.linking]
+    scores = columns.priced(duals)
     best = columns.best(scores)
     if len(limits) == 0:
         return columns.point[best], 0.0
-    bound, value = scores[best].sum() - prices @ limits, objective_of(generation, points)
+    bound = scores[best].sum() - duals @ limits
+    value = objective_of(generation, points)
     if value - bound <= PROOF_GAP * abs(bound):
         return points, max(value - bound, 0.0)
 
@@ -51,7 +54,7 @@ def prove(generation: ColumnGeneration, points: Integers) -> tuple[Integers, flo
     columns, master_lp = generation.solve_relaxation(limits)
     assert master_lp is not None
     scope = THOROUGH._replace(seconds=problem.clock.left())
-    selection = select(columns, limits, master_lp._replace(prices=prices), scope, problem.master.solver, value - bound)
+    selection = select(columns, limits, master_lp._replace(duals=duals), scope, problem.master.solver, value - bound)
     problem.clock.note()
     if selection is not None and columns.objective[selection.chosen].sum() < value:
         points = columns.point[selection.chosen]
@@ -65,7 +68,8 @@ def objective_of(generation: ColumnGeneration, points: Integers) -> float:
 
 def list_points(generation: ColumnGeneration, window: float, deadline: float = np.inf) -> bool:
     """Add every point within `window` of its subproblem's best. False if that is too much work, or ends too late."""
-    problem, jobs = generation.problem, []
+    problem = generation.problem
+    jobs = []
     if problem.model_rows.rewards_stock.any():  # the floors would not hold
         return False
     budget = (
@@ -74,22 +78,24 @@ def list_points(generation: ColumnGeneration, window: float, deadline: float = n
         else MOST_PROOF_EVALUATIONS // problem.evaluator.relative_time
     )
     for subproblem, curve in zip(problem.subproblems, generation.breakpoints, strict=True):
-        prices, highest = generation.prices[subproblem.rows], subproblem.network.sites["high"].copy()
-        known = float(np.min(curve.values[curve.allowed()] @ prices, initial=np.inf))
-        coupled, components = is_coupled(subproblem.network), subproblem.network.sites["component"]
+        duals = generation.duals[subproblem.rows]
+        highest = subproblem.network.sites["high"].copy()
+        known = float(np.min(curve.values[curve.allowed()] @ duals, initial=np.inf))
+        coupled = is_coupled(subproblem.network)
+        components = subproblem.network.sites["component"]
         if subproblem.network.owned < np.inf and (components != components[:1]).any():  # purchases tie them together
             return False
         if coupled or is_lumpy(subproblem.network) or not is_classical(subproblem.network):
-            highest = highest_levels(subproblem, prices, known + window)
+            highest = highest_levels(subproblem, duals, known + window)
             for row in np.flatnonzero(curve.limits < np.inf):
                 highest = np.minimum(
-                    highest, highest_levels(subproblem, 1.0 * (np.arange(len(prices)) == row), curve.limits[row])
+                    highest, highest_levels(subproblem, 1.0 * (np.arange(len(duals)) == row), curve.limits[row])
                 )
             weight = 1 if coupled else LUMPY_EVALUATION * (window > 0)
             budget -= int(table_size(subproblem.network, highest) * weight)
             if budget < 0:
                 return False
-        jobs.append((subproblem, problem.evaluator, prices, curve.limits, highest, known, window, deadline))
+        jobs.append((subproblem, problem.evaluator, duals, curve.limits, highest, known, window, deadline))
     listed = problem.workers.map("Proving the optimum", _list_subproblem, jobs)
     for index, (found, _) in enumerate(listed):
         generation.add(index, found)
@@ -99,7 +105,7 @@ def list_points(generation: ColumnGeneration, window: float, deadline: float = n
 def _list_subproblem(
     subproblem: Subproblem,
     evaluator: Evaluator,
-    prices: Floats,
+    duals: Floats,
     limits: Floats,
     highest: Integers,
     known: float,
@@ -110,7 +116,7 @@ def _list_subproblem(
         evaluator.compiled(subproblem.network),
         subproblem.network,
         subproblem.coefficients,
-        prices,
+        duals,
         limits,
         highest,
         known,
@@ -118,7 +124,7 @@ def _list_subproblem(
         MOST_LISTED_POINTS,
         alarm(deadline),
     )
-    rank = np.where((values <= limits).all(axis=1), values @ prices, np.inf)
+    rank = np.where((values <= limits).all(axis=1), values @ duals, np.inf)
     kept = np.empty(len(values), np.int64)
     linking_values = np.ascontiguousarray(values[:, limits == np.inf])
     kept = kept[: take_undominated(linking_values, rank, kept, 0, len(kept))]

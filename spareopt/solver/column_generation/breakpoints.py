@@ -47,7 +47,8 @@ class Breakpoints:
 
     @classmethod
     def none(cls, subproblem: Subproblem, limits: Floats) -> Self:
-        stocks, values = np.empty((0, len(subproblem.network.sites)), np.int64), np.empty((0, len(limits)))
+        stocks = np.empty((0, len(subproblem.network.sites)), np.int64)
+        values = np.empty((0, len(limits)))
         return cls(limits, stocks, values, np.empty(0, bool), np.zeros(len(limits)))
 
     def allowed(self) -> Flags:
@@ -57,11 +58,11 @@ class Breakpoints:
             allowed[point] = trial.passed
         return allowed
 
-    def starts(self, prices: Floats, count: int = STARTS) -> Integers:
-        """The best stock vectors at these prices, with those that are allowed first."""
+    def starts(self, duals: Floats, count: int = STARTS) -> Integers:
+        """The best stock vectors at these duals, with those that are allowed first."""
         allowed = self.allowed()
         excess = np.maximum(self.values + self.bias - self.limits, 0).sum(axis=1)
-        return self.stocks[np.lexsort((self.values @ prices, excess * ~allowed))[:count]]
+        return self.stocks[np.lexsort((self.values @ duals, excess * ~allowed))[:count]]
 
     def extended(self, found: Found) -> Self:
         if len(self.stocks) == 0:
@@ -98,20 +99,19 @@ class Breakpoints:
 
 
 def solve_pricing(
-    subproblem: Subproblem, evaluator: Evaluator, prices: Floats, limits: Floats, starts: Integers, effort: Effort
+    subproblem: Subproblem, evaluator: Evaluator, duals: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> Found:
-    """The pricing problem, by local search: points of least `values @ prices` within the local `limits`."""
-    network, is_late = subproblem.network, alarm(effort.deadline)
+    """The pricing problem, by local search: points of least `values @ duals` within the local `limits`."""
+    network = subproblem.network
+    is_late = alarm(effort.deadline)
     if is_wide(network):
-        found = Found(*search_wide(subproblem, evaluator, prices, limits, starts, effort))
+        found = Found(*search_wide(subproblem, evaluator, duals, limits, starts, effort))
     else:
         evaluate = evaluator.compiled(network)
-        found = Found(
-            *search(evaluate, network, subproblem.coefficients, prices, limits, starts, effort, is_late, None)
-        )
+        found = Found(*search(evaluate, network, subproblem.coefficients, duals, limits, starts, effort, is_late, None))
     if effort.tolerance > PRICING_TOLERANCE and not (found.values <= limits).all(axis=1).any():
         # Rough evaluations can put all the good points just inside a limit that they in fact exceed.
         return solve_pricing(
-            subproblem, evaluator, prices, limits, found.stocks, effort._replace(tolerance=PRICING_TOLERANCE)
+            subproblem, evaluator, duals, limits, found.stocks, effort._replace(tolerance=PRICING_TOLERANCE)
         )
     return found

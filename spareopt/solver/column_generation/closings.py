@@ -29,7 +29,7 @@ class Closings(NamedTuple):
 
 
 def close_another(
-    subproblem: Subproblem, evaluator: Evaluator, prices: Floats, curve: Breakpoints, closings: Closings, effort: Effort
+    subproblem: Subproblem, evaluator: Evaluator, duals: Floats, curve: Breakpoints, closings: Closings, effort: Effort
 ) -> tuple[list[Found], Closings]:
     """Price the subproblem with each open site closed in turn. Return the points, and the best of those closings."""
     if closings.is_done:
@@ -45,11 +45,12 @@ def close_another(
         sites = subproblem.network.sites.copy()
         sites["high"] = np.where(is_closed, sites["low"], sites["high"])
         narrowed = replace(subproblem, network=subproblem.network._replace(sites=sites))
-        starts = np.minimum(curve.starts(prices), sites["high"])
-        found = solve_pricing(narrowed, evaluator, prices, aims, starts, effort)
+        starts = np.minimum(curve.starts(duals), sites["high"])
+        found = solve_pricing(narrowed, evaluator, duals, aims, starts, effort)
         all_found.append(found._replace(explored=np.zeros_like(found.explored)))
 
-        score = np.min(found.values @ prices, where=(found.values <= aims).all(axis=1), initial=np.inf)
+        score = np.min(found.values @ duals, where=(found.values <= aims).all(axis=1), initial=np.inf)
         if score < least:
-            least, best = score, Closings(is_closed)
+            least = score
+            best = Closings(is_closed)
     return all_found, best

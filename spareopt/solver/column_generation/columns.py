@@ -26,7 +26,8 @@ class Columns:
     ) -> Self:
         """`trust` [row] is how much of the errors that trials have shown is put on the estimates."""
         counts, widths = np.array([curve.values.shape for curve in breakpoints]).T
-        subproblem, first = np.repeat(np.arange(len(subproblems)), counts), np.append(0, counts.cumsum())
+        subproblem = np.repeat(np.arange(len(subproblems)), counts)
+        first = np.append(0, counts.cumsum())
         ends = np.append(0, widths[subproblem].cumsum())
         # A cell is one row of one point. `place` is where it stands among the rows of all subproblems.
         place = np.arange(ends[-1]) + np.repeat((widths.cumsum() - widths)[subproblem] - ends[:-1], widths[subproblem])
@@ -42,13 +43,14 @@ class Columns:
                 allowed[start + point] = trial.passed
         values += trust[rows] * errors
         matrix = sparse.csr_array((values, rows, ends), shape=(len(subproblem), len(trust)))[allowed]
-        point, objective = (np.arange(len(subproblem)) - first[subproblem])[allowed], values[ends[:-1]][allowed]
+        point = (np.arange(len(subproblem)) - first[subproblem])[allowed]
+        objective = values[ends[:-1]][allowed]
         first = np.searchsorted(subproblem[allowed], np.arange(len(subproblems) + 1))
         return cls(first, subproblem[allowed], point, objective, matrix[:, kept_rows])
 
-    def priced(self, prices: Floats) -> Floats:
+    def priced(self, duals: Floats) -> Floats:
         """[column]: c_j + sum_r p_r a_rj, which is its reduced cost plus its subproblem's convexity dual."""
-        return self.objective + self.usage @ prices
+        return self.objective + self.usage @ duals
 
     def best(self, scores: Floats) -> Integers:
         """The column of least score in each subproblem."""

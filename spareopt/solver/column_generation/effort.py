@@ -12,7 +12,8 @@ HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=parameters.HURRIED_KEPT, t
 
 def effort_for(problem: Problem) -> Effort:
     """A small catalogue can afford more, and needs it: each of its points is a large part of the plan."""
-    evaluator, has_local = problem.evaluator, bool(problem.is_local.any())
+    evaluator = problem.evaluator
+    has_local = bool(problem.is_local.any())
     work = max(float(np.mean([_work(subproblem) for subproblem in problem.subproblems[: parameters.WORK_SAMPLE]])), 1.0)
     total_work = len(problem.subproblems) * work * evaluator.relative_time
     allowance = 1 if evaluator.is_slow else parameters.EFFORT_BUDGET / total_work
@@ -42,7 +43,8 @@ def effort_for(problem: Problem) -> Effort:
 
 def _work(subproblem: Subproblem) -> float:
     """Roughly how long an evaluation takes, where 1 is an item of the European test bed."""
-    network, sites = subproblem.network, subproblem.network.sites
+    network = subproblem.network
+    sites = subproblem.network.sites
     of_steps = len(network.steps) * (1 + parameters.EXTRA_WORK_RANDOM_SOURCING * network.random_sourcing)
     of_sites = (parameters.WORK_OF_SITE + sites["load"] ** 0.5).sum()
     sweep = of_steps + (1 + parameters.EXTRA_WORK_BACKORDERS * network.backorder) * of_sites

@@ -6,7 +6,7 @@ and pricing looks in each subproblem k for the columns of least reduced cost:
     minimise  f_k0(S) + sum_r p_r f_kr(S)    over the stock vectors S within k's local rows
 
 The two alternate until pricing adds nothing of worth. Each price stays in a box around the last,
-p / BOX_STEP <= p' <= p * BOX_STEP, and only the subproblems whose prices have moved are priced again. The master
+p / BOX_STEP <= p' <= p * BOX_STEP, and only the subproblems whose duals have moved are priced again. The master
 MILP then chooses among the columns found, without branching on the subproblems ("price and branch").
 """
 
@@ -46,22 +46,24 @@ from spareopt.solver.problem import NoPlan, Problem
 
 
 class ColumnGeneration:
-    """Holds each subproblem's curve of breakpoints, and the dual prices [row], in which the objective's is 1."""
+    """Holds each subproblem's curve of breakpoints, and the duals [row], in which the objective's is 1."""
 
     def __init__(self, problem: Problem, guess: Floats, effort: Effort, margins: Floats | None = None) -> None:
-        self.problem, self._effort, self._guess = problem, effort, guess
+        self.problem = problem
+        self._effort = effort
+        self._guess = guess
         self.breakpoints = [
             Breakpoints.none(*pair) for pair in zip(problem.subproblems, problem.local_limits, strict=True)
         ]
-        self.prices = np.zeros(len(guess))
-        self.prices[problem.linking] = (guess * problem.model_rows.is_service)[problem.linking]
-        self.prices[0] += 1.0
+        self.duals = np.zeros(len(guess))
+        self.duals[problem.linking] = (guess * problem.model_rows.is_service)[problem.linking]
+        self.duals[0] += 1.0
         if problem.model_rows.is_service[0]:  # then only the limits on stock hold it back
-            self.prices[problem.linking] = guess[problem.linking]
+            self.duals[problem.linking] = guess[problem.linking]
         self.trust = np.ones(len(guess))  # [row]: the weight of measured errors, which verification sets
         # [row]: how far inside a limit verification is likely to end up
         self.margins = np.zeros(len(guess)) if margins is None else margins
-        self._history: list[Floats] = []  # the linking rows' prices in each round of pricing
+        self._history: list[Floats] = []  # the linking rows' duals in each round of pricing
         self._priced_in = np.full(len(problem.subproblems), -1)
 
     @property
@@ -80,7 +82,9 @@ class ColumnGeneration:
 
     def curves(self, limits: Floats) -> Curves:
         """All columns and rows, under these `limits` on the linking ones."""
-        problem, subproblems, all_limits = self.problem, self.problem.subproblems, self.problem.limits.copy()
+        problem = self.problem
+        subproblems = self.problem.subproblems
+        all_limits = self.problem.limits.copy()
         all_limits[problem.linking], rows = limits, np.flatnonzero(problem.limits < np.inf)
         columns = Columns.of(subproblems, self.breakpoints, rows, self.trust)
         catalogue: Any = subproblems[0].catalogue
@@ -92,7 +96,8 @@ class ColumnGeneration:
         stocks = [kept[k][point] for k, point in zip(columns.subproblem, columns.point, strict=True)]
         cells = np.concatenate(stocks), np.concatenate([pairs[k] for k in columns.subproblem])
         stock = sparse.csr_array((*cells, np.cumsum([0, *map(len, stocks)])), (len(stocks), items * locations))
-        item, parts = np.array([block.item for block in subproblems]), len(subproblems) // items
+        item = np.array([block.item for block in subproblems])
+        parts = len(subproblems) // items
         leaders = np.unique(catalogue.topology.part, return_index=True)[1] if parts > 1 else [-1]
         return Curves(columns, rows, all_limits[rows], stock, item, np.tile(leaders, items))
 
@@ -113,8 +118,9 @@ class ColumnGeneration:
         problem.flags, self.problem = self.problem.flags, problem
 
     def adopt(self, sampled: Self, chosen: Integers, effort: Effort) -> None:
-        """Take the prices and the curves found for a sample of the subproblems, and go on with this effort."""
-        self.prices, self._effort = sampled.prices, effort
+        """Take the duals and the curves found for a sample of the subproblems, and go on with this effort."""
+        self.duals = sampled.duals
+        self._effort = effort
         self.problem.flags |= sampled.problem.flags
         for index, curve in zip(chosen, sampled.breakpoints, strict=True):
             self.breakpoints[index] = curve
@@ -125,22 +131,25 @@ class ColumnGeneration:
         self._price(np.arange(len(self.breakpoints)), "Searching curves")
 
     def _price(self, which: Integers, description: str) -> None:
-        problem, count = self.problem, len(self.breakpoints)
+        problem = self.problem
+        count = len(self.breakpoints)
         # A margin covers the error of rough values too.
         hurried = HURRIED._replace(finish=not self.margins.any(), pattern=self._effort.pattern)
         for part in np.array_split(which, 1 + len(which) // SUBPROBLEMS_BETWEEN_CLOCKS if problem.clock.is_set else 1):
             unpriced = np.mean(self._priced_in < 0) * (count > SUBPROBLEMS_BETWEEN_CLOCKS)
-            effort, jobs = hurried if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort, []
+            effort = hurried if problem.clock.is_up(HURRIED_PASSES * unpriced) else self.effort
+            jobs = []
             for index in part.tolist():
-                subproblem, curve = problem.subproblems[index], self.breakpoints[index]
-                prices = self.prices[subproblem.rows]
-                starts = curve.starts(prices) if len(curve.stocks) else curve.stocks
+                subproblem = problem.subproblems[index]
+                curve = self.breakpoints[index]
+                duals = self.duals[subproblem.rows]
+                starts = curve.starts(duals) if len(curve.stocks) else curve.stocks
                 aims = curve.limits - (curve.bias if curve.trials else self.margins[subproblem.rows])
-                jobs.append((subproblem, problem.evaluator, prices, aims, starts, effort))
+                jobs.append((subproblem, problem.evaluator, duals, aims, starts, effort))
             for index, found in zip(part.tolist(), problem.workers.map(description, solve_pricing, jobs), strict=True):
                 self.add(index, found)
             self._priced_in[part] = len(self._history)
-        self._history.append(self.prices[problem.linking])
+        self._history.append(self.duals[problem.linking])
 
     def solve_relaxation(
         self, limits: Floats, description: str = "Searching curves"
@@ -149,44 +158,50 @@ class ColumnGeneration:
 
         There is no LP where no row is linking.
         """
-        problem, linking = self.problem, self.problem.linking
-        stale, guess, value = np.flatnonzero(self._priced_in < 0), self._guess[linking], np.inf
+        problem = self.problem
+        linking = self.problem.linking
+        stale = np.flatnonzero(self._priced_in < 0)
+        guess = self._guess[linking]
+        value = np.inf
         enough = LEAST_PROGRESS if len(linking) <= MANY_ROWS else LEAST_PROGRESS_MANY_ROWS
         for _ in range(MOST_PRICING_ROUNDS):
             self._price(stale, description)
-            columns, before = self.columns(), self.prices[linking]
+            columns = self.columns()
+            before = self.duals[linking]
             if len(linking) == 0:
                 return columns, None
             master_lp = solve_master_lp(columns, limits, before, np.maximum(BOX_STEP * before, guess))
             lowest = np.where(before > VANISHING_PRICE * guess, before / BOX_STEP, 0.0)
-            self.prices[linking] = np.maximum(master_lp.prices, lowest)
+            self.duals[linking] = np.maximum(master_lp.duals, lowest)
             if master_lp.exceeded.any():
-                if (self.prices[linking] > HOPELESS_PRICE * guess)[master_lp.exceeded].any():
+                if (self.duals[linking] > HOPELESS_PRICE * guess)[master_lp.exceeded].any():
                     break
             elif problem.clock.is_up():
                 return columns, master_lp
             stale = self._stale(columns, 0.0 if master_lp.exceeded.any() else PRICE_DRIFT)
-            steady = not master_lp.exceeded.any() and (master_lp.prices >= lowest).all()
+            steady = not master_lp.exceeded.any() and (master_lp.duals >= lowest).all()
             if steady and (len(stale) == 0 or 0 <= value - master_lp.value < enough * abs(value)):
                 return columns, master_lp
-            value, description = master_lp.value, "Refining curves"
+            value = master_lp.value
+            description = "Refining curves"
         if master_lp.exceeded.any():
             raise NoPlan(linking[master_lp.exceeded])
         return columns, master_lp
 
     def _stale(self, columns: Columns, drift: float) -> Integers:
-        """The subproblems to price again: their best point is unexplored, or their prices have moved by `drift`."""
-        prices = self.prices[self.problem.linking]
-        best = columns.best(columns.priced(prices))
+        """The subproblems to price again: their best point is unexplored, or their duals have moved by `drift`."""
+        duals = self.duals[self.problem.linking]
+        best = columns.best(columns.priced(duals))
         explored = np.array(
             [curve.explored[k] for curve, k in zip(self.breakpoints, columns.point[best].tolist(), strict=True)]
         )
-        # Among thousands of subproblems, little is gained from a point that was second best at nearly these prices.
+        # Among thousands of subproblems, little is gained from a point that was second best at nearly these duals.
         drifts = np.where(explored | (len(best) > MANY_SUBPROBLEMS), drift, -np.inf)
-        usage, stale = abs(columns.usage[best]), np.zeros(len(best), bool)
-        allowed = drifts * np.maximum(usage @ prices, 1e-300)
-        for turn, earlier_prices in enumerate(self._history):
-            stale |= (self._priced_in == turn) & (usage @ np.abs(prices - earlier_prices) > allowed)
+        usage = abs(columns.usage[best])
+        stale = np.zeros(len(best), bool)
+        allowed = drifts * np.maximum(usage @ duals, 1e-300)
+        for turn, earlier_duals in enumerate(self._history):
+            stale |= (self._priced_in == turn) & (usage @ np.abs(duals - earlier_duals) > allowed)
         return np.flatnonzero(stale)
 
     def solve_integer(self, limits: Floats) -> Integers:
@@ -225,7 +240,7 @@ class ColumnGeneration:
             if all(closing.is_done for closing in closings) or problem.clock.is_up():
                 raise NoPlan(np.empty(0, np.int64))
             jobs = [
-                (subproblem, problem.evaluator, self.prices[subproblem.rows], curve, closing, self.effort)
+                (subproblem, problem.evaluator, self.duals[subproblem.rows], curve, closing, self.effort)
                 for subproblem, curve, closing in zip(problem.subproblems, self.breakpoints, closings, strict=True)
             ]
             for index, (found, closing) in enumerate(problem.workers.map("Widening the curves", close_another, jobs)):
@@ -235,7 +250,8 @@ class ColumnGeneration:
 
     def solve_with_margins(self) -> Integers:
         """A plan that the evaluator puts `margins` inside the limits. Trials are forgotten."""
-        problem, has_local = self.problem, self.problem.counting_in(self.problem.is_local)
+        problem = self.problem
+        has_local = self.problem.counting_in(self.problem.is_local)
         for index, (subproblem, curve) in enumerate(zip(problem.subproblems, self.breakpoints, strict=True)):
             if curve.trials or has_local[index]:
                 self.breakpoints[index] = curve.untried(curve.limits - self.margins[subproblem.rows])
@@ -243,12 +259,13 @@ class ColumnGeneration:
 
     def _polish(self, columns: Columns, chosen: Integers, limits: Floats) -> None:
         """Search each subproblem within the slack that the others leave, for points off the convex hull."""
-        problem, jobs = self.problem, []
-        room = np.full(len(self.prices), np.inf)
+        problem = self.problem
+        jobs = []
+        room = np.full(len(self.duals), np.inf)
         room[problem.linking] = limits - columns.totals(chosen)
         for subproblem, curve, point in zip(problem.subproblems, self.breakpoints, columns.point[chosen], strict=True):
             within = np.minimum(curve.limits - curve.bias, curve.values[point] + room[subproblem.rows])
-            prices = 1.0 * (subproblem.rows == 0)
-            jobs.append((subproblem, problem.evaluator, prices, within, curve.stocks[[point]], self.effort))
+            duals = 1.0 * (subproblem.rows == 0)
+            jobs.append((subproblem, problem.evaluator, duals, within, curve.stocks[[point]], self.effort))
         for index, found in enumerate(problem.workers.map("Refining curves", solve_pricing, jobs)):
             self.add(index, found._replace(explored=np.zeros_like(found.explored)))

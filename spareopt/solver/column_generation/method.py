@@ -12,7 +12,7 @@ from spareopt.solver.column_generation.generation import ColumnGeneration
 from spareopt.solver.column_generation.warm_start import warm_started
 from spareopt.solver.parameters import MANY_SUBPROBLEMS
 from spareopt.solver.problem import NoPlan, Problem
-from spareopt.solver.ranges import RowRanges, guess_prices
+from spareopt.solver.ranges import RowRanges, guess_duals
 from spareopt.solver.solution import Solution
 from spareopt.verify.confirmation import OutOfSampleTest
 from spareopt.verify.costs import is_off, measure_costs
@@ -27,7 +27,7 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
     is_exact = all(problem.evaluator.is_exact(subproblem.network) for subproblem in problem.subproblems)
     timing = None if measurement is None or is_exact else Timing(problem, measurement)
     margins = None if measurement is None or is_exact else _usual_margins(problem, ranges, measurement)
-    generation = warm_started(problem, ranges.sizes, guess := guess_prices(problem, ranges), margins)
+    generation = warm_started(problem, ranges.sizes, guess := guess_duals(problem, ranges), margins)
     points, gap = prove(generation, _first_plan(generation))
     if timing is not None:
         if (exact := on_chains(generation, points, guess)) is None:
@@ -36,7 +36,7 @@ def solve_milp(problem: Problem, ranges: RowRanges, measurement: Measurement | N
     stocks = generation.stocks(points)
     confirmation = None if measurement is None else OutOfSampleTest(problem, measurement).confirm(stocks)
     curves = partial(generation.curves, problem.limits[problem.linking])
-    return Solution(stocks, gap, confirmation, generation.prices, curves)
+    return Solution(stocks, gap, confirmation, generation.duals, curves)
 
 
 def _usual_margins(problem: Problem, ranges: RowRanges, measurement: Measurement) -> Floats:
@@ -90,7 +90,7 @@ def _first_plan(generation: ColumnGeneration) -> Integers:
         return generation.solve_integer(limits)
     except NoPlan:
         # Limits on both sides can leave a gap so narrow that only a full listing finds it.
-        generation.prices[1:] = 0.0
+        generation.duals[1:] = 0.0
         if not list_points(generation, np.inf):
             raise
         return generation.solve_integer(limits)

@@ -1,6 +1,6 @@
 """The efficient frontier: plans for a whole range of limits, from one set of columns.
 
-Columns are generated at the two ends of the range, and at a few prices spaced geometrically between. The gaps on each
+Columns are generated at the two ends of the range, and at a few duals spaced geometrically between. The gaps on each
 curve are filled by interpolation, and the master then chooses for every limit without any further pricing.
 """
 
@@ -25,7 +25,7 @@ from spareopt.solver.parameters import (
     SLACK_PRICE,
 )
 from spareopt.solver.problem import NoPlan, Problem
-from spareopt.solver.ranges import RowRanges, guess_prices
+from spareopt.solver.ranges import RowRanges, guess_duals
 
 FRONTIER = Scope(*FRONTIER_SCOPE)
 
@@ -33,14 +33,16 @@ FRONTIER = Scope(*FRONTIER_SCOPE)
 def trade_off(problem: Problem, ranges: RowRanges, limits: list[Floats]) -> list[list[Integers] | None]:
     """Each subproblem's stock for each of the limits, which go from loose to tight. None where no plan was found."""
     problems = [replace(problem, limits=aim) for aim in limits if (ranges.best(problem.model_rows) <= aim).all()]
-    generation, prices, anchors = None, [], []
+    generation = None
+    duals = []
+    anchors = []
     for end in (0, -1):
         while len(problems) > (end != 0):
             try:
-                guess = guess_prices(problems[end], ranges)
+                guess = guess_duals(problems[end], ranges)
                 generation = warm_started(problems[end], ranges.sizes, guess) if generation is None else generation
                 anchors.append(_anchor(generation, problems[end], guess, bool(end)))
-                prices.append(generation.prices.copy())
+                duals.append(generation.duals.copy())
                 break
             except NoPlan:
                 problems = problems[:-1] if end else []
@@ -48,10 +50,10 @@ def trade_off(problem: Problem, ranges: RowRanges, limits: list[Floats]) -> list
         return [None] * len(limits)
 
     linking = problem.linking
-    prices[0] = np.where(prices[0] > 0, prices[0], SLACK_PRICE * prices[-1])
+    duals[0] = np.where(duals[0] > 0, duals[0], SLACK_PRICE * duals[-1])
     for share in np.linspace(1, 0, min(FRONTIER_SEARCHES, len(problems)))[1:-1]:
         generation.aim_at(problems[round(share * (len(problems) - 1))])
-        generation.prices[linking] = prices[0][linking] ** (1 - share) * prices[-1][linking] ** share
+        generation.duals[linking] = duals[0][linking] ** (1 - share) * duals[-1][linking] ** share
         generation.price_all()
         anchors.append(_best_now(generation))
     path = [anchors[0], *anchors[:0:-1]]
@@ -62,7 +64,7 @@ def trade_off(problem: Problem, ranges: RowRanges, limits: list[Floats]) -> list
     for index, found in enumerate(problem.workers.map("Filling in the curves", _between, jobs)):
         generation.add(index, found)
 
-    generation.prices[linking] = prices[0][linking]
+    generation.duals[linking] = duals[0][linking]
     plans = [_choose(generation, aimed, ranges) for aimed in problems]
     problem.flags |= generation.problem.flags
     return plans + [None] * (len(limits) - len(plans))
@@ -72,8 +74,8 @@ def _anchor(generation: ColumnGeneration, problem: Problem, guess: Floats, is_fa
     if is_far:  # a price is roughly inverse to its limit
         linking = problem.linking
         ratio = generation.problem.limits[linking] / problem.limits[linking]
-        generation.prices[linking] = np.where(
-            ratio > 1, np.maximum(generation.prices[linking] * ratio, guess[linking]), generation.prices[linking]
+        generation.duals[linking] = np.where(
+            ratio > 1, np.maximum(generation.duals[linking] * ratio, guess[linking]), generation.duals[linking]
         )
         generation.aim_at(problem)
         generation.price_all()
@@ -84,7 +86,7 @@ def _anchor(generation: ColumnGeneration, problem: Problem, guess: Floats, is_fa
 def _best_now(generation: ColumnGeneration) -> list[Integers]:
     subproblems = generation.problem.subproblems
     return [
-        curve.starts(generation.prices[subproblem.rows], 1)[0]
+        curve.starts(generation.duals[subproblem.rows], 1)[0]
         for subproblem, curve in zip(subproblems, generation.breakpoints, strict=True)
     ]
 
@@ -99,14 +101,15 @@ def _between(subproblem: Subproblem, evaluator: Evaluator, path: Integers) -> Fo
 
 def _choose(generation: ColumnGeneration, problem: Problem, ranges: RowRanges) -> list[Integers] | None:
     generation.aim_at(problem)
-    linking, limits = problem.linking, problem.limits[problem.linking]
+    linking = problem.linking
+    limits = problem.limits[problem.linking]
     try:
         columns = generation.columns()
         if len(linking) == 0:
             return generation.stocks(columns.point[columns.best(columns.objective)])
-        caps = FRONTIER_BOX_STEP * np.maximum(generation.prices[linking], guess_prices(problem, ranges)[linking])
-        master_lp = solve_master_lp(columns, limits, generation.prices[linking], caps)
-        generation.prices[linking] = master_lp.prices
+        caps = FRONTIER_BOX_STEP * np.maximum(generation.duals[linking], guess_duals(problem, ranges)[linking])
+        master_lp = solve_master_lp(columns, limits, generation.duals[linking], caps)
+        generation.duals[linking] = master_lp.duals
         selection = select(columns, limits, master_lp, FRONTIER, problem.master.solver)
         return generation.stocks(
             generation.solve_integer(limits) if selection is None else columns.point[selection.chosen]

@@ -1,6 +1,6 @@
 """Column generation that starts from ever larger samples of the subproblems, so that most are priced only once.
 
-Each sample gives the prices. A large catalogue also learns from it where a search should start, and what gain is worth
+Each sample gives the duals. A large catalogue also learns from it where a search should start, and what gain is worth
 another step.
 """
 
@@ -21,20 +21,22 @@ def warm_started(
     problem: Problem, sizes: list[Floats], guess: Floats, margins: Floats | None = None
 ) -> ColumnGeneration:
     """`sizes` says how much each subproblem weighs in each of its rows."""
-    effort, linking = effort_for(problem), problem.linking
+    effort = effort_for(problem)
+    linking = problem.linking
     generation = ColumnGeneration(problem, guess, effort, margins)
     for size in _sample_sizes(problem):
         chosen, sample, limits = sample_of(problem, sizes, size)
         if not np.array_equal(sample.linking, linking):
             continue
         sampled = ColumnGeneration(sample, guess, effort, margins)
-        sampled.prices, sampled.breakpoints = generation.prices.copy(), [generation.breakpoints[k] for k in chosen]
+        sampled.duals = generation.duals.copy()
+        sampled.breakpoints = [generation.breakpoints[k] for k in chosen]
         try:
             columns = sampled.solve_relaxation(limits, "Pricing the targets")[0]
         except NoPlan:
             continue
         if len(problem.subproblems) > MANY_SUBPROBLEMS:
-            best = columns.best(scores := columns.priced(sampled.prices[linking]))
+            best = columns.best(scores := columns.priced(sampled.duals[linking]))
             pattern = fit_pattern([block.network for block in sample.subproblems], sampled.stocks(columns.point[best]))
             effort = effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
         generation.adopt(sampled, chosen, effort)

@@ -24,39 +24,43 @@ class TableMaster:
     clock: Clock
     solver: str
 
-    def _first_prices(self, limits: Floats, rows: Integers) -> tuple[Floats, Floats]:
-        """The prices to start from, and their order of magnitude."""
-        table, is_service = self.table, self.table.points.catalogue.model_rows.is_service
+    def _first_duals(self, limits: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        """The duals to start from, and their order of magnitude."""
+        table = self.table
+        is_service = self.table.points.catalogue.model_rows.is_service
         typical = abs(table.values).sum(axis=0) * len(table.points) / len(table.point)
         guess = parameters.LIMIT_WORTH * max(typical[0], 1e-100) / np.maximum(limits, 1e-9 * typical + 1e-25)
         return (guess * (is_service | is_service[0]))[rows], guess[rows]
 
-    def _next_prices(self, columns: Columns, limits: Floats, rows: Integers, prices: Floats, guess: Floats) -> MasterLP:
-        step = parameters.BOX_STEP**2  # wider than for a search, whose columns are good near their own prices only
-        master_lp = solve_master_lp(columns, limits[rows], prices, step * np.maximum(prices, guess))
-        if (master_lp.prices > parameters.HOPELESS_PRICE * guess)[master_lp.exceeded].any():
+    def _next_duals(self, columns: Columns, limits: Floats, rows: Integers, duals: Floats, guess: Floats) -> MasterLP:
+        step = parameters.BOX_STEP**2  # wider than for a search, whose columns are good near their own duals only
+        master_lp = solve_master_lp(columns, limits[rows], duals, step * np.maximum(duals, guess))
+        if (master_lp.duals > parameters.HOPELESS_PRICE * guess)[master_lp.exceeded].any():
             raise NoPlan(rows[master_lp.exceeded])
         return master_lp
 
     def relax(self, limits: Floats, rows: Integers) -> tuple[Floats, Floats, Columns, MasterLP, Floats]:
-        """The master LP's prices [row], their magnitude, its columns and solution, and what is not listed."""
-        table, prices = self.table, 1.0 * (np.arange(len(limits)) == 0)
-        prices[rows], guess = self._first_prices(limits, rows)
-        table.refine(prices, limits)
+        """The master LP's duals [row], their magnitude, its columns and solution, and what is not listed."""
+        table = self.table
+        duals = 1.0 * (np.arange(len(limits)) == 0)
+        duals[rows], guess = self._first_duals(limits, rows)
+        table.refine(duals, limits)
         for _ in range(MOST_PRICING_ROUNDS):
             columns = table.columns(limits, rows)
-            master_lp = self._next_prices(columns, limits, rows, prices[rows], guess)
-            prices[rows] = master_lp.prices
-            is_new, unlisted = table.refine(prices, limits)
+            master_lp = self._next_duals(columns, limits, rows, duals[rows], guess)
+            duals[rows] = master_lp.duals
+            is_new, unlisted = table.refine(duals, limits)
             if not is_new and not master_lp.exceeded.any():
                 break
-        return prices, guess, columns, master_lp, unlisted
+        return duals, guess, columns, master_lp, unlisted
 
     def choose_levels(self, limits: Floats, rows: Integers) -> Choice:
         """The master with a column for every level in the table."""
-        table, solver, (prices, guess, columns, master_lp, unlisted) = self.table, self.solver, self.relax(limits, rows)
-        scores = columns.priced(prices[rows])
-        bound = scores[columns.best(scores)].sum() - prices[rows] @ limits[rows] + unlisted.clip(max=0).sum()
+        table = self.table
+        solver = self.solver
+        (duals, guess, columns, master_lp, unlisted) = self.relax(limits, rows)
+        scores = columns.priced(duals[rows])
+        bound = scores[columns.best(scores)].sum() - duals[rows] @ limits[rows] + unlisted.clip(max=0).sum()
 
         def better(best: Choice | None, chosen: Integers) -> Choice:
             found = Choice(columns.point[chosen], columns.objective[chosen].sum(), bound)
@@ -70,8 +74,9 @@ class TableMaster:
         window = np.inf if best is None else best.value - bound
         scope = Scope(*parameters.TABLE_PROOF_SCOPE)._replace(seconds=self.clock.left())
         if np.sum(scores - scores[columns.best(scores)][columns.subproblem] <= window) <= scope.alternatives:
-            unlisted, columns = table.refine(prices, limits, window)[1], table.columns(limits, rows)
-            master_lp = self._next_prices(columns, limits, rows, prices[rows], guess)._replace(prices=prices[rows])
+            unlisted = table.refine(duals, limits, window)[1]
+            columns = table.columns(limits, rows)
+            master_lp = self._next_duals(columns, limits, rows, duals[rows], guess)._replace(duals=duals[rows])
             if selection := solve_core(columns, limits[rows], master_lp, scope, solver, window):
                 best = better(best, selection.chosen)
                 if selection.is_best and unlisted.min() >= (best.value - bound) * (1 - PROOF_GAP):
@@ -85,22 +90,25 @@ class TableMaster:
 
     def generate_columns(self, limits: Floats, knapsack_rows: Integers, rows: Integers) -> Choice | None:
         """The master with a column for each solution of each knapsack. None if no choice of those meets the rows."""
-        group, prices = groups_of(self.table, knapsack_rows), 1.0 * (np.arange(len(limits)) == 0)
+        group = groups_of(self.table, knapsack_rows)
+        duals = 1.0 * (np.arange(len(limits)) == 0)
         member = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-        prices[rows], guess = self._first_prices(limits, rows)
-        stocks, values, bound = [], [], -np.inf
+        duals[rows], guess = self._first_duals(limits, rows)
+        stocks = []
+        values = []
+        bound = -np.inf
         for _ in range(MOST_PRICING_ROUNDS):
-            choice = solve_knapsacks(self.table, limits, knapsack_rows, prices, self.clock)
-            bound = max(bound, choice.bound - prices[rows] @ limits[rows])
+            choice = solve_knapsacks(self.table, limits, knapsack_rows, duals, self.clock)
+            bound = max(bound, choice.bound - duals[rows] @ limits[rows])
             stocks.append(choice.stock)
             values.append(member @ self.table.values_at(choice.stock)[:, np.append(0, rows)])
             columns = _distinct(sparse.vstack(values, format="csr"), len(values))
-            master_lp = self._next_prices(columns, limits, rows, prices[rows], guess)
+            master_lp = self._next_duals(columns, limits, rows, duals[rows], guess)
             inexact = choice.value - choice.bound
             is_done = master_lp.value - bound <= inexact + QUICK.gap * abs(bound) or self.clock.is_up()
             if is_done and not master_lp.exceeded.any():
                 break
-            prices[rows] = np.maximum(master_lp.prices, prices[rows] / parameters.BOX_STEP**2)
+            duals[rows] = np.maximum(master_lp.duals, duals[rows] / parameters.BOX_STEP**2)
         selection = select(columns, limits[rows], master_lp, QUICK, self.solver)
         if selection is None:
             return None
@@ -109,30 +117,35 @@ class TableMaster:
 
     def ascend(self, limits: Floats, families: list[Integers]) -> Floats:
         """Prices [row] for families of knapsacks, by block coordinate ascent. A master LP that large would tail off."""
-        table, prices, before = self.table, 1.0 * (np.arange(len(limits)) == 0), -np.inf
+        table = self.table
+        duals = 1.0 * (np.arange(len(limits)) == 0)
+        before = -np.inf
         every = np.concatenate(families)
         for _ in range(MOST_PRICING_ROUNDS):
             for rows in families:
-                _, _, packing, prices, _ = relax_knapsacks(table, limits, rows, prices)
-            value = packing.lagrangian.sum() - prices[every] @ limits[every] + prices[rows] @ limits[rows]
+                _, _, packing, duals, _ = relax_knapsacks(table, limits, rows, duals)
+            value = packing.lagrangian.sum() - duals[every] @ limits[every] + duals[rows] @ limits[rows]
             if value - before <= parameters.GOOD_GAP / 4 * abs(value) or self.clock.is_up():
                 break
             before = value
-        return prices
+        return duals
 
     def alternate(self, limits: Floats, families: list[Integers]) -> Choice | None:
         """For several large families of knapsacks, as with a target for each item and for each customer.
 
         Each family in turn adds the stock that it still needs. None if that exceeds a limit on stock.
         """
-        table, prices, every = self.table, self.ascend(limits, families), np.concatenate(families)
-        first, *later = sorted(families, key=lambda rows: -prices[rows] @ limits[rows])
-        choice, others = solve_knapsacks(table, limits, first, prices, self.clock), np.concatenate(later)
-        bound = choice.bound - prices[others] @ limits[others]
+        table = self.table
+        duals = self.ascend(limits, families)
+        every = np.concatenate(families)
+        first, *later = sorted(families, key=lambda rows: -duals[rows] @ limits[rows])
+        choice = solve_knapsacks(table, limits, first, duals, self.clock)
+        others = np.concatenate(later)
+        bound = choice.bound - duals[others] @ limits[others]
         for rows in later:
             with suppress(NoPlan):
                 choice = solve_knapsacks(
-                    table, limits, rows, prices * (np.arange(len(limits)) == 0), self.clock, choice.stock
+                    table, limits, rows, duals * (np.arange(len(limits)) == 0), self.clock, choice.stock
                 )
         totals = table.values_at(choice.stock).sum(axis=0)
         return Choice(choice.stock, totals[0], bound) if (totals <= limits)[every].all() else None
@@ -144,5 +157,6 @@ def _distinct(values: sparse.csr_array, rounds: int) -> Columns:
     fingerprint = values @ np.sqrt(np.arange(values.shape[1]) + 2.0)
     order = np.lexsort((fingerprint, group))
     order = order[(np.diff(group[order], prepend=-1) != 0) | (np.diff(fingerprint[order], prepend=0.0) != 0)]
-    first, values = np.searchsorted(group[order], np.arange(group[-1] + 2)), values[order]
+    first = np.searchsorted(group[order], np.arange(group[-1] + 2))
+    values = values[order]
     return Columns(first, group[order], turn[order], values[:, [0]].toarray().ravel(), values[:, 1:])

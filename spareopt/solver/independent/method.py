@@ -35,8 +35,12 @@ class IndependentSearch:
     flags = 0
 
     def __init__(self, points: StockPoints, coefficients: Coefficients, clock: Clock, master: Master) -> None:
-        self.points, self.table, self._clock, self._master = points, LevelTable(points, coefficients), clock, master
-        self.catalogue, self._model_rows = points.catalogue, points.catalogue.model_rows
+        self.points = points
+        self.table = LevelTable(points, coefficients)
+        self._clock = clock
+        self._master = master
+        self.catalogue = points.catalogue
+        self._model_rows = points.catalogue.model_rows
 
     @classmethod
     def of(cls, catalogue: Catalogue, evaluator: Evaluator, clock: Clock, master: Master) -> Self | None:
@@ -44,7 +48,8 @@ class IndependentSearch:
         points = StockPoints.of(catalogue) if evaluator.is_built_in else None
         if points is None:
             return None
-        search, targets = cls(points, points.coefficients, clock, master), catalogue.model_rows.table
+        search = cls(points, points.coefficients, clock, master)
+        targets = catalogue.model_rows.table
         families = search._families(catalogue.model_rows.limit)[1]
         by_item = [
             rows for rows in families if len(rows) > MANY_ROWS and targets["items"].iloc[rows].nunique() > MANY_ROWS
@@ -55,7 +60,8 @@ class IndependentSearch:
         return self._model_rows.best(*self.table.ends())
 
     def solve(self, seed: int | None) -> Answer:
-        limits, constant = self._model_rows.limit, self.table.coefficients.constant
+        limits = self._model_rows.limit
+        constant = self.table.coefficients.constant
         choice = self._choose(limits)
         if self._master.choose is not None:
             curves = self._curves(limits)
@@ -65,24 +71,28 @@ class IndependentSearch:
         totals = self.table.values_at(choice.stock).sum(axis=0) + constant
         confirmation = None if seed is None else Confirmation(totals, np.zeros(len(limits)), 0)
         gap = max(float(choice.value - choice.bound), 0.0)
-        levels, curves_of_plan = self.points.levels(choice.stock), partial(self._curves, limits)
+        levels = self.points.levels(choice.stock)
+        curves_of_plan = partial(self._curves, limits)
         return Answer(self.catalogue, levels, gap, confirmation, 0, None, curves_of_plan)
 
     def bound(self) -> float | None:
-        constant, catalogue = self.table.coefficients.constant[0], self.points.catalogue
+        constant = self.table.coefficients.constant[0]
+        catalogue = self.points.catalogue
         choice = self._choose(self._model_rows.limit)
         return float(choice.bound + constant - catalogue.tie_break * choice.stock.sum())
 
     def quantities(self) -> Floats:
-        table, (rows, families) = self.table, self._families(self._model_rows.limit)
+        table = self.table
+        (rows, families) = self._families(self._model_rows.limit)
         limits = self._model_rows.limit - table.coefficients.constant
-        master, prices = TableMaster(table, self._clock, self._master.solver), 1.0 * (np.arange(len(limits)) == 0)
-        table.refine(prices, limits)
+        master = TableMaster(table, self._clock, self._master.solver)
+        duals = 1.0 * (np.arange(len(limits)) == 0)
+        table.refine(duals, limits)
         if families and all(map(self._are_disjoint, families)) and (len(families) == 1 or len(rows) > MANY_ROWS):
-            prices = master.ascend(limits, families)
+            duals = master.ascend(limits, families)
         elif families:
-            prices = master.relax(limits, rows)[0]
-        return at_stock_points(table, prices, limits, self._clock)
+            duals = master.relax(limits, rows)[0]
+        return at_stock_points(table, duals, limits, self._clock)
 
     def nearest(self, weights: Floats, limits: Floats) -> Nearest:
         coefficients = self.table.coefficients
@@ -100,17 +110,19 @@ class IndependentSearch:
         return plans + [None] * (len(limits) - len(plans))
 
     def totals(self, levels: Integers) -> Floats:
-        coefficients, every = self.table.coefficients, np.arange(len(self.points))
+        coefficients = self.table.coefficients
+        every = np.arange(len(self.points))
         outcome = outcome_at(self.points, every, self.points.at(levels))
         return coefficients.values(every, outcome).sum(axis=0) + coefficients.constant
 
     def _choose(self, limits: Floats) -> Choice:
         table, rows, families = self.table, *self._families(limits)
-        limits, prices = limits - table.coefficients.constant, 1.0 * (np.arange(len(limits)) == 0)
-        master, found = TableMaster(table, self._clock, self._master.solver), None
-        table.refine(prices, limits)  # limits on both sides can rule out all the first levels
+        limits, duals = limits - table.coefficients.constant, 1.0 * (np.arange(len(limits)) == 0)
+        master = TableMaster(table, self._clock, self._master.solver)
+        found = None
+        table.refine(duals, limits)  # limits on both sides can rule out all the first levels
         if self._are_disjoint(rows):
-            return solve_knapsacks(table, limits, rows, prices, self._clock)
+            return solve_knapsacks(table, limits, rows, duals, self._clock)
         if len(families[0]) > MANY_ROWS >= len(rows) - len(families[0]) and self._are_disjoint(families[0]):
             found = master.generate_columns(limits, families[0], np.setdiff1d(rows, families[0]))
         elif len(families[0]) > MANY_ROWS and all(map(self._are_disjoint, families)):
@@ -119,7 +131,8 @@ class IndependentSearch:
 
     def _families(self, limits: Floats) -> tuple[Integers, list[Integers]]:
         """The rows with several stock points: all together, and by the target that they come from, the most first."""
-        rows, target = np.flatnonzero((self.table.points_in > 1) & (limits < np.inf)), self._model_rows.table["target"]
+        rows = np.flatnonzero((self.table.points_in > 1) & (limits < np.inf))
+        target = self._model_rows.table["target"]
         return rows, sorted(
             (rows[places] for places in target.iloc[rows].groupby(target).indices.values()), key=len, reverse=True
         )
@@ -129,8 +142,11 @@ class IndependentSearch:
         return bool(np.bincount(cells.point[np.isin(cells.row, rows)]).max(initial=0) <= 1)
 
     def _curves(self, limits: Floats) -> Curves:
-        points, constant, rows = self.points, self.table.coefficients.constant, np.flatnonzero(limits < np.inf)
-        columns, shape = self.table.columns(limits - constant, rows), points.catalogue.stocking.lead_time.shape
+        points = self.points
+        constant = self.table.coefficients.constant
+        rows = np.flatnonzero(limits < np.inf)
+        columns = self.table.columns(limits - constant, rows)
+        shape = points.catalogue.stocking.lead_time.shape
         pair = np.ravel_multi_index((points.item, points.location), shape)[columns.subproblem]
         stock = sparse.csr_array((columns.point, pair, np.arange(len(pair) + 1)), (len(pair), shape[0] * shape[1]))
         location = points.location if shape[1] > 1 else np.full(len(points), -1)

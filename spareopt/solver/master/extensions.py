@@ -27,7 +27,9 @@ class Extensions:
     """
 
     def __init__(self, whole: WholeModel, solver: str) -> None:
-        self._whole, self._solver, model = whole, solver, whole.model
+        self._whole = whole
+        self._solver = solver
+        model = whole.model
         _check_intact(model)
         self._pair = {id(variable): pair for pair, variable in enumerate(model.stock.values())}
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in model.stock.values()]
@@ -67,12 +69,14 @@ class Extensions:
         names, pairs, weights, limits = zip(*self._rows, strict=True) if self._rows else ((), (), (), ())
         cells = np.concatenate([[], *weights]), np.concatenate([[], *pairs]).astype(np.int64)
         matrix = sparse.csr_array((*cells, np.cumsum([0, *map(len, pairs)])), (len(names), len(self._pair)))
-        low, high = np.ceil(np.fmax(self._low, 0) - 1e-9), np.floor(np.fmin(self._high, np.inf) + 1e-9)
+        low = np.ceil(np.fmax(self._low, 0) - 1e-9)
+        high = np.floor(np.fmin(self._high, np.inf) + 1e-9)
         return StockConstraints(list(names), matrix, np.array(limits, float), low, high)
 
     def choose(self, curves: Curves, seconds: float) -> Integers | None:
         """A column for each subproblem, by the whole model. None if it finds no solution within the seconds."""
-        limits, model = curves.limits, self._whole.model
+        limits = curves.limits
+        model = self._whole.model
         for _ in range(ATTEMPTS):
             self._whole.show(curves._replace(limits=limits))
             screened = self._screen()
@@ -93,8 +97,11 @@ class Extensions:
 
     def _screen(self) -> list[Any]:
         """A nonlinear constraint on one subproblem's stock is tried at each breakpoint, and needs no solver."""
-        whole, screened, failing = self._whole, [], set()
-        subproblem, stock = whole.curves.columns.subproblem, whole.curves.stock.tocsc()
+        whole = self._whole
+        screened = []
+        failing = set()
+        subproblem = whole.curves.columns.subproblem
+        stock = whole.curves.stock.tocsc()
         for constraint in self._nonlinear:
             variables = list(identify_variables(constraint.body, include_fixed=False))
             pairs = [self._pair.get(id(variable), -1) for variable in variables]

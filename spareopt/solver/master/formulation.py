@@ -95,7 +95,8 @@ def define_capacities(model: Model, master: MasterData, choose: list[Any]) -> No
 
 
 def define_stock(model: Model, items: Iterable[str], locations: Iterable[str]) -> None:
-    model.ITEMS, model.LOCATIONS = pyo.Set(initialize=list(items)), pyo.Set(initialize=list(locations))
+    model.ITEMS = pyo.Set(initialize=list(items))
+    model.LOCATIONS = pyo.Set(initialize=list(locations))
     model.stock = pyo.Var(model.ITEMS, model.LOCATIONS, domain=pyo.NonNegativeIntegers, doc="The base-stock level")
 
 

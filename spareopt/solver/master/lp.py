@@ -1,4 +1,4 @@
-"""The restricted master LP, whose duals are the prices of the linking rows.
+"""The restricted master LP, whose duals are the duals of the linking rows.
 
     minimise    sum_j c_j x_j + sum_r cap_r e_r
     subject to  sum_j a_rj x_j - e_r <= b_r    for each linking row r
@@ -27,33 +27,38 @@ _SIZE = 1e4  # of the objective and of each limit, as HiGHS sees them: its toler
 
 
 class MasterLP(NamedTuple):
-    prices: Floats
+    duals: Floats
     value: float
     exceeded: Flags  # rows whose price reached its cap without meeting the limit
     rounded: Integers  # a column for each subproblem, from each group's heaviest plan
     mixed: Integers  # the columns of all plans in use
 
 
-def solve_master_lp(columns: Columns, limits: Floats, prices: Floats, caps: Floats) -> MasterLP:
-    """Starts from the columns that are best at `prices`."""
-    subproblems, rows = len(columns.first) - 1, len(limits)
+def solve_master_lp(columns: Columns, limits: Floats, duals: Floats, caps: Floats) -> MasterLP:
+    """Starts from the columns that are best at `duals`."""
+    subproblems = len(columns.first) - 1
+    rows = len(limits)
     groups = min(subproblems, max(GROUPS, rows))
     group = np.arange(subproblems) * groups // subproblems
-    plans = [columns.best(columns.priced(prices))]
-    per_cost = _SIZE / max(float(np.abs(columns.priced(prices)[plans[0]]).sum()), 1e-100)
+    plans = [columns.best(columns.priced(duals))]
+    per_cost = _SIZE / max(float(np.abs(columns.priced(duals)[plans[0]]).sum()), 1e-100)
     per_row = _SIZE / np.maximum(np.maximum(np.abs(limits), 1e-6 * columns.usage.max(axis=0).toarray()), 1e-30)
 
     lp = new_highs()
     lp.setOptionValue("simplex_strategy", 4)  # primal, since new columns leave the last basis feasible
-    lower, upper = (np.append(np.full(rows, -np.inf), np.ones(groups)), np.append(limits * per_row, np.ones(groups)))
+    lower = np.append(np.full(rows, -np.inf), np.ones(groups))
+    upper = np.append(limits * per_row, np.ones(groups))
     lp.addRows(rows + groups, lower, upper, 0, [], [], [])
     _add_columns(lp, np.minimum(caps * per_cost / per_row, 1e9), -sparse.eye_array(rows, format="csr"))
-    added, convexity_duals, last = [], np.full(groups, np.inf), False
+    added = []
+    convexity_duals = np.full(groups, np.inf)
+    last = False
     gap = MASTER_GAP if rows <= MANY_ROWS else MASTER_GAP_MANY_ROWS
     while True:
         member = sparse.csr_array((np.ones(subproblems), (group, plans[-1])), shape=(groups, len(columns.objective)))
-        cost, usage = member @ columns.objective, member @ columns.usage
-        gains = convexity_duals - (cost + usage @ prices) * per_cost
+        cost = member @ columns.objective
+        usage = member @ columns.usage
+        gains = convexity_duals - (cost + usage @ duals) * per_cost
         if last or gains.clip(0).sum() < gap * _SIZE or gains.max() < 1e-6:
             break
         better = np.flatnonzero(gains > 1e-7)
@@ -62,18 +67,20 @@ def solve_master_lp(columns: Columns, limits: Floats, prices: Floats, caps: Floa
         added += [(len(plans) - 1, index) for index in better]
         lp.run()
         duals = np.array(lp.getSolution().row_dual)
-        prices, convexity_duals = np.maximum(-duals[:rows], 0) * per_row / per_cost, duals[rows:]
-        plans.append(columns.best(columns.priced(prices)))
+        duals = np.maximum(-duals[:rows], 0) * per_row / per_cost
+        convexity_duals = duals[rows:]
+        plans.append(columns.best(columns.priced(duals)))
         last = len(plans) > MOST_MASTER_ROUNDS
 
     excess, weights = np.split(np.array(lp.getSolution().col_value), [rows])
-    rounded, mixed = plans[0].copy(), []
+    rounded = plans[0].copy()
+    mixed = []
     for variable in sorted(np.flatnonzero(weights > 1e-9), key=weights.__getitem__):
         plan, index = added[variable]
         rounded[group == index] = plans[plan][group == index]
         mixed.append(plans[plan][group == index])
     value = lp.getObjectiveValue() / per_cost
-    return MasterLP(prices, value, excess > 1e-6, rounded, np.concatenate([rounded, *mixed]))
+    return MasterLP(duals, value, excess > 1e-6, rounded, np.concatenate([rounded, *mixed]))
 
 
 def _add_columns(lp: highspy.Highs, costs: Floats, matrix: sparse.csr_array) -> None:

@@ -41,7 +41,7 @@ def select(
     value = np.inf if found is None else columns.objective[found.chosen].sum()
     if (found is not None and found.is_best) or value <= master_lp.value + GOOD_ENOUGH * abs(master_lp.value):
         return found
-    other = rounded_within(columns, limits, master_lp.prices, master_lp.rounded)
+    other = rounded_within(columns, limits, master_lp.duals, master_lp.rounded)
     return Selection(other, False) if other is not None and columns.objective[other].sum() < value else found
 
 
@@ -49,11 +49,13 @@ def solve_core(
     columns: Columns, limits: Floats, master_lp: MasterLP, scope: Scope, solver: str, window: float = np.inf
 ) -> Selection | None:
     """Columns whose reduced cost is above `window` are known not to be needed."""
-    scores, base = columns.priced(master_lp.prices), master_lp.rounded
+    scores = columns.priced(master_lp.duals)
+    base = master_lp.rounded
     reduced = scores - scores[columns.best(scores)][columns.subproblem]
-    for plan in (base, *(columns.best(columns.priced(master_lp.prices * rise)) for rise in ROUNDING_PRICES)):
-        room, allowed = limits - columns.totals(plan), scope.gap * columns.objective[plan].sum()
-        if (room >= 0).all() and reduced[plan].sum() + master_lp.prices @ room <= allowed:
+    for plan in (base, *(columns.best(columns.priced(master_lp.duals * rise)) for rise in ROUNDING_PRICES)):
+        room = limits - columns.totals(plan)
+        allowed = scope.gap * columns.objective[plan].sum()
+        if (room >= 0).all() and reduced[plan].sum() + master_lp.duals @ room <= allowed:
             return Selection(plan, True)  # by the Lagrangian bound, as a solver would find at its root
     room = limits - columns.totals(base)
     ranked = np.argsort(reduced, kind="stable")
@@ -62,10 +64,8 @@ def solve_core(
 
     # The solver's tolerances are absolute. So it sees changes from the rounded solution, in units of the gap.
     replaced = base[columns.subproblem[core]]
-    cost, usage = (
-        columns.objective[core] - columns.objective[replaced],
-        (columns.usage[core] - columns.usage[replaced]).tocsc(),
-    )
+    cost = columns.objective[core] - columns.objective[replaced]
+    usage = (columns.usage[core] - columns.usage[replaced]).tocsc()
     if len(core) == 0 or (room[np.diff(usage.indptr) == 0] < 0).any():
         return Selection(base, len(ranked) <= scope.alternatives) if (room >= 0).all() else None
     cost /= max(abs(columns.objective[base].sum()), np.abs(cost).min(initial=1.0) * 1e-3, 1e-100) * scope.gap

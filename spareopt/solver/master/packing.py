@@ -42,7 +42,7 @@ class Packing(NamedTuple):
     """Arrays are by group, but for the entry of each stock point. A group whose limit cannot be met `exceeds`."""
 
     entries: Integers
-    prices: Floats
+    duals: Floats
     value: Floats
     lagrangian: Floats
     bound: Floats
@@ -50,42 +50,50 @@ class Packing(NamedTuple):
 
 
 def relaxed(problem: Knapsacks) -> Packing:
-    """The prices, by cutting planes between a solution that exceeds the limit and one that does not. And a rounding."""
+    """The duals, by cutting planes between a solution that exceeds the limit and one that does not. And a rounding."""
     point, cost, usage, group, limit = problem
-    loose, tight = _argmin(point, cost, usage), _argmin(point, usage, cost)
-    is_slack, exceeds = problem.totals(usage[loose]) <= limit, problem.totals(usage[tight]) > limit
+    loose = _argmin(point, cost, usage)
+    tight = _argmin(point, usage, cost)
+    is_slack = problem.totals(usage[loose]) <= limit
+    exceeds = problem.totals(usage[tight]) > limit
     tight, loose = np.where(is_slack[group], loose, tight), np.where(exceeds[group], tight, loose)
-    prices, is_open, entries = np.zeros(len(limit)), ~is_slack & ~exceeds, np.arange(len(cost))
+    duals = np.zeros(len(limit))
+    is_open = ~is_slack & ~exceeds
+    entries = np.arange(len(cost))
     for _ in range(MOST_PRICE_STEPS):
         slope = problem.totals(cost[tight] - cost[loose]) / problem.totals(usage[loose] - usage[tight]).clip(1e-200)
-        prices = np.where(is_open, slope, prices)
+        duals = np.where(is_open, slope, duals)
         # The best entry's usage falls as the price rises, so the entries outside the bracket are done with.
-        owner, undecided = point[entries], is_open[group] & (loose != tight)
+        owner = point[entries]
+        undecided = is_open[group] & (loose != tight)
         entries = entries[
             undecided[owner] & (usage[entries] >= usage[tight][owner]) & (usage[entries] <= usage[loose][owner])
         ]
         if len(entries) == 0:
             break
-        best, price = tight.copy(), prices[group]
+        best = tight.copy()
+        price = duals[group]
         found = entries[_argmin(point[entries], cost[entries] + price[point[entries]] * usage[entries])]
         best[point[found]] = found
         gain = problem.totals(cost[tight] - cost[best] + price * (usage[tight] - usage[best]))
         is_open &= gain > 1e-13 * problem.totals(np.abs(cost[tight]))
         fits = problem.totals(usage[best]) <= limit
-        tight, loose = np.where((is_open & fits)[group], best, tight), np.where((is_open & ~fits)[group], best, loose)
+        tight = np.where((is_open & fits)[group], best, tight)
+        loose = np.where((is_open & ~fits)[group], best, loose)
 
     # Stock points that are tied at the price, as equal parts are, give way one by one while there is room.
     tied = np.flatnonzero(loose != tight)
     tied = tied[np.argsort(group[tied], kind="stable")]
-    extra, room = (usage[loose] - usage[tight])[tied], limit - problem.totals(usage[tight])
+    extra = (usage[loose] - usage[tight])[tied]
+    room = limit - problem.totals(usage[tight])
     share = (extra / room[group[tied]].clip(1e-200)).clip(0, 2).cumsum()
     share -= np.append(0.0, share)[np.searchsorted(group[tied], group[tied])]
     tight[tied[share < 1 - 1e-8]] = loose[tied[share < 1 - 1e-8]]
 
-    scores = cost + prices[group][point] * usage
+    scores = cost + duals[group][point] * usage
     least = np.minimum.reduceat(scores, np.flatnonzero(np.diff(point, prepend=-1)))
-    lagrangian = problem.totals(least) - prices * np.where(prices > 0, limit, 0.0)
-    return Packing(tight, prices, problem.totals(cost[tight]), lagrangian, lagrangian, exceeds)
+    lagrangian = problem.totals(least) - duals * np.where(duals > 0, limit, 0.0)
+    return Packing(tight, duals, problem.totals(cost[tight]), lagrangian, lagrangian, exceeds)
 
 
 class _States(NamedTuple):
@@ -103,12 +111,17 @@ class _States(NamedTuple):
 def packed(problem: Knapsacks, start: Packing, tolerance: float, clock: Clock) -> Packing:
     """The best solution to within this share, or with a lower `bound` where the work ran out."""
     _, cost, usage, group, limit = problem
-    base, prices, margin = start.entries, start.prices, tolerance * np.abs(start.value)
+    base = start.entries
+    duals = start.duals
+    margin = tolerance * np.abs(start.value)
     gap = np.maximum(start.value - start.lagrangian, 0.0)
     stages, entries, floor = _core(problem, start, gap, margin)
     groups = np.unique(stages.group)
     states = _States(groups, gap[groups], (limit - problem.totals(usage[base]))[groups], np.full(len(groups), -1))
-    best, trail, changes, work = np.full(len(limit), -1), [np.empty((2, 0), np.int64)], 0, 0
+    best = np.full(len(limit), -1)
+    trail = [np.empty((2, 0), np.int64)]
+    changes = 0
+    work = 0
     stage = np.searchsorted(stages.group, np.arange(len(limit)))
     ends = np.searchsorted(stages.group, np.arange(len(limit)), "right")
     while len(states.group):
@@ -116,9 +129,12 @@ def packed(problem: Knapsacks, start: Packing, tolerance: float, clock: Clock) -
         at = stage[states.group]
         counts = stages.end[at] - stages.start[at]
         entry = entries[concatenated_ranges(stages.start[at], stages.end[at])]
-        before, states = base[problem.point[entry]], states.where(np.repeat(np.arange(len(at)), counts))
-        owner, work = states.group, work + len(entry) + STAGE_WORK
-        extra, room = states.extra + (cost[entry] - cost[before]), states.room - (usage[entry] - usage[before])
+        before = base[problem.point[entry]]
+        states = states.where(np.repeat(np.arange(len(at)), counts))
+        owner = states.group
+        work = work + len(entry) + STAGE_WORK
+        extra = states.extra + (cost[entry] - cost[before])
+        room = states.room - (usage[entry] - usage[before])
         stage += 1
 
         winners = np.flatnonzero((room >= 0) & (extra < gap[owner]) & (entry != before))
@@ -126,7 +142,7 @@ def packed(problem: Knapsacks, start: Packing, tolerance: float, clock: Clock) -
         gap[owner[winners]] = extra[winners]
         # Later stock points trade room for reduced cost at no better rate than the next one.
         rate = np.where(stage < ends, np.append(stages.rate, 0.0)[np.minimum(stage, ends)], 1e200)[owner]
-        bound = extra - prices[owner] * room + np.abs(room) * np.where(room < 0, rate, np.minimum(rate, prices[owner]))
+        bound = extra - duals[owner] * room + np.abs(room) * np.where(room < 0, rate, np.minimum(rate, duals[owner]))
         alive = _undominated(owner, extra, room, np.flatnonzero((bound < gap[owner]) & (stage < ends)[owner]))
         is_good = (gap - np.minimum(floor, _lowest(owner[alive], bound[alive], gap))).sum() <= GOOD_GAP * abs(
             start.value.sum()
@@ -140,12 +156,14 @@ def packed(problem: Knapsacks, start: Packing, tolerance: float, clock: Clock) -
         dropped = np.setdiff1d(alive, kept, assume_unique=True)
         floor = _lowest(owner[dropped], bound[dropped], floor)
 
-        new, last = np.union1d(kept[entry[kept] != before[kept]], winners), states.last.copy()
+        new = np.union1d(kept[entry[kept] != before[kept]], winners)
+        last = states.last.copy()
         trail.append(np.array([last[new], entry[new]]))
         last[new], changes = changes + np.arange(len(new)), changes + len(new)
         best[owner[winners]], states = last[winners], _States(owner, extra, room, last).where(kept)
 
-    chosen, (earlier, entry) = base.copy(), np.concatenate(trail, axis=1)
+    chosen = base.copy()
+    (earlier, entry) = np.concatenate(trail, axis=1)
     while len(best := best[best >= 0]):
         chosen[problem.point[entry[best]]], best = entry[best], earlier[best]
     value = np.bincount(group, cost[chosen], len(limit))
@@ -164,9 +182,10 @@ class _Stages(NamedTuple):
 def _core(problem: Knapsacks, start: Packing, gap: Floats, margin: Floats) -> tuple[_Stages, Integers, Floats]:
     """The stages, their entries, and for each group the least reduced cost that is left out."""
     point, cost, usage, group, _ = problem
-    base, owner = start.entries[point], group[point]
+    base = start.entries[point]
+    owner = group[point]
     change = usage - usage[base]
-    reduced = (cost - cost[base] + start.prices[owner] * change).clip(0)
+    reduced = (cost - cost[base] + start.duals[owner] * change).clip(0)
     wanted = np.flatnonzero((reduced < gap[owner]) & (change != 0))
     entries = wanted[reduced[wanted] < (gap - margin)[owner[wanted]]]
     entries = entries[np.lexsort((reduced[entries], point[entries]))]

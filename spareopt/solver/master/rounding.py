@@ -12,14 +12,14 @@ from spareopt.solver.column_generation.columns import Columns
 from spareopt.solver.parameters import LEAST_PENALTY, PENALTY_FALL, PENALTY_RISE, ROUNDING_SWEEPS
 
 
-def rounded_within(columns: Columns, limits: Floats, prices: Floats, start: Integers) -> Integers | None:
+def rounded_within(columns: Columns, limits: Floats, duals: Floats, start: Integers) -> Integers | None:
     usage = columns.usage
     least = (
         LEAST_PENALTY * abs(columns.objective[start].sum()) / (len(limits) * np.maximum(np.abs(limits), 1e-25)) + 1e-100
     )
     arrays = usage.indptr.astype(np.int64), usage.indices.astype(np.int64), usage.data
     slack = limits * (1 - 1e-11) - columns.totals(start)
-    chosen = _search(columns.first, columns.objective, *arrays, slack, np.maximum(prices, least), start.copy())
+    chosen = _search(columns.first, columns.objective, *arrays, slack, np.maximum(duals, least), start.copy())
     return chosen if len(chosen) and (columns.totals(chosen) <= limits).all() else None
 
 
@@ -35,24 +35,29 @@ def _search(
     chosen: Integers,
 ) -> Integers:
     """Penalties rise until no row is exceeded, and fall again after each plan that holds."""
-    best, least, total = chosen[:0].copy(), np.inf, 0.0
+    best = chosen[:0].copy()
+    least = np.inf
+    total = 0.0
     for _ in range(ROUNDING_SWEEPS):
         for subproblem in range(len(chosen)):
             for cell in range(ends[chosen[subproblem]], ends[chosen[subproblem] + 1]):
                 slack[rows[cell]] += usage[cell]
-            total, lowest = total - cost[chosen[subproblem]], np.inf
+            total = total - cost[chosen[subproblem]]
+            lowest = np.inf
             for column in range(first[subproblem], first[subproblem + 1]):
                 score = cost[column]
                 for cell in range(ends[column], ends[column + 1]):
                     score += penalties[rows[cell]] * max(usage[cell] - max(slack[rows[cell]], 0.0), 0.0)
                 if score < lowest:
-                    chosen[subproblem], lowest = column, score
+                    chosen[subproblem] = column
+                    lowest = score
             for cell in range(ends[chosen[subproblem]], ends[chosen[subproblem] + 1]):
                 slack[rows[cell]] -= usage[cell]
             total += cost[chosen[subproblem]]
         holds = slack.min() >= 0
         if holds and total < least:
-            best, least = chosen.copy(), total
+            best = chosen.copy()
+            least = total
         for row in range(len(slack)):
             penalties[row] *= PENALTY_FALL if holds else PENALTY_RISE if slack[row] < 0 else 1.0
     return best

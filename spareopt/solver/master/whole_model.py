@@ -25,7 +25,8 @@ class WholeModel:
     """A breakpoint keeps its number, and its variable, from one search to the next."""
 
     def __init__(self, catalogue: Catalogue, answer: Answer) -> None:
-        self._catalogue, self._instance = catalogue, catalogue.instance
+        self._catalogue = catalogue
+        self._instance = catalogue.instance
         self._items, self._locations = (
             self._instance.items["item"].tolist(),
             self._instance.locations["location"].tolist(),
@@ -38,7 +39,8 @@ class WholeModel:
 
     def show(self, curves: Curves) -> None:
         """Put these curves in the model."""
-        table, (columns, rows, limits, stock, *_) = self._catalogue.model_rows.table, curves
+        table = self._catalogue.model_rows.table
+        (columns, rows, limits, stock, *_) = curves
         stock = stock.copy()
         stock.eliminate_zeros()
         self.curves, self._stock, self.breakpoints = curves, stock, self._numbered(curves, stock)
@@ -46,7 +48,8 @@ class WholeModel:
         targets = {self._target_names[row]: k for row, k in places.items() if row in self._target_names}
         capacities = {table["location"].iloc[row]: k for row, k in places.items() if row not in self._target_names}
         fixed = self._instance.locations["fixed_cost"].sum() * (self._instance.settings.objective == "cost")
-        is_share, constant = bool(self._catalogue.model_rows.is_share[0]), float(curves.constant + fixed)
+        is_share = bool(self._catalogue.model_rows.is_share[0])
+        constant = float(curves.constant + fixed)
         usage = columns.usage.tocsc()
         master = MasterData(self.breakpoints, columns.objective, usage, limits, targets, capacities, constant, is_share)
         self.choose = formulation.define_master(self.model, master)
@@ -59,7 +62,8 @@ class WholeModel:
         self.show(answer.curves())
         for variable, level in zip(self.model.stock.values(), levels.ravel().tolist(), strict=True):
             variable.set_value(level, skip_validation=True)
-        stock, columns = self._stock, self.curves.columns
+        stock = self._stock
+        columns = self.curves.columns
         distance = stock.power(2).sum(axis=1) - 2 * (stock @ levels.ravel())  # squared, less a constant
         is_chosen = np.isin(np.arange(len(self.choose)), columns.best(distance))
         for variable in self.model.choose.values():
@@ -71,7 +75,8 @@ class WholeModel:
         """A row for each breakpoint."""
         (columns, rows, _, _, item, *_), stock, model_rows = self.curves, self._stock, self._catalogue.model_rows
         locations = np.array(self._locations, object)[stock.indices % len(self._locations)].tolist()
-        levels, spans = stock.data.tolist(), zip(stock.indptr.tolist(), stock.indptr[1:].tolist(), strict=False)
+        levels = stock.data.tolist()
+        spans = zip(stock.indptr.tolist(), stock.indptr[1:].tolist(), strict=False)
         table = pd.DataFrame(self.breakpoints, columns=["subproblem", "breakpoint"])
         table.insert(0, "item", np.array(self._items, object)[item[columns.subproblem]])
         table["stock"] = pd.Series([dict(zip(locations[a:b], levels[a:b], strict=True)) for a, b in spans])

@@ -1,1 +1,1 @@
-"""The pricing problem: one subproblem's stock of least reduced cost, at given prices for the linking rows."""
+"""The pricing problem: one subproblem's stock of least reduced cost, at given duals for the linking rows."""

@@ -26,14 +26,14 @@ class EvaluationCache(NamedTuple):
     tally: Integers  # OFFERED, EVALUATED, and the evaluator's FLAGS
     # A point's score is the sum over rows of price * (value + kink * |value - limit|). A row with a limit is
     # local, and the search sets its price; the kink draws the search towards that limit.
-    prices: Floats
+    duals: Floats
     limits: Floats
     kink: Floats
 
 
 @subroutine
 def new_cache(
-    network: ItemNetwork, coefficients: Records, prices: Floats, limits: Floats, room: int, tolerance: float
+    network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, room: int, tolerance: float
 ) -> EvaluationCache:
     slots = 64
     while slots < 2 * room:
@@ -44,12 +44,12 @@ def new_cache(
         new_outcome(network),
         tolerance,
         np.empty((room, len(network.sites)), np.int64),
-        np.empty((room, len(prices))),
+        np.empty((room, len(duals))),
         np.empty(room),
         np.empty(room, np.int64),
         np.zeros(slots, np.int32),
         np.zeros(3, np.int64),
-        prices.copy(),
+        duals.copy(),
         limits,
         np.zeros(1),
     )
@@ -58,7 +58,10 @@ def new_cache(
 @subroutine_no_alloc
 def offer(cache: EvaluationCache, stock: Integers) -> int:
     """The point with this stock, held within its bounds. A new one waits to be evaluated; 0 if it is full."""
-    sites, stocks, slots, point = cache.network.sites, cache.stocks, cache.slots, cache.tally[OFFERED]
+    sites = cache.network.sites
+    stocks = cache.stocks
+    slots = cache.slots
+    point = cache.tally[OFFERED]
     if point == len(stocks):
         return 0
     key = 0
@@ -80,8 +83,10 @@ def offer(cache: EvaluationCache, stock: Integers) -> int:
 
 @subroutine
 def evaluate_offers(cache: EvaluationCache, evaluate: Any) -> None:
-    first, last = cache.tally[EVALUATED], cache.tally[OFFERED]
-    stocks, values = cache.stocks[first:last], cache.values[first:last]
+    first = cache.tally[EVALUATED]
+    last = cache.tally[OFFERED]
+    stocks = cache.stocks[first:last]
+    values = cache.values[first:last]
     cache.tally[FLAGS] |= fill_values(
         evaluate, cache.network, cache.coefficients, cache.outcome, stocks, values, cache.tolerance
     )
@@ -92,14 +97,14 @@ def evaluate_offers(cache: EvaluationCache, evaluate: Any) -> None:
 @inlined_no_alloc
 def row_score(cache: EvaluationCache, row: int, value: float) -> float:
     limit = cache.limits[row]
-    return float(cache.prices[row] * (value + (cache.kink[0] * abs(value - limit) if limit < np.inf else 0.0)))
+    return float(cache.duals[row] * (value + (cache.kink[0] * abs(value - limit) if limit < np.inf else 0.0)))
 
 
 @subroutine_no_alloc
 def rescore(cache: EvaluationCache, first: int) -> None:
     for point in range(first, cache.tally[EVALUATED]):
         score = 0.0
-        for row in range(len(cache.prices)):
+        for row in range(len(cache.duals)):
             score += row_score(cache, row, cache.values[point, row])
         cache.score[point] = score if score == score else np.inf  # NaN: too large to evaluate
 
@@ -107,8 +112,10 @@ def rescore(cache: EvaluationCache, first: int) -> None:
 @subroutine_no_alloc
 def best_point(cache: EvaluationCache, explored_below: int, first: int) -> int:
     """The point of least score from `first` on, among those explored less than this; -1 if there is none."""
-    best, least = -1, np.inf
+    best = -1
+    least = np.inf
     for point in range(first, cache.tally[EVALUATED]):
         if cache.score[point] < least and cache.explored[point] < explored_below:
-            best, least = point, cache.score[point]
+            best = point
+            least = cache.score[point]
     return best

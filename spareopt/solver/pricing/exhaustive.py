@@ -1,4 +1,4 @@
-"""Exact pricing: every stock vector S within the local rows with  prices @ f(S) <= least + window.
+"""Exact pricing: every stock vector S within the local rows with  duals @ f(S) <= least + window.
 
 The components of a network do not affect each other, so each is tabulated alone. Branch and bound combines them, and
 prunes with a Lagrangian relaxation of the local rows.
@@ -27,7 +27,7 @@ def exhaust(
     evaluate: Any,
     network: ItemNetwork,
     coefficients: Records,
-    prices: Floats,
+    duals: Floats,
     limits: Floats,
     highest: Integers,
     known: float,
@@ -40,8 +40,9 @@ def exhaust(
     `known` is the priced value of some point within the limits, or infinity. Once `is_late`, nothing is listed.
     """
     stocks, first = _boxes(network, highest)
-    values = np.empty((len(stocks), len(prices)))
-    flags, outcome = SETTLED, new_outcome(network)
+    values = np.empty((len(stocks), len(duals)))
+    flags = SETTLED
+    outcome = new_outcome(network)
     for start in range(0, len(stocks), _BETWEEN_ALARMS):
         if is_late[0]:
             return stocks[:0].copy(), values[:0].copy(), False
@@ -49,30 +50,38 @@ def exhaust(
         flags |= fill_values(evaluate, network, coefficients, outcome, stocks[start:end], values[start:end], PRECISE)
     lowest = values[0].copy()
     for entry in range(len(values)):
-        for row in range(len(prices)):
+        for row in range(len(duals)):
             values[entry, row] -= lowest[row]
-    multipliers = _multipliers(values, first, lowest, prices, limits)
-    reduced, bound, parts = np.empty(len(values)), 0.0, len(first) - 1
-    for row in range(len(prices)):
-        bound += multipliers[row] * lowest[row] - (multipliers[row] - prices[row]) * min(limits[row], 1e300)
-    still = np.zeros((parts + 1, len(prices)))  # the least that the parts from here on can add to a row
+    multipliers = _multipliers(values, first, lowest, duals, limits)
+    reduced = np.empty(len(values))
+    bound = 0.0
+    parts = len(first) - 1
+    for row in range(len(duals)):
+        bound += multipliers[row] * lowest[row] - (multipliers[row] - duals[row]) * min(limits[row], 1e300)
+    still = np.zeros((parts + 1, len(duals)))  # the least that the parts from here on can add to a row
     for part in range(parts - 1, -1, -1):
         best = _cheapest(values, first[part], first[part + 1], multipliers, reduced)
         least = reduced[best]
         bound += least
         for entry in range(first[part], first[part + 1]):
             reduced[entry] -= least
-        for row in range(len(prices)):
+        for row in range(len(duals)):
             still[part, row] = still[part + 1, row] + values[first[part] : first[part + 1], row].min()
 
-    found_stocks, found_values = np.empty((most, len(highest)), np.int64), np.empty((most, len(prices)))
-    sums, spent, at = np.empty((parts + 1, len(prices))), np.full(parts + 1, bound), first - 1
-    for row in range(len(prices)):
+    found_stocks = np.empty((most, len(highest)), np.int64)
+    found_values = np.empty((most, len(duals)))
+    sums = np.empty((parts + 1, len(duals)))
+    spent = np.full(parts + 1, bound)
+    at = first - 1
+    for row in range(len(duals)):
         sums[0, row] = lowest[row]
-    part, count, nodes = 0, 0, 0
+    part = 0
+    count = 0
+    nodes = 0
     while part >= 0 and nodes < MOST_NODES and count < most:
         at[part] += 1
-        entry, nodes = at[part], nodes + 1
+        entry = at[part]
+        nodes = nodes + 1
         if entry == first[part + 1]:
             part -= 1
             continue
@@ -80,11 +89,12 @@ def exhaust(
         ceiling = known + window + 1e-9 * abs(known)
         if spent[part + 1] > ceiling:
             continue
-        fits, priced = True, 0.0
-        for row in range(len(prices)):
+        fits = True
+        priced = 0.0
+        for row in range(len(duals)):
             sums[part + 1, row] = sums[part, row] + values[entry, row]
             fits &= sums[part + 1, row] + still[part + 1, row] <= limits[row] + 1e-14 * lowest[row]
-            priced += prices[row] * sums[part + 1, row]
+            priced += duals[row] * sums[part + 1, row]
         if fits and part + 1 < parts:
             part += 1
             at[part] = first[part] - 1
@@ -93,7 +103,8 @@ def exhaust(
                 found_stocks[count, site] = stocks[0, site]
                 for chosen in at[:parts]:
                     found_stocks[count, site] += stocks[chosen, site] - stocks[0, site]
-            known, count = min(known, priced), count + 1
+            known = min(known, priced)
+            count = count + 1
     fill_values(evaluate, network, coefficients, outcome, found_stocks[:count], found_values[:count], PRECISE)
     return found_stocks[:count].copy(), found_values[:count].copy(), part < 0 and flags == SETTLED
 
@@ -102,7 +113,9 @@ def exhaust(
 def _boxes(network: ItemNetwork, highest: Integers) -> tuple[Integers, Integers]:
     """For each component in turn, all its vectors with the other sites at their lowest; and where each starts."""
     sites = network.sites
-    part, first, parts = np.full(len(sites), -1), np.zeros(len(sites) + 2, np.int64), 0
+    part = np.full(len(sites), -1)
+    first = np.zeros(len(sites) + 2, np.int64)
+    parts = 0
     for leader in range(len(sites)):
         if part[leader] < 0:
             size = 1
@@ -118,33 +131,38 @@ def _boxes(network: ItemNetwork, highest: Integers) -> tuple[Integers, Integers]
             rest = entry - first[box]
             for site in range(len(sites)):
                 levels = highest[site] - sites[site].low + 1 if part[site] == box else 1
-                stocks[entry, site], rest = sites[site].low + rest % levels, rest // levels
+                stocks[entry, site] = sites[site].low + rest % levels
+                rest = rest // levels
     return stocks, first[: parts + 1]
 
 
 @subroutine
-def _cheapest(values: Floats, start: int, end: int, prices: Floats, scores: Floats) -> int:
+def _cheapest(values: Floats, start: int, end: int, duals: Floats, scores: Floats) -> int:
     best = start
     for entry in range(start, end):
         scores[entry] = 0.0
-        for row in range(len(prices)):
-            scores[entry] += prices[row] * values[entry, row]
+        for row in range(len(duals)):
+            scores[entry] += duals[row] * values[entry, row]
         best = entry if scores[entry] < scores[best] else best
     return best
 
 
 @subroutine
-def _multipliers(values: Floats, first: Integers, lowest: Floats, prices: Floats, limits: Floats) -> Floats:
+def _multipliers(values: Floats, first: Integers, lowest: Floats, duals: Floats, limits: Floats) -> Floats:
     """Prices with one for each local row as well, by bisection. Any would be valid; good ones prune more."""
-    multipliers, scores, local_rows, scale = prices.copy(), np.empty(len(values)), 0, 1e-100
-    for row in range(len(prices)):
+    multipliers = duals.copy()
+    scores = np.empty(len(values))
+    local_rows = 0
+    scale = 1e-100
+    for row in range(len(duals)):
         local_rows += limits[row] < np.inf
-        scale += prices[row] * (abs(lowest[row]) + abs(values[-1, row]))
+        scale += duals[row] * (abs(lowest[row]) + abs(values[-1, row]))
     for _ in range(min(local_rows, MULTIPLIER_PASSES) if len(first) > 2 else 0):
         for row, limit in enumerate(limits):
             low, high = MULTIPLIER_RANGE
             while limit < np.inf and high - low > MULTIPLIER_TOLERANCE:
-                middle, total = (low + high) / 2, lowest[row]
+                middle = (low + high) / 2
+                total = lowest[row]
                 multipliers[row] = scale / max(limit, 1e-6) * 2.0**middle
                 for part in range(len(first) - 1):
                     total += values[_cheapest(values, first[part], first[part + 1], multipliers, scores), row]

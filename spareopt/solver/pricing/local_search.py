@@ -63,7 +63,7 @@ def search(
     evaluate: Any,
     network: ItemNetwork,
     coefficients: Records,
-    prices: Floats,
+    duals: Floats,
     limits: Floats,
     starts: Integers,
     effort: Effort,
@@ -72,24 +72,29 @@ def search(
 ) -> tuple[Integers, Floats, Flags, int]:
     """Best-first search. Returns the good points' stocks and values, which were explored, and flags.
 
-    Local rows are priced too, and their prices adapt until the best point lies at the limits. Detours then
+    Local rows are priced too, and their duals adapt until the best point lies at the limits. Detours then
     fill the gaps between the points of that trade-off, which is where integer optima lie. `distances` selects
     the moves for wide networks.
     """
     per_point = CACHED_PER_SITE * len(network.sites) + effort.swaps + CACHED_EXTRA
     points = CACHED_POINTS + CACHED_PER_DETOUR * effort.detours + CACHED_PER_RESTART * effort.restarts
     room = len(starts) + (per_point * points if distances is None else WIDE_CACHED)
-    cache, substitution = new_cache(network, coefficients, prices, limits, room, effort.tolerance), substitutes(network)
+    cache = new_cache(network, coefficients, duals, limits, room, effort.tolerance)
+    substitution = substitutes(network)
     for start in starts:
         offer(cache, start)
     if len(starts) == 0:
         offer_starts(cache, effort.pattern)
     evaluate_offers(cache, evaluate)
 
-    scale = _first_prices(cache)
-    stride, rising = np.full(len(prices), 1.0), np.zeros(len(prices), np.bool_)
-    changes, detours, restarts = PRICE_CHANGES * (scale.max() > 0), effort.detours, effort.restarts
-    owed, cache.kink[0] = HURRIED_EXPLORATIONS * (len(starts) > 0), KINK
+    scale = _first_duals(cache)
+    stride = np.full(len(duals), 1.0)
+    rising = np.zeros(len(duals), np.bool_)
+    changes = PRICE_CHANGES * (scale.max() > 0)
+    detours = effort.detours
+    restarts = effort.restarts
+    owed = HURRIED_EXPLORATIONS * (len(starts) > 0)
+    cache.kink[0] = KINK
     rescore(cache, 0)
     while True:
         point = best_point(cache, EXPLORED + 1, 0)
@@ -108,9 +113,10 @@ def search(
                     cache.explored[best] = EXPLORED
         elif changes > 0:
             changes -= 1
-            _adapt_prices(cache, point, scale, stride, rising)
+            _adapt_duals(cache, point, scale, stride, rising)
         elif detours > 0 and best_point(cache, EXPLORED, 0) >= 0:
-            detours, point = detours - 1, best_point(cache, EXPLORED, 0)
+            detours = detours - 1
+            point = best_point(cache, EXPLORED, 0)
             while cache.explored[point] < EXPLORED:
                 explore(cache, evaluate, point, substitution, effort.swaps, distances)
         elif restarts > 0:
@@ -120,8 +126,10 @@ def search(
             changes -= 1
         else:
             break
-    kept = _worth_keeping(cache, prices, effort.keep)
-    stocks, values, flags = cache.stocks[kept], cache.values[kept], cache.tally[FLAGS]
+    kept = _worth_keeping(cache, duals, effort.keep)
+    stocks = cache.stocks[kept]
+    values = cache.values[kept]
+    flags = cache.tally[FLAGS]
     if effort.finish and effort.tolerance > PRICING_TOLERANCE:
         flags |= fill_values(evaluate, network, coefficients, cache.outcome, stocks, values, PRICING_TOLERANCE)
     return stocks, values, cache.explored[kept] == EXPLORED, flags
@@ -152,53 +160,60 @@ def _any_within(cache: EvaluationCache) -> bool:
 
 
 @subroutine
-def _first_prices(cache: EvaluationCache) -> Floats:
+def _first_duals(cache: EvaluationCache) -> Floats:
     """Guess the multipliers of the local rows. Returns them, with 0 for other rows."""
-    scale, typical, count = np.zeros(len(cache.prices)), 0.0, 0
+    scale = np.zeros(len(cache.duals))
+    typical = 0.0
+    count = 0
     for point in range(cache.tally[EVALUATED]):
         if cache.score[point] < np.inf:
-            typical, count = typical + cache.score[point], count + 1
+            typical = typical + cache.score[point]
+            count = count + 1
     for row, limit in enumerate(cache.limits):
         if limit < np.inf:
-            scale[row] = cache.prices[row] = LIMIT_WORTH * max(typical / max(count, 1), 1e-100) / max(limit, 1e-12)
+            scale[row] = cache.duals[row] = LIMIT_WORTH * max(typical / max(count, 1), 1e-100) / max(limit, 1e-12)
     return scale
 
 
 @subroutine
-def _adapt_prices(cache: EvaluationCache, point: int, scale: Floats, stride: Floats, rising: Flags) -> None:
+def _adapt_duals(cache: EvaluationCache, point: int, scale: Floats, stride: Floats, rising: Flags) -> None:
     """Raise the price of each limit that is exceeded and lower the others, by less after every reversal."""
     for row, limit in enumerate(cache.limits):
         if limit < np.inf:
             exceeded = cache.values[point, row] > limit
             stride[row] = min(stride[row] * STEP_GROWTH, LONGEST_STEP) if exceeded == rising[row] else stride[row] / 2
             rising[row] = exceeded
-            price = cache.prices[row] * 2.0 ** (stride[row] if exceeded else -stride[row])
-            cache.prices[row] = max(price, scale[row] * (LEAST_EXCEEDED_PRICE if exceeded else LEAST_SLACK_PRICE))
+            price = cache.duals[row] * 2.0 ** (stride[row] if exceeded else -stride[row])
+            cache.duals[row] = max(price, scale[row] * (LEAST_EXCEEDED_PRICE if exceeded else LEAST_SLACK_PRICE))
     rescore(cache, 0)
 
 
 @subroutine
 def _penalise(cache: EvaluationCache, point: int, scale: Floats) -> bool:
-    """Turn prices into penalties, and raise them until the best point is within the limits."""
-    changed, cache.kink[0] = cache.kink[0] < 1, 1.0
+    """Turn duals into penalties, and raise them until the best point is within the limits."""
+    changed = cache.kink[0] < 1
+    cache.kink[0] = 1.0
     for row, limit in enumerate(cache.limits):
         if cache.values[point, row] > limit:
-            changed, cache.prices[row] = True, max(2 * cache.prices[row], LEAST_PENALTY_PRICE * scale[row])
+            changed = True
+            cache.duals[row] = max(2 * cache.duals[row], LEAST_PENALTY_PRICE * scale[row])
     rescore(cache, 0)
     return bool(changed)
 
 
 @subroutine
-def _worth_keeping(cache: EvaluationCache, prices: Floats, keep: int) -> Integers:
+def _worth_keeping(cache: EvaluationCache, duals: Floats, keep: int) -> Integers:
     """The best undominated points within the limits, and as many that just miss: estimates can be wrong."""
     values = cache.values[: cache.tally[EVALUATED]]
-    priced, excess = np.zeros(len(values)), np.zeros(len(values))
+    priced = np.zeros(len(values))
+    excess = np.zeros(len(values))
     for point in range(len(values)):
         for row, limit in enumerate(cache.limits):
-            priced[point] += prices[row] * values[point, row]
+            priced[point] += duals[row] * values[point, row]
             if values[point, row] > limit:
                 excess[point] = max(excess[point], values[point, row] / max(limit, 1e-25) - 1)
-    within, beyond = np.full(len(values), np.inf), np.full(len(values), np.inf)
+    within = np.full(len(values), np.inf)
+    beyond = np.full(len(values), np.inf)
     for point in range(len(values)):
         if priced[point] < np.inf:
             within[point], beyond[point] = (np.inf, excess[point]) if excess[point] else (priced[point], np.inf)
@@ -223,7 +238,8 @@ def take_undominated(values: Floats, rank: Floats, kept: Integers, count: int, m
         beaten = False
         for other in range(len(rank)):
             if ranked[other]:
-                better, worse = False, False
+                better = False
+                worse = False
                 for row in range(values.shape[1]):
                     better |= values[other, row] < values[point, row]
                     worse |= values[other, row] > values[point, row]

@@ -34,10 +34,12 @@ from spareopt.solver.pricing.wide_moves import explore_wide
 @subroutine
 def offer_kick(cache: EvaluationCache, point: int, turn: int) -> int:
     """A point some way off: a few sites are emptied, or get more."""
-    stock, chance = cache.stocks[point].copy(), generator((turn, 0, 0, 0))
+    stock = cache.stocks[point].copy()
+    chance = generator((turn, 0, 0, 0))
     for site in range(len(stock)):
         if uniform(chance) * len(stock) < min(KICKED_SITES, KICKED_SHARE * len(stock)):
-            load, size = cache.network.sites[site].load, cache.network.sites[site].order_size
+            load = cache.network.sites[site].load
+            size = cache.network.sites[site].order_size
             more = 1 + int(uniform(chance) * math.sqrt((load + size - 1) * size))
             stock[site] = (
                 stock[site] + more if uniform(chance) < 0.5 or stock[site] == 0 else stock[site] // KICK_DIVISOR
@@ -49,7 +51,8 @@ def offer_kick(cache: EvaluationCache, point: int, turn: int) -> int:
 def substitutes(network: ItemNetwork) -> Floats:
     """[i, j]: roughly the share of site i's work that site j could do in its place."""
     count = len(network.sites)
-    substitution, path = np.zeros((count, count)), np.empty(count, np.int64)
+    substitution = np.zeros((count, count))
+    path = np.empty(count, np.int64)
     for step in network.steps:
         path[step.depth] = step.site
         for depth in range(step.depth + 1 if step.ending > 0 else 0):
@@ -74,7 +77,8 @@ def explore(
         explore_wide(cache, evaluate, point, substitution, swaps, distances)
         return
     stock = cache.stocks[point].copy()
-    above, below = np.empty(len(stock), np.int64), np.empty(len(stock), np.int64)
+    above = np.empty(len(stock), np.int64)
+    below = np.empty(len(stock), np.int64)
     for site in range(len(stock)):
         above[site], below[site] = (
             _offer_move(cache, stock, site, 1, site, 0),
@@ -108,7 +112,8 @@ def _offer_swaps(
 
     Substitutes make up for much of each other's loss.
     """
-    values, count = cache.values, len(above)
+    values = cache.values
+    count = len(above)
     promise = np.full(count * count, -np.inf)
     for giver in range(count):
         for taker in range(count):
@@ -126,7 +131,8 @@ def _offer_swaps(
         pair = int(np.argmax(promise))
         if not promise[pair] > -np.inf:
             break
-        promise[pair], swaps = -np.inf, swaps - 1
+        promise[pair] = -np.inf
+        swaps = swaps - 1
         giver, taker = divmod(pair, count)
         _offer_move(cache, stock, giver, -1, taker, 1)
         units = int(math.sqrt(min(stock[giver], stock[taker])) / 2)
@@ -139,7 +145,8 @@ def _offer_jumps(cache: EvaluationCache, stock: Integers, substitution: Floats) 
     """Moves that single units cannot find, because the way there leads uphill."""
     network = cache.network
     for index, site in enumerate(network.sites):
-        spare, heir = stock[index] - site.low, int(np.argmax(substitution[index]))
+        spare = stock[index] - site.low
+        heir = int(np.argmax(substitution[index]))
         if spare > 1 and network.backorder:  # a fill rate is S-shaped, so half a stock is worse than all or none
             _offer_move(cache, stock, index, -spare, heir, 0)
             _offer_move(cache, stock, index, -spare, heir, spare * (substitution[index, heir] > 0))
@@ -147,7 +154,8 @@ def _offer_jumps(cache: EvaluationCache, stock: Integers, substitution: Floats) 
             enough = int(site.home_load + site.spread) + 1 - stock[index]
             _offer_move(cache, stock, index, enough, heir, 0)
             _offer_move(cache, stock, index, enough, heir, -enough)
-        bases, moved = 0, stock.copy()
+        bases = 0
+        moved = stock.copy()
         for base in network.sites:
             bases += base.supplier == index
         for way in (1, -1):  # a unit at every base, against a few at their depot

@@ -24,15 +24,28 @@ def offer_newton_steps(
     cache: EvaluationCache, point: int, above: Integers, below: Integers, substitution: Floats
 ) -> None:
     """`above` and `below` are the points with a unit more, and a unit less, at each site."""
-    score, origin, count = cache.score, cache.stocks[point], len(above)
-    work, levels = np.empty((3 + 2 * count, count)), np.empty((3, count), np.int64)
-    hessian, shared, stock, low, high = work[3 : 3 + count], work[3 + count :], levels[0], levels[1], levels[2]
-    slope, root, marginal, total, inside = work[0], work[1], work[2], 0.0, 0
+    score = cache.score
+    origin = cache.stocks[point]
+    count = len(above)
+    work = np.empty((3 + 2 * count, count))
+    levels = np.empty((3, count), np.int64)
+    hessian = work[3 : 3 + count]
+    shared = work[3 + count :]
+    stock = levels[0]
+    low = levels[1]
+    high = levels[2]
+    slope = work[0]
+    root = work[1]
+    marginal = work[2]
+    total = 0.0
+    inside = 0
     for site in range(count):
-        up, down = score[above[site]] - score[point], score[below[site]] - score[point]
+        up = score[above[site]] - score[point]
+        down = score[below[site]] - score[point]
         slope[site], root[site] = up, math.sqrt(max(up + down, 1e-9 * abs(up), 1e-150))
         if above[site] != point and below[site] != point:
-            total, inside = total + root[site], inside + 1
+            total = total + root[site]
+            inside = inside + 1
     for site in range(count):
         if above[site] == point or below[site] == point:  # at a bound there is no second difference
             down = score[below[site]] - score[point]
@@ -42,7 +55,9 @@ def offer_newton_steps(
         for other in range(count):
             shared[site, other] = min((substitution[site, other] + substitution[other, site]) / 2, 1.0)
     for step in range(len(_STEPS)):
-        coupling, common, reach = _STEPS[step, 0], _STEPS[step, 1], _STEPS[step, 2]
+        coupling = _STEPS[step, 0]
+        common = _STEPS[step, 1]
+        reach = _STEPS[step, 2]
         for site, record in enumerate(cache.network.sites):
             for other in range(count):
                 guess = coupling * (common + (COUPLING_OF_SUBSTITUTES - common) * shared[site, other])
@@ -62,24 +77,33 @@ def _minimise(hessian: Floats, marginal: Floats, stock: Integers, low: Integers,
     """
     count = len(stock)
     for _ in range(MODEL_MOVES_PER_SITE * count):
-        gain, taker, saving, giver = 0.0, -1, 0.0, -1
+        gain = 0.0
+        taker = -1
+        saving = 0.0
+        giver = -1
         for site in range(count):
-            up, down = marginal[site] * (stock[site] < high[site]), hessian[site, site] - marginal[site]
+            up = marginal[site] * (stock[site] < high[site])
+            down = hessian[site, site] - marginal[site]
             down *= stock[site] > low[site]
             gain, taker = min(up, gain), site if up < gain else taker
             saving, giver = min(down, saving), site if down < saving else giver
         if gain < saving:
-            giver, units = -1, int(min(max(-gain / hessian[taker, taker] / 2, 1), high[taker] - stock[taker]))
+            giver = -1
+            units = int(min(max(-gain / hessian[taker, taker] / 2, 1), high[taker] - stock[taker]))
         elif saving < 0:
-            taker, units = -1, int(min(max(-saving / hessian[giver, giver] / 2, 1), stock[giver] - low[giver]))
+            taker = -1
+            units = int(min(max(-saving / hessian[giver, giver] / 2, 1), stock[giver] - low[giver]))
         else:
-            least, units = 0.0, 1
+            least = 0.0
+            units = 1
             for site in range(count):
                 down = hessian[site, site] - marginal[site]
                 for other in range(count if stock[site] > low[site] else 0):
                     change = (down + marginal[other] - hessian[site, other]) * (stock[other] < high[other])
                     if change < least and other != site:
-                        least, taker, giver = change, other, site
+                        least = change
+                        taker = other
+                        giver = site
             if least == 0:
                 return
         for site, change in ((taker, units), (giver, -units)):

@@ -37,8 +37,8 @@ THOROUGH_GAIN = 5e-3  # swaps and jumps are probed once all single units togethe
 TRADE_GAIN = 3e-4  # trades are tried once a step gains less
 LEAST_WIDE_GAIN = 1e-4  # a step that gains less is the last
 SWAPS_PER_BATCH, JUMP_BATCHES = 48, 2  # the batches of probes, beyond the first, that swaps and jumps are given
-# A step makes many improving moves at once: (factor on the prices, least distance between its moves, share of them
-# that is made, factor on Newton's step). The first that give new points fill a batch, so other prices come in late.
+# A step makes many improving moves at once: (factor on the duals, least distance between its moves, share of them
+# that is made, factor on Newton's step). The first that give new points fill a batch, so other duals come in late.
 STEPS = (
     *((1.0, 2.0, 1.0, 0.0), (1.0, 1.0, 1.0, 0.0), (1.0, 3.0, 1.0, 0.0), (1.0, 1.0, 0.5, 0.0), (1.0, 2.0, 0.5, 0.0)),
     *((1.0, 1.0, 0.25, 0.0), (1.0, 1.0, 0.12, 0.0), (1.0, 1.0, 0.0, 0.0)),

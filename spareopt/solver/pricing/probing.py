@@ -33,12 +33,15 @@ class Distances(NamedTuple):
 
 @kernel
 def distances_of(network: ItemNetwork, tolerance: float) -> Distances:
-    count, home = len(network.sites), np.zeros(outcome_width(network), np.int64)
-    hops, is_depot = np.full((count, count), FAR, np.int8), np.zeros(count, np.bool_)
+    count = len(network.sites)
+    home = np.zeros(outcome_width(network), np.int64)
+    hops = np.full((count, count), FAR, np.int8)
+    is_depot = np.zeros(count, np.bool_)
     for site in network.sites:
         if site.supplier >= 0:
             is_depot[site.supplier] = True
-    adjacent, degree = np.empty((count, count), np.int32), np.zeros(count, np.int64)
+    adjacent = np.empty((count, count), np.int32)
+    degree = np.zeros(count, np.int64)
     for index, step in enumerate(network.steps):
         one = home[index] = home[step.parent] if step.depth else step.site
         other = np.int64(step.site)
@@ -77,9 +80,12 @@ def probe(
 
     Those not yet known are infinite. They only propose: a point is judged by its own evaluation.
     """
-    stocks, owner = np.empty((WIDTH, len(stock)), np.int64), np.empty((WIDTH, len(stock)), np.int64)
-    values, slots = np.empty((WIDTH, len(cache.prices))), vectors(cache.outcome.reshape((-1, WIDTH)))
-    width, no_terms = np.uint32(cache.outcome.shape[1]), cache.coefficients[:0]
+    stocks = np.empty((WIDTH, len(stock)), np.int64)
+    owner = np.empty((WIDTH, len(stock)), np.int64)
+    values = np.empty((WIDTH, len(cache.duals)))
+    slots = vectors(cache.outcome.reshape((-1, WIDTH)))
+    width = np.uint32(cache.outcome.shape[1])
+    no_terms = cache.coefficients[:0]
     for _ in range(batches):
         if not _pack(stock, moves, order, effects, distances.hops, stocks, owner):
             break
@@ -87,12 +93,14 @@ def probe(
         parts = aligned(2 * len(stock))
         sums = vectors(parts)
         for term in cache.coefficients:
-            slot, weight = np.uint32(max(term.slot, ~term.slot)), term.weight * cache.prices[term.row]
-            kind, index = slot // width, slot % width
+            slot = np.uint32(term.slot)
+            weight = term.weight * cache.duals[term.row]
+            kind = slot // width
+            index = slot % width
             if kind == BOUGHT:  # at the margin, either every unit is bought or none
                 for site in range(len(stock) if stock.sum() >= cache.network.owned else 0):
                     sums[2 * site + (term.row > 0)] += weight * slots[STOCK * width + site]
-            elif term.slot != LOGARITHM:
+            elif term.role != LOGARITHM:
                 place = np.int64(index) if kind < SERVED or kind == ORDERS else distances.home[index]
                 sums[2 * place + (term.row > 0)] += weight * slots[slot]
         for lane in range(1, WIDTH):
@@ -112,19 +120,27 @@ def _pack(
     owner: Integers,
 ) -> bool:
     """Put open moves into `stocks` [lane, site], but for the first, and each site's nearest move into `owner`."""
-    nearest, is_any = np.full(stocks.shape, FAR + 1, np.int8), False
+    nearest = np.full(stocks.shape, FAR + 1, np.int8)
+    is_any = False
     for lane in range(WIDTH):
         for site in range(len(stock)):
-            stocks[lane, site], owner[lane, site] = stock[site], -1
+            stocks[lane, site] = stock[site]
+            owner[lane, site] = -1
     for move in order:
         if effects[move, 0] < np.inf:
             continue
-        one, other, best, room = moves[move, 0], moves[move, 2], 0, PROBE_SEPARATION - 1
+        one = moves[move, 0]
+        other = moves[move, 2]
+        best = 0
+        room = PROBE_SEPARATION - 1
         for lane in range(1, WIDTH):
             if min(nearest[lane, one], nearest[lane, other]) > room:
-                best, room = lane, min(nearest[lane, one], nearest[lane, other])
+                best = lane
+                room = min(nearest[lane, one], nearest[lane, other])
         if best:
-            is_any, effects[move, 0], effects[move, 1] = True, 0.0, 0.0
+            is_any = True
+            effects[move, 0] = 0.0
+            effects[move, 1] = 0.0
             stocks[best, one] += moves[move, 1]
             stocks[best, other] += moves[move, 3]
             for site in range(len(stock)):

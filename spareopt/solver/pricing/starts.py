@@ -39,13 +39,16 @@ _features_of = inlined_no_alloc(_features)
 
 @subroutine
 def offer_starts(cache: EvaluationCache, pattern: Pattern) -> None:
-    sites, (factors, weights) = cache.network.sites, pattern
+    sites = cache.network.sites
+    (factors, weights) = pattern
     stock = np.zeros(len(sites), np.int64)
     offer(cache, stock)
     for factor in factors:
         fitted = min(factor, factors[-2])  # the last is for ample stock, and lies beyond the sample
         for index, site in enumerate(sites):
-            level, features, at = site.home_load + (site.order_size - 1), _features_of(site), site.location
+            level = site.home_load + (site.order_size - 1)
+            features = _features_of(site)
+            at = site.location
             for k in range(_FEATURES if at < len(weights) else 0):
                 level += features[k] * (weights[at, 0, k] + fitted * weights[at, 1, k])
             stock[index] = int(level + factor * site.spread + 0.5) + site.order_quantity - 1
@@ -61,20 +64,21 @@ def fit_pattern(networks: list[ItemNetwork], stocks: list[Integers]) -> Pattern:
     ]
     if len(used) < LEAST_FITTED:
         return PLAIN
-    sites, stock = np.concatenate([own for own, _ in used]), np.concatenate([own for _, own in used])
-    owner, spread = np.repeat(np.arange(len(used)), [len(own) for _, own in used]), sites["spread"]
+    sites = np.concatenate([own for own, _ in used])
+    stock = np.concatenate([own for _, own in used])
+    owner = np.repeat(np.arange(len(used)), [len(own) for _, own in used])
+    spread = sites["spread"]
     safety = stock - sites["home_load"] - (sites["order_size"] - 1) - (sites["order_quantity"] - 1)
     factors = np.bincount(owner, safety) / np.bincount(owner, spread)
 
     scale = (1 + spread) ** -0.5  # a unit too many or too few costs less where the pipeline varies more
     features = np.column_stack(_features(sites)) * scale[:, None]
-    features, beyond = (
-        np.hstack([features, features * factors[owner, None]]),
-        (safety - factors[owner] * spread) * scale,
-    )
+    features = np.hstack([features, features * factors[owner, None]])
+    beyond = (safety - factors[owner] * spread) * scale
     weights = np.zeros((sites["location"].max() + 1, 2 * _FEATURES))
     for location in np.unique(sites["location"]):
-        x, y = features[sites["location"] == location], beyond[sites["location"] == location]
+        x = features[sites["location"] == location]
+        y = beyond[sites["location"] == location]
         weights[location] = np.linalg.lstsq(x.T @ x + RIDGE * np.eye(2 * _FEATURES), x.T @ y)[0]
     usual = np.quantile(factors, np.linspace(0.01, 0.99, WIDTH - 2))
     return Pattern(np.append(usual, max(SAFETY_FACTORS[1], usual[-1] + 1)), weights.reshape((-1, 2, _FEATURES)))

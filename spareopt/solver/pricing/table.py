@@ -22,13 +22,17 @@ class LevelTable:
     """Entries are sorted by stock point and level."""
 
     def __init__(self, points: StockPoints, coefficients: Coefficients) -> None:
-        self.points, self.coefficients = points, coefficients
-        (low, high), size, load = points.stock_range, points.order_size, points.rate * points.lead_time
+        self.points = points
+        self.coefficients = coefficients
+        (low, high) = points.stock_range
+        size = points.order_size
+        load = points.rate * points.lead_time
         spread = np.sqrt(load * (2 * size - 1) + size * (size - 1))
         usual = np.ceil((load + size - 1 + (points.order_quantity - 1))[:, None] + spread[:, None] * FIRST_LEVELS)
         levels = np.column_stack([low, usual.clip(low[:, None], high[:, None]), high]).astype(np.int64)
         is_new = np.diff(levels, prepend=-1) > 0
-        self.point, self.level = np.nonzero(is_new)[0], levels[is_new]
+        self.point = np.nonzero(is_new)[0]
+        self.level = levels[is_new]
         self.outcome = outcome_at(points, self.point, self.level)
         self.values = coefficients.values(self.point, self.outcome)  # [entry, row]
         self.points_in = np.bincount(coefficients.row, minlength=len(coefficients.constant))  # [row]
@@ -39,15 +43,16 @@ class LevelTable:
         table.points_in = self.points_in
         return table
 
-    def least(self, prices: Floats, limits: Floats) -> Floats:
+    def least(self, duals: Floats, limits: Floats) -> Floats:
         """[point]: the least priced value, within the rows in which it is alone."""
-        self.refine(prices, limits)
-        scores = np.where(self._allowed(self.values, limits), self.values @ prices, np.inf)
+        self.refine(duals, limits)
+        scores = np.where(self._allowed(self.values, limits), self.values @ duals, np.inf)
         return np.minimum.reduceat(scores, self._first()[:-1])
 
     def ends(self) -> tuple[Floats, Floats]:
         """Every row at the lowest levels, and at the highest."""
-        first, constant = self._first(), self.coefficients.constant
+        first = self._first()
+        constant = self.coefficients.constant
         return self.values[first[:-1]].sum(axis=0) + constant, self.values[first[1:] - 1].sum(axis=0) + constant
 
     def values_at(self, stock: Integers) -> sparse.csr_array:
@@ -64,22 +69,29 @@ class LevelTable:
         objective = self.values.data[self.values.indptr[entries]]
         return Columns(first, self.point[entries], self.level[entries], objective, self.values[entries][:, rows])
 
-    def refine(self, prices: Floats, limits: Floats, window: Floats | float = 0.0) -> tuple[bool, Floats]:
-        """List every level whose reduced cost at these `prices` [row] could be below the `window` [point].
+    def refine(self, duals: Floats, limits: Floats, window: Floats | float = 0.0) -> tuple[bool, Floats]:
+        """List every level whose reduced cost at these `duals` [row] could be below the `window` [point].
 
         Returns whether any was new, and for each stock point the least reduced cost of a level that is not listed.
         """
-        weights, count = self.coefficients.priced(prices), len(self.points)
-        window, best, unlisted = np.broadcast_to(window, count), np.full(count, np.inf), np.full(count, np.inf)
+        weights = self.coefficients.priced(duals)
+        count = len(self.points)
+        window = np.broadcast_to(window, count)
+        best = np.full(count, np.inf)
+        unlisted = np.full(count, np.inf)
         added: list[tuple[Integers, Integers, Floats, sparse.csr_array]] = []
-        point, level, outcome, values = self.point, self.level, self.outcome, self.values
+        point = self.point
+        level = self.level
+        outcome = self.outcome
+        values = self.values
         left = np.flatnonzero((np.diff(point) == 0) & (np.diff(level) > 1))
         gaps = point[left], level[left], level[left + 1], outcome[left], outcome[left + 1]
         room = MOST_PROOF_LEVELS if window.any() else np.inf
         while True:
             scores = np.einsum("ek,ek->e", weights[point], outcome)
             np.minimum.at(best, point, np.where(self._allowed(values, limits), scores, np.inf))
-            owner, floor = gaps[0], _least(weights[gaps[0]], *gaps[3:])
+            owner = gaps[0]
+            floor = _least(weights[gaps[0]], *gaps[3:])
             is_open = floor + ROUNDING * np.abs(floor) < (best + window)[owner]
             floor[is_open] = np.where(
                 self._may_hold(limits, *(array[is_open] for array in gaps)), floor[is_open], np.inf
@@ -89,7 +101,8 @@ class LevelTable:
             if not is_open.any():
                 break
             point, level, outcome, gaps = self._split(*(array[is_open] for array in gaps))
-            values, room = self.coefficients.values(point, outcome), room - len(point)
+            values = self.coefficients.values(point, outcome)
+            room = room - len(point)
             added.append((point, level, outcome, values))
         if added:
             self._insert(added)
@@ -106,30 +119,41 @@ class LevelTable:
 
     def _may_hold(self, limits: Floats, point: Integers, _: Integers, __: Integers, low: Floats, high: Floats) -> Flags:
         """Whether a level inside each gap could meet the limits of the rows in which its stock point is alone."""
-        first, row, weights = self.coefficients.first, self.coefficients.row, self.coefficients.weights
+        first = self.coefficients.first
+        row = self.coefficients.row
+        weights = self.coefficients.weights
         cells = concatenated_ranges(first[point], first[point + 1])
         gap = np.repeat(np.arange(len(point)), np.diff(first)[point])
         is_local = ((self.points_in == 1) & (limits < np.inf))[row[cells]]
-        cells, gap = cells[is_local], gap[is_local]
+        cells = cells[is_local]
+        gap = gap[is_local]
         return np.bincount(gap, _least(weights[cells], low[gap], high[gap]) > limits[row[cells]], len(point)) == 0
 
     def _split(self, point: Integers, start: Integers, end: Integers, low: Floats, high: Floats) -> tuple:
         """New entries inside these gaps, and the gaps that are left."""
         parts = np.minimum(end - start, GAP_PARTS)
-        gap, step = np.repeat(np.arange(len(point)), parts), concatenated_ranges(np.zeros_like(parts), parts)
+        gap = np.repeat(np.arange(len(point)), parts)
+        step = concatenated_ranges(np.zeros_like(parts), parts)
         starts = start[gap] + (end - start)[gap] * step // parts[gap]
-        lows, is_new, is_last = low[gap], step > 0, step == parts[gap] - 1
+        lows = low[gap]
+        is_new = step > 0
+        is_last = step == parts[gap] - 1
         lows[is_new] = outcome = outcome_at(self.points, point[gap[is_new]], starts[is_new])
-        ends, highs = np.roll(starts, -1), np.roll(lows, -1, axis=0)
-        ends[is_last], highs[is_last] = end, high
+        ends = np.roll(starts, -1)
+        highs = np.roll(lows, -1, axis=0)
+        ends[is_last] = end
+        highs[is_last] = high
         left = tuple(array[ends - starts > 1] for array in (point[gap], starts, ends, lows, highs))
         return point[gap[is_new]], starts[is_new], outcome, left
 
     def _insert(self, added: list[tuple[Integers, Integers, Floats, sparse.csr_array]]) -> None:
         points, levels, outcomes, values = zip((self.point, self.level, self.outcome, self.values), *added, strict=True)
-        point, level = np.concatenate(points), np.concatenate(levels)
+        point = np.concatenate(points)
+        level = np.concatenate(levels)
         order = np.argsort(point << 32 | level, kind="stable")
-        self.point, self.level, self.outcome = point[order], level[order], np.concatenate(outcomes)[order]
+        self.point = point[order]
+        self.level = level[order]
+        self.outcome = np.concatenate(outcomes)[order]
         self.values = sparse.vstack(values, format="csr")[order]
 
 

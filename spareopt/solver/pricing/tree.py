@@ -35,9 +35,11 @@ def can_price_tree(network: ItemNetwork) -> bool:
 @kernel_with_gil
 def _visits(network: ItemNetwork) -> float:
     """Count the steps of the recursion: each site is visited once for every combination of the levels above it."""
-    sites, visits = network.sites, 0.0
+    sites = network.sites
+    visits = 0.0
     for site in sites:
-        combinations, above = 1.0, site.supplier
+        combinations = 1.0
+        above = site.supplier
         while above >= 0:
             combinations *= sites[above].high - sites[above].low + 1
             above = sites[above].supplier
@@ -46,17 +48,17 @@ def _visits(network: ItemNetwork) -> float:
 
 
 @kernel
-def price_tree(network: ItemNetwork, coefficients: Records, prices: Floats) -> tuple[float, Integers]:
+def price_tree(network: ItemNetwork, coefficients: Records, duals: Floats) -> tuple[float, Integers]:
     """The least priced value of any stock vector, and that vector."""
-    return best_levels(network, priced_weights(network, coefficients, prices))
+    return best_levels(network, priced_weights(network, coefficients, duals))
 
 
 @kernel
 def least_priced_tree(
-    network: ItemNetwork, coefficients: Records, prices: Floats, limits: Floats, tie_break: float
+    network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, tie_break: float
 ) -> float:
     """Exact, except that local rows are priced and not enforced."""
-    return _within_local_rows(network, coefficients, prices, limits, tie_break)
+    return _within_local_rows(network, coefficients, duals, limits, tie_break)
 
 
 @subroutine
@@ -72,10 +74,15 @@ _within_local_rows = within_local_rows(_least)
 @subroutine
 def best_levels(network: ItemNetwork, weights: Floats) -> tuple[float, Integers]:
     """The recursion, by an explicit walk, since Numba cannot cache a recursive function. Site -1 is the outside."""
-    tree, sites, count = new_tree(network), network.sites, len(network.sites)
-    first_base, sibling = np.full(count + 1, -1), np.empty(count, np.int64)
-    first_step, next_step = np.full(count, -1), np.empty(len(network.steps), np.int64)
-    start, slot = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
+    tree = new_tree(network)
+    sites = network.sites
+    count = len(network.sites)
+    first_base = np.full(count + 1, -1)
+    sibling = np.empty(count, np.int64)
+    first_step = np.full(count, -1)
+    next_step = np.empty(len(network.steps), np.int64)
+    start = np.zeros(count + 1, np.int64)
+    slot = np.zeros(count, np.int64)
     for index, site in enumerate(sites):
         sibling[index], first_base[site.supplier] = first_base[site.supplier], index
         start[index + 1] = start[index] + site.high - site.low + 1
@@ -84,11 +91,15 @@ def best_levels(network: ItemNetwork, weights: Floats) -> tuple[float, Integers]
     depots = 0
     for index in range(count):
         slot[index], depots = depots, depots + (first_base[index] >= 0)
-    stock, saved, costs = np.zeros(count, np.int64), np.empty((depots, count), np.int64), np.empty(start[-1])
+    stock = np.zeros(count, np.int64)
+    saved = np.empty((depots, count), np.int64)
+    costs = np.empty(start[-1])
     below, best, site = np.zeros(count + 1), np.empty(count), first_base[-1]  # `below` adds up the V of its bases
 
     while site >= 0:
-        supplier, low, high = sites[site].supplier, sites[site].low, sites[site].high
+        supplier = sites[site].supplier
+        low = sites[site].low
+        high = sites[site].high
         if supplier < 0 or stock[supplier] == sites[supplier].high:
             restart(tree, site)
         lower_supplier(tree, site, stock[supplier])
@@ -120,28 +131,38 @@ def _fill_costs(
     tree: Tree, weights: Floats, site: int, step: int, next_step: Integers, stock: Integers, costs: Floats
 ) -> None:
     """What the site's stock and its own customers cost at each of its levels, given those above it."""
-    low, high, chances = tree.sites[site].low, tree.sites[site].high, tree.chances[span(tree, site)]
-    fixed, per_unserved, per_owed, first = 0.0, 0.0, 0.0, step
+    low = tree.sites[site].low
+    high = tree.sites[site].high
+    chances = tree.chances[span(tree, site)]
+    fixed = 0.0
+    per_unserved = 0.0
+    per_owed = 0.0
+    first = step
     while step >= 0:
-        fixed, per_unserved = (
-            fixed + weights[SERVED, step],
-            per_unserved + weights[UNSERVED, step] - weights[SERVED, step],
-        )
-        per_owed, step = per_owed + weights[DELAY, step] / tree.rate[site], next_step[step]
-    on_order, unserved, owed = 0.0, 0.0, 0.0
+        fixed = fixed + weights[SERVED, step]
+        per_unserved = per_unserved + weights[UNSERVED, step] - weights[SERVED, step]
+        per_owed = per_owed + weights[DELAY, step] / tree.rate[site]
+        step = next_step[step]
+    on_order = 0.0
+    unserved = 0.0
+    owed = 0.0
     for units, chance in enumerate(chances):
         on_order += units * chance
     fixed += (weights[ON_ORDER, site] - weights[ON_HAND, site]) * on_order
     quantity = tree.sites[site].order_quantity
     fixed += weights[ORDERS, site] * tree.rate[site] / quantity - weights[ON_ORDER, site] * (quantity - 1) / 2
-    per_unit, per_owed = weights[STOCK, site] + weights[ON_HAND, site], per_owed + weights[ON_HAND, site]
+    per_unit = weights[STOCK, site] + weights[ON_HAND, site]
+    per_owed = per_owed + weights[ON_HAND, site]
     for level in range(max(high, len(chances) - 1), low - 1, -1):
-        owed, unserved = owed + unserved, unserved + (chances[level] if level < len(chances) else 0.0)
+        owed = owed + unserved
+        unserved = unserved + (chances[level] if level < len(chances) else 0.0)
         if level <= high:
             costs[level - low] = fixed + per_unit * level + per_unserved * unserved + per_owed * owed
     step = -1 if is_instant(tree, site) else first
     while step >= 0:
-        chances, late, weight = tree.chances[span(tree, tree.of_step[step])], 0.0, weights[OVERDUE, step]
+        chances = tree.chances[span(tree, tree.of_step[step])]
+        late = 0.0
+        weight = weights[OVERDUE, step]
         for level in range(len(chances) - 1, max(low, 1) - 1 if weight else len(chances), -1):
             late += chances[level]
             if level <= high:

@@ -30,7 +30,9 @@ from spareopt.solver.pricing.parameters import (
 )
 from spareopt.solver.pricing.probing import FAR, Distances, probe
 
-_STEPS, _TRADES, _DEPOT_TRADES = np.array(STEPS), np.array(TRADES), np.array(DEPOT_TRADES)
+_STEPS = np.array(STEPS)
+_TRADES = np.array(TRADES)
+_DEPOT_TRADES = np.array(DEPOT_TRADES)
 _FIRST, _SECOND = -1e99, -1e98  # places in the order of probing, ahead of any estimate
 
 
@@ -44,8 +46,11 @@ def explore_wide(
     distances: Distances,
 ) -> None:
     """Single units while they gain much. After that also jumps and swaps, and last trades."""
-    stock, first, score = cache.stocks[point].copy(), cache.tally[OFFERED], cache.score[point]
-    count, most = len(stock), max(PROBED_STEPS // len(cache.network.steps), 2)
+    stock = cache.stocks[point].copy()
+    first = cache.tally[OFFERED]
+    score = cache.score[point]
+    count = len(stock)
+    most = max(PROBED_STEPS // len(cache.network.steps), 2)
     cache.explored[point] += 1
     if first + 2 * WIDTH > len(cache.stocks):
         return
@@ -60,7 +65,8 @@ def explore_wide(
         cache.explored[point] = EXPLORED
         jumps = 0
         for move in range(2 * count, len(moves)):
-            giver, taker = moves[move, 0], moves[move, 2]
+            giver = moves[move, 0]
+            taker = moves[move, 2]
             if promise[move] == 0:  # a swap, which promises what its two single units do
                 both = effects[count + giver].sum() + effects[taker].sum()
                 promise[move] = both * (1 - SWAP_RECOVERY * substitution[giver, taker] * (both > 0))
@@ -84,7 +90,8 @@ def explore_wide(
 @subroutine
 def _ranked(keys: Floats, first: int) -> Integers:
     """The places of the finite keys, least first, counted from `first`."""
-    order, count = np.empty(len(keys), np.int64), 0
+    order = np.empty(len(keys), np.int64)
+    count = 0
     for place in range(len(keys)):
         order[count] = place
         count += keys[place] < np.inf
@@ -100,9 +107,12 @@ def _ranked(keys: Floats, first: int) -> Integers:
 @subroutine
 def _moves_from(cache: EvaluationCache, stock: Integers, distances: Distances) -> tuple[Integers, Floats]:
     """A unit more at each site, a unit less at each, then jumps and swaps; and the order in which to probe them."""
-    sites, count = cache.network.sites, len(stock)
+    sites = cache.network.sites
+    count = len(stock)
     room = 4 * count + 4 * len(cache.network.steps)
-    moves, promise, made = np.empty((room, 4), np.int64), np.empty(room), 0
+    moves = np.empty((room, 4), np.int64)
+    promise = np.empty(room)
+    made = 0
     for change in (1, -1):
         for index, site in enumerate(sites):
             safety = (stock[index] + change / 2 - site.home_load) / max(site.spread, 1e-9)
@@ -112,7 +122,8 @@ def _moves_from(cache: EvaluationCache, stock: Integers, distances: Distances) -
     for index, site in enumerate(sites):
         if distances.is_depot[index]:
             continue
-        spare, heir = stock[index] - site.low, index
+        spare = stock[index] - site.low
+        heir = index
         for other in range(count):
             if distances.hops[index, other] == 1 and not distances.is_depot[other]:
                 heir = other if heir == index or stock[other] > stock[heir] else heir
@@ -138,7 +149,10 @@ def _moves_from(cache: EvaluationCache, stock: Integers, distances: Distances) -
 def _add(
     moves: Integers, promise: Floats, made: int, site: int, change: int, other: int, other_change: int, key: float
 ) -> int:
-    moves[made, 0], moves[made, 1], moves[made, 2], moves[made, 3] = site, change, other, other_change
+    moves[made, 0] = site
+    moves[made, 1] = change
+    moves[made, 2] = other
+    moves[made, 3] = other_change
     promise[made] = key
     return made + 1
 
@@ -146,10 +160,17 @@ def _add(
 @subroutine
 def _offer_steps(cache: EvaluationCache, stock: Integers, moves: Integers, effects: Floats, hops: Integers) -> None:
     """A batch of new points: by each of the steps in turn, and then by the best moves alone."""
-    count, full, scores = len(stock), cache.tally[OFFERED] + WIDTH, np.empty(len(moves))
-    nearest, moved, taken = np.empty(count, np.int8), np.empty(count, np.int64), np.empty(count, np.int64)
+    count = len(stock)
+    full = cache.tally[OFFERED] + WIDTH
+    scores = np.empty(len(moves))
+    nearest = np.empty(count, np.int8)
+    moved = np.empty(count, np.int64)
+    taken = np.empty(count, np.int64)
     for step in _STEPS:
-        factor, spacing, share, stride = step[0], step[1], step[2], step[3]
+        factor = step[0]
+        spacing = step[1]
+        share = step[2]
+        stride = step[3]
         if cache.tally[OFFERED] == full:
             return
         gains = np.empty(len(moves))
@@ -160,15 +181,18 @@ def _offer_steps(cache: EvaluationCache, stock: Integers, moves: Integers, effec
         for site in range(count):
             nearest[site], moved[site] = FAR, stock[site]
         for move in _ranked(gains, 0):
-            one, other = moves[move, 0], moves[move, 2]
+            one = moves[move, 0]
+            other = moves[move, 2]
             if min(nearest[one], nearest[other]) >= spacing:
                 taken[chosen], chosen = move, chosen + 1
                 for site in range(count):
                     nearest[site] = min(nearest[site], hops[one, site], hops[other, site])
         for move in taken[: min(int(share * chosen) + 1, chosen)]:
-            site, times = moves[move, 0], 1
+            site = moves[move, 0]
+            times = 1
             if move < 2 * count:  # Newton's step, from the parabola through both of its site's single units
-                bend, spread = scores[site] + scores[count + site], cache.network.sites[site].spread
+                bend = scores[site] + scores[count + site]
+                spread = cache.network.sites[site].spread
                 times += int(stride * min(-scores[move] / bend if 0 < bend < np.inf else spread, spread))
             moved[site] += times * moves[move, 1]
             moved[moves[move, 2]] += moves[move, 3]
@@ -187,15 +211,19 @@ def _offer_steps(cache: EvaluationCache, stock: Integers, moves: Integers, effec
 @subroutine
 def _offer_trades(cache: EvaluationCache, stock: Integers, effects: Floats, distances: Distances) -> None:
     """The units that are worth most for those that are worth least, or either for units at their depots."""
-    count, sites = len(stock), cache.network.sites
-    scores, has_depot = np.empty(2 * count), False
+    count = len(stock)
+    sites = cache.network.sites
+    scores = np.empty(2 * count)
+    has_depot = False
     for move in range(2 * count):
         scores[move] = np.inf if distances.is_depot[move % count] else effects[move, 0] + effects[move, 1]
         has_depot |= distances.is_depot[move % count]
-    more, less = _ranked(scores[:count], 0), _ranked(scores[count:], 0)
+    more = _ranked(scores[:count], 0)
+    less = _ranked(scores[count:], 0)
     for trade in _DEPOT_TRADES if has_depot else _TRADES:
         for way in (1, -1):
-            moved, owed = stock.copy(), np.full(count, 0.5)
+            moved = stock.copy()
+            owed = np.full(count, 0.5)
             for site in (more if way > 0 else less)[: trade[0]]:
                 moved[site] += way
                 if sites[site].supplier >= 0:

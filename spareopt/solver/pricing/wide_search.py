@@ -20,20 +20,21 @@ def is_wide(network: ItemNetwork) -> bool:
 
 
 def search_wide(
-    subproblem: Subproblem, evaluator: Evaluator, prices: Floats, limits: Floats, starts: Integers, effort: Effort
+    subproblem: Subproblem, evaluator: Evaluator, duals: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> tuple[Integers, Floats, Flags, int]:
     """As `search`. Every point counts as explored, since the best one's neighbours differ from it in few sites.
 
     An error in the figures moves the optimum, but raises its value only by the square. Local rows have no such grace.
     """
-    network, has_local = subproblem.network, bool((limits < np.inf).any())
+    network = subproblem.network
+    has_local = bool((limits < np.inf).any())
     coarse = COARSE if has_depot(network) else effort.tolerance
     inner = effort._replace(keep=WIDE_CANDIDATES, tolerance=effort.tolerance if has_local else coarse, finish=False)
     stocks, values, _, flags = search(
         evaluator.compiled(network),
         network,
         subproblem.coefficients,
-        prices,
+        duals,
         limits,
         starts,
         inner,
@@ -41,15 +42,16 @@ def search_wide(
         distances_of(network, coarse),
     )
     is_within = (values <= limits).all(axis=1)
-    within, beyond = np.flatnonzero(is_within), np.flatnonzero(~is_within)
-    kept = np.concatenate([within[_varied(values[within], prices)], beyond[:WIDTH]])
+    within = np.flatnonzero(is_within)
+    beyond = np.flatnonzero(~is_within)
+    kept = np.concatenate([within[_varied(values[within], duals)], beyond[:WIDTH]])
     tolerance = PRICING_TOLERANCE if effort.finish else effort.tolerance
     values = values[kept] if tolerance == inner.tolerance else evaluator.values(subproblem, stocks[kept], tolerance)
     return stocks[kept], values, np.ones(len(kept), bool), flags
 
 
-def _varied(values: Floats, prices: Floats) -> Integers:
-    """One batch of these points, which come best first: the best at other prices too, and then the runners-up."""
-    scores = values[:, :1] * prices[0] + np.outer(values[:, 1:] @ prices[1:], (1.0, *KEPT_PRICE_FACTORS))
+def _varied(values: Floats, duals: Floats) -> Integers:
+    """One batch of these points, which come best first: the best at other duals too, and then the runners-up."""
+    scores = values[:, :1] * duals[0] + np.outer(values[:, 1:] @ duals[1:], (1.0, *KEPT_PRICE_FACTORS))
     best = scores.argmin(axis=0).tolist() if len(values) else []
     return np.array(list(dict.fromkeys([*best, *range(min(len(values), WIDTH))]))[:WIDTH], np.int64)

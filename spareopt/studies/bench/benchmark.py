@@ -57,7 +57,8 @@ def benchmark(
     if out is not None:
         check_results_place(Path(out), [path for _, instance, _ in cases for path in instance._sources])
 
-    parts, stocks = [], []
+    parts = []
+    stocks = []
     for name, instance, best_known in cases:
         if instance.counts_purchases:
             raise InputError(f"{name}: `benchmark` plans from empty shelves, without `purchases`. Use `investment`.")
@@ -136,7 +137,8 @@ def _compete(
             raise
         reason = str(error) if isinstance(error, InputError | Infeasible) else repr(error)
         return row | {"note": reason.splitlines()[0]}, None
-    targets, summary = plan.targets, plan.summary
+    targets = plan.targets
+    summary = plan.summary
     shortfall = (targets["verified"] - targets["value"]) * np.where(targets["measure"].isin(AT_LEAST), -1, 1)
     missed = int((shortfall > HALF_WIDTHS * targets["half_width"] + 1e-9 * targets["value"]).sum())
     breaches = [warning for warning in summary["warnings"] if warning.startswith("The stock ")]
@@ -185,7 +187,8 @@ def _with_gaps(table: pd.DataFrame, instance: Instance, workers: int | None) -> 
     """Gaps are shares. The best is among the plans that met their targets."""
     sign = -1 if instance.settings.objective in AT_LEAST else 1
     objective = table["objective"].astype(float)
-    best, bound = sign * (sign * objective[table["met"]]).min(), true_bound(instance, workers) or np.nan
+    best = sign * (sign * objective[table["met"]]).min()
+    bound = true_bound(instance, workers) or np.nan
     return table.assign(
         gap_to_best=sign * (objective / best - 1), lower_bound=bound, gap_to_bound=objective / bound - 1
     )

@@ -15,7 +15,9 @@ SAMPLE_SECONDS = 0.05
 def metered() -> Iterator[dict[str, float]]:
     """Fills in `seconds`, and `peak_mib` of the whole process: kernels allocate beyond the sight of tracemalloc."""
     gc.collect()
-    process, done, reading = psutil.Process(), Event(), {"seconds": 0.0, "peak_mib": 0.0}
+    process = psutil.Process()
+    done = Event()
+    reading = {"seconds": 0.0, "peak_mib": 0.0}
 
     def watch() -> None:
         is_last = False
@@ -23,7 +25,8 @@ def metered() -> Iterator[dict[str, float]]:
             is_last = done.wait(SAMPLE_SECONDS)
             reading["peak_mib"] = max(reading["peak_mib"], process.memory_info().rss / 2**20)
 
-    watcher, started = Thread(target=watch, daemon=True), time.perf_counter()
+    watcher = Thread(target=watch, daemon=True)
+    started = time.perf_counter()
     watcher.start()
     try:
         yield reading

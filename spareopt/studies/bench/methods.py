@@ -39,7 +39,8 @@ class Bundled:
         return evaluator.name if evaluator.is_built_in else choice
 
     def __call__(self, instance: Instance) -> Any:
-        choice, workers = self.evaluator_for(instance), Workers(self.workers)
+        choice = self.evaluator_for(instance)
+        workers = Workers(self.workers)
         planned = instance.replace(laterals=False) if self.name.startswith("no-laterals") else instance
         evaluator = choose_evaluator(choice, planned)
         if self.name.endswith("tuned"):

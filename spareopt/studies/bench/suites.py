@@ -59,5 +59,6 @@ def suite_cases(suite: str) -> Iterator[tuple[str, Instance, Path | None]]:
     if suite not in SUITES:
         raise InputError(f"suite: {suite!r} is not known.{suggestion(suite, SUITES)} Use one of {listing(SUITES)}.")
     for name, (arguments, targets) in SUITES[suite].items():
-        instance, best = generate(**arguments), INSTANCES / "best-known" / f"{name}.csv"
+        instance = generate(**arguments)
+        best = INSTANCES / "best-known" / f"{name}.csv"
         yield name, with_targets(instance, targets) if targets else instance, best if best.is_file() else None

@@ -16,14 +16,16 @@ from spareopt.solver.problem import NoPlan
 from spareopt.verify.measurement import Measurement
 from spareopt.verify.runs import Measured
 
-ROUNDS, MOST_ROUNDS = 8, 24
+ROUNDS = 8
+MOST_ROUNDS = 24
 
 
 def tuned_greedy(instance: Instance, planned: Instance, evaluator: Evaluator, workers: Workers, seed: int) -> Integers:
     """The greedy on `planned`, with each target moved until the plan just meets it in a simulation of `instance`."""
     catalogue = Catalogue(planned)
     problem, truth = (problem_of(source, evaluator, workers, Clock()) for source in (catalogue, Catalogue(instance)))
-    measurement, limits = Measurement.of(truth, seed), truth.limits
+    measurement = Measurement.of(truth, seed)
+    limits = truth.limits
     demands = measurement.longest_run if (measurement.is_measured & truth.is_local).any() else measurement.shortest_run
     runs: dict[tuple[int, bytes], Measured] = {}
 
@@ -37,7 +39,9 @@ def tuned_greedy(instance: Instance, planned: Instance, evaluator: Evaluator, wo
         return [runs[key] for key in keys]
 
     # Each row's aim is a log of its limit. `safe` and `unsafe` bracket it, each with the log of its excess.
-    aim, best, least = np.zeros(len(limits)), None, np.full(len(truth.subproblems), np.inf)
+    aim = np.zeros(len(limits))
+    best = None
+    least = np.full(len(truth.subproblems), np.inf)
     safe, unsafe = np.full((2, 2, len(limits)), np.nan)
     for turn in range(MOST_ROUNDS):
         try:
@@ -49,7 +53,8 @@ def tuned_greedy(instance: Instance, planned: Instance, evaluator: Evaluator, wo
                 raise
             break
         measured = measure(levels)
-        totals, costs = truth.totals([run.mean for run in measured]), np.array([run.mean[0] for run in measured])
+        totals = truth.totals([run.mean for run in measured])
+        costs = np.array([run.mean[0] for run in measured])
         is_met = (totals <= limits) | ~measurement.is_measured
         if len(truth.linking):
             is_better = np.full(len(costs), is_met.all() and costs.sum() < least.sum())
@@ -61,7 +66,8 @@ def tuned_greedy(instance: Instance, planned: Instance, evaluator: Evaluator, wo
         if turn + 1 >= ROUNDS and least.sum() < np.inf and (len(truth.linking) < 2 or is_met.all()):
             break
         excess = np.log(np.where(measurement.is_measured, totals / limits, 1.0).clip(0.1, 10))
-        safe, unsafe = np.where(is_met, [aim, excess], safe), np.where(is_met, unsafe, [aim, excess])
+        safe = np.where(is_met, [aim, excess], safe)
+        unsafe = np.where(is_met, unsafe, [aim, excess])
         share = np.clip(
             safe[1] / np.minimum(safe[1] - unsafe[1], -1e-12),
             *np.where(truth.is_local, [[0.3], [0.7]], [[0.02], [0.9]]),

@@ -46,9 +46,12 @@ def design(
     default that is done for up to six free locations. The summary has `open`, and the table `warehouses` has the best
     set of each size with its cost, planned with laterals and without.
     """
-    started, given, seed = time.perf_counter(), as_instance(instance), whole_number("seed", seed, 0)
+    started = time.perf_counter()
+    given = as_instance(instance)
+    seed = whole_number("seed", seed, 0)
     instance, kept = _candidates(given, _names(open), _names(shut), count, exhaustive)
-    quick, names = quickest_evaluator(choose_evaluator(evaluator, instance)), instance.locations["location"]
+    quick = quickest_evaluator(choose_evaluator(evaluator, instance))
+    names = instance.locations["location"]
     for_today = "auto" if quick.is_built_in else evaluator
     today = None if stock is None else evaluate(given, stock, evaluator=for_today, workers=workers)
 
@@ -61,7 +64,8 @@ def design(
         sample = sample_of(instance, SEARCH_SAMPLE)
         search = Search(instance, kept, lambda sets, prices: estimates(sample, sets, [prices] * len(sets)))
         search.run(count, exhaustive)
-        ranked, tried = search.ranked(count), search.tried
+        ranked = search.ranked(count)
+        tried = search.tried
         if not ranked or tried[ranked[0]].shortfall >= STRANDED:
             raise Infeasible("No such set was found with a lane to every customer and a depot for every base.")
         sizes = [search.ranked(size)[0] for size in sorted(set(map(len, tried)))]
@@ -121,7 +125,8 @@ def _candidates(
     for option, name in [*(("open", name) for name in kept), *(("shut", name) for name in shut)]:
         if name not in names:
             raise InputError(f"{option}: {name!r} is not in locations.{suggestion(name, names)} Correct the name.")
-    needed, gone = {above for name in kept for above in chain[name]}, {name for name in names if chain[name] & {*shut}}
+    needed = {above for name in kept for above in chain[name]}
+    gone = {name for name in names if chain[name] & {*shut}}
     if needed & gone:
         raise InputError(f"shut: {listing(sorted(needed & gone))} must be open too, or supplies one that must. Choose.")
     if count is not None:
@@ -132,7 +137,8 @@ def _candidates(
 
 
 def _confirm(instance: Instance, finalists: list[Sites], seed: int, options: dict[str, Any]) -> dict[Sites, Plan]:
-    plans, failures = {}, []
+    plans = {}
+    failures = []
     for sites in finalists:
         shut = [*instance.settings.shut, *(name for name in instance.locations["location"] if name not in sites)]
         try:

@@ -17,7 +17,7 @@ from spareopt.solver.master.rounding import rounded_within
 from spareopt.solver.networks import problem_of
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.problem import NoPlan, Problem
-from spareopt.solver.ranges import guess_prices, row_ranges
+from spareopt.solver.ranges import guess_duals, row_ranges
 
 STRANDED = 1e6  # the shortfall for a customer who would wait for ever
 FEW_ITEMS = 12  # with more, the master's relaxation is near enough, and less erratic than a rounded plan
@@ -39,9 +39,11 @@ class Estimate(NamedTuple):
 
 def sample_of(instance: Instance, size: int) -> Sample:
     """Evenly along the items by cost of holding, with chances in proportion to a rough guess of what each costs."""
-    stocking, count = instance.stocking, len(instance.items)
+    stocking = instance.stocking
+    count = len(instance.items)
     rate = np.bincount(instance.demand["item"].cat.codes, instance.demand["rate"], count)
-    load, holding = rate * stocking.lead_time.mean(axis=1), stocking.holding_cost.mean(axis=1)
+    load = rate * stocking.lead_time.mean(axis=1)
+    holding = stocking.holding_cost.mean(axis=1)
     stock = holding * (load + 3 * np.sqrt(load) + (rate > 0))
     weight = stock / max(stock.sum(), 1e-300) + 0.5 * rate / max(rate.sum(), 1e-300) + 0.05 / count
     chance = np.zeros(count) if count > size else np.ones(count)
@@ -56,7 +58,8 @@ def sample_of(instance: Instance, size: int) -> Sample:
 def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], prices: tuple[float, ...]) -> Estimate:
     """`prices` are those of a similar set, if one is known."""
     instance = sample.instance._without(shut)
-    fixed, demand = float(instance.locations["fixed_cost"].sum()), instance.demand
+    fixed = float(instance.locations["fixed_cost"].sum())
+    demand = instance.demand
     asking = demand["customer"][demand["rate"] > 0].unique()
     if instance.settings.stockout == "backorder" and (
         stranded := sum(not priority_list(instance.network, name) for name in asking)
@@ -70,36 +73,34 @@ def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], prices:
         excess = np.log(ranges.best(problem.model_rows)[is_missed] / problem.limits[is_missed])
         return Estimate(float(excess.sum()), np.inf, fixed)
 
-    is_few, has_local = len(problem.subproblems) <= FEW_ITEMS, bool(problem.is_local.any())
+    is_few = len(problem.subproblems) <= FEW_ITEMS
+    has_local = bool(problem.is_local.any())
     effort = Effort(16, 8, 0, 40, 1e-4, False) if is_few else Effort(8, 3 * has_local, 0, 8, 3e-3, False)
-    generation, limits = (
-        ColumnGeneration(problem, guess_prices(problem, ranges), effort),
-        problem.limits[problem.linking],
-    )
+    generation = ColumnGeneration(problem, guess_duals(problem, ranges), effort)
+    limits = problem.limits[problem.linking]
     targets = problem.linking[problem.model_rows.table["target"].to_numpy()[problem.linking] >= 0]
     if len(prices) == len(targets):
-        generation.prices[targets] = prices
+        generation.duals[targets] = prices
     try:
         columns, master_lp = generation.solve_relaxation(limits)
     except NoPlan:
         return Estimate(1e-9, np.inf, fixed)
     cost = columns.objective[columns.best(columns.objective)].sum() if master_lp is None else master_lp.value
     if master_lp is not None and is_few:
-        chosen = rounded_within(columns, limits, master_lp.prices, master_lp.rounded)
+        chosen = rounded_within(columns, limits, master_lp.duals, master_lp.rounded)
         cost = cost if chosen is None else columns.objective[chosen].sum()
-    return Estimate(0.0, float(cost + fixed), fixed, tuple(generation.prices[targets]))
+    return Estimate(0.0, float(cost + fixed), fixed, tuple(generation.duals[targets]))
 
 
 def _weighted(catalogue: Catalogue, weights: Floats, evaluator: Evaluator) -> Problem:
-    problem, demand, rows = (
-        problem_of(catalogue, evaluator, Workers(1), Clock()),
-        catalogue.demand,
-        catalogue.model_rows.table,
-    )
+    problem = problem_of(catalogue, evaluator, Workers(1), Clock())
+    demand = catalogue.demand
+    rows = catalogue.model_rows.table
     for subproblem in problem.subproblems:
         subproblem.coefficients["weight"] *= weights[subproblem.item]
     # A share is of the weighted demand now, and an amount for a single item is for all that it stands for.
-    members, rate = catalogue.model_rows.membership.of_demand, demand.rate
+    members = catalogue.model_rows.membership.of_demand
+    rate = demand.rate
     plain, weighted = (
         np.bincount(members.rows, np.repeat(rates, np.diff(members.first)), len(rows))
         for rates in (rate, rate * np.repeat(weights, np.diff(demand.first)))

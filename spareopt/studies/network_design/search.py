@@ -23,9 +23,12 @@ class Search:
         self, instance: Instance, kept: Sites, estimate: Callable[[list[Sites], tuple[float, ...]], list[Estimate]]
     ) -> None:
         locations = instance.locations
-        self._names, self._kept, self._estimate = locations["location"].tolist(), kept, estimate
+        self._names = locations["location"].tolist()
+        self._kept = kept
+        self._estimate = estimate
         self._above = {name: suppliers_of(instance.network, name) for name in self._names}
-        self._free, self._overlap = [name for name in self._names if name not in kept], _overlap(instance)
+        self._free = [name for name in self._names if name not in kept]
+        self._overlap = _overlap(instance)
         self.tried: dict[Sites, Estimate] = {}
 
     def run(self, count: int | None, exhaustive: bool | None) -> None:
@@ -112,6 +115,7 @@ def _overlap(instance: Instance) -> dict[tuple[str, str], float]:
     )
     lanes["nearness"] = 1 / lanes.groupby("to")["time"].rank(method="first")
     lanes = lanes[lanes["nearness"] > 0.1]
-    pairs, demand = lanes.merge(lanes, on="to"), instance.demand.groupby("customer", observed=False)["rate"].sum()
+    pairs = lanes.merge(lanes, on="to")
+    demand = instance.demand.groupby("customer", observed=False)["rate"].sum()
     weight = pairs["nearness_x"] * pairs["nearness_y"] * pairs["to"].map(demand.to_dict())
     return weight.groupby([pairs["from_x"], pairs["from_y"]]).sum().to_dict()  # type: ignore[return-value]

@@ -24,7 +24,9 @@ class Way(NamedTuple):
 
 class Cycle:
     def __init__(self, fleet: Fleet, is_normal: np.ndarray, periods: int, printed: bool) -> None:
-        self.fleet, self.periods, self._printed = fleet, periods, printed
+        self.fleet = fleet
+        self.periods = periods
+        self._printed = printed
         # Poisson items of like demand share their tables.
         size = np.log2([ample(mean * periods) for mean in fleet.mean.sum(axis=1)]).astype(int)
         kind = np.where(is_normal, -1, size)
@@ -51,7 +53,8 @@ class Cycle:
 
     def backorders(self, instants: Sequence[int], summed: bool) -> Floats:
         """By item."""
-        total, repair = np.zeros(len(self.fleet.total)), self.start()
+        total = np.zeros(len(self.fleet.total))
+        repair = self.start()
         for turn, span in enumerate(np.diff([0, *instants, self.periods])):
             total += self.costs(repair if turn else None, np.array([span]), summed)[0]
             repair = self.after(repair, span)
@@ -62,8 +65,10 @@ def best_instants(cycle: Cycle, most: int, fixed: Sequence[int], weights: Floats
     """The best instants for each number of them up to `most`, starting with the `fixed`. And whether that is proven."""
     periods = cycle.periods
     work = sum(model.size for _, model in cycle.parts) * periods**2 * (periods / 3 if summed else 1) * max(most, 1)
-    room, is_proven = int(np.clip(WORK / work, 1, MOST_WAYS)), True
-    ways, best = [Way(0.0, (), cycle.start())], {}
+    room = int(np.clip(WORK / work, 1, MOST_WAYS))
+    is_proven = True
+    ways = [Way(0.0, (), cycle.start())]
+    best = {}
     for turn in range(most + 1):
         offers: dict[int, list[tuple[float, Way]]] = {}
         for way in ways:
@@ -77,7 +82,8 @@ def best_instants(cycle: Cycle, most: int, fixed: Sequence[int], weights: Floats
         ways = []
         for time in [] if turn == most else [fixed[turn]] if turn < len(fixed) else sorted(offers.keys() - {periods}):
             kept, is_all = _undominated(cycle, time, offers[time], room)
-            ways, is_proven = ways + kept, is_proven and is_all
+            ways = ways + kept
+            is_proven = is_proven and is_all
     if not is_proven:
         best = {turn: _nudged(cycle, own, len(fixed), weights, summed) for turn, own in best.items()}
     return best, is_proven

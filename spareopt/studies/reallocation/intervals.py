@@ -28,7 +28,9 @@ def in_repair(fleet: Fleet, before: Floats, periods: Integers, printed: bool) ->
 
     The paper takes repairs as independent of the failures that they come from, which overstates the variance.
     """
-    mean, variance, span = before[..., 0, :], before[..., 1, :], np.asarray(periods)[..., None]
+    mean = before[..., 0, :]
+    variance = before[..., 1, :]
+    span = np.asarray(periods)[..., None]
     left = np.exp(-span / np.maximum(fleet.repair, 1e-9))
     spread = variance * (1 + (1 - left) ** 2) if printed else left**2 * variance + left * (1 - left) * mean
     return np.stack([left * mean + span * fleet.mean.sum(axis=1), spread + span * fleet.variance.sum(axis=1)], axis=-2)
@@ -46,7 +48,8 @@ class Normal:
     """`first` and `later` give backorders by item."""
 
     def __init__(self, fleet: Fleet, periods: int) -> None:
-        self.fleet, self._spread = fleet, np.sqrt(fleet.variance)
+        self.fleet = fleet
+        self._spread = np.sqrt(fleet.variance)
         self._share = self._spread / np.maximum(self._spread.sum(axis=1, keepdims=True), 1e-300)
         self._share[~self._spread.any(axis=1)] = 1 / fleet.mean.shape[1]
         self.size = fleet.mean.size
@@ -57,7 +60,8 @@ class Normal:
 
     def later(self, repair: Floats, spans: Integers, summed: bool) -> Floats:
         """[span, item]"""
-        mean, span = self.fleet.mean, spans[:, None]
+        mean = self.fleet.mean
+        span = spans[:, None]
         spare = self.fleet.total - repair[0] - span * mean.sum(axis=1)
         if not summed:
             return normal_loss(spare, span * self._spread.sum(axis=1) ** 2 + repair[1])
@@ -74,7 +78,8 @@ class Normal:
 
     def levels(self, item: int, available: int, span: int) -> Integers:
         """The same in whole units, none negative."""
-        need, share = span * self.fleet.mean[item], self._share[item]
+        need = span * self.fleet.mean[item]
+        share = self._share[item]
         is_stocked = share > 0
         while True:
             weight = share * is_stocked / (share * is_stocked).sum()
@@ -92,12 +97,17 @@ class Poisson:
     """Exact: the units in repair are Poisson too, and each unit goes where it is likeliest to be needed."""
 
     def __init__(self, fleet: Fleet, periods: int) -> None:
-        self.fleet, items = fleet, np.arange(len(fleet.total))[:, None]
-        self._depth, reach = ample(fleet.mean.max() * periods), ample(fleet.mean.sum(axis=1).max() * periods)
-        self._away, self.size = np.arange(reach), len(items) * reach
-        available, summed = fleet.total[:, None] - self._away, np.zeros((*fleet.mean.shape, self._depth))
+        self.fleet = fleet
+        items = np.arange(len(fleet.total))[:, None]
+        self._depth = ample(fleet.mean.max() * periods)
+        reach = ample(fleet.mean.sum(axis=1).max() * periods)
+        self._away = np.arange(reach)
+        self.size = len(items) * reach
+        available = fleet.total[:, None] - self._away
+        summed = np.zeros((*fleet.mean.shape, self._depth))
         # By whether they are summed, and by span: for each item, and later for each number in repair.
-        self._first, self._later = np.zeros((2, periods + 1, len(items))), np.zeros((2, periods + 1, len(items), reach))
+        self._first = np.zeros((2, periods + 1, len(items)))
+        self._later = np.zeros((2, periods + 1, len(items), reach))
         for span in range(1, periods + 1):
             needed = _needed(fleet.mean * span, self._depth)
             summed += needed
@@ -118,7 +128,8 @@ class Poisson:
         return np.einsum("six,ix->si", table, _chances(repair[0], len(self._away)))
 
     def allocate(self, item: int, available: Floats, span: int) -> Floats:
-        bases, units = self.fleet.mean.shape[1], np.maximum(available, 0).astype(np.int64)
+        bases = self.fleet.mean.shape[1]
+        units = np.maximum(available, 0).astype(np.int64)
         gets = np.argsort(-_needed(self.fleet.mean[item] * span, self._depth).ravel(), kind="stable") // self._depth
         levels = np.vstack([np.zeros(bases), np.eye(bases)[gets].cumsum(axis=0)])[np.minimum(units, len(gets))]
         levels[:, self.fleet.mean[item].argmax()] += available - levels.sum(axis=1)  # a debt, or more than is any use
@@ -134,7 +145,8 @@ def ample(mean: float) -> int:
 
 
 def _chances(mean: Floats, counts: int) -> Floats:
-    count, mean = np.arange(counts), mean[..., None]
+    count = np.arange(counts)
+    mean = mean[..., None]
     return np.exp(count * np.log(np.maximum(mean, 1e-300)) - mean - special.gammaln(count + 1))
 
 

@@ -55,9 +55,13 @@ def rebalance(
     Nothing else arrives within the horizon. A unit short costs `shortage_cost`, and by default an emergency shipment,
     or under backorders a wait as long as the horizon.
     """
-    started, instance = time.perf_counter(), as_instance(instance)
-    unit, levels, terms = instance.settings.time_unit, stock_file(instance, stock).owned, instance.stocking
-    span, rows = argument("horizon", horizon, Kind.DURATION, unit), home_demand(instance)
+    started = time.perf_counter()
+    instance = as_instance(instance)
+    unit = instance.settings.time_unit
+    levels = stock_file(instance, stock).owned
+    terms = instance.stocking
+    span = argument("horizon", horizon, Kind.DURATION, unit)
+    rows = home_demand(instance)
     if not 0 < span * max(by_home(instance, rows, rows["rate"]).sum(axis=1).max(), 1e-9) <= MOST_UNITS:
         raise InputError(f"horizon: {horizon!r} is zero, or holds over {MOST_UNITS:,} units of a part. Correct it.")
     weight = np.fmax(instance.items["weight"].to_numpy(float), instance.settings.minimum_weight)
@@ -71,9 +75,11 @@ def rebalance(
         warnings.append("No lane or supply edge leads from one location to another, so nothing can be moved.")
 
     rows = rows.sort_values("item", kind="stable")
-    size, first = order_sizes(rows), np.searchsorted(rows["item"], np.arange(len(levels) + 1))
+    size = order_sizes(rows)
+    first = np.searchsorted(rows["item"], np.arange(len(levels) + 1))
     orders = rows["home"].to_numpy(), rows["rate"].to_numpy() * span / size, size
-    spare, room = np.maximum(levels - terms.hold_back, 0).astype(np.int64), np.maximum(terms.max_stock - levels, 0)
+    spare = np.maximum(levels - terms.hold_back, 0).astype(np.int64)
+    room = np.maximum(terms.max_stock - levels, 0)
     jobs = [
         (
             Part(
@@ -91,12 +97,14 @@ def rebalance(
     flows, short = (np.array(own) for own in zip(*Workers(workers).map("Moving stock", _best_moves, jobs), strict=True))
 
     item, lane = np.nonzero(flows)
-    names, quantity = instance.locations["location"].to_numpy(), flows[item, lane]
+    names = instance.locations["location"].to_numpy()
+    quantity = flows[item, lane]
     moves = {"item": instance.items["item"].to_numpy()[item], "from": names[ends[lane, 0]], "to": names[ends[lane, 1]]}
     after = levels.sum(axis=0) + flows.sum(axis=0) @ _incidence(ends, len(names))
     if (full := names[(after > instance.locations["capacity"]) & (after > levels.sum(axis=0))]).size:
         warnings.append(f"The moves take {listing(full)} beyond its capacity, which rebalancing does not weigh.")
-    cost, saved = float(quantity @ lane_costs[item, lane]), float(((short[:, 0] - short[:, 1]) * costs).sum())
+    cost = float(quantity @ lane_costs[item, lane])
+    saved = float(((short[:, 0] - short[:, 1]) * costs).sum())
     summary = {
         "format": instance.settings.format,
         "method": "rebalance",
@@ -118,10 +126,12 @@ def _lanes(instance: Instance, weight: Floats, horizon: float) -> tuple[Integers
 
     Without a lane, the way down from a supplier is free, also from that one's supplier and so on.
     """
-    place, network = {name: index for index, name in enumerate(instance.locations["location"])}, instance.network
+    place = {name: index for index, name in enumerate(instance.locations["location"])}
+    network = instance.network
     costs = {ends: np.full(len(weight), np.inf) for ends in network.edges if ends[1] in place and ends[0] != ends[1]}
     for name in place:
-        above, travelled = suppliers_of(network, name), np.zeros(len(weight))
+        above = suppliers_of(network, name)
+        travelled = np.zeros(len(weight))
         for below, supplier in pairwise([name, *above]):
             travelled = travelled + instance.stocking.usual_time[:, place[below]]
             costs[supplier, name] = np.where(travelled <= horizon, 0.0, np.inf)
@@ -146,10 +156,8 @@ def _shortage_costs(
     rate = by_home(instance, rows, rows["rate"])
     costs = by_home(instance, rows, each.to_numpy() * rows["rate"]) / np.maximum(rate, 1e-300)
     if (is_unknown := rate.any(axis=1) & ~costs.any(axis=1)).any():
-        price, dearest = (
-            instance.items["price"].fillna(0).to_numpy(),
-            lane_costs.max(1, initial=1, where=lane_costs < np.inf),
-        )
+        price = instance.items["price"].fillna(0).to_numpy()
+        dearest = lane_costs.max(1, initial=1, where=lane_costs < np.inf)
         costs[is_unknown] = np.where(price > 0, price, 1000 * dearest)[is_unknown, None]
         warnings.append(
             f"A shortage costs nothing for {counted(int(is_unknown.sum()), 'item')}. A unit short is taken to cost its "
@@ -165,25 +173,32 @@ def _incidence(ends: Integers, locations: int) -> Integers:
 def _needed(part: Part) -> Floats:
     """[location, k]: the chance that its demand exceeds k. From the generating function of its customers' orders."""
     home, orders, size = part.orders
-    most, largest = np.bincount(home, orders * size).max(initial=0), size.max(initial=1)
+    most = np.bincount(home, orders * size).max(initial=0)
+    largest = size.max(initial=1)
     length = fft.next_fast_len(int(largest * (np.sqrt(most / largest) + 5) ** 2), real=True)
-    circle, logs = np.exp(-2j * np.pi * fft.rfftfreq(length)), np.zeros((len(part.stock), length // 2 + 1), complex)
+    circle = np.exp(-2j * np.pi * fft.rfftfreq(length))
+    logs = np.zeros((len(part.stock), length // 2 + 1), complex)
     np.add.at(logs, home, orders[:, None] * (circle / (size[:, None] - (size[:, None] - 1) * circle) - 1))
     return (1 - fft.irfft(np.exp(logs), length).cumsum(axis=1)).clip(0)
 
 
 def _best_moves(part: Part, ends: Integers) -> tuple[Integers, Floats]:
     """The units along each lane, and the expected shortage of each location before and after."""
-    needed, count, scale = _needed(part), len(part.stock), max(part.shortage_cost.max(), 1e-300)
-    level, worth = np.arange(needed.shape[1]), needed * part.shortage_cost[:, None] / scale
-    extra, flows = level - part.stock[:, None], np.zeros(len(ends), np.int64)
+    needed = _needed(part)
+    count = len(part.stock)
+    scale = max(part.shortage_cost.max(), 1e-300)
+    level = np.arange(needed.shape[1])
+    worth = needed * part.shortage_cost[:, None] / scale
+    extra = level - part.stock[:, None]
+    flows = np.zeros(len(ends), np.int64)
     can_gain = (extra >= 0) & (extra < np.minimum(part.room, part.spare.sum())[:, None]) & (worth > WORTH_MOVING)
     can_give = (extra < 0) & (extra >= -part.spare[:, None])
     best = np.where(can_gain, worth, 0).max(axis=1)
     lanes = np.flatnonzero((part.lane_cost / scale + WORTH_MOVING < best.max()) & (part.spare[ends[:, 0]] > 0))
     if len(lanes):
         idle = np.maximum(np.minimum(part.stock - len(level), part.spare), 0)  # beyond any demand
-        gains, gives = np.nonzero(can_gain)[0], np.nonzero(can_give)[0]
+        gains = np.nonzero(can_gain)[0]
+        gives = np.nonzero(can_give)[0]
         flow = new_highs()
         flow.setOptionValue("presolve", "off")  # it takes longer than a flow this small
         # A location has its balance, and a limit on what leaves: what is there today, so nothing passes through.
@@ -201,6 +216,7 @@ def _best_moves(part: Part, ends: Integers) -> tuple[Integers, Floats]:
 
 def _add_arcs(flow: highspy.Highs, costs: Floats, most: Floats | float, rows: Integers, signs: list[int]) -> None:
     """Costs are scaled up, since the solver's tolerances are absolute."""
-    count, starts = len(costs), np.arange(len(costs)) * len(signs)
+    count = len(costs)
+    starts = np.arange(len(costs)) * len(signs)
     bounds = np.zeros(count), np.zeros(count) + most
     flow.addCols(count, 1e3 * costs, *bounds, rows.size, starts, rows.ravel(), np.tile(signs, count))

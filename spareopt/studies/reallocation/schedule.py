@@ -22,7 +22,8 @@ from spareopt.studies.reallocation.homes import by_home, home_demand
 from spareopt.studies.reallocation.instants import Cycle, best_instants
 from spareopt.studies.reallocation.intervals import Fleet, Normal
 
-MOST_PERIODS, MOST_TO_CHOOSE = 400, 8
+MOST_PERIODS = 400
+MOST_TO_CHOOSE = 8
 DRAWS = 2_000_000  # in each interval of the simulation, over all items and bases
 
 
@@ -45,7 +46,9 @@ def schedule(
     `reallocation_cost`, their number is chosen too, up to `instants`. Instants are whole multiples of `step`.
     `variance="printed"` reproduces the paper. The table `levels` has the levels to restore, and `items` the backorders.
     """
-    started, instance, seed = time.perf_counter(), as_instance(instance), whole_number("seed", seed, 0)
+    started = time.perf_counter()
+    instance = as_instance(instance)
+    seed = whole_number("seed", seed, 0)
     unit = instance.settings.time_unit
     if variance not in ("corrected", "printed"):
         raise InputError(f"variance: {variance!r} is not known. Use 'corrected' or 'printed'.")
@@ -61,15 +64,14 @@ def schedule(
 
     rows = home_demand(instance)
     items, bases, model = _cycle(instance, rows, stock_file(instance, stock).owned, item, periods, length, variance)
-    tables, summary = {}, {"format": instance.settings.format, "method": "schedule", "time_unit": unit}
+    tables = {}
+    summary = {"format": instance.settings.format, "method": "schedule", "time_unit": unit}
     if reallocation_cost is None:
         found, is_proven = best_instants(model, most, fixed, np.ones(len(items)), summed=False)
         best = found[most]
     else:  # one snapshot for each instant cannot compare different numbers of them, but time waited can
-        price, weights = (
-            argument("reallocation_cost", reallocation_cost, Kind.MONEY, unit),
-            _waiting(instance, rows)[items],
-        )
+        price = argument("reallocation_cost", reallocation_cost, Kind.MONEY, unit)
+        weights = _waiting(instance, rows)[items]
         found, is_proven = best_instants(model, most, fixed, weights * length, summed=True)
         waiting = {count: model.backorders(own, True) @ weights * length for count, own in found.items()}
         counts = pd.DataFrame({"count": list(found), "backorder_cost": list(waiting.values())})
@@ -78,7 +80,8 @@ def schedule(
         best = found[list(found)[counts["cost"].to_numpy().argmin()]]
         tables["counts"], summary["cost"], summary["counts"] = counts, float(counts["cost"].min()), records(counts)
 
-    names, backorders = instance.items["item"].to_numpy()[items], model.backorders(best, False)
+    names = instance.items["item"].to_numpy()[items]
+    backorders = model.backorders(best, False)
     simulated, spread = _simulate(model, best, seed)
     summary |= {
         "status": "optimal" if is_proven else "feasible",
@@ -171,8 +174,10 @@ def _waiting(instance: Instance, rows: pd.DataFrame) -> Floats:
 
 def _simulate(cycle: Cycle, instants: tuple[int, ...], seed: int) -> Floats:
     """Each item's mean backorders, and the variance of that mean."""
-    fleet, spans = cycle.fleet, np.diff([0, *instants, cycle.periods]).tolist()
-    moments, shape = np.empty((2, len(fleet.total))), (max(DRAWS // fleet.mean.size, 30), fleet.mean.shape[1])
+    fleet = cycle.fleet
+    spans = np.diff([0, *instants, cycle.periods]).tolist()
+    moments = np.empty((2, len(fleet.total)))
+    shape = (max(DRAWS // fleet.mean.size, 30), fleet.mean.shape[1])
     for items, model in cycle.parts:
         for place, item in enumerate(items.tolist()):
             random = np.random.default_rng([seed, item])
@@ -195,7 +200,8 @@ def _levels(
     cycle: Cycle, instants: tuple[int, ...], items: np.ndarray, bases: np.ndarray, length: float
 ) -> pd.DataFrame:
     """For the stock that is expected to be at hand."""
-    levels, repair = np.zeros((len(instants), len(items), len(bases)), np.int64), cycle.start()
+    levels = np.zeros((len(instants), len(items), len(bases)), np.int64)
+    repair = cycle.start()
     spans = np.diff([0, *instants, cycle.periods])
     for turn in range(len(instants)):
         repair = cycle.after(repair, spans[turn])
