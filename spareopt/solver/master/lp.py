@@ -66,9 +66,9 @@ def solve_master_lp(columns: Columns, limits: Floats, duals: Floats, caps: Float
         _add_columns(lp, cost[better] * per_cost, matrix[better])
         added += [(len(plans) - 1, index) for index in better]
         lp.run()
-        duals = np.array(lp.getSolution().row_dual)
-        duals = np.maximum(-duals[:rows], 0) * per_row / per_cost
-        convexity_duals = duals[rows:]
+        row_duals = np.array(lp.getSolution().row_dual)
+        duals = np.maximum(-row_duals[:rows], 0) * per_row / per_cost
+        convexity_duals = row_duals[rows:]
         plans.append(columns.best(columns.priced(duals)))
         last = len(plans) > MOST_MASTER_ROUNDS
 
