@@ -11,8 +11,12 @@ Integers = NDArray[Any]
 Flags = NDArray[Any]
 Records = NDArray[Any]
 
+# A floor for a divisor, or for the argument of a logarithm, that may be zero. It is too small to matter otherwise.
+TINY = 1e-300
+
 
 def concatenated_ranges(starts: Integers, ends: Integers) -> Integers:
-    """`range(start, end)` for each pair, end to end."""
+    """Return `range(start, end)` for each pair of a start and an end, joined into one array."""
     lengths = ends - starts
-    return np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)
+    shifts = ends - lengths.cumsum()  # from a position in the result to the value there
+    return np.arange(lengths.sum()) + np.repeat(shifts, lengths)
