@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spareopt.reading import check, read
     from spareopt.results.plan import Plan
     from spareopt.results.result import Result, plot
+    from spareopt.results.studies import Backtest, Design, Estimate, Explanation, Frontier, Rebalancing, Schedule
     from spareopt.studies.bench.benchmark import benchmark
     from spareopt.studies.examples import example
     from spareopt.studies.explanation import explain
@@ -31,14 +32,21 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Backtest",
+    "Design",
+    "Estimate",
+    "Explanation",
     "Formulation",
+    "Frontier",
     "Infeasible",
     "InputError",
     "Instance",
     "ItemEvaluator",
     "NetworkView",
     "Plan",
+    "Rebalancing",
     "Result",
+    "Schedule",
     "Service",
     "backtest",
     "benchmark",
@@ -63,36 +71,53 @@ __all__ = [
 
 # Importing on first use keeps pandas and Numba out of `spareopt --help`.
 _MODULES = {
-    "model.errors": "Infeasible InputError",
-    "io.instance": "Instance",
-    "item_evaluator": "ItemEvaluator",
-    "evaluators.python.contract": "NetworkView Service",
-    "formulation": "Formulation formulate",
-    "results.plan": "Plan",
-    "studies.bench.benchmark": "benchmark",
-    "planning": "evaluate simulate solve",
-    "precompiling": "precompile",
-    "reading": "check read",
-    "studies.examples": "example",
-    "studies.generator": "generate",
-    "history.importing": "import_",
-    "history.estimation": "estimate",
-    "history.backtest": "backtest",
-    "studies.network_design.design": "design",
-    "studies.explanation": "explain",
-    "studies.frontier": "frontier",
-    "studies.reallocation.schedule": "schedule",
-    "studies.reallocation.rebalance": "rebalance",
-    "results.result": "Result plot",
+    "Backtest": "results.studies",
+    "Design": "results.studies",
+    "Estimate": "results.studies",
+    "Explanation": "results.studies",
+    "Formulation": "formulation",
+    "Frontier": "results.studies",
+    "Infeasible": "model.errors",
+    "InputError": "model.errors",
+    "Instance": "io.instance",
+    "ItemEvaluator": "item_evaluator",
+    "NetworkView": "evaluators.python.contract",
+    "Plan": "results.plan",
+    "Rebalancing": "results.studies",
+    "Result": "results.result",
+    "Schedule": "results.studies",
+    "Service": "evaluators.python.contract",
+    "backtest": "history.backtest",
+    "benchmark": "studies.bench.benchmark",
+    "check": "reading",
+    "design": "studies.network_design.design",
+    "estimate": "history.estimation",
+    "evaluate": "planning",
+    "example": "studies.examples",
+    "explain": "studies.explanation",
+    "formulate": "formulation",
+    "frontier": "studies.frontier",
+    "generate": "studies.generator",
+    "import_": "history.importing",
+    "plot": "results.result",
+    "precompile": "precompiling",
+    "read": "reading",
+    "rebalance": "studies.reallocation.rebalance",
+    "schedule": "studies.reallocation.schedule",
+    "simulate": "planning",
+    "solve": "planning",
 }
 
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names.split():
-            return getattr(import_module(f"spareopt.{module}"), name)
-    raise AttributeError(f"module 'spareopt' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        """Return a public name from the module that defines it."""
+        if name not in _MODULES:
+            raise AttributeError(f"module 'spareopt' has no attribute {name!r}")
+        module = import_module(f"spareopt.{_MODULES[name]}")
+        return getattr(module, name)
 
 
 def __dir__() -> list[str]:
+    """List the public names, whether or not they have been imported."""
     return __all__

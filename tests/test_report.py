@@ -149,7 +149,7 @@ def test_a_schedule_is_shown_in_one_unit():
     instance = spareopt.read(ROOT / "instances/small", {"customers.backorder_cost": "100/day"})  # in years
     today = stock(instance, [[2, 2, 2]] * len(instance.items))
     result = spareopt.schedule(instance, today, "26 weeks", 1, reallocation_cost=0.01)
-    said = outline(instance, result.summary, result.tables)
+    said = outline(result)
     week = re.fullmatch(r"Reallocate at week (\d+), in a cycle of 26 weeks\.", said.verdict)[1]
     counts, levels = (section.displays[0].cells for section in said.sections)
     assert counts["At week"].tolist() == ["", week] and set(levels["Week"]) == {week}

@@ -40,4 +40,4 @@ def run(
         if as_json:
             print(to_json(result.summary), end="")
         else:
-            show_result(result.instance, result.summary, result.tables, out)
+            show_result(result, out)

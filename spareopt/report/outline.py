@@ -11,6 +11,7 @@ from spareopt.model.schema import AT_LEAST
 from spareopt.model.units import HOURS
 from spareopt.report import displays, lives, study_displays
 from spareopt.report.displays import Display, Summary, main_measure, money_per_time, promised_measure
+from spareopt.report.reportable import Reportable
 from spareopt.report.wording import (
     LOOSE_BOUND,
     amount,
@@ -41,7 +42,8 @@ class Outline(NamedTuple):
     is_good: bool = True
 
 
-def outline(instance: InstanceData, summary: Summary, tables: Tables) -> Outline:
+def outline(result: Reportable) -> Outline:
+    instance, summary, tables = result.instance, result.summary, result.tables
     studies = {"frontier": _frontier, "backtest": _backtest, "schedule": _schedule, "rebalance": _rebalance}
     studies |= {"explain": _explain, "estimate": _estimate}
     return studies.get(summary["method"], _plan)(instance, summary, tables)

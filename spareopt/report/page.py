@@ -9,10 +9,9 @@ from markupsafe import Markup
 
 from spareopt import __version__
 from spareopt.model.errors import InputError, counted, listing, printable
-from spareopt.model.instance import InstanceData
 from spareopt.report import displays, study_displays
-from spareopt.report.displays import Summary
-from spareopt.report.outline import Outline, Section, Tables, outline
+from spareopt.report.outline import Outline, Section, outline
+from spareopt.report.reportable import Reportable
 
 if TYPE_CHECKING:
     from spareopt.report.canvas import Chart
@@ -32,30 +31,30 @@ def _templates() -> Environment:
     )
 
 
-def chart(instance: InstanceData, summary: Summary, tables: Tables, kind: str | None) -> "Chart":
-    kinds = [section.chart for section in outline(instance, summary, tables).sections if section.chart]
+def chart(result: Reportable, kind: str | None) -> "Chart":
+    kinds = [section.chart for section in outline(result).sections if section.chart]
     if kind not in kinds and (kind or not kinds):
         raise InputError(f"kind: {kind!r} is no chart of this result. It has {listing(kinds, 9) or 'none'}.")
-    return _draw(instance, summary, tables, kind or kinds[0])
+    return _draw(result, kind or kinds[0])
 
 
-def _draw(instance: InstanceData, summary: Summary, tables: Tables, kind: str) -> "Chart":
+def _draw(result: Reportable, kind: str) -> "Chart":
     from spareopt.report import network_map, plan_charts, study_charts
 
     draw = next(getattr(own, kind) for own in (network_map, plan_charts, study_charts) if hasattr(own, kind))
-    return draw(instance, summary, tables)
+    return draw(result.instance, result.summary, result.tables)
 
 
-def page(instance: InstanceData, summary: Summary, tables: Tables) -> str:
-    said = outline(instance, summary, tables)
-    charts = {own.chart: _draw(instance, summary, tables, own.chart) for own in said.sections if own.chart}
-    return _render("page.html", displays.title(instance), said, charts, summary["warnings"])
+def page(result: Reportable) -> str:
+    said = outline(result)
+    charts = {own.chart: _draw(result, own.chart) for own in said.sections if own.chart}
+    return _render("page.html", displays.title(result.instance), said, charts, result.summary["warnings"])
 
 
-def fragment(instance: InstanceData, summary: Summary, tables: Tables) -> str:
-    said = outline(instance, summary, tables)
+def fragment(result: Reportable) -> str:
+    said = outline(result)
     brief = said._replace(sections=[own._replace(chart="") for own in said.sections if own.is_brief])
-    return _render("content.html", displays.title(instance), brief, {}, summary["warnings"])
+    return _render("content.html", displays.title(result.instance), brief, {}, result.summary["warnings"])
 
 
 def benchmark_page(table: pd.DataFrame) -> str:

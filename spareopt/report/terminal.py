@@ -12,7 +12,8 @@ from spareopt.model.errors import counted, printable
 from spareopt.model.instance import InstanceData
 from spareopt.report import displays, study_displays
 from spareopt.report.displays import Display
-from spareopt.report.outline import Tables, outline
+from spareopt.report.outline import outline
+from spareopt.report.reportable import Reportable, Summary
 from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure
 
 MOST_ITEMS, MOST_LOCATIONS = 12, 6  # for the stock itself to be shown
@@ -43,9 +44,10 @@ def _show(console: Console, display: Display) -> None:
         console.print(printable(display.caption), style="dim")
 
 
-def show_result(instance: InstanceData, summary: dict[str, Any], tables: Tables, out: Path | None) -> None:
+def show_result(result: Reportable, out: Path | None) -> None:
+    instance, summary, tables = result.instance, result.summary, result.tables
     console = _console()
-    said = outline(instance, summary, tables)
+    said = outline(result)
     console.print(printable(displays.title(instance)), style="bold")
     for note in summary.get("notes", ()):
         console.print(printable(note), soft_wrap=True)
@@ -68,7 +70,7 @@ def show_result(instance: InstanceData, summary: dict[str, Any], tables: Tables,
     console.print(f"\nDone in {summary['seconds']:.1f} s. {where}", soft_wrap=True)
 
 
-def _figures(summary: dict[str, Any], instance: InstanceData) -> Table:
+def _figures(summary: Summary, instance: InstanceData) -> Table:
     settings = instance.settings
     widths = summary.get("half_width")
     costs = {name: cost for name, cost in summary["cost"].items() if cost and name != "total"}

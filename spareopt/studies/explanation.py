@@ -20,7 +20,7 @@ from spareopt.problem.catalogue import Catalogue
 from spareopt.reading import Source, as_instance
 from spareopt.report.displays import main_measure
 from spareopt.results import figures
-from spareopt.results.result import Result
+from spareopt.results.studies import Explanation
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
 from spareopt.solver.methods import search_for
@@ -37,7 +37,7 @@ def explain(
     evaluator: EvaluatorChoice = "auto",
     workers: int | None = None,
     seed: int = 0,
-) -> Result:
+) -> Explanation:
     """One item's levels in the plan `stock`, or else in that of `solve`, with the reasons. Figures are the evaluator's.
 
     The tables are its `stock`, its `estimate` of demand, its `curve` of cost against service, the `margins` of one
@@ -87,7 +87,7 @@ def explain(
         summary["period_length"] = history.length
     summary |= {key: plan.summary[key] for key in ("simulated_demands", "warnings")}
     summary["seconds"] = round(time.perf_counter() - started, 3)
-    return Result(
+    return Explanation(
         instance, summary, {key: own.reset_index(drop=True) for key, own in tables.items()}, sources_of(stock)
     )
 

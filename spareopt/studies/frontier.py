@@ -23,7 +23,8 @@ from spareopt.problem.stock_points import StockPoints
 from spareopt.reading import Source, as_instance
 from spareopt.report.displays import promised_measure
 from spareopt.results.figures import item_table, totals
-from spareopt.results.result import Result, records
+from spareopt.results.result import records
+from spareopt.results.studies import Frontier, Sweep
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
@@ -48,7 +49,7 @@ def frontier(
     workers: int | None = None,
     cluster: str | None = None,
     seed: int = 0,
-) -> Result:
+) -> Frontier:
     """The table `frontier`, with a row for each value of one target. Its figures are the evaluator's.
 
     `target` is a row of `targets`, counted from 1, or a measure. `values` default to so many `points` around the
@@ -75,7 +76,8 @@ def frontier(
     head = {"format": instance.settings.format, "method": "frontier", "time_unit": instance.settings.time_unit}
     summary = head | found | {"points": records(tables["frontier"])}
     summary |= {"warnings": instance.warnings + found["warnings"], "seconds": round(time.perf_counter() - started, 3)}
-    return Result(instance, summary, tables, sources_of(stock))
+    result_class = Frontier if sweep is None else Sweep
+    return result_class(instance, summary, tables, sources_of(stock))
 
 
 def _with_budget(

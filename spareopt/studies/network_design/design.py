@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from spareopt.planning import Stock, against_today, evaluate, solve, stock_file
 from spareopt.reading import Source, as_instance
 from spareopt.results.plan import Plan
 from spareopt.results.result import records
+from spareopt.results.studies import Design
 from spareopt.runtime.cluster import workers_for
 from spareopt.studies.network_design.scenarios import STRANDED, Estimate, Sample, estimate, sample_of
 from spareopt.studies.network_design.search import Search, Sites
@@ -39,7 +39,7 @@ def design(
     workers: int | None = None,
     cluster: str | None = None,
     seed: int = 0,
-) -> Plan:
+) -> Design:
     """The plan for the set of locations with the least total cost that can be found, their `fixed_cost` included.
 
     `open` and `shut` force locations, and `count` fixes their number. `exhaustive` says whether to try every set; by
@@ -105,7 +105,7 @@ def design(
             *plan.summary["warnings"],
             "No location has a fixed_cost, so keeping one open costs nothing.",
         ]
-    return replace(plan, summary=summary, tables=plan.tables | {"warehouses": table})
+    return Design(plan.instance, summary, plan.tables | {"warehouses": table}, plan._sources)
 
 
 def _names(given: str | Iterable[str]) -> list[str]:

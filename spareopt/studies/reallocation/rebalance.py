@@ -22,7 +22,7 @@ from spareopt.model.units import Kind
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
-from spareopt.results.result import Result
+from spareopt.results.studies import Rebalancing
 from spareopt.runtime.workers import Workers
 from spareopt.solver.master.solvers import new_highs
 from spareopt.studies.reallocation.homes import by_home, home_demand
@@ -49,7 +49,7 @@ def rebalance(
     *,
     shortage_cost: float | str | None = None,
     workers: int | None = None,
-) -> Result:
+) -> Rebalancing:
     """The table `moves`, with `item`, `from`, `to` and `quantity`. `stock` is what is on hand today.
 
     Nothing else arrives within the horizon. A unit short costs `shortage_cost`, and by default an emergency shipment,
@@ -118,7 +118,7 @@ def rebalance(
         "warnings": warnings,
         "seconds": round(time.perf_counter() - started, 3),
     }
-    return Result(instance, summary, {"moves": pd.DataFrame(moves | {"quantity": quantity})}, sources_of(stock))
+    return Rebalancing(instance, summary, {"moves": pd.DataFrame(moves | {"quantity": quantity})}, sources_of(stock))
 
 
 def _lanes(instance: Instance, weight: Floats, horizon: float) -> tuple[Integers, Floats]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from spareopt.model.units import HOURS, Kind
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
-from spareopt.results.result import Result, records
+from spareopt.results.result import records
+from spareopt.results.studies import Schedule
 from spareopt.simulation.cycle import simulate_cycles
 from spareopt.studies.reallocation.homes import by_home, home_demand
 from spareopt.studies.reallocation.instants import Cycle, best_instants
@@ -37,9 +38,9 @@ def schedule(
     step: float | str | None = None,
     item: str | None = None,
     reallocation_cost: float | str | None = None,
-    variance: str = "corrected",
+    variance: Literal["corrected", "printed"] = "corrected",
     seed: int = 0,
-) -> Result:
+) -> Schedule:
     """The `instants` with the fewest `backorders`, counted just before each of them and at the end of the cycle.
 
     All items share them, unless one `item` is named. Those in `at` are fixed, and come first. With a
@@ -97,7 +98,7 @@ def schedule(
     }
     tables["levels"] = _levels(model, best, names, instance.locations["location"].to_numpy()[bases], length)
     tables["items"] = pd.DataFrame({"item": names, "backorders": backorders, "simulated": simulated})
-    return Result(instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, tables, sources_of(stock))
+    return Schedule(instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, tables, sources_of(stock))
 
 
 def _plain(number: float) -> float:
