@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from builders import assert_within_noise, network, random_network, stock
 from hypothesis import given
@@ -6,6 +7,8 @@ from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
+from spareopt.history.periods import History
+from spareopt.history.replay import Replay, policy_of
 
 
 @pytest.mark.parametrize("lead_times", ["constant", "exponential"])
@@ -49,3 +52,23 @@ def test_the_seed_alone_decides_the_run():
         for seed, workers in ((3, 1), (3, 2), (4, 1))
     )
     assert one == two != other
+
+
+def replay_of(instance, quantities, bounds):
+    """Return the replay of a weekly history, in which `quantities` is [row of the demand table, week]."""
+    weeks = pd.DataFrame({"period": pd.date_range("2024-01-01", periods=bounds[-1], freq="7D")})
+    history = instance.demand[["item", "customer"]].merge(weeks, "cross").assign(quantity=np.ravel(quantities))
+    instance = instance.replace(history=history)
+    periods = History.of(instance.history, instance.items, instance.settings)
+    return Replay(instance, periods, np.array(bounds), "fill_rate", seed=0)
+
+
+def test_ordering_up_to_a_maximum_is_replayed_at_every_independent_location():
+    demand = [3, 1, 4, 1, 5, 2, 6, 5]
+    one = replay_of(network({"x": "A"}, [1.0], 2.0, stockout="backorder"), [demand], [2, 8])
+    two = replay_of(network({"x": "A", "y": "B"}, [1.0, 1.0], 2.0, stockout="backorder"), [demand, demand], [2, 8])
+    alone = one(policy_of(np.full((1, 1, 1), 5), 3, up_to_maximum=True))
+    together = two(policy_of(np.full((1, 1, 2), 5), 3, up_to_maximum=True))
+    assert alone.figures.any()
+    assert together.figures == pytest.approx(np.tile(alone.figures, (2, 1)))
+    assert together.position == pytest.approx(np.tile(alone.position, 2))

@@ -69,7 +69,9 @@ class Replay:
 
     def __call__(self, policy: Policy) -> Replayed:
         if not self._is_cumulative(policy):
-            figures, position = replay(self._network, self._orders, self.bounds, policy, self._seed)
+            in_time = np.lexsort((self._orders[:, 2], self._orders[:, 0]))
+            figures, position = replay(self._network, self._orders[in_time], self.bounds, policy, self._seed)
+            figures[in_time] = figures.copy()
             return Replayed(figures[self._is_counted], position)
         routes = self._network.routes
         length = self._network.period
