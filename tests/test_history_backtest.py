@@ -109,8 +109,8 @@ def test_a_target_holds_on_drifting_demand(tmp_path, seed, shared):
 def test_a_backtest_of_independent_locations_compiles_nothing(tmp_path):
     script = f"""
 import spareopt
-from spareopt.numerics import cache
-cache._Cache.load_overload = None  # any kernel would call it
+from spareopt.numerics.numba_internals.caching import KernelCache
+KernelCache.load_overload = None  # any kernel would call it
 spareopt.backtest(spareopt.import_({str(ROOT / "tests/data/histories/six-parts.csv")!r}), replan=6).write("trial")
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)

@@ -175,8 +175,8 @@ def test_no_capacity_leaves_no_service():
 def test_nothing_is_compiled_or_loaded(tmp_path):
     script = f"""
 import spareopt
-from spareopt.numerics import cache
-cache._Cache.load_overload = None  # any kernel would call it
+from spareopt.numerics.numba_internals.caching import KernelCache
+KernelCache.load_overload = None  # any kernel would call it
 for shared in (False, True):
     instance = spareopt.import_({str(ROOT / "docs/export.csv")!r}, shared=shared)
     plan = spareopt.solve(instance)

@@ -1,3 +1,5 @@
+"""The cache of machine code, on a tiny package that each test writes and runs in new processes."""
+
 import os
 import subprocess
 import sys
@@ -37,6 +39,7 @@ def answer(folder, before="", **variables):
 
 
 def write(folder, imports="from shop.far.away import step", extra=0, size=1):
+    """Write a package whose kernel returns `size` plus `extra`, which come from two other modules."""
     (folder / "shop/far").mkdir(parents=True, exist_ok=True)
     (folder / "shop/kernels.py").write_text(KERNEL.format(imports=imports))
     (folder / "shop/far/away.py").write_text(STEP.format(extra=extra))
@@ -64,6 +67,7 @@ def test_a_cache_that_cannot_be_saved_only_means_compiling_again(tmp_path):
 
 
 def cached_files(folder):
+    """Return the files of machine code below a folder."""
     return sorted(folder.rglob("*.nb?"))
 
 

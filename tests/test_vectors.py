@@ -1,3 +1,5 @@
+"""The elementary functions of vectors against NumPy."""
+
 import numba
 import numpy as np
 import pytest
@@ -8,9 +10,14 @@ from spareopt.numerics.simd import WIDTH, vectors
 
 @numba.njit
 def apply_each(numbers):
-    exps, logs, reciprocals = vectors(numbers[0]), vectors(numbers[1]), vectors(numbers[2])
+    """Replace three arrays [row, element] by their exponentials, logarithms and reciprocals."""
+    exps = vectors(numbers[0])
+    logs = vectors(numbers[1])
+    reciprocals = vectors(numbers[2])
     for row in range(len(exps)):
-        exps[row], logs[row], reciprocals[row] = exp(exps[row]), log(logs[row]), reciprocal(reciprocals[row])
+        exps[row] = exp(exps[row])
+        logs[row] = log(logs[row])
+        reciprocals[row] = reciprocal(reciprocals[row])
 
 
 def test_elementary_functions_match_numpy():
@@ -18,4 +25,5 @@ def test_elementary_functions_match_numpy():
     given = np.array([690 * spread, np.exp(690 * spread), np.exp(80 * spread)])
     found = given.copy()
     apply_each(found)
-    assert found == pytest.approx(np.array([np.exp(given[0]), np.log(given[1]), 1 / given[2]]), rel=2e-14, abs=0)
+    expected = np.array([np.exp(given[0]), np.log(given[1]), 1 / given[2]])
+    assert found == pytest.approx(expected, rel=2e-14, abs=0)

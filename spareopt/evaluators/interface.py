@@ -6,15 +6,13 @@ call it through its address, so no optimiser is compiled for any one evaluator. 
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba import typeof, types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine
+from spareopt.numerics.numba_internals.addresses import call_address, compiled_address
 from spareopt.numerics.simd import WIDTH, aligned, vector, vectors
 from spareopt.problem.buying import add_buying
 from spareopt.problem.network import SITE, STEP, STOCK, ItemNetwork, new_outcome
@@ -30,46 +28,28 @@ PRECISE = 1e-9
 COARSE = 0.02
 
 _NETWORK = typeof(ItemNetwork(np.empty(0, SITE), np.empty(0, STEP), False, False, False))
-_SIGNATURE = types.int64(_NETWORK, types.float64[:, :, ::1], types.int64, types.float64)
-_in_use: list[Any] = []  # an address is valid only while its function lives
+_ARGUMENT_TYPES = types.Tuple((_NETWORK, types.float64[:, :, ::1], types.int64, types.float64))
 
 
 def address_of(evaluate: Callable[[ItemNetwork, Floats, int, float], int]) -> int:
-    """Compile an evaluator. Kernels take the result as their argument `evaluate`."""
-    compiled = kernel(evaluate)
-    _in_use.append(compiled)
-    result = compiled.get_compile_result(_SIGNATURE)  # type: ignore[attr-defined]
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
-
-
-@intrinsic
-def _call(_: Any, address: Any, network: Any, outcome: Any, count: Any, tolerance: Any) -> Any:
-    """By Numba's calling convention, which passes exceptions on. A C function would return 0, which is `SETTLED`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convention = context.call_conv
-        kinds = (_SIGNATURE.return_type, _SIGNATURE.args)
-        function = builder.inttoptr(arguments[0], convention.get_function_type(*kinds).as_pointer())
-        status, flags = convention.call_function(builder, function, *kinds, arguments[1:])
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return flags
-
-    return types.int64(types.int64, *_SIGNATURE.args), generate
+    """Compile an evaluator and return its address, which kernels take as their argument `evaluate`."""
+    return compiled_address(kernel(evaluate), _ARGUMENT_TYPES)
 
 
 @kernel
 def outcome_of(evaluate: int, network: ItemNetwork, stock: Integers, tolerance: float) -> tuple[Floats, int]:
-    """The outcome of one stock vector, sixteen times over, and the evaluator's flags."""
+    """Return the outcome of one stock vector, sixteen times over, and the evaluator's flags."""
     outcome = new_outcome(network)
     for site in range(len(stock)):
         outcome[STOCK, site] = stock[site]
-    flags = _call(evaluate, network, outcome, 1, tolerance)
+    flags = call_address(evaluate, _ARGUMENT_TYPES, (network, outcome, 1, tolerance))
     add_buying(network, vectors(outcome))
-    shares = vectors(outcome.reshape((-1, WIDTH)))
-    firsts = outcome.reshape((-1, WIDTH))
-    for slot in range(len(shares)):
-        shares[slot] = vector(firsts[slot, 0])
+
+    # Only the first element is sure to have been evaluated.
+    elements = outcome.reshape((-1, WIDTH))
+    slots = vectors(elements)
+    for slot in range(len(slots)):
+        slots[slot] = vector(elements[slot, 0])
     return outcome, flags
 
 
@@ -83,20 +63,24 @@ def fill_values(
     values: Floats,
     tolerance: float,
 ) -> int:
-    """Fill `values` [point, row] for `stocks` [point, site], using `outcome` as room to work in."""
+    """Fill `values` [point, row] for `stocks` [point, site], and return the evaluator's flags.
+
+    `outcome` is room to work in.
+    """
     flags = SETTLED
-    batch = aligned(values.shape[1])
+    row_values = aligned(values.shape[1])  # [row, element]
     for first in range(0, len(stocks), WIDTH):
         count = min(WIDTH, len(stocks) - first)
         for site in range(stocks.shape[1]):
-            for point in range(WIDTH):
-                outcome[STOCK, site, point] = stocks[first + min(point, count - 1), site]
-        flags |= _call(evaluate, network, outcome, count, tolerance)
+            for element in range(WIDTH):
+                point = first + min(element, count - 1)  # spare elements repeat the last point
+                outcome[STOCK, site, element] = stocks[point, site]
+        flags |= call_address(evaluate, _ARGUMENT_TYPES, (network, outcome, count, tolerance))
         add_buying(network, vectors(outcome))
-        tally(coefficients, outcome, batch)
-        for point in range(count):
-            for row in range(len(batch)):
-                values[first + point, row] = batch[row, point]
+        tally(coefficients, outcome, row_values)
+        for element in range(count):
+            for row in range(len(row_values)):
+                values[first + element, row] = row_values[row, element]
     return flags
 
 
@@ -104,6 +88,7 @@ def fill_values(
 def values_of(
     evaluate: int, network: ItemNetwork, coefficients: Records, stocks: Integers, rows: int, tolerance: float
 ) -> Floats:
+    """Return the values [point, row] of `stocks` [point, site]."""
     values = np.empty((len(stocks), rows))
     fill_values(evaluate, network, coefficients, new_outcome(network), stocks, values, tolerance)
     return values

@@ -14,8 +14,9 @@ from typing import Any
 
 from numba import typeof
 
-from spareopt.numerics.cache import awaited, is_saved_when_compiled
+from spareopt.numerics.cache import awaited
 from spareopt.numerics.compiling import collect_rarely, on_first_compilation
+from spareopt.numerics.numba_internals.caching import is_saved_when_compiled
 
 Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that it will be given
 
@@ -26,6 +27,7 @@ def compiling_meanwhile(groups: Callable[[], list[list[Call]]]) -> Iterator[None
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
+        """Start the processes, if there is an interpreter to start and a cache to leave their work in."""
         if not sys.executable or getattr(sys, "frozen", False):
             return
         for calls in groups():
@@ -43,9 +45,13 @@ def compiling_meanwhile(groups: Callable[[], list[list[Call]]]) -> Iterator[None
 
 
 def _process_for(calls: list[Call]) -> subprocess.Popen[bytes]:
-    work = [(kernel.py_func.__module__, kernel.py_func.__name__, tuple(map(typeof, given))) for kernel, given in calls]
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(python_command(_compile), stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+    """Start a process that compiles these kernels. Whoever needs one of them meanwhile will wait for it."""
+    work = []
+    for kernel, arguments in calls:
+        types = tuple(typeof(argument) for argument in arguments)
+        work.append((kernel.py_func.__module__, kernel.py_func.__name__, types))
+    command = python_command(_compile)
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     assert process.stdin is not None
     with process.stdin:
         process.stdin.write(pickle.dumps(work))
@@ -65,6 +71,8 @@ def python_command(function: Callable[..., None], *arguments: int) -> list[str]:
 
 
 def _compile() -> None:
+    """Compile the kernels that the standard input names. This is all that a started process does."""
     collect_rarely()
     for module, name, types in pickle.load(sys.stdin.buffer):
-        getattr(import_module(module), name).compile(types)
+        kernel = getattr(import_module(module), name)
+        kernel.compile(types)

@@ -9,121 +9,120 @@ Here each compiled variant of a kernel is one file, whose name says all that it 
     <module>.<kernel>.<interpreter>.<digest of the sources>.<digest of the argument types and the processor>.nbc
 
 The file starts with a checksum of the rest. One that is missing or damaged only means compiling again.
+`numba_internals/caching.py` makes Numba use these files.
 """
 
-import ast
 import hashlib
-import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
-from importlib.util import resolve_name
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 import numba
-from numba.core import config
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-from numba.core.sigutils import normalize_signature
-from numba.misc.appdirs import AppDirs
+
+from spareopt.numerics.sources import digest, digest_of_sources
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_DIGEST_LETTERS = 16  # in a file's name, since Windows limits the length of a path
 
 # Functions that another process is compiling, and how to wait for it.
 awaited: dict[Callable[..., Any], Callable[[], Any]] = {}
 
 
-def cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    """Give a dispatcher its cache. A closure gets none, since the sources do not tell the values that it holds."""
-    if function.__closure__ is None:
-        compiled._cache = _Cache(function)
-    return compiled
-
-
-def is_saved_when_compiled(compiled: Any) -> bool:
-    """Tell whether a dispatcher has a folder to leave its machine code in, for other processes to load."""
-    return isinstance(compiled._cache, _Cache) and compiled._cache.cache_path is not None
+def wait_if_compiled_elsewhere(function: Callable[..., Any]) -> None:
+    """Wait for the process that is compiling this function, if there is one."""
+    wait = awaited.pop(function, None)
+    if wait is not None:
+        wait()
 
 
 class _Folders(NamedTuple):
+    """Where the files of a kernel are looked for, and where new ones go."""
+
     to_read: list[Path]
     to_write: Path | None
 
 
-class _Cache(NullCache):
-    """The files of one kernel. Numba's dispatcher calls `load_overload`, and `save_overload` if it had to compile."""
+class KernelFiles:
+    """The files of one kernel. A `variant` is any text that tells its compiled forms apart."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], users_folder: Callable[[], Path]) -> None:
+        self._module = function.__module__
         self._source = Path(function.__code__.co_filename)
         self._prefix = f"{self._source.stem}.{function.__qualname__}.{sys.implementation.cache_tag}."
+        self._users_folder = users_folder
 
     @property
-    def cache_path(self) -> Path | None:
+    def folder_to_write(self) -> Path | None:
+        """The folder that takes new files, or None if none can be written to."""
         return self._folders.to_write
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the compiled kernel for these argument types, or None if no folder has a sound file of it."""
-        if wait := awaited.pop(self._function, None):
-            wait()
-        context.refresh()
+    def read(self, variant: str) -> Iterator[bytes]:
+        """Yield the content of each sound file of a variant. Damaged machine code would crash the process."""
         for folder in self._folders.to_read:
-            with suppress(Exception):  # unpickling can raise anything, and compiling again is always right
-                return _load(folder / self._file_name(signature, context), signature, context)
-        return None
+            try:
+                saved = (folder / self._file_name(variant)).read_bytes()
+            except OSError:
+                continue
+            content = saved[_CHECKSUM_BYTES:]
+            if saved[:_CHECKSUM_BYTES] == _checksum(content):
+                yield content
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        """Save a compiled kernel, and remove the files that were compiled from other sources."""
-        folder = self._folders.to_write
-        if folder is None or result.library.has_dynamic_globals:  # such addresses hold in this process only
+    def write(self, variant: str, content: bytes) -> None:
+        """Save a variant if that is possible, and remove the files that were compiled from other sources."""
+        folder = self.folder_to_write
+        if folder is None:
             return
         with suppress(OSError):  # a full disk only means compiling again the next time
             self._remove_stale_files(folder)
-            _save(folder / self._file_name(signature, result.target_context), signature, result)
+            _write_whole(folder / self._file_name(variant), _checksum(content) + content)
 
     @cached_property
     def _folders(self) -> _Folders:
         """The first folder that can be written to takes new files. It is read, and so are those before it."""
         to_read = []
-        for folder in _possible_folders(self._source):
+        for folder in self._possible_folders():
             to_read.append(folder)
             if _is_writable(folder):
                 return _Folders(to_read, folder)
         return _Folders(to_read, None)
 
+    def _possible_folders(self) -> Iterator[Path]:
+        """Yield Numba's places for a cache, in its order: `NUMBA_CACHE_DIR`, beside the source, and the user's own."""
+        package = self._source.absolute().parent
+        own_name = f"{package.name}_{digest(str(package))}"
+        if numba.config.CACHE_DIR:
+            yield Path(numba.config.CACHE_DIR, own_name)
+        yield package / "__pycache__"
+        yield self._users_folder() / own_name
+
     @property
     def _current_prefix(self) -> str:
-        return f"{self._prefix}{_digest_of_sources(self._function.__module__)}."
+        """The start of the name of every file that was compiled from the present sources."""
+        return f"{self._prefix}{digest_of_sources(self._module)}."
 
-    def _file_name(self, signature: Any, context: Any) -> str:
-        processor = context.codegen().magic_tuple()
-        variant = _digest(repr((normalize_signature(signature), processor)))
-        return f"{self._current_prefix}{variant}.nbc"
+    def _file_name(self, variant: str) -> str:
+        """Return the name of a variant's file."""
+        return f"{self._current_prefix}{digest(variant)}.nbc"
 
     def _remove_stale_files(self, folder: Path) -> None:
+        """Remove this kernel's files that were compiled from other sources."""
         for path in folder.iterdir():
             if path.name.startswith(self._prefix) and not path.name.startswith(self._current_prefix):
                 with suppress(OSError):  # another process may have removed it, or another user may own it
                     path.unlink()
 
 
-def _possible_folders(source: Path) -> Iterator[Path]:
-    """Yield Numba's places for a cache, in its order: `NUMBA_CACHE_DIR`, beside the source, and the user's own."""
-    package = source.absolute().parent
-    own_name = f"{package.name}_{_digest(str(package))}"
-    if config.CACHE_DIR:
-        yield Path(config.CACHE_DIR, own_name)
-    yield package / "__pycache__"
-    yield Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, own_name)
+def _checksum(content: bytes) -> bytes:
+    """Return the bytes that precede this content in its file."""
+    return hashlib.sha256(content).digest()
 
 
 def _is_writable(folder: Path) -> bool:
+    """Tell whether a file can be made in a folder, which is created if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
@@ -132,67 +131,11 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
-def _load(path: Path, signature: Any, context: Any) -> Any:
-    """Read a compiled kernel. The checksum comes first, because damaged machine code would crash the process."""
-    content = path.read_bytes()
-    checksum = content[:_CHECKSUM_BYTES]
-    pickled = content[_CHECKSUM_BYTES:]
-    if hashlib.sha256(pickled).digest() != checksum:
-        raise ValueError(f"{path} is damaged.")
-    saved_signature, parts = pickle.loads(pickled)
-    if saved_signature != normalize_signature(signature):  # two types can have one name
-        raise ValueError(f"{path} is for other types.")
-    return CompileResult._rebuild(context, *parts)
-
-
-def _save(path: Path, signature: Any, result: Any) -> None:
-    """Write a compiled kernel under another name first, so that no process sees half a file."""
-    pickled = dumps((normalize_signature(signature), result._reduce()))
+def _write_whole(path: Path, content: bytes) -> None:
+    """Write a file under another name first, so that no process sees half of it."""
     unfinished = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
     try:
-        unfinished.write_bytes(hashlib.sha256(pickled).digest() + pickled)
+        unfinished.write_bytes(content)
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:_DIGEST_LETTERS]
-
-
-@cache
-def _digest_of_sources(module: str) -> str:
-    """Digest Numba's version, a module, and all modules of its package that it imports, directly or not."""
-    reached = {module}
-    waiting = [module]
-    while waiting:
-        new = _parsed(waiting.pop()).imported - reached
-        reached |= new
-        waiting.extend(new)
-    sources = "".join(name + _parsed(name).code for name in sorted(reached))
-    return _digest(numba.__version__ + sources)
-
-
-class _Parsed(NamedTuple):
-    code: str  # without comments and docstrings
-    imported: set[str]  # the modules of its own package
-
-
-@cache
-def _parsed(module: str) -> _Parsed:
-    """Read a module's code and its imports from its file."""
-    loaded = sys.modules[module]
-    file = getattr(loaded, "__file__", None)
-    tree = ast.parse(Path(file).read_bytes() if file else "")
-    imported: set[str] = set()
-    for node in (tree, *tree.body):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node, clean=False):
-            del node.body[0]
-        elif isinstance(node, ast.Import):
-            imported |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom):
-            source = resolve_name("." * node.level + (node.module or ""), loaded.__package__)
-            imported |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
-    package = module.partition(".")[0]
-    own = {name for name in imported if name.partition(".")[0] == package and name in sys.modules}
-    return _Parsed(ast.dump(tree), own)

@@ -1,4 +1,7 @@
-"""How kernels are compiled: cached on disk, and without the GIL so that plain threads use every core."""
+"""How kernels are compiled: cached on disk, and without the GIL so that plain threads use every core.
+
+Python calls a *kernel*. A *subroutine*, inlined or not, is called by compiled code only.
+"""
 
 import gc
 from collections.abc import Callable, Iterator
@@ -6,73 +9,84 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 
-from spareopt.numerics.cache import cached
-from spareopt.numerics.linking import LinkedOnly
+from spareopt.numerics.numba_internals.caching import cached
+from spareopt.numerics.numba_internals.linking import LINKED_ONLY
+from spareopt.numerics.numba_internals.options import (
+    ALWAYS_INLINED,
+    NO_REFERENCE_COUNTS,
+    NOT_CALLED_FROM_C,
+    NOT_CALLED_FROM_PYTHON,
+)
+from spareopt.numerics.numba_internals.watching import watching_compilations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOR_KERNELS: dict[str, Any] = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": LinkedOnly,
-}
+# With NumPy's error model, a division by zero gives infinity, and so needs no test.
+_KERNEL_OPTIONS = {"error_model": "numpy"} | NOT_CALLED_FROM_C
+_SUBROUTINE_OPTIONS = _KERNEL_OPTIONS | NOT_CALLED_FROM_PYTHON | LINKED_ONLY
 
 
 def kernel(function: Function) -> Function:
-    return cached(numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function), function)
+    """Compile a function that Python calls. It is cached, and releases the GIL."""
+    dispatcher = numba.njit(nogil=True, **_KERNEL_OPTIONS)(function)
+    return cached(dispatcher, function)
 
 
 def kernel_with_gil(function: Function) -> Function:
-    """A kernel that keeps the GIL, because handing it to another thread and back would take longer than its work."""
-    return cached(numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function), function)
+    """Compile a kernel that keeps the GIL, because handing it over and back would take longer than its work."""
+    dispatcher = numba.njit(**_KERNEL_OPTIONS)(function)
+    return cached(dispatcher, function)
 
 
 def subroutine(function: Function) -> Function:
-    """For code that only kernels call. It is cached as a part of them."""
-    return numba.njit(**_FOR_KERNELS)(function)
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return numba.njit(**_SUBROUTINE_OPTIONS)(function)
 
 
 def specialised(closure: Function, owner: Callable[..., Any]) -> Function:
-    """A subroutine that is made once for each `owner`. Under one name, a cached one would stand in for another."""
+    """Compile a subroutine that is made once for each `owner`.
+
+    It takes the name of the owner's module, because under one name a cached one would stand in for another.
+    """
     closure.__module__ = owner.__module__
     return subroutine(closure)
 
 
 def inlined(function: Function) -> Function:
-    """For a few lines inside a hot loop, where a call would cost more than the work."""
-    return numba.njit(forceinline=True, **_FOR_KERNELS)(function)
+    """Compile a few lines for a hot loop, where a call would cost more than the work."""
+    return numba.njit(**ALWAYS_INLINED, **_SUBROUTINE_OPTIONS)(function)
 
 
 def inlined_no_alloc(function: Function) -> Function:
-    """Inlined code that creates no array. It counts no references, which would take longer than its work."""
-    return numba.njit(forceinline=True, _nrt=False, **_FOR_KERNELS)(function)
+    """Compile inlined code that creates no array. It counts no references, which would take longer than its work."""
+    return numba.njit(**ALWAYS_INLINED, **NO_REFERENCE_COUNTS, **_SUBROUTINE_OPTIONS)(function)
 
 
 def subroutine_no_alloc(function: Function) -> Function:
-    """Like `inlined_no_alloc`, for code that is too long to inline."""
-    return numba.njit(_nrt=False, **_FOR_KERNELS)(function)
+    """Compile code that creates no array, like `inlined_no_alloc`, but is too long to inline."""
+    return numba.njit(**NO_REFERENCE_COUNTS, **_SUBROUTINE_OPTIONS)(function)
 
 
 def collect_rarely() -> None:
-    """For a process of our own. Looking for garbage among the compiler's many objects takes a tenth of its time."""
+    """Make the garbage collector run rarely, in a process of our own.
+
+    Looking for garbage among the compiler's many objects takes a tenth of its time.
+    """
     gc.set_threshold(200_000, 20, 20)
 
 
 @contextmanager
 def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if a kernel turns out not to be in the cache."""
-    waiting = [notify]
+    has_notified = False
 
-    class Listener(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if waiting and started.data["dispatcher"].py_func.__module__.startswith("spareopt"):
-                waiting.pop()()
+    def notify_once(function: Callable[..., Any]) -> None:
+        """Call `notify` if this is the first of the package's own functions to be compiled."""
+        nonlocal has_notified
+        if not has_notified and function.__module__.startswith("spareopt"):
+            has_notified = True
+            notify()
 
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    with watching_compilations(notify_once):
         yield

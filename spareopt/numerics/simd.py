@@ -12,25 +12,33 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from spareopt.numerics.compiling import inlined, subroutine
+from spareopt.numerics.numba_internals.options import ALWAYS_INLINED
+from spareopt.numerics.numba_internals.views import emit_view
 
-WIDTH = 16
+WIDTH = 16  # the elements of a vector
 Vector = Any  # Python's type checkers cannot see Numba's types
 Vectors = Any  # an array of them
 
-LLVM = ir.VectorType(ir.DoubleType(), WIDTH)
+LLVM = ir.VectorType(ir.DoubleType(), WIDTH)  # a vector's type in LLVM
+
+_FLOAT_BYTES = 8
+_FLOATS_PER_CACHE_LINE = 8
 
 
 class _VectorType(types.Type):
+    """A vector's type in Numba."""
+
     def __init__(self) -> None:
         super().__init__("spareopt.Vector")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """The rule that Numba holds a vector as one value of LLVM."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, LLVM)
 
@@ -39,32 +47,42 @@ VECTOR = _VectorType()
 
 
 def lowered(emit: Callable[..., Any], returns: Any, *given: Any) -> Any:
-    """Type a call whose arguments are vectors or numbers; a number stands for sixteen of itself."""
+    """Return the signature and the code generator of an intrinsic whose arguments are vectors or numbers.
 
-    def widened(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-        if numba_type == VECTOR:
-            return value
-        number = context.cast(builder, value, numba_type, types.float64)
-        first = builder.insert_element(ir.Constant(LLVM, None), number, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+    `emit(builder, *vectors)` writes its instructions. A number stands for sixteen of itself.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(widened(context, builder, *pair) for pair in pairs))
+        """Emit the instructions, with every argument as a vector."""
+        typed = zip(arguments, signature.args, strict=True)
+        widened = [_widened(context, builder, value, numba_type) for value, numba_type in typed]
+        return emit(builder, *widened)
 
     return returns(*given), generate
 
 
+def _widened(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    """Emit a vector that has a number in every element. A vector stays as it is."""
+    if numba_type == VECTOR:
+        return value
+    number = context.cast(builder, value, numba_type, types.float64)
+    in_first = builder.insert_element(ir.Constant(LLVM, None), number, ir.IntType(32)(0))
+    all_from_first = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return builder.shuffle_vector(in_first, in_first, all_from_first)
+
+
 @intrinsic
 def vector(_: Any, number: Any) -> Any:
+    """Return a vector that has this number in every element."""
     return lowered(lambda builder, a: a, VECTOR, number)
 
 
 @intrinsic
 def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then if a > b else otherwise`."""
+    """Return `then if a > b else otherwise`, element by element."""
 
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        """Emit the comparison and the choice."""
         return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
     return lowered(emit, VECTOR, a, b, then, otherwise)
@@ -72,7 +90,10 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def any_above(_: Any, a: Any, b: Any) -> Any:
+    """Tell whether a > b in any element."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
+        """Emit the comparison, which gives a bit for each element, and a test for any bit."""
         bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
@@ -81,66 +102,72 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
 
 @inlined
 def larger(a: Vector, b: Vector) -> Vector:
+    """Return the maximum, element by element."""
     return if_above(a, b, a, b)
 
 
 @inlined
 def smaller(a: Vector, b: Vector) -> Vector:
+    """Return the minimum, element by element."""
     return if_above(b, a, a, b)
 
 
-def _define(instruction: str, *operators: Any) -> None:
+def _define_operators(instruction: str, *operators: Any) -> None:
+    """Make these operators stand for an instruction of LLVM wherever one of their operands is a vector."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        """Emit the instruction. Its flag lets LLVM fuse a multiplication with an addition."""
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
-        return lowered(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)), VECTOR, a, b)
+        """Apply the instruction to two vectors or numbers."""
+        return lowered(emit, VECTOR, a, b)
 
     def choose(a: Any, b: Any) -> Any:
+        """Return the implementation for operands of these types, or None to leave them to Numba."""
+        if VECTOR not in (a, b):
+            return None
+
         def implementation(a: Any, b: Any) -> Any:
+            """Apply the instruction."""
             return apply(a, b)
 
-        return implementation if VECTOR in (a, b) else None
+        return implementation
 
     for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+        overload(symbol, jit_options=dict(ALWAYS_INLINED))(choose)
 
 
-_define("fadd", operator.add, operator.iadd)
-_define("fsub", operator.sub, operator.isub)
-_define("fmul", operator.mul, operator.imul)
-_define("fdiv", operator.truediv, operator.itruediv)
+_define_operators("fadd", operator.add, operator.iadd)
+_define_operators("fsub", operator.sub, operator.isub)
+_define_operators("fmul", operator.mul, operator.imul)
+_define_operators("fdiv", operator.truediv, operator.itruediv)
 
 
 @intrinsic
 def vectors(_: Any, floats: Any) -> Any:
-    """A view of a contiguous array of floats [..., WIDTH] as an array [...] of vectors."""
+    """Return a view of a contiguous array of floats [..., WIDTH] as an array [...] of vectors."""
     assert floats.layout == "C" and floats.dtype == types.float64
     viewed = types.Array(VECTOR, floats.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = context.make_array(floats)(context, builder, arguments[0])
-        view = context.make_array(viewed)(context, builder)
-        context.populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=8 * WIDTH,
-            meminfo=source.meminfo,
-        )
-        context.nrt.incref(builder, floats, arguments[0])
-        return view._getvalue()
+        """Emit the view."""
+        return emit_view(context, builder, signature, arguments[0], _FLOAT_BYTES * WIDTH)
 
     return viewed(floats), generate
 
 
 @subroutine
 def aligned(count: int) -> Any:
-    """Zeros [count, WIDTH] that start on a cache line. Otherwise every load and store would touch two."""
-    room = np.zeros(count * WIDTH + 7)
-    start = -(np.int64(room.ctypes.data) // 8) % 8
+    """Return zeros [count, WIDTH] that start on a cache line. Otherwise every load and store would touch two."""
+    room = np.zeros(count * WIDTH + _FLOATS_PER_CACHE_LINE - 1)
+    address_in_floats = np.int64(room.ctypes.data) // _FLOAT_BYTES
+    start = -address_in_floats % _FLOATS_PER_CACHE_LINE
     return room[start : start + count * WIDTH].reshape((count, WIDTH))
 
 
 @inlined
 def zeros(count: int) -> Vectors:
+    """Return an array of vectors that are zero."""
     return vectors(aligned(count))
