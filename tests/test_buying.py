@@ -13,7 +13,7 @@ from scipy.stats import poisson
 import spareopt
 from spareopt.history.periods import History
 from spareopt.history.replay import Replay, policy_of
-from spareopt.simulation.replay import replay
+from spareopt.simulation.events.recorded import replay
 
 EXPORT = (
     "Material,Material description,Price,Lead time (days),MOQ,Order cost,Min,Max,Stock,"

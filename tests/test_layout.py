@@ -27,7 +27,7 @@ def test_layers_import_only_what_lies_below(layer):
 
 
 def test_the_simulator_uses_no_special_function():
-    used = {name for path in (ROOT / "spareopt/simulation").glob("*.py") for name in imports(path)}
+    used = {name for path in (ROOT / "spareopt/simulation").rglob("*.py") for name in imports(path)}
     assert "numerics.random" in used and not used & {"numerics.gamma", "numerics.quadrature"}
 
 

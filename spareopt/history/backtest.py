@@ -33,7 +33,7 @@ from spareopt.report.cover import is_cover_warning
 from spareopt.results.plan import Plan
 from spareopt.results.result import Result
 from spareopt.runtime.workers import Workers
-from spareopt.simulation.replay import Policy
+from spareopt.simulation.events.recorded import Policy
 
 OTHER_SHORTAGES = (4.0, 2.0, 0.5)  # times that which the targets allow: the other points of the plan's own curve
 

@@ -10,10 +10,12 @@ from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.results.figures import service
 from spareopt.simulation.cumulative import CumulativeReplay, Orders
-from spareopt.simulation.replay import Network, Policy, replay
+from spareopt.simulation.events.recorded import CUSTOMER, ITEM, PERIOD, QUANTITY, Network, Policy, replay
 
 
 class Replayed(NamedTuple):
+    """What happened under a policy."""
+
     figures: Floats  # [order, figure], as in `problem/routes.py`
     position: Floats  # [item, location]: the mean of the units on hand plus on order, less backorders
 
@@ -27,7 +29,7 @@ class Point(NamedTuple):
 
 
 class Replay:
-    """Plan k holds from period `bounds[k]` to the next.
+    """The orders of a history in a network. Call it with a policy, in which plan k holds from `bounds[k]` to the next.
 
     An order comes at the start of its period, just after the units that are due then. Customers take turns by lot.
     `item`, `period` and `quantity` are of the orders from the first bound on; the earlier ones fill the pipelines.
@@ -35,67 +37,48 @@ class Replay:
 
     def __init__(self, instance: InstanceData, history: History, bounds: Integers, measure: str, seed: int) -> None:
         self.measure = measure
-        catalogue = Catalogue(instance, sharing="nothing")
-        settings = instance.settings
-        stocking = instance.stocking
         self.bounds = bounds
         self._seed = seed
-        self._price = stocking.price
-        routes = catalogue.routes
-        self._network = Network(
-            routes,
-            catalogue.topology.supplier,
-            stocking.lead_time / history.length,
-            stocking.hold_back.astype(np.int64),
-            history.length,
-            settings.stockout == "backorder",
-            settings.sourcing == "random",
-        )
+        self._price = instance.stocking.price
+        self._network = _network_of(instance, history)
+
         orders = history.orders.to_numpy(np.int64)
-        item, customer, period, _ = orders.T
-        node = routes.last_node[customer]
-        lot = np.random.default_rng(seed).random(len(orders))
-        last = routes.nodes[node]
-        is_alone = (node >= 0) & (last["depth"] == 0) & (catalogue.topology.supplier[last["site"]] < 0)
-        self.is_independent = self._network.backorder and bool(is_alone.all())
-        shelf = item * len(instance.locations) + last["site"] * self.is_independent
-        order = np.lexsort((lot, period, shelf))
-        self._orders = np.ascontiguousarray(orders[order])
-        self._is_counted = period[order] >= bounds[0]
+        self.is_independent = _is_independent(self._network, orders[:, CUSTOMER])
+        shelf = orders[:, ITEM] * len(instance.locations)
+        if self.is_independent:  # the orders are then sorted by location too, as the cumulative replay needs them
+            routes = self._network.routes
+            shelf += routes.nodes["site"][routes.last_node[orders[:, CUSTOMER]]]
+        lots = np.random.default_rng(seed).random(len(orders))
+        in_turn = np.lexsort((lots, orders[:, PERIOD], shelf))
+        self._orders = np.ascontiguousarray(orders[in_turn])
+
+        self._is_counted = self._orders[:, PERIOD] >= bounds[0]
         self.item, self._customer, self.period, self.quantity = self._orders[self._is_counted].T
         if self.is_independent:
-            given = Orders(shelf[order], *self._orders.T[2:])
-            self._alone = CumulativeReplay(given, self._network.lead_time.ravel(), bounds)
+            by_shelf = Orders(shelf[in_turn], self._orders[:, PERIOD], self._orders[:, QUANTITY])
+            self._cumulative = CumulativeReplay(by_shelf, self._network.lead_time.ravel(), bounds)
 
     def __call__(self, policy: Policy) -> Replayed:
-        if not self._is_cumulative(policy):
-            in_time = np.lexsort((self._orders[:, 2], self._orders[:, 0]))
-            figures, position = replay(self._network, self._orders[in_time], self.bounds, policy, self._seed)
-            figures[in_time] = figures.copy()
-            return Replayed(figures[self._is_counted], position)
-        routes = self._network.routes
-        length = self._network.period
-        (levels, quantities) = _by_shelf(policy)
-        patience = routes.nodes["patience"][routes.last_node[self._customer]]
-        unfilled = self._alone.unfilled(levels, quantities)
-        late, waited = self._alone.waiting(levels, patience / length, quantities)
-        ways = enumerate((self.quantity - unfilled, unfilled, late, waited * length))
-        total = sum(units[:, None] * routes.effect[routes.first_way[self._customer] + way] for way, units in ways)
-        return Replayed(np.asarray(total), self._alone.mean_position(levels, quantities).reshape(len(self._price), -1))
+        """Replay a policy."""
+        if self._is_cumulative(policy):
+            return self._by_cumulative_sums(policy)
+        return self._by_events(policy)
 
     def service(self, figures: Floats, start: int, end: int) -> dict[str, float]:
         """Return every measure of service over the periods from `start` to before `end`."""
         is_within = (self.period >= start) & (self.period < end)
         duration = (end - start) * self._network.period
-        measures = service((is_within @ figures)[:, None] / duration, is_within @ self.quantity / duration)
-        return {name: float(value) for name, value in measures.items()}
+        figures_per_time = (is_within @ figures)[:, None] / duration
+        demand_rate = is_within @ self.quantity / duration
+        return {name: float(value) for name, value in service(figures_per_time, demand_rate).items()}
 
     def point(self, policy: Policy) -> Point:
         """Replay a policy for its point alone. That is quicker where no waits are needed."""
         if self.measure == "fill_rate" and self._is_cumulative(policy):
             levels, quantities = _by_shelf(policy)
-            achieved = {"fill_rate": float(1 - self._alone.unfilled(levels, quantities).sum() / self.quantity.sum())}
-            position = self._alone.mean_position(levels, quantities)
+            unfilled = self._cumulative.unfilled(levels, quantities).sum()
+            achieved = {"fill_rate": float(1 - unfilled / self.quantity.sum())}
+            position = self._cumulative.mean_position(levels, quantities)
         else:
             figures, position = self(policy)
             achieved = self.service(figures, self.bounds[0], self.bounds[-1])
@@ -103,15 +86,70 @@ class Replay:
         return Point(achieved["fill_rate"], float(units @ self._price), achieved[self.measure])
 
     def _is_cumulative(self, policy: Policy) -> bool:
+        """Tell whether cumulative sums can replay a policy. They cannot order up to a maximum."""
         return self.is_independent and not (policy.up_to_maximum & (policy.quantities > 1)).any()
+
+    def _by_events(self, policy: Policy) -> Replayed:
+        """Replay a policy unit by unit, which works in any network."""
+        if self.is_independent:  # the simulator needs an item's orders by period, whatever their location
+            by_period = np.lexsort((self._orders[:, PERIOD], self._orders[:, ITEM]))
+            figures, position = replay(self._network, self._orders[by_period], self.bounds, policy, self._seed)
+            figures[by_period] = figures.copy()
+        else:
+            figures, position = replay(self._network, self._orders, self.bounds, policy, self._seed)
+        return Replayed(figures[self._is_counted], position)
+
+    def _by_cumulative_sums(self, policy: Policy) -> Replayed:
+        """Replay a policy at independent locations."""
+        routes = self._network.routes
+        period_length = self._network.period
+        levels, quantities = _by_shelf(policy)
+        patience = routes.nodes["patience"][routes.last_node[self._customer]]
+        unfilled = self._cumulative.unfilled(levels, quantities)
+        late, waited = self._cumulative.waiting(levels, patience / period_length, quantities)
+
+        # A customer's ways are: from its one shelf, from no shelf, too late, and the time waited.
+        amounts = (self.quantity - unfilled, unfilled, late, waited * period_length)
+        first_way = routes.first_way[self._customer]
+        figures = sum(amount[:, None] * routes.effect[first_way + way] for way, amount in enumerate(amounts))
+        position = self._cumulative.mean_position(levels, quantities)
+        return Replayed(np.asarray(figures), position.reshape(len(self._price), -1))
 
 
 def policy_of(levels: Integers, quantities: Integers | int = 1, up_to_maximum: Flags | bool = False) -> Policy:
-    """No reorder point is below -1."""
+    """Return the policy with `levels` [plan, item, location]. No reorder point is below -1."""
     levels = levels.astype(np.int64)
-    return Policy(levels, np.clip(quantities, 1, levels + 1), np.zeros(levels.shape[1:], bool) | up_to_maximum)
+    feasible_quantities = np.clip(quantities, 1, levels + 1)
+    by_shelf = np.zeros(levels.shape[1:], bool) | up_to_maximum
+    return Policy(levels, feasible_quantities, by_shelf)
+
+
+def _network_of(instance: InstanceData, history: History) -> Network:
+    """Return an instance's network, with lead times in the periods of a history."""
+    catalogue = Catalogue(instance, sharing="nothing")
+    return Network(
+        routes=catalogue.routes,
+        supplier=catalogue.topology.supplier,
+        lead_time=instance.stocking.lead_time / history.length,
+        hold_back=instance.stocking.hold_back.astype(np.int64),
+        period=history.length,
+        backorder=instance.settings.stockout == "backorder",
+        random_sourcing=instance.settings.sourcing == "random",
+    )
+
+
+def _is_independent(network: Network, customers: Integers) -> bool:
+    """Tell whether each of these customers waits at one location, which orders from outside."""
+    node = network.routes.last_node[customers]
+    last = network.routes.nodes[node]
+    has_one_location = (node >= 0) & (last["depth"] == 0)
+    orders_outside = network.supplier[last["site"]] < 0
+    return network.backorder and bool((has_one_location & orders_outside).all())
 
 
 def _by_shelf(policy: Policy) -> tuple[Integers, Integers | None]:
-    levels, quantities = (array.reshape(len(array), -1) for array in policy[:2])
-    return levels, quantities if quantities.max() > 1 else None
+    """Return a policy's levels and quantities as [plan, shelf], the latter as None if all order one for one."""
+    levels = policy.levels.reshape(len(policy.levels), -1)
+    if policy.quantities.max() > 1:
+        return levels, policy.quantities.reshape(len(policy.quantities), -1)
+    return levels, None
