@@ -1,22 +1,30 @@
-"""`backtest`: plan on the first part of a history, and replay the rest as it happened."""
+"""`backtest` plans on the first part of a history, and replays the rest as it happened."""
 
 import copy
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spareopt.evaluators.registry import EvaluatorChoice
-from spareopt.history.comparison import curve_table, needs, usual_curves
+from spareopt.history.achievement import (
+    Achieved,
+    achieved_by,
+    achieved_by_plans,
+    item_table,
+    policy_of_plans,
+    replan_table,
+    stock_table,
+    todays_policy,
+)
+from spareopt.history.comparison import CurveRow, curve_table, needs, usual_curves
 from spareopt.history.demand import estimate_demand, plain_rates
 from spareopt.history.estimation import history_of
+from spareopt.history.floors import SLIGHT
 from spareopt.history.periods import History
-from spareopt.history.replay import Point, Replay, policy_of
+from spareopt.history.replay import Point, Replay
 from spareopt.io.instance import Instance
 from spareopt.io.quantities import argument
 from spareopt.io.stock_file import StockFile
@@ -25,26 +33,16 @@ from spareopt.model.lives import is_stocked
 from spareopt.model.overrides import in_force
 from spareopt.model.schema import BUDGETS, SHARES
 from spareopt.model.units import Kind
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import Integers
 from spareopt.planning import Stock, solve, sources_of, stock_file
-from spareopt.problem.routes import UNFILLED
 from spareopt.reading import Source, as_instance
 from spareopt.report.cover import is_cover_warning
 from spareopt.results.plan import Plan
 from spareopt.results.result import Result
 from spareopt.runtime.workers import Workers
-from spareopt.simulation.events.recorded import Policy
 
-OTHER_SHORTAGES = (4.0, 2.0, 0.5)  # times that which the targets allow: the other points of the plan's own curve
-
-
-class Achieved(NamedTuple):
-    """What a policy achieved in the replay."""
-
-    summary: dict[str, Any]
-    units: Floats  # by item, the mean over the replay
-    fill_rate: Floats  # by item
-    by_plan: pd.DataFrame  # every measure of service
+OTHER_SHORTAGES = (4.0, 2.0, 0.5)  # The plan's own curve allows these multiples of the targets' shortage.
+LONGEST_REPLAN = 100_000  # No history has as many periods, even by day.
 
 
 def backtest(
@@ -59,10 +57,61 @@ def backtest(
 ) -> Result:
     """Find the service that plans would have promised and achieved, and what the usual methods need for the same.
 
-    `split` is the share of the periods to plan on first. With `replan`, a new plan is made every so many periods, from
-    all that is known by then. `stock` is today's, to replay too. Service is compared in the measure of the first
-    service target. The instance's own `demand` and `overrides` are not used, since they may know the whole history.
-    The tables are `stock` (the first plan), `items`, `replans` and `comparison`.
+    Service is compared in the measure of the first service target. The instance's own `demand` and `overrides` are not
+    used, since they may know the whole history. Each plan is estimated from the periods before it alone.
+
+    Parameters
+    ----------
+    instance : Instance, str or Path
+        An instance with the table `history`, or the folder or workbook that holds it.
+    split : float or str, default 0.5
+        The share of the periods to plan on first, such as 0.5 or `"50%"`. The others are replayed.
+    replan : int, optional
+        The number of periods after which a new plan is made, from all that is known by then. By default the first plan
+        holds to the end.
+    stock : DataFrame, Plan, str or Path, optional
+        Today's stock levels, to replay too.
+    evaluator : str or callable, default "auto"
+        The evaluator that the plans are made with, as for `solve`.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    seed : int, default 0
+        The seed of the plans' verification, the replay and the bootstrap.
+
+    Returns
+    -------
+    Result
+        The summary has the service that was `predicted` and `replayed`, and the `investment`. It has the same for plans
+        on plain mean rates under `poisson`, and what the `usual_methods` need. The tables are `stock` (the first plan),
+        `items`, `replans` and `comparison`.
+
+    Raises
+    ------
+    InputError
+        If the instance has no history, if `split` leaves no demand on one side, or if the instance has what a history
+        cannot replay: local repair, scrap, an `mtbf` or `purchases`.
+    Infeasible
+        If no plan meets the targets.
+
+    See Also
+    --------
+    import_ : Make an instance from a file with a demand history.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import spareopt
+    >>> rows = [f"seal,2024-{month:02},{3 + month % 3},5" for month in range(1, 13)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = Path(folder, "usage.csv")
+    ...     _ = file.write_text("\\n".join(["item,month,quantity,price", *rows]))
+    ...     instance = spareopt.import_(file, lead_time="1 month")
+    >>> result = spareopt.backtest(instance, replan=3)
+    >>> result.replans["start"].tolist()
+    ['2024-07-01', '2024-10-01']
+    >>> result.summary["replayed"]["fill_rate"]
+    1.0
     """
     started = time.perf_counter()
     instance = as_instance(instance)
@@ -73,46 +122,55 @@ def backtest(
     from_stock = history.of_items(is_stocked(instance.items))
     bounds = _bounds(instance, from_stock, split, replan)
     today = None if stock is None else stock_file(instance, stock)
-    replay = Replay(instance, from_stock, bounds, _measure(instance), seed)
+    measure = _measure(instance)
+    replay = Replay(instance, from_stock, bounds, measure, seed)
 
-    planned = partial(solve, workers=workers, seed=seed)
+    # Plan at every origin: from the estimates, and from plain Poisson rates to compare with.
+    solve_plain = partial(solve, workers=workers, seed=seed)
+    solve_ours = partial(solve_plain, evaluator=evaluator)
     horizon = int(bounds[1] - bounds[0])
     pasts = [history.before(origin) for origin in bounds[:-1]]
-    estimates = [estimate_demand(past, instance, horizon, threads).demand for past in pasts]
-    plans = [planned(_with_demand(instance, demand), evaluator=evaluator) for demand in estimates]
-    plain = [_poisson_plan(_with_demand(instance, plain_rates(past)), planned) for past in pasts]
-    policy = _policy(plans)
-    ours = _achieved(replay, instance, policy, plans)
-    poisson = _achieved(replay, instance, _policy(plain), plain)
+    demands = [estimate_demand(past, instance, horizon, threads).demand for past in pasts]
+    plans = [solve_ours(_with_demand(instance, demand)) for demand in demands]
+    poisson_plans = [_poisson_plan(_with_demand(instance, plain_rates(past)), solve_plain) for past in pasts]
+
+    # Replay the plans, the usual methods and today's stock.
+    policy = policy_of_plans(plans)
+    ours = achieved_by_plans(plans, replay, instance)
+    others = {"poisson": achieved_by_plans(poisson_plans, replay, instance)}
     curves = usual_curves(instance, from_stock, replay, policy.quantities, seed, threads)
-
-    items = _item_table(instance, history, bounds, plans, ours)
-    items = items.assign(poisson_units=poisson.units, poisson_fill_rate=poisson.fill_rate)
-    settings = instance.settings
-    summary = {"format": settings.format, "method": "backtest", "time_unit": settings.time_unit}
-    summary |= {"measure": replay.measure, **ours.summary, "poisson": poisson.summary}
-    summary["usual_methods"] = needs(curves, ours.summary["replayed"][replay.measure], replay.measure)
     if today is not None:
-        kept = _achieved(replay, instance, _todays_policy(today, policy))
-        summary["today"] = kept.summary
-        items = items.assign(today_units=kept.units, today_fill_rate=kept.fill_rate)
+        others["today"] = achieved_by(todays_policy(today, policy), replay, instance)
+    own_curve = _own_curve(replay, plans, ours, solve_ours)
 
-    columns = ["item", "location", "stock"]
-    if plans[0].stock["order_quantity"].max() > 1:
-        columns.append("order_quantity")
-    own_curve = _own_curve(replay, plans, ours, partial(planned, evaluator=evaluator))
+    items = item_table(instance, history, bounds, plans, ours)
+    for name, other in others.items():
+        items[f"{name}_units"] = other.units
+        items[f"{name}_fill_rate"] = other.fill_rate
     tables = {
-        "stock": plans[0].stock[columns],
+        "stock": stock_table(plans[0]),
         "items": items,
-        "replans": _replan_table(history, replay, plans, ours),
+        "replans": replan_table(history, replay, plans, ours),
         "comparison": pd.concat([own_curve, curves], ignore_index=True),
     }
+
+    summary = {
+        "format": instance.settings.format,
+        "method": "backtest",
+        "time_unit": instance.settings.time_unit,
+        "measure": measure,
+        **ours.summary,
+        "poisson": others["poisson"].summary,
+        "usual_methods": needs(curves, ours.summary["replayed"][measure], measure),
+    }
+    if today is not None:
+        summary["today"] = others["today"].summary
     summary |= {
         "split": str(history.starts[bounds[0]]),
         "periods": {"planned": int(bounds[0]), "replayed": int(bounds[-1] - bounds[0])},
         "replan": None if replan is None else int(replan),
         "replayed_units": int(replay.quantity.sum()),
-        "not_tested": ["demand", "overrides"] if in_force(instance.overrides).any() else ["demand"],
+        "not_tested": _not_tested(instance),
         "warnings": _warnings(instance, plans, today),
         "seconds": round(time.perf_counter() - started, 3),
     }
@@ -134,97 +192,60 @@ def _check(instance: Instance) -> None:
 
 def _asked_measure(instance: Instance) -> str:
     """Return the measure of the first service target, or else that of the objective, or else the fill rate."""
-    measures = [*instance.targets["measure"], instance.settings.objective]
-    return next((name for name in measures if name not in (*BUDGETS, "cost")), "fill_rate")
+    for name in [*instance.targets["measure"], instance.settings.objective]:
+        if name not in (*BUDGETS, "cost"):
+            return str(name)
+    return "fill_rate"
 
 
 def _measure(instance: Instance) -> str:
     """Return the measure to compare in. A replay has no systems, so backorders stand in for their availability."""
     asked = _asked_measure(instance)
-    return "backorders" if asked == "availability" else asked
+    if asked == "availability":
+        return "backorders"
+    return asked
 
 
 def _bounds(instance: Instance, history: History, split: float | str, replan: int | None) -> Integers:
     """Return the periods at which plans are made, and the end."""
-    first = int(argument("split", split, Kind.NUMBER, instance.settings.time_unit) * history.periods + 1e-9)
-    if not 0 < (history.orders["period"] < first).sum() < len(history.orders):
+    share = argument("split", split, Kind.NUMBER, instance.settings.time_unit)
+    first = int(share * history.periods + SLIGHT)
+    orders_before = (history.orders["period"] < first).sum()
+    if not 0 < orders_before < len(history.orders):
         raise InputError(
             f"split: {split!r} leaves no demand on one side, in a history of {history.periods:,} periods. "
             "Give a share between 0 and 1, such as 0.5."
         )
-    step = history.periods if replan is None else whole_number("replan", replan, 1, 100_000)
+    step = history.periods
+    if replan is not None:
+        step = whole_number("replan", replan, 1, LONGEST_REPLAN)
     return np.append(np.arange(first, history.periods, step), history.periods)
 
 
-def _shares_of_time(bounds: Integers) -> Floats:
-    """Return the share of the replay in which each plan is in force."""
-    return np.asarray(np.diff(bounds) / (bounds[-1] - bounds[0]))
-
-
-def _achieved(replay: Replay, instance: Instance, policy: Policy, plans: list[Plan] | None = None) -> Achieved:
-    """Replay a policy. If it is that of some `plans`, add what they promised."""
-    figures, position = replay(policy)
-    units = position.sum(axis=1)
-    unfilled = np.bincount(replay.item, figures[:, UNFILLED], len(units))
-    demanded = np.bincount(replay.item, replay.quantity, len(units))
-    by_item = 1 - unfilled / np.where(demanded > 0, demanded, np.inf)  # without demand, nothing is short
-    summary: dict[str, Any] = {
-        "replayed": replay.service(figures, replay.bounds[0], replay.bounds[-1]),
-        "investment": float(units @ instance.stocking.price),
-        "units": round(float(units.sum())),
-        "mean_item_fill_rate": float(by_item[demanded > 0].mean()),
-    }
-    if plans is not None:
-        promised = pd.DataFrame([plan.service for plan in plans])
-        summary["predicted"] = {name: float(_shares_of_time(replay.bounds) @ promised[name]) for name in promised}
-    by_plan = pd.DataFrame([replay.service(figures, start, end) for start, end in pairwise(replay.bounds)])
-    if not (units % 1).any():
-        units = units.astype(np.int64)
-    return Achieved(summary, units, by_item * is_stocked(instance.items), by_plan)
-
-
-def _own_curve(replay: Replay, plans: list[Plan], ours: Achieved, planned: Callable[[Instance], Plan]) -> pd.DataFrame:
+def _own_curve(
+    replay: Replay, plans: list[Plan], ours: Achieved, solve_ours: Callable[[Instance], Plan]
+) -> pd.DataFrame:
     """Tabulate the plans, and those for a few leaner and stricter targets."""
-    achieved = ours.summary["replayed"]
-    point = Point(achieved["fill_rate"], ours.summary["investment"], achieved[replay.measure])
-    rows = [("spareopt", "as planned", point)]
+    service = ours.summary["replayed"]
+    as_planned = Point(service["fill_rate"], ours.summary["investment"], service[replay.measure])
+    rows = [CurveRow("spareopt", "as planned", as_planned)]
+    has_shares = plans[0].instance.targets["measure"].isin(SHARES).any()
     # In a network each further plan would take as long as the backtest itself.
-    if replay.is_independent and plans[0].instance.targets["measure"].isin(SHARES).any():
+    if replay.is_independent and has_shares:
         for factor in OTHER_SHORTAGES:
-            with suppress(Infeasible):
-                others = [planned(_with_shortage(plan.instance, factor)) for plan in plans]
-                rows.append(("spareopt", f"{factor:g} times the shortage", replay.point(_policy(others))))
+            try:
+                others = [solve_ours(_with_shortage(plan.instance, factor)) for plan in plans]
+            except Infeasible:
+                continue
+            rows.append(CurveRow("spareopt", f"{factor:g} times the shortage", replay.point(policy_of_plans(others))))
     return curve_table(rows, replay.measure).sort_values("investment")
 
 
-def _item_table(
-    instance: Instance, history: History, bounds: Integers, plans: list[Plan], ours: Achieved
-) -> pd.DataFrame:
-    """Tabulate each item's demand and fill rate, as predicted and as replayed."""
-    shares = _shares_of_time(bounds)
-    demand = shares @ np.array([plan.items["demand"] for plan in plans])
-    filled = shares @ np.array([plan.items["demand"] * plan.items["fill_rate"] for plan in plans])
-    replayed = history.orders[history.orders["period"] >= bounds[0]]
-    duration = (bounds[-1] - bounds[0]) * history.length
-    return instance.items[["item"]].assign(
-        units=ours.units,
-        investment=ours.units * instance.stocking.price,
-        predicted_demand=demand,
-        replayed_demand=np.bincount(replayed["item"], replayed["quantity"], len(demand)) / duration,
-        predicted_fill_rate=np.divide(filled, demand, out=np.ones(len(demand)), where=demand > 0),
-        replayed_fill_rate=ours.fill_rate,
-    )
-
-
-def _replan_table(history: History, replay: Replay, plans: list[Plan], ours: Achieved) -> pd.DataFrame:
-    """Tabulate each plan's service while it was in force."""
-    table = pd.DataFrame({"start": history.starts[replay.bounds[:-1]].astype(str), "periods": np.diff(replay.bounds)})
-    for measure in dict.fromkeys(["fill_rate", replay.measure]):
-        table[f"predicted_{measure}"] = [plan.service[measure] for plan in plans]
-        table[f"replayed_{measure}"] = ours.by_plan[measure]
-    for key in ("investment", "units"):
-        table[key] = [plan.summary[key] for plan in plans]
-    return table
+def _not_tested(instance: Instance) -> list[str]:
+    """Name the instance's tables that the backtest does not use."""
+    if in_force(instance.overrides).any():
+        return ["demand", "overrides"]
+    return ["demand"]
 
 
 def _warnings(instance: Instance, plans: list[Plan], today: StockFile | None) -> list[str]:
@@ -246,40 +267,27 @@ def _warnings(instance: Instance, plans: list[Plan], today: StockFile | None) ->
     return list(dict.fromkeys(warnings))
 
 
-def _policy(plans: list[Plan]) -> Policy:
-    """Return the levels and order quantities of these plans, one after the other."""
-    shape = (len(plans), len(plans[0].items), -1)
-    levels = np.array([plan.stock["stock"] for plan in plans])
-    quantities = np.array([plan.stock["order_quantity"] for plan in plans])
-    return policy_of(levels.reshape(shape), quantities.reshape(shape))
-
-
-def _todays_policy(today: StockFile, planned: Policy) -> Policy:
-    """Keep today's levels throughout. Where the file gives no order quantity, the first plan's holds."""
-    quantities = np.where(today.quantities > 0, today.quantities, planned.quantities[0])
-    return policy_of(np.array([today.levels] * len(planned.levels)), quantities, today.up_to_maximum)
-
-
-def _poisson_plan(instance: Instance, planned: Callable[..., Plan]) -> Plan:
+def _poisson_plan(instance: Instance, solve_plain: Callable[..., Plan]) -> Plan:
     """Plan for the comparison. If verification finds no plan, the evaluator's own is still one to compare with."""
     try:
-        return planned(instance)
+        return solve_plain(instance)
     except Infeasible:
-        return planned(instance, verify=False)
+        return solve_plain(instance, verify=False)
 
 
 def _with_demand(instance: Instance, demand: pd.DataFrame) -> Instance:
     """Return the instance with this demand alone, whose items and customers are positions."""
-    names = {
-        key: pd.Categorical.from_codes(demand[key], instance.demand[key].cat.categories) for key in ("item", "customer")
-    }
-    return instance.replace(demand=demand.assign(**names), history=None, overrides=None)
+    named = demand.copy()
+    for column in ("item", "customer"):
+        named[column] = pd.Categorical.from_codes(demand[column], instance.demand[column].cat.categories)
+    return instance.replace(demand=named, history=None, overrides=None)
 
 
 def _with_shortage(instance: Instance, factor: float) -> Instance:
     """Let every target that is a share allow this many times the shortage, by its odds."""
     value = instance.targets["value"]
-    scaled = value.mask(instance.targets["measure"].isin(SHARES), value / (value + factor * (1 - value)))
-    variant = copy.copy(instance)  # a share stays a share, so nothing needs to be checked again
-    variant.targets = instance.targets.assign(value=scaled)
+    is_share = instance.targets["measure"].isin(SHARES)
+    scaled = value / (value + factor * (1 - value))
+    variant = copy.copy(instance)  # A share stays a share, so nothing needs to be checked again.
+    variant.targets = instance.targets.assign(value=value.mask(is_share, scaled))
     return variant

@@ -1,4 +1,4 @@
-"""The demand table for a history: estimates, with as much caution as a trial at rolling origins calls for."""
+"""The demand table holds the estimates, with as much caution as a trial at rolling origins calls for."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 from spareopt.history.calibration import DEPOT_WEIGHTS, UNTRIED, Tradeoff
 from spareopt.history.forecast import Caution, Forecast
-from spareopt.history.outlook import Foreseen, Outlook, how_moving
+from spareopt.history.outlook import Foreseen, Hindsight, Outlook, how_moving
 from spareopt.history.periods import History
 from spareopt.history.pools import customer_pools, depot_pools
 from spareopt.history.series import Series
@@ -21,9 +21,9 @@ from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.runtime.workers import Workers
 from spareopt.simulation.cumulative import Orders
 
-ORIGINS = 4  # in a trial
-FEW_ORDERS = 50  # a trial with fewer says nothing
-MOST_TRIED = 8_000  # series under one target; of more, an even sample of the items is tried
+ORIGINS = 4  # A trial plans from at most this many earlier periods.
+FEW_ORDERS = 50  # A trial with fewer orders says nothing.
+MOST_TRIED = 8_000  # Where one target has more series, an even sample of the items is tried.
 
 
 class Calibrated(NamedTuple):
@@ -34,7 +34,7 @@ class Calibrated(NamedTuple):
     tradeoff: Tradeoff
 
 
-class Estimate(NamedTuple):
+class DemandEstimate(NamedTuple):
     """The demand that is expected, and how it was arrived at. Arrays are by series."""
 
     demand: pd.DataFrame  # a row for each of the series, with `item` and `customer` as positions
@@ -43,7 +43,7 @@ class Estimate(NamedTuple):
     ratio: Floats  # of the variance to the rate, with caution
     moving: float  # from 0, where all periods count alike, to 1
     calibrated: dict[int, Calibrated]  # by row of the targets, for those that could be tried
-    tried: int  # periods
+    tried_periods: int
 
 
 class Past(NamedTuple):
@@ -54,7 +54,7 @@ class Past(NamedTuple):
     moving: float  # from 0, where all periods count alike, to 1
 
 
-def estimate_demand(history: History, instance: InstanceData, horizon: float, workers: Workers) -> Estimate:
+def estimate_demand(history: History, instance: InstanceData, horizon: float, workers: Workers) -> DemandEstimate:
     """Estimate the demand for a plan that is in force for `horizon` periods after the history.
 
     The instance gives the prices, lead times, network and targets. Its own `demand` and `history` are not used.
@@ -73,51 +73,85 @@ def estimate_demand(history: History, instance: InstanceData, horizon: float, wo
     foreseen = outlook.foreseen(past.moving)
     forecast = foreseen.forecast
 
-    given = instance.settings.caution
-    ratio = forecast.widened(UNTRIED._replace(factor=given or UNTRIED.factor))
+    ratio = forecast.widened(untried_caution(instance))
     calibrated = {}
-    is_in_trial = is_tried[series.item] & bool(past.origins)
-    for target in np.unique(asked.target[is_in_trial]):
-        within = asked.target == target
-        found = _calibrate(instance, target, within & is_in_trial, past, outlook, forecast, workers)
-        if found is not None:
-            calibrated[int(target)] = found
-            ratio[within] = forecast.among(within).widened(found.caution)
+    if past.origins:
+        trials = _Trials(past, outlook, forecast)
+        is_in_trial = is_tried[series.item]
+        for target in np.unique(asked.target[is_in_trial]):
+            is_under_target = asked.target == target
+            found = _calibrate(instance, target, trials, is_under_target & is_in_trial, workers)
+            if found is not None:
+                calibrated[int(target)] = found
+                ratio[is_under_target] = forecast.among(is_under_target).widened(found.caution)
 
     rate = forecast.rate / history.length
     demand = pd.DataFrame({"item": series.item, "customer": series.customer, "rate": rate, "variance": rate * ratio})
-    periods = int(past.bounds[-1] - past.bounds[0])
-    return Estimate(demand, outlook, foreseen, ratio, past.moving, calibrated, periods)
+    tried_periods = int(past.bounds[-1] - past.bounds[0])
+    return DemandEstimate(demand, outlook, foreseen, ratio, past.moving, calibrated, tried_periods)
+
+
+def untried_caution(instance: InstanceData) -> Caution:
+    """Return the caution for the series that no trial covers. A factor in the settings comes first."""
+    return UNTRIED._replace(factor=instance.settings.caution or UNTRIED.factor)
 
 
 def plain_rates(history: History) -> pd.DataFrame:
-    """Return the mean of the past, taken as Poisson."""
+    """Return a demand table with the mean of the past, taken as Poisson."""
     units = history.orders.groupby(["item", "customer"])["quantity"].sum()
-    return (units / (history.periods * history.length)).rename("rate").reset_index().assign(variance=np.nan)
+    rate = units / (history.periods * history.length)
+    return rate.rename("rate").reset_index().assign(variance=np.nan)
+
+
+class _Trials(NamedTuple):
+    """What all the trials of one history have in common."""
+
+    past: Past
+    outlook: Outlook
+    today: Forecast
+
+    def of(self, is_member: Flags, pool: Integers, lead_time: Floats) -> Trial:
+        """Set up the trial of some of today's series. `pool` is by customer, and `lead_time` by series."""
+        series = self.outlook.series
+        place = is_member.cumsum() - 1
+        origins = []
+        for origin in [*self.past.origins, Origin(self.today, np.arange(len(series)))]:
+            is_kept = is_member[origin.series]
+            origins.append(Origin(origin.forecast.among(is_kept), place[origin.series[is_kept]]))
+
+        is_replayed = is_member[series.of]
+        uncapped = series.history.orders["quantity"].to_numpy()  # Outliers are replayed as they came.
+        orders = Orders(place[series.of[is_replayed]], series.period[is_replayed], uncapped[is_replayed])
+
+        pools = pool.max() + 2  # A customer without a home has the pool -1.
+        shelf_key = series.item * pools + pool[series.customer]
+        members = Members(
+            shelf=np.unique(shelf_key[is_member], return_inverse=True)[1],
+            lead_time=lead_time[is_member],
+            cost=self.outlook.cost[is_member],
+            scopes=self.outlook.scopes.among(is_member),
+        )
+        return Trial(origins, self.past.bounds, orders, members)
 
 
 def _calibrate(
-    instance: InstanceData,
-    target: int,
-    is_member: Flags,
-    past: Past,
-    outlook: Outlook,
-    forecast: Forecast,
-    workers: Workers,
+    instance: InstanceData, target: int, trials: _Trials, is_member: Flags, workers: Workers
 ) -> Calibrated | None:
     """Choose the caution for one target by a trial of these series. Return None if they have too few orders."""
     pool = customer_pools(instance, target_measures(instance)[target])
-    trial = _trial(past, outlook, forecast, pool, outlook.lead_time, is_member)
+    trial = trials.of(is_member, pool, trials.outlook.lead_time)
     if trial.orders < FEW_ORDERS:
         return None
     tradeoff = Tradeoff.of(trial, workers)
     caution = tradeoff.chosen()
 
-    at_depots = depot_pools(instance)
-    if len(np.unique(at_depots)) < len(np.unique(pool)):
-        lead_time = forecast.lead_time - np.maximum(forecast.last_leg, 0)
-        of_depots = _trial(past, outlook, forecast, at_depots, lead_time, is_member)
-        caution = max(caution, Tradeoff.of(of_depots, workers).chosen(DEPOT_WEIGHTS))
+    depot_pool = depot_pools(instance)
+    depots_pool_more = len(np.unique(depot_pool)) < len(np.unique(pool))
+    if depots_pool_more:
+        depot_lead_time = trials.today.lead_time - np.maximum(trials.today.last_leg, 0)
+        depot_trial = trials.of(is_member, depot_pool, depot_lead_time)
+        depot_caution = Tradeoff.of(depot_trial, workers).chosen(DEPOT_WEIGHTS)
+        caution = max(caution, depot_caution)
     if instance.settings.caution is not None:
         caution = caution._replace(factor=instance.settings.caution)
     return Calibrated(caution, trial, tradeoff)
@@ -127,19 +161,24 @@ def _sample(series: Series, asked: Scopes, is_stocked: Flags) -> Flags:
     """Choose the items of the trial: under each target, an even sample with at most about `MOST_TRIED` series."""
     is_tried = np.zeros(len(is_stocked), bool)
     for target in np.unique(asked.target):
-        items = series.item[(asked.target == target) & is_stocked[series.item]]
+        is_candidate = (asked.target == target) & is_stocked[series.item]
+        items = series.item[is_candidate]
         stride = max(int(np.ceil(len(items) / MOST_TRIED)), 1)
         is_tried[np.unique(items)[::stride]] = True
     return is_tried
 
 
 def _bounds(history: History, horizon: float) -> Integers:
-    """Return the origins of the trial, a horizon apart if the history is long enough, and then its end."""
-    start = int(np.min(history.orders["period"].to_numpy(), initial=history.periods))
-    span = history.periods - start
+    """Return the origins of the trial, a horizon apart if the history is long enough, and then its end.
+
+    Origins are at most a third of the history apart, and each has a quarter of it, or two periods, to learn from.
+    """
+    first_order = int(np.min(history.orders["period"].to_numpy(), initial=history.periods))
+    span = history.periods - first_order
     step = max(min(round(horizon), span // 3), 1)
     bounds = history.periods - step * np.arange(ORIGINS, -1, -1)
-    return bounds[bounds >= min(start + max(span // 4, 2), history.periods)]
+    earliest = min(first_order + max(span // 4, 2), history.periods)
+    return bounds[bounds >= earliest]
 
 
 def _past(
@@ -148,42 +187,23 @@ def _past(
     """Forecast from each origin, and tell from all of them how far demand moves."""
     bounds = _bounds(history, horizon)
     if len(bounds) == 1:
-        return Past(bounds, [], 0.0)
+        return Past(bounds, origins=[], moving=0.0)
 
-    def look_ahead(origin: int, end: int) -> tuple[Forecast, Forecast, Integers, Floats]:
+    def look_ahead(origin: int, end: int) -> Hindsight:
+        """Forecast the periods from `origin` to before `end`, and add the demand that came in them."""
         outlook = Outlook(history.before(origin), instance, np.flatnonzero(is_tried), end - origin)
         place = today.find(outlook.series.item, outlook.series.customer)
         is_known = place >= 0
-        units = today.total(today.quantity * ((today.period >= origin) & (today.period < end)))
-        recent = outlook.foreseen(moving=1.0).forecast.among(is_known)
-        lasting = outlook.foreseen(moving=0.0).forecast.among(is_known)
-        return recent, lasting, place[is_known], units[place[is_known]] / (end - origin)
+        is_within = (today.period >= origin) & (today.period < end)
+        units = today.total(today.quantity * is_within)
+        return Hindsight(
+            recent=outlook.foreseen(moving=1.0).forecast.among(is_known),
+            lasting=outlook.foreseen(moving=0.0).forecast.among(is_known),
+            series=place[is_known],
+            actual=units[place[is_known]] / (end - origin),
+        )
 
     by_origin = workers.map("Estimating from earlier origins", look_ahead, list(pairwise(bounds)))
-    recent, lasting, places, came = map(list, zip(*by_origin, strict=True))
-    moving = how_moving(recent, lasting, places, came)
-    nearest = recent if moving > 0.5 else lasting
-    return Past(bounds, list(map(Origin, nearest, places)), moving)
-
-
-def _trial(
-    past: Past, outlook: Outlook, forecast: Forecast, pool: Integers, lead_time: Floats, is_member: Flags
-) -> Trial:
-    """Set up the trial of some of today's series. `pool` is by customer, and `lead_time` by series."""
-    series = outlook.series
-    place = is_member.cumsum() - 1
-    origins = []
-    for origin in [*past.origins, Origin(forecast, np.arange(len(series)))]:
-        is_kept = is_member[origin.series]
-        origins.append(Origin(origin.forecast.among(is_kept), place[origin.series[is_kept]]))
-    is_replayed = is_member[series.of]
-    quantity = series.history.orders["quantity"].to_numpy()[is_replayed]  # outliers are replayed as they came
-    orders = Orders(place[series.of[is_replayed]], series.period[is_replayed], quantity)
-    shelf = series.item * (pool.max() + 2) + pool[series.customer]  # a customer without a home has the pool -1
-    members = Members(
-        shelf=np.unique(shelf[is_member], return_inverse=True)[1],
-        lead_time=lead_time[is_member],
-        cost=outlook.cost[is_member],
-        scopes=outlook.scopes.among(is_member),
-    )
-    return Trial(origins, past.bounds, orders, members)
+    moving = how_moving(by_origin)
+    origins = [Origin(hindsight.nearest(moving), hindsight.series) for hindsight in by_origin]
+    return Past(bounds, origins, moving)

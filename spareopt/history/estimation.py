@@ -1,4 +1,4 @@
-"""`estimate`: the demand of an instance from its own history. `import` ends with the same step."""
+"""`estimate` finds the demand of an instance from its own history. `import` ends with the same step."""
 
 import time
 from typing import Any, NamedTuple
@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from spareopt.history import notes
-from spareopt.history.calibration import UNTRIED
 from spareopt.history.choices import choices, planned_investment
-from spareopt.history.demand import estimate_demand
+from spareopt.history.demand import estimate_demand, untried_caution
 from spareopt.history.periods import History
 from spareopt.history.review import review
 from spareopt.history.shelves import USUAL_TARGET
@@ -37,9 +36,51 @@ def estimate(
     """Estimate the demand anew from an instance's history, for the network, lead times and targets that it has now.
 
     `import_` takes every location to stand alone. With lanes or a depot the plan needs another caution, since shared
-    stock does not smooth what happens to all sites at once. `horizon` and `caution` are as for `import_`.
+    stock does not smooth what happens to all sites at once.
 
-    The tables are `review` and `demand`, which is for `instance.replace(demand=result.demand)`.
+    Parameters
+    ----------
+    instance : Instance, str or Path
+        An instance with the table `history`, or the folder or workbook that holds it.
+    horizon : str, default "6 months"
+        How long the plan will be in force, with its unit. Trend and season are estimated for that stretch.
+    caution : float, optional
+        The factor on the variance beyond Poisson's; a higher one plans more stock. By default it is that of the
+        instance's settings, or else a trial within the history chooses it.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+
+    Returns
+    -------
+    Result
+        The table `demand` is for `instance.replace(demand=result.demand)`, and `review` lists what a planner should
+        look at. The summary has the fill rate that is `expected` on real demand, the `caution`, what other `cautions`
+        would fill and cost, and the `notes`.
+
+    Raises
+    ------
+    InputError
+        If the instance has no history, if its `structure` gives an `mtbf`, or if an argument is not valid.
+
+    See Also
+    --------
+    import_ : Make an instance from a file with a demand history.
+    backtest : Replay the plans that such estimates lead to.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import spareopt
+    >>> rows = [f"seal,2024-{month:02},{3 + month % 3},5" for month in range(1, 13)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = Path(folder, "usage.csv")
+    ...     _ = file.write_text("\\n".join(["item,month,quantity,price", *rows]))
+    ...     instance = spareopt.import_(file, lead_time="1 month")
+    >>> result = spareopt.estimate(instance, horizon="3 months", caution=2)
+    >>> result.demand["rate (per month)"].round().tolist()
+    [4.0]
+    >>> instance = instance.replace(demand=result.demand)
     """
     started = time.perf_counter()
     years = horizon_in_years(horizon)
@@ -48,15 +89,22 @@ def estimate(
         instance = instance.replace(caution=caution)
     if instance.structure["mtbf"].notna().any():
         raise InputError("estimate: the failures from an mtbf would count again in the history. Blank that column.")
+
     found = estimated(instance, history_of(instance), years, Workers(workers))
-    summary = {"format": instance.settings.format, "method": "estimate", "time_unit": instance.settings.time_unit}
-    summary |= found.summary | {"notes": found.notes, "warnings": list(instance.warnings)}
-    summary["seconds"] = round(time.perf_counter() - started, 3)
+    summary = {
+        "format": instance.settings.format,
+        "method": "estimate",
+        "time_unit": instance.settings.time_unit,
+        **found.summary,
+        "notes": found.notes,
+        "warnings": list(instance.warnings),
+        "seconds": round(time.perf_counter() - started, 3),
+    }
     return Result(instance, summary, {"demand": found.demand, "review": found.review})
 
 
 def horizon_in_years(given: str) -> float:
-    """Read how long a plan will be in force."""
+    """Read how long a plan will be in force, and return it in years."""
     years = argument("horizon", given, Kind.DURATION, "year", needs_unit=True)
     if not years > 0:
         raise InputError(f"horizon: {given!r} is no time. Give how long the plan will be in force, such as '6 months'.")
@@ -77,25 +125,38 @@ def estimated(instance: InstanceData, history: History, horizon: float, workers:
     findings = review(found, instance, investment)
     said = list(notes.of_estimate(found, instance, history, horizon))
 
-    shares = instance.targets["value"][instance.targets["measure"].isin(SHARES)]
     first = next(iter(found.calibrated.values()), None)
-    caution = first.caution.factor if first else instance.settings.caution or UNTRIED.factor
-    summary: dict[str, Any] = {"expected": next(iter(shares), USUAL_TARGET), "caution": caution, "cautions": []}
     if first is None:
+        caution = untried_caution(instance).factor
+        expected = _first_share(instance)
+        offered = []
         said.append(notes.without_trial(caution))
     else:
+        caution = first.caution.factor
         offered = choices(first, float(investment.sum()), workers)
         planned = next(choice for choice in offered if choice.caution == caution)
-        stands_alone = instance.lanes.empty and instance.locations["supplier"].isna().all()
-        said += notes.of_trial(first, planned, found.tried)
-        said += notes.of_choices(offered, planned, bool(stands_alone))
-        summary["expected"] = planned.outcome.expected
-        summary["cautions"] = [
-            {"caution": choice.caution, "expected": choice.outcome.expected, "investment": choice.investment}
-            for choice in offered
-        ]
+        expected = planned.outcome.expected
+        said += notes.of_trial(first, planned, found.tried_periods)
+        said += notes.of_choices(offered, planned, _locations_stand_alone(instance))
     said += notes.of_review(findings)
+
+    cautions = [
+        {"caution": choice.caution, "expected": choice.outcome.expected, "investment": choice.investment}
+        for choice in offered
+    ]
+    summary = {"expected": expected, "caution": caution, "cautions": cautions}
     return Estimated(_named(found.demand, instance), findings, said, summary)
+
+
+def _first_share(instance: InstanceData) -> float:
+    """Return the value of the first target that is a share of the demand, or else the usual one."""
+    is_share = instance.targets["measure"].isin(SHARES)
+    return next(iter(instance.targets["value"][is_share]), USUAL_TARGET)
+
+
+def _locations_stand_alone(instance: InstanceData) -> bool:
+    """Tell whether the instance has neither lanes nor depots."""
+    return instance.lanes.empty and bool(instance.locations["supplier"].isna().all())
 
 
 def _named(demand: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:

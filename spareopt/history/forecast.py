@@ -1,4 +1,4 @@
-"""From what is believed of demand to the `rate` and `variance` that `solve` reads. Time is in periods."""
+"""A forecast turns a belief about demand into the `rate` and `variance` that `solve` reads. Time is in periods."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from spareopt.model.limits import MOST_ORDER_SIZE
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.simulation.cumulative import whole_periods
 
-SAFETY = 2  # standard deviations: about where a fill rate of 95% lies
-DRIFT = 0.2  # the share of an order's variance that all orders of a lead time have in common, at a caution of 1
+SAFETY = 2  # A fill rate of 95% lies at about this many standard deviations.
+DRIFT = 0.2  # At a caution of 1, all orders of a lead time have this share of an order's variance in common.
 
 
 class Caution(NamedTuple):
@@ -66,8 +66,9 @@ class Forecast(NamedTuple):
         # A location under a depot must hold a period's order itself, unless the depot's stock arrives in time.
         holds_its_own = (self.last_leg > 0) & (self.last_leg < self.lead_time)
         if holds_its_own.any():
-            own = self._in_continuous_time(self.ratio, self.last_leg * holds_its_own)
-            planned = np.maximum(planned, own * holds_its_own)
+            own_lead_time = np.where(holds_its_own, self.last_leg, 0.0)
+            own = self._in_continuous_time(self.ratio, own_lead_time)
+            planned = np.maximum(planned, np.where(holds_its_own, own, 0.0))
         return np.clip(planned, self.least_ratio, MOST_ORDER_SIZE)
 
     def _in_continuous_time(self, ratio: Floats, lead_time: Floats) -> Floats:
@@ -82,13 +83,14 @@ def _level_by_period(rate: Floats, ratio: Floats, lead_time: Floats) -> Floats:
     In `solve`, the units ahead of a unit have mean L m + (r - 1) / 2 and variance L m r + (r² - 1) / 4, for a rate m
     and a ratio r. With one order a period, L is the lead time rounded up, less a half, and the variance gains m² / 12.
     """
-    load = (np.maximum(whole_periods(lead_time), 1) - 0.5) * rate
+    exposed_periods = np.maximum(whole_periods(lead_time), 1) - 0.5
+    load = exposed_periods * rate
     variance = load * ratio + (ratio**2 - 1) / 4 + rate**2 / 12
     return np.asarray(load + ratio / 2 + SAFETY * np.sqrt(variance))
 
 
 def _ratio_that_needs(level: Floats, load: Floats) -> Floats:
-    """Return the ratio at which orders at random times need this level. It is the root of a quadratic."""
+    """Return the ratio at which orders at random times need this level. It is the r with a r² + b r = c."""
     beyond = np.maximum(level - load, 0)
     a = (SAFETY**2 - 1) / 4
     b = SAFETY**2 * load + beyond

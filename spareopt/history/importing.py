@@ -1,31 +1,30 @@
-"""`import`: a demand history becomes an instance, by rules that are stated with their counts."""
+"""`import` makes an instance of a demand history, by rules that are stated with their counts."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spareopt.history.estimation import Estimated, estimated, horizon_in_years
-from spareopt.history.periods import History, whole_orders
-from spareopt.ingest.reading import Export, read_export
-from spareopt.ingest.schema import EXPORT, Findings, Hints
+from spareopt.history.floors import SLIGHT
+from spareopt.history.import_history import history_table, spans_to_leave_out
+from spareopt.history.import_options import checked_hints
+from spareopt.history.periods import History
+from spareopt.ingest.reading import read_export
+from spareopt.ingest.schema import Findings
 from spareopt.ingest.tables import tables_of
-from spareopt.io.calendar import DAY, Calendar, days_of
 from spareopt.io.instance import Instance
-from spareopt.io.quantities import argument, factor
+from spareopt.io.quantities import argument
 from spareopt.io.settings import read_settings
 from spareopt.io.writing import check_new_place, write_instance
-from spareopt.model.errors import InputError, Problems, counted, listing, suggestion
-from spareopt.model.settings import keyword, overridden
-from spareopt.model.units import HOURS, Kind, time_unit
+from spareopt.model.errors import InputError, Problems
+from spareopt.model.settings import Settings, overridden
+from spareopt.model.units import Kind
 from spareopt.reading import read
 from spareopt.runtime.workers import Workers
 
 DEFAULTS = {"format": 1, "time_unit": "day", "stockout": "backorder", "holding_rate": "20%/year"}
-PERIODS = ("day", "week", "month")
-_OTHER_NAMES = {"date": "period", "customer": "location", "type": "movement_type", "unit": "unit_of_measure"}
 
 
 def import_(
@@ -48,70 +47,174 @@ def import_(
     workers: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Instance:
-    """The instance for a demand history, written to `folder` if one is given. Its `notes` say what was done.
+    """Make an instance from a demand history, and write it to `folder` if one is given.
 
-    `columns` names the headers that are not recognised: `{"item": "Our code"}`. `items` is a second file with prices
-    and lead times. `period` adds the history up by day, week or month. `lead_time`, such as `8 weeks`, is for parts
-    without one. `demand_types` are the types of movement that are demand, or `negative` or `positive` for their
-    sign. `pack_sizes` converts units of measure: `{"BOX": 25, "BOX@FUSE": 10}`. `target` is a fill rate for each part,
-    or with `shared` for all together. `horizon` is how long the plan will be in force: trend and season are estimated
-    for that stretch. `caution` replaces the one that a trial within the history would choose.
+    The demand is estimated for every part at every location, with as much caution as a trial within the history calls
+    for. Each location is taken to stand alone. After adding lanes or a depot, call `estimate`.
 
-    The instance's `summary` has the fill rate that is `expected` on real demand, the `caution`, and what other
-    `cautions` would fill and cost. What is doubtful is in its `warnings`.
+    Parameters
+    ----------
+    file : str or Path
+        A workbook or a text file, with demand by period or a ledger of stock movements.
+    folder : str or Path, optional
+        A new folder for the instance. It also gets `review.csv`, and `stock.csv` if the file has today's stock.
+    sheet : str, optional
+        The sheet to read, where several hold a history.
+    columns : mapping of str to str, optional
+        The headers that are not recognised, such as `{"item": "Our code"}`. An empty header ignores a column.
+    items : str or Path, optional
+        A second file, with prices and lead times.
+    period : {"day", "week", "month"}, optional
+        The period by which the history is added up.
+    lead_time : str, optional
+        The lead time of the parts without one, such as `"8 weeks"`.
+    lead_time_unit : str, optional
+        The unit of the file's lead times, where it does not say.
+    demand_types : str or iterable of str or int, optional
+        The types of movement that are demand, or `"negative"` or `"positive"` for their sign.
+    pack_sizes : mapping of str to float, optional
+        The units that a unit of measure holds, for all parts or for one: `{"BOX": 25, "BOX@FUSE": 10}`.
+    leave_out : str or iterable of str, optional
+        The periods that say nothing of demand, such as `"1997-11"` or `"2020-03..2020-06"`. For one part, write
+        `PERIOD@ITEM` or `PERIOD@ITEM@LOCATION`.
+    target : float or str, default 0.95
+        The fill rate to plan for, such as 0.95 or `"95%"`.
+    shared : bool, default False
+        Whether the target is for all parts together. Otherwise it is for each part.
+    horizon : str, default "6 months"
+        How long the plan will be in force, with its unit. Trend and season are estimated for that stretch.
+    caution : float, optional
+        The factor on the variance beyond Poisson's; a higher one plans more stock. By default a trial within the
+        history chooses it.
+    workers : int, optional
+        The number of threads. By default there is one for each core.
+    settings : mapping, optional
+        Other settings of the instance, such as `{"holding_rate": "25%/year"}`.
+
+    Returns
+    -------
+    Instance
+        Its `notes` say what was done, and its `warnings` what is doubtful. Its `summary` has the fill rate that is
+        `expected` on real demand, the `caution`, and what other `cautions` would fill and cost.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be understood or has no demand, if `folder` is in use, or if an argument is not valid.
+
+    See Also
+    --------
+    estimate : Estimate the demand anew, after the network, lead times or targets have changed.
+    backtest : Replay the plans that such estimates lead to.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> import spareopt
+    >>> rows = [f"seal,2024-{month:02},{3 + month % 3},5" for month in range(1, 13)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = Path(folder, "usage.csv")
+    ...     _ = file.write_text("\\n".join(["item,month,quantity,price", *rows]))
+    ...     instance = spareopt.import_(file, lead_time="1 month", target="98%")
+    >>> instance.settings.time_unit
+    'month'
+    >>> instance.demand["rate"].round().tolist()
+    [4.0]
     """
     if folder is not None:
         check_new_place(Path(folder))
-    left_out = [leave_out] if isinstance(leave_out, str) else list(leave_out)
-    given = overridden({"leave_out": left_out} if left_out else {}, settings or {})
-    if caution is not None:
-        given["caution"] = caution
+    given = _given_settings(leave_out, caution, settings)
     years = horizon_in_years(horizon)
     threads = Workers(workers)
-    checked = read_settings(DEFAULTS | given, "settings", problems := Problems())
-    problems.raise_if_any()
-    hints = Hints(
-        _columns(columns or {}),
-        _period(period),
-        checked.day_first,
-        _lead_time_unit(lead_time_unit),
-        _demand_types(demand_types),
-        _pack_sizes(pack_sizes or {}),
+    checked = _checked_settings(given)
+    hints = checked_hints(
+        columns=columns,
+        period=period,
+        day_first=checked.day_first,
+        lead_time_unit=lead_time_unit,
+        demand_types=demand_types,
+        pack_sizes=pack_sizes,
     )
-    findings = Findings()
-    export = read_export(Path(file), None if items is None else Path(items), sheet, hints, checked, findings)
 
+    findings = Findings()
+    items_file = None if items is None else Path(items)
+    export = read_export(Path(file), items_file, sheet, hints, checked, findings)
     notes = findings.notes
-    spans = (*_still_needed(checked.leave_out, export, hints.day_first), *export.absent)
-    history, calendar = _history(export, spans, hints.day_first, notes)
-    given |= {"leave_out": list(spans)} if spans or checked.leave_out else {}
-    given = overridden(DEFAULTS | {"name": Path(file).stem, "time_unit": calendar.unit}, given)
+    spans = spans_to_leave_out(checked.leave_out, export, checked.day_first)
+    history, calendar = history_table(export, spans, checked.day_first, notes)
+    if spans or checked.leave_out:
+        given["leave_out"] = list(spans)
+    all_settings = overridden(DEFAULTS | {"name": Path(file).stem, "time_unit": calendar.unit}, given)
+
     tables = tables_of(export, history, lead_time, notes)
-    value = argument("target", target, Kind.NUMBER, "day")
-    if not 0 < value < 1:
-        raise InputError(f"target: {target!r} is not a share between 0 and 1. Write it like 0.95 or 95%.")
-    tables["targets"] = pd.DataFrame({"measure": ["fill_rate"], "value": value, "items": None if shared else "each"})
+    fill_rate = _fill_rate(target)
+    tables["targets"] = _targets(fill_rate, shared)
     tables["history"] = history.rename(columns={"location": "customer"})
-    notes.append(
-        f"Settings: a fill rate of {value:.4g} for {'all parts together' if shared else 'each part'}, "
-        + ", ".join(f"{key} = {given[key]}" for key in ("time_unit", "stockout", "holding_rate"))
-        + (
-            ", and no laterals until lanes are added. After that, run `spareopt estimate`."
-            if len(tables["locations"]) > 1
-            else "."
-        )
-    )
-    stock = {"stock": tables.pop("stock")} if "stock" in tables else {}
-    estimate = _estimated(tables, given, years, threads)
+    notes.append(_settings_note(fill_rate, shared, all_settings, len(tables["locations"])))
+    extra_tables = {}  # They are written beside the instance, but are no part of it.
+    if "stock" in tables:
+        extra_tables["stock"] = tables.pop("stock")
+
+    estimate = _estimated(tables, all_settings, years, threads)
     tables["demand"] = estimate.demand
-    instance = Instance(**tables, settings=given)
+    extra_tables["review"] = estimate.review
+    instance = Instance(**tables, settings=all_settings)
     if folder is not None:
-        write_instance(Path(folder), tables | stock | {"review": estimate.review}, given)
+        write_instance(Path(folder), tables | extra_tables, all_settings)
         instance = read(folder)
     instance.notes = notes + estimate.notes
     instance.summary = estimate.summary
     instance.warnings = findings.warnings + instance.warnings
     return instance
+
+
+def _given_settings(
+    leave_out: str | Iterable[str], caution: float | None, settings: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Gather the settings that the user has given, whether as options of their own or in `settings`."""
+    if isinstance(leave_out, str):
+        leave_out = [leave_out]
+    entries = list(leave_out)
+    given: dict[str, Any] = {}
+    if entries:
+        given["leave_out"] = entries
+    given = overridden(given, settings or {})
+    if caution is not None:
+        given["caution"] = caution
+    return given
+
+
+def _checked_settings(given: dict[str, Any]) -> Settings:
+    """Check the given settings before the file is read, since reading depends on some of them."""
+    problems = Problems()
+    checked = read_settings(DEFAULTS | given, "settings", problems)
+    problems.raise_if_any()
+    return checked
+
+
+def _fill_rate(target: float | str) -> float:
+    """Read the target, which must lie between 0 and 1."""
+    value = argument("target", target, Kind.NUMBER, "day")
+    if not 0 < value < 1:
+        raise InputError(f"target: {target!r} is not a share between 0 and 1. Write it like 0.95 or 95%.")
+    return value
+
+
+def _targets(fill_rate: float, shared: bool) -> pd.DataFrame:
+    """Return the table `targets`, with one row."""
+    items = None if shared else "each"
+    return pd.DataFrame({"measure": ["fill_rate"], "value": fill_rate, "items": items})
+
+
+def _settings_note(fill_rate: float, shared: bool, settings: Mapping[str, Any], locations: int) -> str:
+    """State the target and the main settings that the instance has been given."""
+    scope = "all parts together" if shared else "each part"
+    clauses = [f"a fill rate of {fill_rate:.4g} for {scope}"]
+    clauses += [f"{key} = {settings[key]}" for key in ("time_unit", "stockout", "holding_rate")]
+    if locations > 1:
+        clauses.append("and no laterals until lanes are added. After that, run `spareopt estimate`")
+    return f"Settings: {', '.join(clauses)}."
 
 
 def _estimated(
@@ -120,98 +223,12 @@ def _estimated(
     """Estimate the demand of an instance that has all its other tables. The long history is not checked twice."""
     rows = tables["history"]
     others = {name: table for name, table in tables.items() if name != "history"}
-    instance = Instance(**others, demand=rows[["item", "customer"]][:1].assign(rate=1e-9), settings=settings)
+    placeholder = rows[["item", "customer"]].head(1).assign(rate=SLIGHT)  # An instance must have some demand.
+    instance = Instance(**others, demand=placeholder, settings=settings)
     rows = rows.assign(
         item=pd.Categorical(rows["item"], tables["items"]["item"]),
         customer=pd.Categorical(rows["customer"], tables["locations"]["location"]),
         period=pd.to_datetime(rows["period"]),
     )
-    return estimated(instance, History.of(rows, instance.items, instance.settings), horizon, workers)
-
-
-def _columns(given: Mapping[str, str]) -> dict[str, str]:
-    columns = {_OTHER_NAMES.get(str(keyword(k)), str(keyword(k))): v for k, v in given.items()}
-    for name in columns.keys() - set(EXPORT.names):
-        hint = suggestion(name, EXPORT.names)
-        raise InputError(f"column: {name!r} is not known.{hint} Use one of {listing(EXPORT.names, 30)}.")
-    return columns
-
-
-def _period(given: str | None) -> str | None:
-    if given is not None and time_unit(given) not in PERIODS:
-        raise InputError(f"period: {given!r} is not allowed. Use one of {listing(PERIODS)}.")
-    return given and time_unit(given)
-
-
-def _lead_time_unit(given: str | None) -> str | None:
-    try:
-        factor(given or "", Kind.DURATION, "day")
-    except ValueError:
-        allowed = listing([*HOURS, "working day"], 7)
-        raise InputError(f"lead_time_unit: {given!r} is not allowed. Use one of {allowed}.") from None
-    return given
-
-
-def _demand_types(given: str | Iterable[str | int] | None) -> tuple[str, ...]:
-    names = str(given or "").split(",") if not given or isinstance(given, str | int) else map(str, given)
-    return tuple(filter(None, map(str.strip, names)))
-
-
-def _pack_sizes(given: Mapping[str, float | str]) -> dict[str, float]:
-    sizes = {unit: argument(f"pack_size of {unit!r}", size, Kind.NUMBER, "day") for unit, size in given.items()}
-    for unit in (unit for unit, size in sizes.items() if not size):
-        raise InputError(f"pack_size of {unit!r}: it is 0. Give the units that one holds.")
-    return sizes
-
-
-def _still_needed(leave_out: Iterable[str], export: Export, day_first: bool | None) -> list[str]:
-    """Without the entries for periods that reading has already left out."""
-    kept = Calendar.of(export.demand["period"].to_numpy()).starts
-    read = Calendar.of(export.days).starts
-
-    def touches(text: str, starts: np.ndarray) -> bool:
-        start, end = days_of(text.partition("@")[0], day_first)
-        return bool(start < starts[-1] and end > starts[0])
-
-    return [text for text in leave_out if touches(text, kept) or not touches(text, read)]
-
-
-def _history(
-    export: Export, leave_out: tuple[str, ...], day_first: bool | None, notes: list[str]
-) -> tuple[pd.DataFrame, Calendar]:
-    rows = export.demand
-    calendar = Calendar.of(rows["period"].to_numpy())
-    is_kept = calendar.without(leave_out, day_first)
-    used = rows[is_kept[calendar.period_of(rows["period"].to_numpy())]]
-    quantity = used["quantity"]
-    name = calendar.name
-    demanded = used[quantity > 0].rename(columns={"location": "customer"})
-    if demanded.empty:
-        raise InputError(f"{export.place}: it has no demand. Give a history in which some part was used.")
-    orders = whole_orders(demanded).rename(columns={"customer": "location"})
-    notes += [
-        f"{counted(len(is_kept), name)} from {calendar.starts[0]} to {calendar.starts[-1] - DAY}, of which "
-        f"{np.sum(~is_kept):,} left out. {counted(int(orders['quantity'].sum()), 'unit')} in "
-        f"{counted(len(orders), 'order')}: a part's demand in one {name} is one order.",
-        f"Blanks: {quantity.isna().sum():,}. They count as no demand.",
-        f"Returns: {(quantity < 0).sum():,} negative quantities. They count as no demand, and reduce no other.",
-        f"Fractions: {(demanded['quantity'] % 1 > 0).sum():,}. A unit is taken when its first fraction is needed.",
-    ]
-    # Rows without demand keep the span of the history, and the length of its periods.
-    days = pd.Series(np.unique(rows["period"]), name="period")
-    is_needed = ~days.isin(orders["period"])
-    marks = days[is_needed].to_frame().assign(item=rows["item"].iloc[0], location=rows["location"].iloc[0], quantity=0)
-    history = pd.concat([orders.astype({"item": object, "location": object}), marks], ignore_index=True)
-    if export.out_of_stock is not None:
-        is_used = is_kept[calendar.period_of(export.out_of_stock["period"].to_numpy())]
-        history = _with_out_of_stock(history, export.out_of_stock[is_used])
-    return history.assign(period=history["period"].dt.date), calendar
-
-
-def _with_out_of_stock(history: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
-    """Add the column `out_of_stock`, and a row for each period that was out of stock and so had no demand."""
-    keys = ["item", "location", "period"]
-    shares = shares.astype(history[keys].dtypes.to_dict())
-    rows = pd.concat([history[keys], shares[keys]]).drop_duplicates()
-    table = rows.merge(history, how="left", on=keys).merge(shares, how="left", on=keys)
-    return table.fillna({"quantity": 0, "out_of_stock": 0.0}).astype({"quantity": np.int64})
+    history = History.of(rows, instance.items, instance.settings)
+    return estimated(instance, history, horizon, workers)

@@ -1,4 +1,4 @@
-"""Past demand by item, customer and period."""
+"""A `History` holds past demand by item, customer and period."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -15,13 +15,15 @@ from spareopt.model.units import HOURS
 from spareopt.numerics.arrays import Flags, Integers
 
 KEYS = ["item", "customer", "period"]
+DECIMALS = 6  # Sums of fractions are rounded to so many, so that ten tenths take one unit and not two.
 
 
 @dataclass(frozen=True)
 class History:
-    """One order for each item, customer and period with demand. Periods that are left out for all are closed up.
+    """A history has one order for each item, customer and period with demand.
 
-    In every table, `item` and `customer` are positions, and a replaced item counts as its successor.
+    Periods that are left out for all are closed up. In every table, `item` and `customer` are positions, and a replaced
+    item counts as its successor.
     """
 
     orders: pd.DataFrame  # `item`, `customer`, `period` and `quantity`, sorted in that order
@@ -43,13 +45,15 @@ class History:
                 "customer": table["customer"].cat.codes.to_numpy(np.int64),
                 "period": calendar.period_of(table["period"].to_numpy()),
                 "quantity": table["quantity"].to_numpy(),
-                "share": table["out_of_stock"].fillna(0).to_numpy() if "out_of_stock" in table else 0.0,
+                "share": 0.0,
             }
         )
+        if "out_of_stock" in table:
+            rows["share"] = table["out_of_stock"].fillna(0).to_numpy()
         out_of_stock = _out_of_stock(rows, successor)
         rows["item"] = successor[rows["item"]]
 
-        cells = _cells(settings.leave_out, table, calendar, settings.day_first)
+        cells = _left_out_cells(settings.leave_out, table, calendar, settings.day_first)
         cells = cells.assign(item=successor[cells["item"]]).drop_duplicates()
         is_kept = calendar.without(settings.leave_out, settings.day_first)
         hours = calendar.step * HOURS[calendar.unit]
@@ -65,13 +69,15 @@ class History:
 
     @property
     def periods(self) -> int:
-        """The number of periods."""
+        """Return the number of periods."""
         return len(self.starts)
 
     def before(self, period: int) -> Self:
         """Return what was known at the start of this period."""
         past = self._where(lambda table: table["period"] < period)
-        end = self.starts[period] if period < self.periods else self.end
+        end = self.end
+        if period < self.periods:
+            end = self.starts[period]
         return replace(past, starts=self.starts[:period], end=end)
 
     def of_items(self, is_kept: Flags) -> Self:
@@ -113,42 +119,62 @@ def _without(rows: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows that are of these cells."""
     if cells.empty:
         return rows
-    return rows[~pd.MultiIndex.from_frame(rows[KEYS]).isin(pd.MultiIndex.from_frame(cells))]
+    is_dropped = pd.MultiIndex.from_frame(rows[KEYS]).isin(pd.MultiIndex.from_frame(cells))
+    return rows[~is_dropped]
 
 
 def _closed_up(rows: pd.DataFrame, is_kept: Flags) -> pd.DataFrame:
     """Drop the rows of periods that are left out, and number the other periods without gaps."""
     position = is_kept.cumsum() - 1
-    return rows.assign(period=position[rows["period"]])[is_kept[rows["period"]]]
+    renumbered = rows.assign(period=position[rows["period"]])
+    return renumbered[is_kept[rows["period"]]]
 
 
 def whole_orders(rows: pd.DataFrame) -> pd.DataFrame:
     """Add up each period. A unit is taken when the first fraction of it is needed, so totals are kept."""
     sums = rows.groupby(KEYS, observed=True)["quantity"].sum()
-    taken = np.ceil(sums.groupby(level=[0, 1], observed=True).cumsum().round(6))
-    units = taken - taken.groupby(level=[0, 1], observed=True).shift(fill_value=0)
+    series = ["item", "customer"]
+    needed_so_far = sums.groupby(level=series, observed=True).cumsum()
+    taken_so_far = np.ceil(needed_so_far.round(DECIMALS))
+    units = taken_so_far - taken_so_far.groupby(level=series, observed=True).shift(fill_value=0)
     return units[units > 0].astype(np.int64).reset_index()
 
 
-def _cells(entries: Iterable[str], table: pd.DataFrame, calendar: Calendar, day_first: bool | None) -> pd.DataFrame:
-    """Those named by the entries `PERIOD@ITEM`, `PERIOD@ITEM@LOCATION` and `PERIOD@@LOCATION`."""
-    items, customers = (table[name].cat.categories for name in ("item", "customer"))
-    cells = [np.empty((0, 3), np.int64)]
-    for entry in (entry for entry in entries if "@" in entry):
-        span, _, names = (part.strip() for part in entry.partition("@"))
-        # A name may itself have an @, so every place to cut is tried.
-        cuts = [(names[:k].strip(), names[k + 1 :].strip()) for k, letter in enumerate(f"{names}@") if letter == "@"]
-        item, customer = next((cut for cut in reversed(cuts) if cut[0] in items), cuts[0])
+def _left_out_cells(
+    entries: Iterable[str], table: pd.DataFrame, calendar: Calendar, day_first: bool | None
+) -> pd.DataFrame:
+    """Return the cells that are named by the entries `PERIOD@ITEM`, `PERIOD@ITEM@LOCATION` and `PERIOD@@LOCATION`."""
+    items = table["item"].cat.categories
+    customers = table["customer"].cat.categories
+    cells = [np.empty((0, len(KEYS)), np.int64)]
+    for entry in entries:
+        if "@" not in entry:
+            continue
+        span, _, names = entry.partition("@")
+        item, customer = _item_and_location(names.strip(), items)
         grid = np.meshgrid(
-            _named(entry, "item", item, items, is_optional=bool(customer)),
-            _named(entry, "location", customer, customers, is_optional=True),
-            np.flatnonzero(~calendar.without([span], day_first)),
+            _positions(entry, "item", item, items, is_optional=bool(customer)),
+            _positions(entry, "location", customer, customers, is_optional=True),
+            np.flatnonzero(~calendar.without([span.strip()], day_first)),
         )
-        cells.append(np.stack(grid, axis=-1).reshape(-1, 3))
+        cells.append(np.stack(grid, axis=-1).reshape(-1, len(KEYS)))
     return pd.DataFrame(np.concatenate(cells), columns=KEYS).drop_duplicates()
 
 
-def _named(entry: str, kind: str, name: str, known: pd.Index, is_optional: bool) -> np.ndarray:
+def _item_and_location(names: str, items: pd.Index) -> tuple[str, str]:
+    """Split `ITEM@LOCATION`. A name may itself have an @, so the longest item that is known is taken."""
+    cuts = []
+    for place, letter in enumerate(f"{names}@"):
+        if letter == "@":
+            cuts.append((names[:place].strip(), names[place + 1 :].strip()))
+    for item, location in reversed(cuts):
+        if item in items:
+            return item, location
+    return cuts[0]
+
+
+def _positions(entry: str, kind: str, name: str, known: pd.Index, is_optional: bool) -> Integers:
+    """Return the position of a name in an entry of `leave_out`. An optional name that is blank stands for all."""
     if not name and is_optional:
         return np.arange(len(known))
     if name not in known:

@@ -1,4 +1,4 @@
-"""The customers who draw on the same stock, by borrowing or from a depot that reaches them in time.
+"""A pool holds the customers who draw on the same stock, by borrowing or from a depot that reaches them in time.
 
 Shared stock smooths what happens to single sites, but not what happens to all sites of a part at once. So a network
 needs another caution than its locations would alone, and the trial takes each pool as one shelf to find it.
@@ -21,7 +21,8 @@ def customer_pools(instance: InstanceData, measure: str) -> Integers:
     """
     if measure == "fill_rate":
         return homes(instance)
-    lead_time = dict(zip(instance.locations["location"], np.median(instance.stocking.lead_time, axis=0), strict=True))
+    median_lead_time = np.median(instance.stocking.lead_time, axis=0)
+    lead_time = dict(zip(instance.locations["location"], median_lead_time, strict=True))
     pool_of: dict[str, str] = {}
     pools = []
     for customer, wait in zip(instance.customers["customer"], patience(instance), strict=True):
@@ -31,13 +32,21 @@ def customer_pools(instance: InstanceData, measure: str) -> Integers:
             for location in (source, *lenders):
                 pool_of.setdefault(location, source)
         pools.append(pool_of[source])
-    return np.asarray(pd.factorize(pd.Series(pools))[0])
+    return _numbered(pools)
 
 
 def depot_pools(instance: InstanceData) -> Integers:
-    """Number the location at the top of each customer's chain of supply."""
-    tops = [[name, *suppliers_of(instance.network, name)][-1] for name in instance.locations["location"]]
-    return np.append(pd.factorize(pd.Series(tops))[0], -1)[homes(instance)]
+    """Number the location at the top of each customer's chain of supply. A customer without a home gets -1."""
+    tops = []
+    for name in instance.locations["location"]:
+        chain = [name, *suppliers_of(instance.network, name)]
+        tops.append(chain[-1])
+    return np.append(_numbered(tops), -1)[homes(instance)]
+
+
+def _numbered(names: list[str]) -> Integers:
+    """Number the names from 0, in the order in which they first occur."""
+    return np.asarray(pd.factorize(pd.Series(names))[0])
 
 
 def _farthest_in_time(network: nx.DiGraph, home: str, wait: float, lead_time: dict[str, float]) -> str:

@@ -1,4 +1,4 @@
-"""Trend and season: how each part's demand has moved from month to month, and how it will move under the plan.
+"""A profile tells how each part's demand has moved with trend and season, and how it will move under the plan.
 
 A part's sites are added up, so a slow site borrows from the others. The square root of that sum, which has about the
 same noise in good months and in bad ones, is smoothed (`smoothing.py`). A part may also follow the other parts of its
@@ -9,18 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spareopt.history.floors import SLIGHT, TINY
 from spareopt.history.series import Series
 from spareopt.history.smoothing import Smoother, learned_prior, posterior
 from spareopt.numerics.arrays import Flags, Floats, Integers
 
 DAYS_A_YEAR = 365.25
-LEAST_MONTHS, MOST_MONTHS = 4, 48  # a shorter history has no profile, and earlier months count as the first of these
-MOST_AHEAD = 3.0  # years
-CATALOGUE_PARTS = 3  # beside a group's own parts, the whole catalogue counts as this many
-PRIOR_PARTS = 10  # the prior probabilities of the models are worth this many parts
-NEARBY = 0.25  # years, within which other months stand in for one that could not be seen
-POISSON_NOISE = 0.25  # the variance of the square root of a Poisson count
-LEAST_INDEX = 0.01  # of a part's mean. No month is taken to be without demand for sure
+LEAST_MONTHS = 4  # A shorter history has no profile.
+MOST_MONTHS = 48  # Earlier months count as the first of these.
+MOST_AHEAD = 3.0  # A profile looks at most this many years ahead.
+LEAST_STEP = 1 / 52  # It does so in steps of at least a week.
+CATALOGUE_PARTS = 3  # Beside a group's own parts, the whole catalogue counts as this many.
+PRIOR_PARTS = 10  # The prior probabilities of the models are worth this many parts.
+NEARBY = 0.25  # Within this many years, other months stand in for one that could not be seen.
+POISSON_NOISE = 0.25  # This is the variance of the square root of a Poisson count.
+LEAST_PEER_NOISE = 1e-6  # A mean of many parts may have hardly any noise, but the likelihood needs some.
+LEAST_INDEX = 0.01  # A month has at least this share of a part's mean, since none is sure to be without demand.
 
 
 class Months:
@@ -29,11 +33,15 @@ class Months:
     def __init__(self, series: Series) -> None:
         starts = series.history.starts
         month = np.unique(starts.astype("datetime64[M]"), return_inverse=True)[1]
-        self.of_period = np.maximum(month - max(month[-1] + 1 - MOST_MONTHS, 0), 0)
+        too_early = max(month[-1] + 1 - MOST_MONTHS, 0)
+        self.of_period = np.maximum(month - too_early, 0)
         self.count = int(self.of_period[-1]) + 1
         self.is_recent = month > month[-1] - self.count  # by period. The earlier ones only borrow the first month
-        middle = (starts - series.history.end).astype(float) / DAYS_A_YEAR + 0.5 / series.per_year
-        self.times = (np.bincount(month, middle) / np.bincount(month))[-self.count :]  # in years from the end
+
+        years_from_end = (starts - series.history.end).astype(float) / DAYS_A_YEAR
+        middle_of_period = years_from_end + 0.5 / series.per_year
+        middle_of_month = np.bincount(month, middle_of_period) / np.bincount(month)
+        self.times = middle_of_month[-self.count :]  # in years from the end
 
     def totals(self, weight: Floats) -> Floats:
         """Add up a weight by period for each month."""
@@ -61,11 +69,14 @@ class Profile(NamedTuple):
     def exposure(self, series: Series, weight: Floats) -> Floats:
         """Add up the weight times the index over each series' periods in use, as far as they could be seen."""
         by_month = self.past * self.months.totals(weight)
-        later = by_month[:, ::-1].cumsum(axis=1)[:, ::-1] - by_month
-        in_first_month = self.at(np.arange(len(series)), series.start) * self.months.rest(weight)[series.start]
-        in_use = in_first_month + later[self.part, self.months.of_period[series.start]]
+        after_month = by_month[:, ::-1].cumsum(axis=1)[:, ::-1] - by_month
+        first_month = self.months.of_period[series.start]
+        in_first_month = self.past[self.part, first_month] * self.months.rest(weight)[series.start]
+        in_use = in_first_month + after_month[self.part, first_month]
+
         of, period, share = series.hidden
-        hidden = weight[period] * self.at(of, period) * share * (period >= series.start[of])
+        was_in_use = period >= series.start[of]
+        hidden = weight[period] * self.at(of, period) * share * was_in_use
         return np.maximum(in_use - np.bincount(of, hidden, len(series)), 0)
 
     def growth(self) -> Floats:
@@ -85,7 +96,8 @@ class Profile(NamedTuple):
         """
         last = np.clip(np.searchsorted(self.future_times, until) - 1, 0, None)
         squares = (self.future**2).cumsum(axis=1)
-        return np.maximum((squares / self.future.cumsum(axis=1))[self.part, last], 1)
+        met_by_mean_unit = squares / self.future.cumsum(axis=1)
+        return np.maximum(met_by_mean_unit[self.part, last], 1)
 
 
 def fit_profile(series: Series, group: Integers, horizon: float, longest_lead_time: float) -> Profile:
@@ -93,9 +105,10 @@ def fit_profile(series: Series, group: Integers, horizon: float, longest_lead_ti
     months = Months(series)
     items, part = np.unique(series.item, return_inverse=True)
     horizon = min(horizon, MOST_AHEAD)
-    points = max(round(12 * horizon), 1)
-    step = max(horizon / points, 1 / 52)
-    future_times = np.arange(step / 2, min(horizon + longest_lead_time, MOST_AHEAD) + step / 2, step)
+    planned_steps = max(round(12 * horizon), 1)
+    step = max(horizon / planned_steps, LEAST_STEP)
+    years_ahead = min(horizon + longest_lead_time, MOST_AHEAD)
+    future_times = np.arange(step / 2, years_ahead + step / 2, step)
     if months.count < LEAST_MONTHS:
         index = np.ones((len(items), months.count + len(future_times)))
         seasonality = np.zeros(len(items))
@@ -103,7 +116,7 @@ def fit_profile(series: Series, group: Integers, horizon: float, longest_lead_ti
         units, usual = _monthly_demand(series, months, part)
         index, seasonality = _index(units, usual, group[items], months.times, future_times)
     past, future = np.hsplit(index, [months.count])
-    planned = future[:, :points].mean(axis=1, keepdims=True)
+    planned = future[:, :planned_steps].mean(axis=1, keepdims=True)
     return Profile(months, part, past / planned, future / planned, future_times, seasonality)
 
 
@@ -112,25 +125,37 @@ def _monthly_demand(series: Series, months: Months, part: Integers) -> tuple[Flo
 
     Their ratio does not grow when a site opens, nor fall when one is out of stock.
     """
-    shape = (part.max() + 1, months.count)
+    parts = part.max() + 1
 
     def table(of: Integers, period: Integers, amounts: Floats) -> Floats:
+        """Add up the amounts of these series in these periods, as [part, month]."""
         cell = part[of] * months.count + months.of_period[period]
-        return np.bincount(cell, amounts, shape[0] * shape[1]).reshape(shape)
+        return np.bincount(cell, amounts, parts * months.count).reshape(parts, months.count)
 
     weight = months.is_recent.astype(float)
-    of, period, share = series.hidden
-    unseen = share * weight[period] * (period >= series.start[of])
-    periods = weight[::-1].cumsum()[::-1][series.start] - np.bincount(of, unseen, len(series))
+    hidden = series.hidden
+    was_in_use = hidden.period >= series.start[hidden.series]
+    unseen = hidden.share * weight[hidden.period] * was_in_use
+    periods_from = weight[::-1].cumsum()[::-1]
+    seen_periods = periods_from[series.start] - np.bincount(hidden.series, unseen, len(series))
     quantity = series.quantity * weight[series.period]
-    rate = series.total(quantity) / np.maximum(periods, 1e-9)
+    rate = series.total(quantity) / np.maximum(seen_periods, SLIGHT)
 
     everyone = np.arange(len(series))
-    starting = table(everyone, series.start, rate)
-    usual = (starting.cumsum(axis=1) - starting) * months.totals(weight)
-    usual += table(everyone, series.start, rate * months.rest(weight)[series.start])
-    usual -= table(of, period, rate[of] * unseen)
-    return table(series.of, series.period, quantity), np.where(usual > 1e-9, usual, 0)
+    rate_starting = table(everyone, series.start, rate)
+    in_whole_months = (rate_starting.cumsum(axis=1) - rate_starting) * months.totals(weight)
+    in_first_months = table(everyone, series.start, rate * months.rest(weight)[series.start])
+    in_hidden_periods = table(hidden.series, hidden.period, rate[hidden.series] * unseen)
+    usual = in_whole_months + in_first_months - in_hidden_periods
+    return table(series.of, series.period, quantity), np.where(usual > SLIGHT, usual, 0)
+
+
+class _Smoothed(NamedTuple):
+    """The parts with demand, averaged over all models."""
+
+    index: Floats  # [part, time]
+    seasonality: Floats  # by part, the probability that it has a season of its own
+    share_following: float  # of the parts that follow their peers
 
 
 def _index(units: Floats, usual: Floats, group: Integers, past: Floats, future: Floats) -> tuple[Floats, Floats]:
@@ -141,21 +166,36 @@ def _index(units: Floats, usual: Floats, group: Integers, past: Floats, future: 
     deviation, least_noise = _deviations(units, usual[is_used], past)
     # Months without demand say less than the normal likelihood takes them to, so a slow part's evidence is tempered.
     evidence = (units > 0).mean(axis=1)
-
     # The root of a fast part's demand moves by half as much as its rate, and that of a slow part's by as much.
     response = 2 - evidence[:, None]
 
     of_peers = _peers(deviation / response, evidence, is_used, group)
-    peers_fit = smoother.fit(of_peers, np.full(len(of_peers), 1e-6))
+    peers_fit = smoother.fit(of_peers, np.full(len(of_peers), LEAST_PEER_NOISE))
     peers_path = smoother.paths(of_peers, posterior(peers_fit.log_likelihood, smoother.prior))
+    smoothed = _smooth(smoother, deviation, least_noise, evidence, followed=response * peers_path[is_used])
 
-    # Every model comes twice: for a part that goes its own way, and for one that follows its peers.
-    followed = response * peers_path[is_used]
-    beside_peers = deviation - followed[:, : len(past)]
+    # A part without demand follows its peers as often as the others do.
+    index = np.maximum(1 + smoothed.share_following * peers_path, 0) ** 2
+    index[is_used] = smoothed.index
+    seasonality = np.zeros(len(index))
+    seasonality[is_used] = smoothed.seasonality
+    return np.maximum(index, LEAST_INDEX * index.mean(axis=1, keepdims=True)), seasonality
+
+
+def _smooth(
+    smoother: Smoother, deviation: Floats, least_noise: Floats, evidence: Floats, followed: Floats
+) -> _Smoothed:
+    """Smooth the deviations [part, month]. `followed` is the path [part, time] that each part's peers give it.
+
+    Every model comes twice: for a part that goes its own way, and for one that follows its peers.
+    """
+    months = deviation.shape[1]
+    beside_peers = deviation - followed[:, :months]
     alone = smoother.fit(deviation, least_noise)
     following = smoother.fit(beside_peers, least_noise)
     log_likelihood = np.hstack([alone.log_likelihood, following.log_likelihood]) * evidence[:, None]
     prior = learned_prior(log_likelihood, np.tile(smoother.prior / 2, 2), PRIOR_PARTS)
+    _, prior_if_following = np.hsplit(prior, 2)
     probability = posterior(log_likelihood, prior)
     if_alone, if_following = np.hsplit(probability, 2)
 
@@ -163,13 +203,12 @@ def _index(units: Floats, usual: Floats, group: Integers, past: Floats, future: 
     root += smoother.paths(deviation, if_alone) + smoother.paths(beside_peers, if_following)
     root = np.maximum(root, 0)
     noise = (probability * np.hstack([alone.noise, following.noise])).sum(axis=1, keepdims=True)
-
-    index = np.maximum(1 + np.hsplit(prior, 2)[1].sum() * peers_path, 0) ** 2
-    # The mean of a square is the square of the mean plus the variance, and the variance moves with the mean.
-    index[is_used] = root**2 + noise * root
-    seasonality = np.zeros(len(index))
-    seasonality[is_used] = (if_alone + if_following) @ smoother.is_seasonal
-    return np.maximum(index, LEAST_INDEX * index.mean(axis=1, keepdims=True)), seasonality
+    return _Smoothed(
+        # The mean of a square is the square of the mean plus the variance, and the variance moves with the mean.
+        index=root**2 + noise * root,
+        seasonality=(if_alone + if_following) @ smoother.is_seasonal,
+        share_following=prior_if_following.sum(),
+    )
 
 
 def _deviations(units: Floats, usual: Floats, times: Floats) -> tuple[Floats, Floats]:
@@ -177,9 +216,13 @@ def _deviations(units: Floats, usual: Floats, times: Floats) -> tuple[Floats, Fl
     root = np.sqrt(np.divide(units, usual, out=np.zeros(units.shape), where=usual > 0))
     fullest = usual.max(axis=1)
     seen = usual / fullest[:, None]
+
+    # As far as a month could not be seen, the nearby ones fill it in.
     closeness = np.exp(-np.abs(times[:, None] - times) / NEARBY)
-    nearby = (root * seen) @ closeness / np.maximum(seen @ closeness, 1e-300)
-    root = np.sqrt(seen) * root + (1 - np.sqrt(seen)) * nearby
+    nearby = (root * seen) @ closeness / np.maximum(seen @ closeness, TINY)
+    trust = np.sqrt(seen)
+    root = trust * root + (1 - trust) * nearby
+
     mean = root.mean(axis=1)
     # A count with a mean under 1 has less noise than `POISSON_NOISE`, and a month that was filled in has none.
     poisson_noise = POISSON_NOISE * np.minimum(units.mean(axis=1), (usual > 0).mean(axis=1))
@@ -192,8 +235,11 @@ def _peers(deviation: Floats, evidence: Floats, is_used: Flags, group: Integers)
     weight[is_used] = evidence
     weighted = np.zeros((len(group), deviation.shape[1]))
     weighted[is_used] = deviation * evidence[:, None]
-    of_catalogue = (weighted.sum(axis=0) - weighted) / np.maximum(weight.sum() - weight, 1)[:, None]
+
+    weight_in_catalogue = np.maximum(weight.sum() - weight, 1)
+    mean_in_catalogue = (weighted.sum(axis=0) - weighted) / weight_in_catalogue[:, None]
     by_group = np.column_stack([np.bincount(group, month) for month in weighted.T])
-    others = np.bincount(group, weight)[group] - weight
-    total = by_group[group] - weighted + CATALOGUE_PARTS * of_catalogue
-    return np.asarray(total / (others + CATALOGUE_PARTS)[:, None])
+    total_in_group = by_group[group] - weighted
+    weight_in_group = np.bincount(group, weight)[group] - weight
+    total = total_in_group + CATALOGUE_PARTS * mean_in_catalogue
+    return np.asarray(total / (weight_in_group + CATALOGUE_PARTS)[:, None])

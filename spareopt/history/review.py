@@ -1,25 +1,29 @@
-"""`review.csv`: what a planner should look at in a history, the most money in the plan first."""
+"""The review lists what a planner should look at in a history, the most money in the plan first."""
 
+import math
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spareopt.history.demand import Estimate
+from spareopt.history.demand import DemandEstimate
+from spareopt.history.periods import History
 from spareopt.history.series import Use
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_replaced, is_stocked, successors
-from spareopt.numerics.arrays import Floats
+from spareopt.numerics.arrays import Flags, Floats
 from spareopt.report.wording import significant
 
-SUSPECT, LEAST_ORDERS, LEAST_UNITS = 5, 5, 10  # an order this many times the next, of so many, is listed though kept
-SURE = 0.8  # the probability from which a series is listed as new, idle or seasonal
-RECENT = 2  # years. An earlier start is no news
-STEEP = 1.5  # the factor from one year to the next from which a part is listed as growing or fading
+SUSPECT = 5  # An order of this many times the next largest is listed, even if it is kept as it is.
+LEAST_ORDERS = 5  # That is so only if its series has this many orders to compare it with,
+LEAST_UNITS = 10  # and only if it is for this many units.
+SURE = 0.8  # From this probability on, a series is listed as new, idle or seasonal.
+RECENT = 2  # A start that was more years ago is no news.
+STEEP = 1.5  # A part that changes by this factor from one year to the next is listed as growing or fading.
 
 
 class Finding(NamedTuple):
@@ -34,7 +38,7 @@ class Finding(NamedTuple):
     action: str
 
 
-def review(estimate: Estimate, instance: InstanceData, investment: Floats) -> pd.DataFrame:
+def review(estimate: DemandEstimate, instance: InstanceData, investment: Floats) -> pd.DataFrame:
     """List the findings. `investment` is about what the plan will hold of each series."""
     reviewer = _Reviewer(estimate, instance, investment)
     rows = [
@@ -46,32 +50,39 @@ def review(estimate: Estimate, instance: InstanceData, investment: Floats) -> pd
     ]
     changes = list(reviewer.trends_and_seasons())
     # A seasonal part that is silent is only out of season, unless it is fading too.
-    seasonal = {row.item for row in changes if row.finding == "seasonal"}
-    seasonal -= {row.item for row in changes if row.finding == "fading"}
-    rows = [row for row in rows if row.finding != "idle" or row.item not in seasonal]
-    explained = {row.item for row in rows if row.finding in ("new", "idle") and reviewer.is_everywhere(row.location)}
+    seasonal = _items_with("seasonal", changes) - _items_with("fading", changes)
+    rows = [row for row in rows if not (row.finding == "idle" and row.item in seasonal)]
+
+    # A part that has started or stopped everywhere is not listed for its trend or season too.
+    everywhere = [row for row in rows if reviewer.is_everywhere(row.location)]
+    explained = _items_with("new", everywhere) | _items_with("idle", everywhere)
     rows += [row for row in changes if row.item not in explained]
     table = pd.DataFrame(rows, columns=list(Finding._fields))
     return table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
 
 
-class _Reviewer:
-    """Each public method yields the findings of one kind."""
+def _items_with(finding: str, rows: list[Finding]) -> set[str | None]:
+    """Return the items that have this finding among the rows."""
+    return {row.item for row in rows if row.finding == finding}
 
-    def __init__(self, estimate: Estimate, instance: InstanceData, investment: Floats) -> None:
+
+class _Reviewer:
+    """A reviewer of one estimate, with a method that yields the findings of each kind."""
+
+    def __init__(self, estimate: DemandEstimate, instance: InstanceData, investment: Floats) -> None:
         self._estimate = estimate
         self._instance = instance
-        self._series = series = estimate.outlook.series
+        self._series = estimate.outlook.series
         self._items = instance.items["item"].to_numpy()
         self._customers = instance.customers["customer"].to_numpy()
         self._rate = estimate.demand["rate"].to_numpy()
         self._investment = investment
         self._item_rate = self._by_item(self._rate)
         self._item_investment = self._by_item(investment)
-        is_monthly = abs(series.per_year - 12) < 1e-6
-        self._periods = series.history.starts.astype("datetime64[M]" if is_monthly else "datetime64[D]").astype(str)
+        self._periods = _period_names(self._series.history)
 
     def outliers(self) -> Iterator[Finding]:
+        """Yield the orders that were capped, and those that were kept although they are suspiciously large."""
         series = self._series
         given = series.history.orders["quantity"].to_numpy()
         next_largest = series.next_largest[series.of]
@@ -84,28 +95,34 @@ class _Reviewer:
             item = self._items[series.item[of]]
             location = self._customers[series.customer[of]]
             detail = f"{given[order]:,} units, where the next largest order is {next_largest[order]:,}."
-            action = f"Counted as {series.quantity[order]:,.0f}." if is_capped[order] else "Kept."
+            action = "Kept."
+            if is_capped[order]:
+                action = f"Counted as {series.quantity[order]:,.0f}."
             action += f" If it is wrong or will not recur: {self._option(period, item, location)}"
             yield Finding(item, location, period, "outlier", self._investment[of], detail, action)
 
     def starts_and_stops(self) -> Iterator[Finding]:
-        """Whole items and customers come first. A series is listed only for what those do not explain."""
+        """Yield the items, customers and series that are new or idle.
+
+        Whole items and customers come first. A series is listed only for what those do not explain.
+        """
         series = self._series
-        is_listed = np.zeros((2, len(series)), bool)
+        is_listed_new = np.zeros(len(series), bool)
+        is_listed_idle = np.zeros(len(series), bool)
         for use in series.uses:
-            is_new = (use.new > SURE) & (series.periods - use.first <= RECENT * series.per_year)
-            flags = np.array([is_new, use.idle > SURE])
+            is_recent = series.periods - use.first <= RECENT * series.per_year
+            is_new = (use.new > SURE) & is_recent
+            is_idle = use.idle > SURE
             if use is series.use:
-                flags &= ~is_listed
-            is_listed |= flags
-            first_series = np.unique(use.owner, return_index=True)[1]
-            value = np.bincount(use.owner, self._investment)[use.owner]
-            rate = np.bincount(use.owner, self._rate)[use.owner]
-            for describe, is_found in zip((self._new, self._idle), flags, strict=True):
-                for of in first_series[is_found[first_series]]:
-                    yield describe(use, of, value[of], rate[of])
+                is_new &= ~is_listed_new
+                is_idle &= ~is_listed_idle
+            is_listed_new |= is_new
+            is_listed_idle |= is_idle
+            yield from self._by_owner(use, is_new, self._new)
+            yield from self._by_owner(use, is_idle, self._idle)
 
     def never_used(self) -> Iterator[Finding]:
+        """Yield the items without any demand, and say whether they get stock."""
         series = self._series
         withheld = self._by_item(self._estimate.foreseen.withheld)
         is_unused = (self._by_item(series.count) == 0) & ~is_replaced(self._instance.items)
@@ -121,12 +138,13 @@ class _Reviewer:
                 )
             else:
                 action = (
-                    f"Planned like similar parts, at {self._said(self._item_rate[item])}. If you know better, give it "
-                    "a row in overrides, or set stocked to no."
+                    f"Planned like similar parts, at {self._rate_text(self._item_rate[item])}. If you know better, "
+                    "give it a row in overrides, or set stocked to no."
                 )
             yield Finding(self._items[item], None, None, "never used", self._item_investment[item], detail, action)
 
     def rarely_used(self) -> Iterator[Finding]:
+        """Yield the items that are planned only at the locations where they were used."""
         series = self._series
         left_out = self._by_item(self._estimate.foreseen.withheld > 0)
         used_at = self._by_item(series.is_seen)
@@ -139,16 +157,17 @@ class _Reviewer:
             yield Finding(self._items[item], None, None, "rarely used", self._item_investment[item], detail, action)
 
     def replaced(self) -> Iterator[Finding]:
+        """Yield the items that have a successor."""
         successor = successors(self._instance.items)
         for item in np.flatnonzero(is_replaced(self._instance.items)):
             last = successor[item]
             detail = f"{self._items[last]} has taken its place."
-            action = (
-                f"It gets no stock. Its history counts for {self._items[last]}: {self._said(self._item_rate[last])}."
-            )
+            rate = self._rate_text(self._item_rate[last])
+            action = f"It gets no stock. Its history counts for {self._items[last]}: {rate}."
             yield Finding(self._items[item], None, None, "replaced", self._item_investment[last], detail, action)
 
     def trends_and_seasons(self) -> Iterator[Finding]:
+        """Yield the items that are growing, fading or seasonal."""
         series = self._series
         profile = self._estimate.outlook.estimator.profile
         items = np.unique(series.item)
@@ -157,38 +176,55 @@ class _Reviewer:
         kinds = {"growing": growth > STEEP, "fading": growth < 1 / STEEP, "seasonal": profile.seasonality > SURE}
         for finding, is_found in kinds.items():
             for item in items[is_found & (mean[items] > 0)]:
-                detail = f"Its mean over the history is {self._said(mean[item])}."
-                action = f"Planned at {self._said(self._item_rate[item])} for the horizon."
+                detail = f"Its mean over the history is {self._rate_text(mean[item])}."
+                action = f"Planned at {self._rate_text(self._item_rate[item])} for the horizon."
                 yield Finding(self._items[item], None, None, finding, self._item_investment[item], detail, action)
 
     def is_everywhere(self, location: str | None) -> bool:
         """Tell whether a finding with this location is of all locations."""
         return location is None or len(self._customers) == 1
 
+    def _by_owner(self, use: Use, is_found: Flags, describe: Callable[..., Finding]) -> Iterator[Finding]:
+        """Describe each owner whose series are found, once, with the investment and the rate of them all."""
+        first_series = np.unique(use.owner, return_index=True)[1]
+        value = np.bincount(use.owner, self._investment)
+        rate = np.bincount(use.owner, self._rate)
+        for of in first_series[is_found[first_series]]:
+            owner = use.owner[of]
+            yield describe(use, of, value[owner], rate[owner])
+
     def _new(self, use: Use, of: int, value: float, rate: float) -> Finding:
+        """Describe the late start of the owner of the series `of`."""
         item, location = self._names(use, of)
         detail = f"No demand in the {counted(int(use.first[of]), 'period')} before."
-        action = f"Estimated from then on: {self._said(rate)}."
+        action = f"Estimated from then on: {self._rate_text(rate)}."
         return Finding(item, location, self._periods[use.first[of]], "new", value, detail, action)
 
     def _idle(self, use: Use, of: int, value: float, rate: float) -> Finding:
+        """Describe the silence of the owner of the series `of`."""
         item, location = self._names(use, of)
         silence = f"{self._periods[use.end[of]]}..{self._periods[-1]}"
         detail = f"No demand in the {counted(int(use.silence[of]), 'period')} since."
-        action = f"Lowered to {self._said(rate)}. If the data are missing: {self._option(silence, item, location)}"
+        action = f"Lowered to {self._rate_text(rate)}. If the data are missing: {self._option(silence, item, location)}"
         return Finding(item, location, self._periods[use.end[of] - 1], "idle", value, detail, action)
 
     def _names(self, use: Use, of: int) -> tuple[str | None, str | None]:
         """Return the item and the location that own a series' use. A whole location has no item, and the reverse."""
         series = self._series
-        item = None if use.owner is series.customer else self._items[series.item[of]]
-        location = None if use.owner is series.item else self._customers[series.customer[of]]
+        item = self._items[series.item[of]]
+        location = self._customers[series.customer[of]]
+        if use.owner is series.item:
+            return item, None
+        if use.owner is series.customer:
+            return None, location
         return item, location
 
     def _by_item(self, by_series: Floats) -> Floats:
+        """Add up a figure over each item's series."""
         return np.bincount(self._series.item, by_series, len(self._items))
 
-    def _said(self, rate: float) -> str:
+    def _rate_text(self, rate: float) -> str:
+        """Write a rate in words, such as "2.5 a month"."""
         return f"{significant(rate, 3)} a {self._instance.settings.time_unit}"
 
     def _option(self, span: str, item: str | None, location: str | None) -> str:
@@ -196,6 +232,19 @@ class _Reviewer:
         entry = f"{span}@{item or ''}"
         if not self.is_everywhere(location):
             entry += f"@{location}"
-        # Double quotes serve in every shell, for all but a few signs.
-        is_plain = shlex.quote(entry) == entry or re.search(r'["$`\\!]', entry)
-        return f"--leave-out {shlex.quote(entry)}" if is_plain else f'--leave-out "{entry}"'
+        return f"--leave-out {_quoted(entry)}"
+
+
+def _quoted(argument: str) -> str:
+    """Quote an argument for a shell, if it needs that. Double quotes serve in every shell, for all but a few signs."""
+    quoted = shlex.quote(argument)
+    if quoted == argument or re.search(r'["$`\\!]', argument):
+        return quoted
+    return f'"{argument}"'
+
+
+def _period_names(history: History) -> np.ndarray:
+    """Name each period by its first day, or by its month in a monthly history."""
+    if math.isclose(history.per_year, 12):
+        return history.starts.astype("datetime64[M]").astype(str)
+    return history.starts.astype("datetime64[D]").astype(str)

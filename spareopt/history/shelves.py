@@ -1,4 +1,4 @@
-"""What estimates and baselines need to know of an instance: who is served from where, and under which target."""
+"""Estimates and baselines learn here from an instance who is served from where, and under which target."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,12 @@ from spareopt.model.schema import SHARES
 from spareopt.model.scopes import Scope
 from spareopt.numerics.arrays import Floats, Integers
 
-USUAL_TARGET = 0.95  # for each item, where no target is a share of its demand
+USUAL_TARGET = 0.95  # It holds for each item, where no target is a share of its demand.
+FREE_COST = 1e-6  # A free unit costs this share of the cheapest other, so that it has a rank.
 
 
 class Scopes(NamedTuple):
-    """By pair of item and customer. Each counts under the highest of the shares that are asked for it."""
+    """The target of each pair of item and customer, which is the highest of the shares that are asked for it."""
 
     target: Integers  # a row of the targets, or one past the last
     value: Floats
@@ -27,22 +28,29 @@ class Scopes(NamedTuple):
 
 
 def scopes(instance: InstanceData, item: Integers, customer: Integers) -> Scopes:
+    """Find the target of each pair of item and customer, and the pairs with which it is shared."""
     targets = instance.targets.reset_index(drop=True)
-    target = np.full(len(item), len(targets))
-    value = np.full(len(item), USUAL_TARGET)
-    apart = np.array([item, 0 * item])
     items = Scope(instance.items, "item")
     customers = Scope(instance.customers, "customer")
-    for row in targets[targets["measure"].isin(SHARES)].sort_values("value", kind="stable").index:
-        within = np.ones(len(item), bool)
-        parts = []
-        for scope, column, positions in ((items, "items", item), (customers, "customers", customer)):
-            cell = targets[column][row]
-            within &= np.isin(positions, scope.select(cell))
-            parts.append(positions * scope.is_each(cell))
-        target[within], value[within], apart[:, within] = row, targets["value"][row], np.array(parts)[:, within]
-    key = (target * len(instance.items) + apart[0]) * len(instance.customers) + apart[1]
-    return Scopes(target, value, np.unique(key, return_inverse=True)[1])
+    target = np.full(len(item), len(targets))
+    value = np.full(len(item), USUAL_TARGET)
+    # Under a target for each item, an item is a group of its own, and otherwise all are group 0. So with customers.
+    item_group = item.copy()
+    customer_group = np.zeros(len(item), np.int64)
+
+    # The highest target comes last, and so it prevails.
+    shares = targets[targets["measure"].isin(SHARES)].sort_values("value", kind="stable")
+    for row in shares.index:
+        named_items = targets["items"][row]
+        named_customers = targets["customers"][row]
+        is_within = np.isin(item, items.select(named_items)) & np.isin(customer, customers.select(named_customers))
+        target[is_within] = row
+        value[is_within] = targets["value"][row]
+        item_group[is_within] = np.where(items.is_each(named_items), item[is_within], 0)
+        customer_group[is_within] = np.where(customers.is_each(named_customers), customer[is_within], 0)
+
+    key = (target * len(instance.items) + item_group) * len(instance.customers) + customer_group
+    return Scopes(target, value, group=np.unique(key, return_inverse=True)[1])
 
 
 def target_measures(instance: InstanceData) -> np.ndarray:
@@ -53,22 +61,33 @@ def target_measures(instance: InstanceData) -> np.ndarray:
 def patience(instance: InstanceData) -> Floats:
     """Return, by customer, how long a unit may wait at its home and still be in time."""
     waits = np.zeros(len(instance.customers))
-    if instance.settings.stockout == "backorder":
-        for place, name in enumerate(instance.customers["customer"]):
-            for home in priority_list(instance.network, name)[:1]:
-                time_limit = instance.network.nodes[name].get("time_limit", 0.0)
-                waits[place] = max(time_limit - instance.network.edges[home, name]["time"], 0)
+    if instance.settings.stockout != "backorder":
+        return waits
+    for place, name in enumerate(instance.customers["customer"]):
+        home = _home(instance, name)
+        if home is not None:
+            time_limit = instance.network.nodes[name].get("time_limit", 0.0)
+            delivery_time = instance.network.edges[home, name]["time"]
+            waits[place] = max(time_limit - delivery_time, 0)
     return waits
 
 
 def homes(instance: InstanceData) -> Integers:
-    """By customer, the location that it asks first, or -1."""
-    lists = (priority_list(instance.network, name) for name in instance.customers["customer"])
-    return pd.Index(instance.locations["location"]).get_indexer(pd.Index([next(iter(own), None) for own in lists]))
+    """Return, by customer, the position of the location that it asks first, or -1."""
+    names = [_home(instance, name) for name in instance.customers["customer"]]
+    return pd.Index(instance.locations["location"]).get_indexer(pd.Index(names))
+
+
+def _home(instance: InstanceData, customer: str) -> str | None:
+    """Return the name of the location that a customer asks first, if it has any."""
+    return next(iter(priority_list(instance.network, customer)), None)
 
 
 def unit_costs(instance: InstanceData) -> Floats:
-    """By item, what a plan economises on. A free unit costs a little, so that it has a rank."""
-    stocking = instance.stocking
-    cost = stocking.price if stocking.price.any() else stocking.holding_cost.mean(axis=1)
-    return np.maximum(cost, 1e-6 * cost[cost > 0].min()) if cost.any() else np.ones(len(cost))
+    """Return, by item, what a plan economises on: the price, or the holding cost if there are no prices."""
+    cost = instance.stocking.price
+    if not cost.any():
+        cost = instance.stocking.holding_cost.mean(axis=1)
+    if not cost.any():
+        return np.ones(len(cost))
+    return np.maximum(cost, FREE_COST * cost[cost > 0].min())

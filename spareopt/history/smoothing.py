@@ -1,4 +1,4 @@
-"""The smooth path behind a noisy monthly figure, and where it goes next.
+"""A smoother finds the path behind a noisy monthly figure, and where it goes next.
 
 A figure is a constant, plus a trend, a drift and a season, plus noise. Each of the three is a Gaussian process
 (Rasmussen and Williams 2006, chapters 2 and 5) that is absent or has one of a few strengths, and every combination is
@@ -23,10 +23,13 @@ from spareopt.numerics.arrays import Floats
 TRENDS = {0.0: 0.9, 1.0: 0.07, 8.0: 0.03}  # of the slope, a year
 DRIFTS = {0.0: 0.8, 1.0: 0.15, 8.0: 0.05}
 SEASONS = {0.0: 0.8, 0.7: 0.15, 5.0: 0.05}
-PERSISTENCE = 1.0  # years, in which a slope or a drift fades to 1 / e
-SEASON_WIDTH = 0.7  # the length scale of the periodic covariance: months that are two apart are still alike
-NEGLIGIBLE = 1e-3  # a model with less probability is left out of a path
-LEAST_SEASON_SPAN = 1.1  # years. In a shorter history nothing can have come back
+NO_SEASON = {0.0: 1.0}
+
+PERSISTENCE = 1.0  # In this many years, a slope or a drift fades to 1 / e.
+SEASON_WIDTH = 0.7  # At this length scale of the periodic covariance, months that are two apart are still alike.
+NEGLIGIBLE = 1e-3  # A model with less probability is left out of a path.
+LEAST_SEASON_SPAN = 1.1  # In a history of fewer years, nothing can have come back.
+PRIOR_ROUNDS = 20  # Expectation-maximisation takes this many steps.
 
 
 class Fit(NamedTuple):
@@ -42,7 +45,9 @@ class Smoother:
     def __init__(self, past: Floats, future: Floats) -> None:
         times = np.append(past, future)
         trend, drift, season = _covariances(times, past)
-        seasons = SEASONS if past[-1] - past[0] > LEAST_SEASON_SPAN else {0.0: 1.0}
+        seasons = NO_SEASON
+        if past[-1] - past[0] > LEAST_SEASON_SPAN:
+            seasons = SEASONS
         self._precisions: list[Floats] = []
         self._predictors: list[Floats] = []
         self._log_determinants: list[float] = []
@@ -66,7 +71,7 @@ class Smoother:
 
     def paths(self, figures: Floats, probability: Floats) -> Floats:
         """Return the paths [row, time] of the figures, weighted by the models' probabilities [row, model]."""
-        figures = figures.astype(np.float32)  # twice as quick, and far more precise than any forecast
+        figures = figures.astype(np.float32)  # This is twice as quick, and far more precise than any forecast.
         probability = probability.astype(np.float32)
         paths = np.zeros((len(figures), self._predictors[0].shape[1]), np.float32)
         for model, predictor in enumerate(self._predictors):
@@ -77,13 +82,15 @@ class Smoother:
     def _add_model(self, covariance: Floats) -> None:
         """Prepare the matrices for a covariance [time, past month]."""
         months = covariance.shape[1]
-        observed = covariance[:months] + np.eye(months)
+        observed = covariance[:months] + np.eye(months)  # C
         inverse = np.linalg.inv(observed)
         to_constant = inverse.sum(axis=0) / inverse.sum()
-        precision = inverse - inverse.sum() * np.outer(to_constant, to_constant)
+        precision = inverse - inverse.sum() * np.outer(to_constant, to_constant)  # Q
+        predictor = covariance @ precision + to_constant
+        _, log_determinant = np.linalg.slogdet(observed)
         self._precisions.append(precision.astype(np.float32))
-        self._predictors.append(np.ascontiguousarray((covariance @ precision + to_constant).T, np.float32))
-        self._log_determinants.append(np.linalg.slogdet(observed)[1] + np.log(inverse.sum()))
+        self._predictors.append(np.ascontiguousarray(predictor.T, np.float32))
+        self._log_determinants.append(log_determinant + np.log(inverse.sum()))
 
 
 def _covariances(times: Floats, past: Floats) -> tuple[Floats, Floats, Floats]:
@@ -91,7 +98,7 @@ def _covariances(times: Floats, past: Floats) -> tuple[Floats, Floats, Floats]:
     lag = np.abs(times[:, None] - past)
 
     def half_variance(span: Floats) -> Floats:
-        """The slope is an Ornstein-Uhlenbeck process, which damps it. This is of the change that it makes."""
+        """Return half the variance of a trend's change over a span. The slope is an Ornstein-Uhlenbeck process."""
         fading = np.abs(span) / PERSISTENCE
         return np.asarray(PERSISTENCE**2 * (fading + np.expm1(-fading)))
 
@@ -102,7 +109,7 @@ def _covariances(times: Floats, past: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def posterior(log_likelihood: Floats, prior: Floats) -> Floats:
-    """Return the probabilities [row, model]."""
+    """Return the posterior probabilities [row, model]."""
     joint = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)) * prior
     return np.asarray(joint / joint.sum(axis=1, keepdims=True))
 
@@ -111,7 +118,8 @@ def learned_prior(log_likelihood: Floats, prior: Floats, worth: float) -> Floats
     """Estimate how common each model is among the rows, by expectation-maximisation. `prior` is `worth` some rows."""
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     shares = prior
-    for _ in range(20):
-        rows = shares * (likelihood.T @ (1 / (likelihood @ shares)))
-        shares = (rows + worth * prior) / (len(likelihood) + worth)
+    for _ in range(PRIOR_ROUNDS):
+        evidence = likelihood @ shares
+        rows_of_model = shares * (likelihood.T @ (1 / evidence))
+        shares = (rows_of_model + worth * prior) / (len(likelihood) + worth)
     return shares
