@@ -70,6 +70,31 @@ def test_a_part_that_is_out_of_season_is_not_listed_as_idle(tmp_path):
     assert findings(tmp_path / "shop")["finding"][["HEATER"]].tolist() == ["seasonal"]
 
 
+def heater_findings(tmp_path, end, stops):
+    """Review a heater that six sites use by the week, in winter only. `stops` has the last day of some of them."""
+    weeks = pd.date_range("2021-01-04", end, freq="7D")
+    rates = {part: rate / 4 for part, rate in steady(20, len(weeks)).items()}
+    rates["HEATER"] = np.where(weeks.month.isin([11, 12, 1, 2]), 3.0, 0.0)
+    generator = np.random.default_rng(0)
+    demand = {(part, f"S{site}"): generator.poisson(rate) for part, rate in rates.items() for site in range(6)}
+    for site, last_day in stops.items():
+        demand["HEATER", site][weeks > last_day] = 0
+    table = pd.DataFrame(demand, index=weeks.astype(str)).T
+    table.rename_axis(["part", "site"]).to_csv(tmp_path / "used.csv")
+    spareopt.import_(tmp_path / "used.csv", tmp_path / "shop", lead_time="1 month")
+    listed = pd.read_csv(tmp_path / "shop/review.csv", keep_default_na=False).query("item == 'HEATER'")
+    return sorted(zip(listed["finding"], listed["location"], strict=True))
+
+
+@pytest.mark.parametrize("end", ["2024-02-26", "2024-10-28"], ids=["in season", "out of season"])
+def test_a_site_that_stops_using_a_seasonal_part_is_listed_as_idle(tmp_path, end):
+    assert heater_findings(tmp_path, end, {"S0": "2023-02-28"}) == [("idle", "S0"), ("seasonal", "")]
+
+
+def test_a_site_whose_season_ends_a_week_early_is_not_listed_as_idle(tmp_path):
+    assert heater_findings(tmp_path, "2024-10-28", {"S0": "2024-02-20"}) == [("seasonal", "")]
+
+
 def test_the_stock_meets_the_busy_months_of_the_horizon(tmp_path):
     """From May to December the mean is 9 a month, and two of those months have 30."""
     instance = imported(tmp_path, steady(30, 28) | {"HEATER": np.where(WINTER, 30.0, 2.0)[:28]}, horizon="8 months")

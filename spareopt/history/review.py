@@ -11,17 +11,18 @@ import pandas as pd
 
 from spareopt.history.demand import DemandEstimate
 from spareopt.history.periods import History
-from spareopt.history.series import Use
+from spareopt.history.series import Series, Use
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_replaced, is_stocked, successors
-from spareopt.numerics.arrays import Flags, Floats
+from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.report.wording import significant
 
 SUSPECT = 5  # An order of this many times the next largest is listed, even if it is kept as it is.
 LEAST_ORDERS = 5  # That is so only if its series has this many orders to compare it with,
 LEAST_UNITS = 10  # and only if it is for this many units.
 SURE = 0.8  # From this probability on, a series is listed as new, idle or seasonal.
+UNLIKELY = 0.1  # A site of a seasonal part has stopped if the season gives its silence less chance than this.
 RECENT = 2  # A start that was more years ago is no news.
 STEEP = 1.5  # A part that changes by this factor from one year to the next is listed as growing or fading.
 
@@ -41,17 +42,16 @@ class Finding(NamedTuple):
 def review(estimate: DemandEstimate, instance: InstanceData, investment: Floats) -> pd.DataFrame:
     """List the findings. `investment` is about what the plan will hold of each series."""
     reviewer = _Reviewer(estimate, instance, investment)
+    changes = list(reviewer.trends_and_seasons())
+    # A seasonal part that is silent is only out of season, unless it is fading too.
+    seasonal = _items_with("seasonal", changes) - _items_with("fading", changes)
     rows = [
         *reviewer.outliers(),
-        *reviewer.starts_and_stops(),
+        *reviewer.starts_and_stops(seasonal),
         *reviewer.never_used(),
         *reviewer.rarely_used(),
         *reviewer.replaced(),
     ]
-    changes = list(reviewer.trends_and_seasons())
-    # A seasonal part that is silent is only out of season, unless it is fading too.
-    seasonal = _items_with("seasonal", changes) - _items_with("fading", changes)
-    rows = [row for row in rows if not (row.finding == "idle" and row.item in seasonal)]
 
     # A part that has started or stopped everywhere is not listed for its trend or season too.
     everywhere = [row for row in rows if reviewer.is_everywhere(row.location)]
@@ -101,21 +101,27 @@ class _Reviewer:
             action += f" If it is wrong or will not recur: {self._option(period, item, location)}"
             yield Finding(item, location, period, "outlier", self._investment[of], detail, action)
 
-    def starts_and_stops(self) -> Iterator[Finding]:
+    def starts_and_stops(self, seasonal: set[str | None]) -> Iterator[Finding]:
         """Yield the items, customers and series that are new or idle.
 
-        Whole items and customers come first. A series is listed only for what those do not explain.
+        Whole items and customers come first. A series is listed only for what those do not explain. A `seasonal` item
+        is never idle as a whole, and at a site only if its demand has gone on at the others.
         """
         series = self._series
+        is_seasonal = pd.Index(self._items).isin(seasonal)[series.item]
         is_listed_new = np.zeros(len(series), bool)
         is_listed_idle = np.zeros(len(series), bool)
         for use in series.uses:
             is_recent = series.periods - use.first <= RECENT * series.per_year
             is_new = (use.new > SURE) & is_recent
             is_idle = use.idle > SURE
+            if use.owner is series.item:
+                is_idle &= ~is_seasonal
             if use is series.use:
                 is_new &= ~is_listed_new
                 is_idle &= ~is_listed_idle
+                if (is_idle & is_seasonal).any():
+                    is_idle &= ~is_seasonal | _has_stopped_alone(series)
             is_listed_new |= is_new
             is_listed_idle |= is_idle
             yield from self._by_owner(use, is_new, self._new)
@@ -233,6 +239,30 @@ class _Reviewer:
         if not self.is_everywhere(location):
             entry += f"@{location}"
         return f"--leave-out {_quoted(entry)}"
+
+
+def _has_stopped_alone(series: Series) -> Flags:
+    """Tell the series whose item has had too much demand at other sites, since their last order, for that to be chance.
+
+    The other sites' units are a clock that stands still out of season. If a share s of them came by a series' last
+    order, then all its n orders fall within that share with a chance of s^n.
+    """
+    key = series.item[series.of] * series.periods + series.period
+    order = np.argsort(key)
+    sorted_key = key[order]
+    running_total = np.append(0, series.quantity[order].cumsum())
+
+    def item_units(start: Integers, end: Integers | int) -> Floats:
+        """Return the units of each series' item at all sites, in the periods from `start` to before `end`."""
+        first = np.searchsorted(sorted_key, series.item * series.periods + start)
+        last = np.searchsorted(sorted_key, series.item * series.periods + end)
+        return np.asarray(running_total[last] - running_total[first])
+
+    use = series.use
+    meanwhile = item_units(use.first, use.end) - series.total(series.quantity)
+    since = item_units(use.end, series.periods)
+    share = np.divide(meanwhile, meanwhile + since, out=np.ones(len(series)), where=since > 0)
+    return np.asarray(share**series.count < UNLIKELY)
 
 
 def _quoted(argument: str) -> str:
