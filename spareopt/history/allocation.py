@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, gammaln, ndtr
 
-from spareopt.history.floors import SLIGHT, SLIGHTER, TINY
+from spareopt.history.floors import SLIGHT, SLIGHTER
 from spareopt.history.shelves import Scopes
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 
 GROUP_SPACING = 2_000  # It separates the groups in a sort key. No two logarithms of floats are as far apart.
 QUICK_STEPS = np.sinh(np.linspace(-1.0, 2.9, 13))  # These standard deviations are fewer than the baselines', for speed.

@@ -38,7 +38,7 @@ from spareopt.planning import Stock, solve, sources_of, stock_file
 from spareopt.reading import Source, as_instance
 from spareopt.report.cover import is_cover_warning
 from spareopt.results.plan import Plan
-from spareopt.results.result import Result
+from spareopt.results.studies import Backtest
 from spareopt.runtime.workers import Workers
 
 OTHER_SHORTAGES = (4.0, 2.0, 0.5)  # The plan's own curve allows these multiples of the targets' shortage.
@@ -54,7 +54,7 @@ def backtest(
     evaluator: EvaluatorChoice = "auto",
     workers: int | None = None,
     seed: int = 0,
-) -> Result:
+) -> Backtest:
     """Find the service that plans would have promised and achieved, and what the usual methods need for the same.
 
     Service is compared in the measure of the first service target. The instance's own `demand` and `overrides` are not
@@ -80,7 +80,7 @@ def backtest(
 
     Returns
     -------
-    Result
+    Backtest
         The summary has the service that was `predicted` and `replayed`, and the `investment`. It has the same for plans
         on plain mean rates under `poisson`, and what the `usual_methods` need. The tables are `stock` (the first plan),
         `items`, `replans` and `comparison`.
@@ -174,7 +174,7 @@ def backtest(
         "warnings": _warnings(instance, plans, today),
         "seconds": round(time.perf_counter() - started, 3),
     }
-    return Result(instance, summary, tables, sources_of(stock))
+    return Backtest(instance, summary, tables, sources_of(stock))
 
 
 def _check(instance: Instance) -> None:

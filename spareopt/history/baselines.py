@@ -9,8 +9,8 @@ from scipy.special import gammaincinv
 
 from spareopt.history.allocation import Allocation, NegativeBinomial, trial_levels
 from spareopt.history.bootstrap import Bootstrap, empirical_tail
-from spareopt.history.floors import SLIGHT, TINY
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.history.floors import SLIGHT
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.simulation.cumulative import Orders, whole_periods
 
 SERVICE = 1 - np.exp(-np.geomspace(0.4, 16, 26))  # The settings run from a third to all but one in ten million.

@@ -16,10 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import huber
 
-from spareopt.history.floors import TINY
 from spareopt.history.forecast import Caution
 from spareopt.history.trial import Trial
-from spareopt.numerics.arrays import Floats
+from spareopt.numerics.arrays import TINY, Floats
 from spareopt.runtime.workers import Workers
 
 TRIED = np.array([0.5, 1.0, 2.0, 5.0, 12.0])  # These factors are replayed. Those between are interpolated, in logs.

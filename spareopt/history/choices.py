@@ -6,12 +6,11 @@ import numpy as np
 
 from spareopt.history.allocation import quick_levels
 from spareopt.history.demand import Calibrated, DemandEstimate
-from spareopt.history.floors import TINY
 from spareopt.history.trial import Outcome
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_stocked
 from spareopt.model.settings import MOST_CAUTION
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.runtime.workers import Workers
 
 BATCH = 4_000  # The arrays of so many series stay in the processor's cache.

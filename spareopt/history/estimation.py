@@ -17,7 +17,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.schema import SHARES
 from spareopt.model.units import Kind
 from spareopt.reading import Source, as_instance
-from spareopt.results.result import Result
+from spareopt.results.studies import Estimate
 from spareopt.runtime.workers import Workers
 
 
@@ -32,7 +32,7 @@ class Estimated(NamedTuple):
 
 def estimate(
     instance: Source, *, horizon: str = "6 months", caution: float | None = None, workers: int | None = None
-) -> Result:
+) -> Estimate:
     """Estimate the demand anew from an instance's history, for the network, lead times and targets that it has now.
 
     `import_` takes every location to stand alone. With lanes or a depot the plan needs another caution, since shared
@@ -52,7 +52,7 @@ def estimate(
 
     Returns
     -------
-    Result
+    Estimate
         The table `demand` is for `instance.replace(demand=result.demand)`, and `review` lists what a planner should
         look at. The summary has the fill rate that is `expected` on real demand, the `caution`, what other `cautions`
         would fill and cost, and the `notes`.
@@ -100,7 +100,7 @@ def estimate(
         "warnings": list(instance.warnings),
         "seconds": round(time.perf_counter() - started, 3),
     }
-    return Result(instance, summary, {"demand": found.demand, "review": found.review})
+    return Estimate(instance, summary, {"demand": found.demand, "review": found.review})
 
 
 def horizon_in_years(given: str) -> float:

@@ -1,5 +1,4 @@
 """These small numbers keep divisions and logarithms finite where a series has no demand."""
 
-TINY = 1e-300  # It stands in for 0, and changes no other figure.
 SLIGHT = 1e-9  # A sum of units, periods or weights that is below it is only rounding error.
 SLIGHTER = 1e-12  # It does the same for chances, rates and shares, which can be small in earnest.

@@ -8,11 +8,11 @@ import pandas as pd
 from spareopt.history.choices import Choice
 from spareopt.history.demand import Calibrated, DemandEstimate
 from spareopt.history.estimates import HALF_LIFE
-from spareopt.history.floors import TINY
 from spareopt.history.periods import History
 from spareopt.model.errors import counted, listing
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_stocked
+from spareopt.numerics.arrays import TINY
 from spareopt.report.wording import amount, significant
 
 SHOWN = 3  # The terminal shows this many findings.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.history.floors import SLIGHT, TINY
+from spareopt.history.floors import SLIGHT
 from spareopt.history.series import Series
 from spareopt.history.smoothing import Smoother, learned_prior, posterior
-from spareopt.numerics.arrays import Flags, Floats, Integers
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 
 DAYS_A_YEAR = 365.25
 LEAST_MONTHS = 4  # A shorter history has no profile.
@@ -153,7 +153,7 @@ def _monthly_demand(series: Series, months: Months, part: Integers) -> tuple[Flo
 class _Smoothed(NamedTuple):
     """The parts with demand, averaged over all models."""
 
-    index: Floats  # [part, time]
+    path: Floats  # the index [part, time]
     seasonality: Floats  # by part, the probability that it has a season of its own
     share_following: float  # of the parts that follow their peers
 
@@ -176,7 +176,7 @@ def _index(units: Floats, usual: Floats, group: Integers, past: Floats, future: 
 
     # A part without demand follows its peers as often as the others do.
     index = np.maximum(1 + smoothed.share_following * peers_path, 0) ** 2
-    index[is_used] = smoothed.index
+    index[is_used] = smoothed.path
     seasonality = np.zeros(len(index))
     seasonality[is_used] = smoothed.seasonality
     return np.maximum(index, LEAST_INDEX * index.mean(axis=1, keepdims=True)), seasonality
@@ -205,7 +205,7 @@ def _smooth(
     noise = (probability * np.hstack([alone.noise, following.noise])).sum(axis=1, keepdims=True)
     return _Smoothed(
         # The mean of a square is the square of the mean plus the variance, and the variance moves with the mean.
-        index=root**2 + noise * root,
+        path=root**2 + noise * root,
         seasonality=(if_alone + if_following) @ smoother.is_seasonal,
         share_following=prior_if_following.sum(),
     )

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln
 
-from spareopt.history.floors import TINY
 from spareopt.history.periods import KEYS, History
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 
 MOST_SERIES = 1_000_000  # Beyond this many, an item is expected only from those who have asked for it.
 OUTLIER = 10  # An order counts as at most this many times the next largest, or more where there are few.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.history.allocation import quick_levels
-from spareopt.history.floors import SLIGHT, TINY
+from spareopt.history.floors import SLIGHT
 from spareopt.history.forecast import Caution, Forecast
 from spareopt.history.shelves import Scopes
-from spareopt.numerics.arrays import Flags, Floats, Integers
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.simulation.cumulative import CumulativeReplay, Orders, whole_periods
 
 DWINDLED = 0.5  # An origin's first orders count less once under this share of its series without demand is left.
