@@ -1,4 +1,7 @@
-"""The figures of docs/buying.md: `python benchmarks/buying.py FOLDER`, with the files of `histories.py`."""
+"""This script measures the figures of docs/buying.md.
+
+Run `python benchmarks/buying.py FOLDER`, with the files of `histories.py`.
+"""
 
 import subprocess
 import sys
@@ -10,41 +13,58 @@ from histories import HISTORIES
 
 import spareopt
 
+RUNS = 3  # The quickest of so many runs counts.
+
+
+def solve_seconds(instance: Path, out: Path) -> float:
+    """Return the time that the command `solve` takes, from its start to its end."""
+    command = [sys.executable, "-m", "spareopt", "solve", instance, "--out", out]
+    seconds = []
+    for _ in range(RUNS):
+        started = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        seconds.append(time.perf_counter() - started)
+    return min(seconds)
+
+
+def filled(summary: dict) -> str:
+    """Give the fill rate and the investment of a replay."""
+    return f"fills {summary['replayed']['fill_rate']:.1%} with {summary['investment']:,.0f}"
+
 
 def manufacturer(folder: Path, room: Path) -> None:
-    file, options, replan = HISTORIES["manufacturer"]
-    for name, columns in (("one for one", options["columns"]), ("its own quantities", {})):
-        instance = spareopt.import_(folder / file, room / name, columns=columns)
-        seconds = []
-        for _ in range(3):
-            started = time.perf_counter()
-            command = [sys.executable, "-m", "spareopt", "solve", room / name, "--out", room / "plan"]
-            subprocess.run(command, check=True, capture_output=True)
-            seconds.append(time.perf_counter() - started)
+    """Print the manufacturer's time to solve and its backtest, without and with its order quantities."""
+    source = HISTORIES["manufacturer"]
+    columns_by_case = {"one for one": source.options["columns"], "its own quantities": {}}
+    for name, columns in columns_by_case.items():
+        instance = spareopt.import_(folder / source.file, room / name, columns=columns)
+        seconds = solve_seconds(room / name, room / "plan")
         plan = spareopt.solve(instance)
-        trial = spareopt.backtest(instance, replan=replan).summary
-        usual = min(best["investment"] or float("inf") for best in trial["usual_methods"].values())
-        print(f"manufacturer, {name}: {min(seconds):.1f} s, of which {plan.summary['seconds']:.1f} s to solve")
-        print(
-            f"  fills {trial['replayed']['fill_rate']:.1%} with {trial['investment']:,.0f}; usual methods {usual:,.0f}"
-        )
+        replayed = spareopt.backtest(instance, replan=source.replan).summary
+        usual = min(need["investment"] or float("inf") for need in replayed["usual_methods"].values())
+        print(f"manufacturer, {name}: {seconds:.1f} s, of which {plan.summary['seconds']:.1f} s to solve")
+        print(f"  {filled(replayed)}; usual methods {usual:,.0f}")
 
 
 def refinery(folder: Path, room: Path) -> None:
-    file, options, replan = HISTORIES["refinery"]
-    today, columns = room / "refinery/stock.csv", {"reorder_point": "Min"}  # as the file's remarks say
-    instance = spareopt.import_(folder / file, today.parent, **options, columns=columns, shared=True)
+    """Print what the refinery would have to buy, and replay the plan beside its own minimum and maximum."""
+    source = HISTORIES["refinery"]
+    columns = {"reorder_point": "Min"}  # The file's remarks say so.
+    instance = spareopt.import_(folder / source.file, room / "refinery", **source.options, columns=columns, shared=True)
+    today = room / "refinery/stock.csv"
     for objective in ("cost", "purchases"):
         plan = spareopt.solve(instance.replace(objective=objective), stock=today)
-        figures = (f"{key} {plan.summary[key]:,.0f}" for key in ("purchases", "surplus", "investment"))
-        print(f"refinery, least {objective}:", *figures, f"owned {plan.items['owned'] @ instance.items['price']:,.0f}")
-    trial = spareopt.backtest(instance, replan=replan, stock=today)
-    for name, own in (("spareopt", trial.summary), ("its min and max", trial.summary["today"])):
-        print(f"  {name} fills {own['replayed']['fill_rate']:.1%} with {own['investment']:,.0f}")
-    print(trial.comparison.query("method == 'spareopt'").to_string(index=False))
+        figures = [f"{key} {plan.summary[key]:,.0f}" for key in ("purchases", "surplus", "investment")]
+        owned = plan.items["owned"] @ instance.items["price"]
+        print(f"refinery, least {objective}:", *figures, f"owned {owned:,.0f}")
+
+    result = spareopt.backtest(instance, replan=source.replan, stock=today)
+    print(f"  spareopt {filled(result.summary)}")
+    print(f"  its min and max {filled(result.summary['today'])}")
+    print(result.comparison.query("method == 'spareopt'").to_string(index=False))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as path:
-        for part in (manufacturer, refinery):
-            part(Path(sys.argv[1]), Path(path))
+        manufacturer(Path(sys.argv[1]), Path(path))
+        refinery(Path(sys.argv[1]), Path(path))

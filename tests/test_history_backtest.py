@@ -122,7 +122,7 @@ spareopt.backtest(spareopt.import_({str(ROOT / "tests/data/histories/six-parts.c
 @pytest.mark.parametrize("name", BENCHMARK["HISTORIES"])
 def test_real_histories(name, shared):
     instance = BENCHMARK["imported"](Path(os.environ["SPAREOPT_DATA"]), name, shared=shared)
-    summary = spareopt.backtest(instance, replan=BENCHMARK["HISTORIES"][name][2]).summary
+    summary = spareopt.backtest(instance, replan=BENCHMARK["HISTORIES"][name].replan).summary
     least = {"refinery": 0.9, "drives": 0.85, "warehouses": 0.85}.get(name, 0.93)
     assert least <= summary["replayed"]["fill_rate"] <= 0.98
     best = min(entry["investment"] or np.inf for entry in summary["usual_methods"].values())
