@@ -13,7 +13,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 from spareopt.model.errors import printable
-from spareopt.report.wording import significant
+from spareopt.report.wording import shortened, significant
 
 INK = "#1c2733"
 GREY = "#66727f"
@@ -47,35 +47,50 @@ _STYLE: Any = {
     "grid.color": "#e9edf1",
     "legend.frameon": False,
 }
+_MULTIPLES = {"bn": 1e9, "M": 1e6, "k": 1e3}
+
 Arguments = ParamSpec("Arguments")
 
 
 class Chart(Figure):
-    """Shows itself in a notebook without pyplot."""
+    """A figure that keeps the report's style whenever it is drawn, and shows itself in a notebook without pyplot."""
 
     def draw(self, renderer: Any) -> None:
-        with mpl.rc_context(_STYLE), warnings.catch_warnings():  # ticks are made while drawing
+        """Draw the figure in the report's style, which the ticks need, since they are made only now."""
+        with mpl.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
+        """Return the picture that a notebook shows."""
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=100)
         return picture.getvalue()
 
     def svg(self) -> str:
+        """Return the chart as an `svg` element to put inside a page, where it needs no header and no namespace."""
         picture = io.StringIO()
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         with mpl.rc_context(_STYLE):
-            self.savefig(picture, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        text = picture.getvalue()
-        # Inside a page it needs no namespace, and a hundredth of a point is precise enough.
-        text = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg \1 role="img">', text[text.index("<svg") :], count=1)
-        return re.sub(r"<[^>]+>\s*", lambda tag: re.sub(r"(\.\d\d)\d{3,}", r"\1", " ".join(tag[0].split())), text)
+            self.savefig(picture, format="svg", metadata=no_metadata)
+        document = picture.getvalue()
+        element = document[document.index("<svg") :]
+        element = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r'<svg \1 role="img">', element, count=1)
+        return re.sub(r"<[^>]+>\s*", _compact_tag, element)
+
+
+def _compact_tag(tag: re.Match[str]) -> str:
+    """Put a tag on one line, and cut its long numbers to a hundredth of a point, which is precise enough."""
+    one_line = " ".join(tag[0].split())
+    return re.sub(r"(\.\d\d)\d{3,}", r"\1", one_line)
 
 
 def styled(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
+    """Make a function draw in the report's style, without changing the user's own settings of Matplotlib."""
+
     @wraps(draw)
     def in_style(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Chart:
+        """Draw the chart while the style is in force."""
         with mpl.rc_context(_STYLE):
             return draw(*arguments, **keywords)
 
@@ -83,22 +98,29 @@ def styled(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
 
 
 def canvas(height: float, columns: int = 1, **layout: Any) -> tuple[Chart, Any]:
+    """Return an empty chart of the page's width, and its panel, or an array of its panels side by side."""
     chart = Chart((WIDTH, height), layout="constrained")
     return chart, chart.subplots(1, columns, **layout)
 
 
 def label(name: object, most: int = 26) -> str:
-    text = printable(str(name))
-    return text if len(text) <= most else text[: most - 1] + "…"
+    """Write a user's name for something as printable text of at most so many characters."""
+    return shortened(printable(str(name)), most)
 
 
 def short_numbers() -> FuncFormatter:
+    """Return a format for ticks that writes 25,000 as 25k."""
+
     def short(value: float, _: Any) -> str:
-        size, letter = next((pair for pair in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if abs(value) >= pair[0]), (1, ""))
-        return significant(value / size, 5) + letter
+        """Write one tick."""
+        for letters, size in _MULTIPLES.items():
+            if abs(value) >= size:
+                return significant(value / size, 5) + letters
+        return significant(value, 5)
 
     return FuncFormatter(short)
 
 
 def percents() -> FuncFormatter:
+    """Return a format for ticks that writes shares in percent."""
     return FuncFormatter(lambda value, _: significant(100 * value, 5) + "%")

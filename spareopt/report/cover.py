@@ -27,16 +27,20 @@ def _cover(units: Floats, demand: Floats) -> Floats:
 
 
 def _unit_values(instance: InstanceData) -> Floats:
-    """Give each item's price, or 1 for all if none has a price."""
+    """Return each item's price, or 1 for all if none has a price."""
     price = instance.stocking.price
-    return price if price.any() else np.ones(len(price))
+    if price.any():
+        return price
+    return np.ones(len(price))
 
 
 def by_value(instance: InstanceData, levels: Integers) -> float | None:
-    """Give the investment over the value of the demand, or None without demand. Without any price, units count."""
+    """Return the investment over the value of the demand, or None without demand. Without any price, units count."""
     value = _unit_values(instance)
     used = float(value[instance.demand["item"].cat.codes] @ instance.demand["rate"].to_numpy())
-    return float(levels.sum(axis=1) @ value) / used if used > 0 else None
+    if used > 0:
+        return float(levels.sum(axis=1) @ value) / used
+    return None
 
 
 def of_items(instance: InstanceData, table: pd.DataFrame) -> pd.DataFrame:
@@ -53,7 +57,7 @@ def of_levels(instance: InstanceData, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_pair(instance: InstanceData, column: pd.Series) -> Floats:
-    """Give a column of the table of stock as an array [item, location]."""
+    """Return a column of the table of stock as an array [item, location]."""
     return column.to_numpy(float).reshape(len(instance.items), len(instance.locations))
 
 
@@ -88,7 +92,8 @@ def _excesses(instance: InstanceData, stock: pd.DataFrame) -> list[_Excess]:
     levels = _by_pair(instance, stock["stock"])
     demand = _by_pair(instance, stock["demand"])
     given_up = _with_supplied(instance, demand + _by_pair(instance, stock["lent"]))
-    span = YEARS * HOURS["year"] / HOURS[instance.settings.time_unit] + LEAD_TIMES * total_lead_times(instance)
+    years = YEARS * HOURS["year"] / HOURS[instance.settings.time_unit]
+    span = years + LEAD_TIMES * total_lead_times(instance)
     required = np.maximum(_by_pair(instance, stock["order_quantity"]) - 1, instance.stocking.min_stock)
     chosen = (levels - required).clip(0)
 
@@ -103,7 +108,7 @@ def _excesses(instance: InstanceData, stock: pd.DataFrame) -> list[_Excess]:
 
 
 def _described(excess: _Excess, instance: InstanceData, stock: pd.DataFrame) -> str:
-    """Write the units, the item and the place, with their cover and their price."""
+    """Write the units, the item and the place, with their cover and their value."""
     locations = len(instance.locations)
     rows = stock.iloc[excess.item * locations : (excess.item + 1) * locations]
     if excess.location is None:
@@ -114,7 +119,11 @@ def _described(excess: _Excess, instance: InstanceData, stock: pd.DataFrame) -> 
         units, location, cover = rows[["stock", "location", "cover"]].iloc[excess.location]
         place = repr(location)
     money = units * instance.stocking.price[excess.item]
-    facts = ["only for lending" if np.isnan(cover) else lasting(cover, instance.settings.time_unit)]
+    facts = []
+    if np.isnan(cover):
+        facts.append("only for lending")
+    else:
+        facts.append(lasting(cover, instance.settings.time_unit))
     if money:
         facts.append(f"{amount(money)} {instance.settings.currency}".strip())
     return f"{units:,} of {rows['item'].iloc[0]!r} at {place} ({', '.join(facts)})"

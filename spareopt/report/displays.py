@@ -1,6 +1,6 @@
 """Small tables of text about a plan, which the terminal, the page and a notebook all show."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -8,146 +8,281 @@ import pandas as pd
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
-from spareopt.report.wording import amount, measure, scope, slack
+from spareopt.model.units import HOURS
+from spareopt.report.reportable import Summary
+from spareopt.report.wording import (
+    LARGE_AMOUNT,
+    Target,
+    amount,
+    heading,
+    in_words,
+    measure,
+    scope,
+    share,
+    shortened,
+    significant,
+    slack,
+    wait_unit,
+    whole,
+)
 
 MOST_ROWS = 12
-MOST_BRIEF_ROWS = 8
+MOST_BRIEF_ROWS = 8  # of a list that a plan shows in the terminal too
+MOST_LISTED_ROWS = 20  # of a list that is a study's whole answer
 LONGEST_DESCRIPTION = 32
-Summary = Mapping[str, Any]
+
+_LEAST_WITHOUT_DECIMALS = 100  # a column of large amounts drops its decimals, unless one amount is below this
+_MET = {True: "yes", False: "NO", None: "too close"}
+_SHADOW_PRICE = "Shadow price"
+
+Format = Callable[[Any], str]
+Formats = dict[str, Format]  # the columns to show, in order, each with the function that writes its cells
 
 
 class Display(NamedTuple):
+    """A table whose cells are text, ready to be shown."""
+
     cells: pd.DataFrame
     left: int = 1  # columns of text, before those of numbers
     caption: str = ""
+    page_columns: tuple[str, ...] = ()  # the terminal leaves these out
+    page_caption: str = ""  # what the page adds to the caption, about those columns
 
 
 def main_measure(instance: InstanceData) -> str:
-    asked = [instance.settings.objective, *instance.targets["measure"]]
-    return "fill_rate" if "fill_rate" in asked and "on_time" not in asked else "on_time"
+    """Return the share that customers and items are shown by: `on_time`, unless only `fill_rate` is asked for."""
+    asked = _asked_measures(instance)
+    if "fill_rate" in asked and "on_time" not in asked:
+        return "fill_rate"
+    return "on_time"
 
 
 def promised_measure(instance: InstanceData) -> str:
-    """As `main_measure`, which customers and items have, but a fleet's is its availability."""
-    asked = [instance.settings.objective, *instance.targets["measure"]]
-    return "availability" if "availability" in asked else main_measure(instance)
+    """Return the share that a whole plan is shown by: `availability` if that is asked for, or else the main one."""
+    if "availability" in _asked_measures(instance):
+        return "availability"
+    return main_measure(instance)
 
 
-def money_per_time(instance: InstanceData) -> str:
-    return f"{instance.settings.currency} per {instance.settings.time_unit}".strip()
+def _asked_measures(instance: InstanceData) -> list[str]:
+    """List the objective and the measure of each target."""
+    return [instance.settings.objective, *instance.targets["measure"]]
 
 
-def title(instance: InstanceData) -> str:
-    sizes = f"{counted(len(instance.items), 'item')} at {counted(len(instance.locations), 'location')}"
-    return f"{instance.settings.name}: {sizes}" if instance.settings.name else sizes
+def totals_of(summary: Summary) -> dict[str, Any]:
+    """Return a summary's figures side by side, with each measure of service and the total `cost` among them."""
+    return {**summary, **summary["service"], "cost": summary["cost"]["total"]}
 
 
-def share(value: float) -> str:
-    return f"{value:z.2%}"
+def shown(
+    table: pd.DataFrame, formats: Formats, *, left: int = 1, most: int | None = None, which: str = "first"
+) -> Display:
+    """Show the first `most` rows of a table, or all, in the columns of `formats`.
 
+    A column that is absent or blank is left out, and so is an investment without prices. If there are more rows, the
+    caption says `which` these are, as in "The 12 costliest of 300."
+    """
+    first_rows = table.iloc[:most]
+    is_by_item = next(iter(formats)) == "item"
+    if is_by_item and _has_values(first_rows, "description"):
+        formats = {"item": str, "description": lambda text: shortened(text, LONGEST_DESCRIPTION), **formats}
+        left += 1
 
-def whole(value: float) -> str:
-    return f"{value:z,.0f}"
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= LONGEST_DESCRIPTION else text[: LONGEST_DESCRIPTION - 1] + "…"
-
-
-def shown(table: pd.DataFrame, left: int, most: int, caption: str, **forms: Callable[[Any], str]) -> Display:
-    """The first rows of these columns. The `caption` is for when there are more."""
     cells = {}
-    if next(iter(forms)) == "item" and table.get("description", pd.Series())[:most].notna().any():
-        forms = {"item": str, "description": _short, **forms}
-        left = left + 1
-    for name, form in forms.items():
-        column = table.get(name, pd.Series())[:most]
-        if column.notna().any() and not (name == "investment" and (column == 0).all()):
-            is_large = form is amount and column.abs().max() >= 10_000 and column.abs().min() >= 100
-            texts = column.map(whole if is_large else form, na_action="ignore").astype(object).fillna("")
-            cells[name.capitalize().replace("_", " ")] = texts.tolist()
-    return Display(pd.DataFrame(cells), left, f"The {most} {caption} of {len(table):,}." * (len(table) > most))
+    for name, write in formats.items():
+        if not _has_values(first_rows, name):
+            continue
+        if name == "investment" and (first_rows[name] == 0).all():
+            continue
+        cells[heading(name)] = _as_text(first_rows[name], write)
+
+    caption = ""
+    if len(table) > len(first_rows):
+        caption = f"The {most} {which} of {len(table):,}."
+    return Display(pd.DataFrame(cells), left, caption)
 
 
-def targets(summary: Summary, most: int = MOST_ROWS) -> Display:
+def _has_values(table: pd.DataFrame, name: str) -> bool:
+    """Tell whether a table has this column, with a cell that is not blank."""
+    return name in table and bool(table[name].notna().any())
+
+
+def _as_text(column: pd.Series, write: Format) -> list[str]:
+    """Write a column's cells. If its amounts are large, all of them lose their decimals, so that they line up."""
+    if write is amount:
+        sizes = column.abs()
+        if sizes.max() >= LARGE_AMOUNT and sizes.min() >= _LEAST_WITHOUT_DECIMALS:
+            write = whole
+    return column.map(write, na_action="ignore").astype(object).fillna("").tolist()
+
+
+def targets(instance: InstanceData, summary: Summary) -> Display:
+    """Show what each target asks for and gets. Of many targets, show the tightest."""
     entries = summary["targets"]
+    caption = ""
+    if len(entries) > MOST_ROWS:
+        met = sum(bool(target["met"]) for target in entries)
+        caption = f"The {MOST_ROWS} tightest of {len(entries):,}; {met:,} are met."
+        entries = sorted(entries, key=slack)[:MOST_ROWS]
+    cells = pd.DataFrame([_target_row(target, summary) for target in entries])
+    if all(target.get("shadow_price") is None for target in entries):
+        return Display(cells, 2, caption)
+
+    cells[_SHADOW_PRICE] = [_shadow_price(instance, target) for target in entries]
+    objective = in_words(instance.settings.objective)
+    if instance.settings.objective in AT_LEAST:
+        objective += ", in percentage points,"
+    meaning = f"A shadow price is the change in {objective} if the asked value is raised."
+    return Display(cells, 2, caption, page_columns=(_SHADOW_PRICE,), page_caption=meaning)
+
+
+def _target_row(target: Target, summary: Summary) -> dict[str, str]:
+    """Write the cells of one target."""
+    name = target["measure"]
     unit = summary["time_unit"]
-    rows = []
-    for target in sorted(entries, key=slack)[:most] if len(entries) > most else entries:
-        name = target["measure"]
-        row = {"Target": name, "For": scope(target)}
-        row["Asked"] = ("≥ " if name in AT_LEAST else "≤ ") + measure(name, target["value"], unit)
-        if target["predicted"] is not None:
-            row["Promised"] = measure(name, target["predicted"], unit)
-        if target["verified"] is not None:
-            check = "Simulated" if summary["simulated_demands"] else "Exact"
-            row[check] = measure(name, target["verified"], unit, target["half_width"])
-        rows.append(row | {"Met": {True: "yes", False: "NO", None: "too close"}[target["met"]]})
-    met = sum(bool(target["met"]) for target in entries)
-    return Display(
-        pd.DataFrame(rows), 2, f"The {most} tightest of {len(entries):,}; {met:,} are met." * (len(entries) > most)
-    )
+    relation = "≥" if name in AT_LEAST else "≤"
+    row = {"Target": name, "For": scope(target), "Asked": f"{relation} {measure(name, target['value'], unit)}"}
+    if target["predicted"] is not None:
+        row["Promised"] = measure(name, target["predicted"], unit)
+    if target["verified"] is not None:
+        check = "Simulated" if summary["simulated_demands"] else "Exact"
+        row[check] = measure(name, target["verified"], unit, target["half_width"])
+    row["Met"] = _MET[target["met"]]
+    return row
+
+
+def _shadow_price(instance: InstanceData, target: Target) -> str:
+    """Write a target's shadow price for a step in the unit that its value is shown in, such as a percentage point."""
+    change = target.get("shadow_price")
+    if change is None:
+        return ""
+    settings = instance.settings
+    step = "unit"
+    if target["measure"] in AT_LEAST:
+        step = "point"
+        change /= 100
+    elif target["measure"] == "mean_wait":
+        step = wait_unit(target["value"], settings.time_unit)
+        change *= HOURS[step] / HOURS[settings.time_unit]
+    if settings.objective in AT_LEAST:
+        change *= 100
+    if abs(change) < 1:  # a unit of money buys so little service that `amount` would write 0
+        return f"{significant(change, 3)} per {step}"
+    return f"{amount(change)} per {step}"
 
 
 def customers(instance: InstanceData, table: pd.DataFrame) -> Display:
+    """Show the customers that are served worst."""
     table = table.sort_values(main_measure(instance), kind="stable")
-    forms = {"demand": amount, "on_time": share, "fill_rate": share, "lateral": share, "cost": amount}
-    return shown(
-        table, 1 + int(table["group"].notna().any()), MOST_ROWS, "worst served", customer=str, group=str, **forms
-    )
+    formats: Formats = {
+        "customer": str,
+        "group": str,
+        "demand": amount,
+        "on_time": share,
+        "fill_rate": share,
+        "lateral": share,
+        "cost": amount,
+    }
+    left = 1
+    if table["group"].notna().any():
+        left = 2
+    return shown(table, formats, left=left, most=MOST_ROWS, which="worst served")
 
 
 def items(table: pd.DataFrame) -> Display:
+    """Show the items that cost most."""
     table = table.sort_values(["cost", "investment"], ascending=False, kind="stable")
-    forms = {"units": whole, "investment": amount, "cost": amount, "demand": amount}
-    return shown(table, 1, MOST_ROWS, "costliest", item=str, **forms, on_time=share, fill_rate=share)
+    formats: Formats = {
+        "item": str,
+        "units": whole,
+        "investment": amount,
+        "cost": amount,
+        "demand": amount,
+        "on_time": share,
+        "fill_rate": share,
+    }
+    return shown(table, formats, most=MOST_ROWS, which="costliest")
 
 
 def levels(table: pd.DataFrame) -> Display:
-    """Of one item."""
-    table = table[(table["stock"] > 0) | (table["demand"] > 0)].sort_values("stock", ascending=False, kind="stable")
-    forms = dict.fromkeys(("stock", "order_quantity", "reorder_point"), whole) | {"on_hand": amount, "fill_rate": share}
-    return shown(table, 1, MOST_ROWS, "highest", location=str, **forms)
+    """Show one item's highest levels, at the locations with stock or demand."""
+    table = table[(table["stock"] > 0) | (table["demand"] > 0)]
+    table = table.sort_values("stock", ascending=False, kind="stable")
+    formats: Formats = {
+        "location": str,
+        "stock": whole,
+        "order_quantity": whole,
+        "reorder_point": whole,
+        "on_hand": amount,
+        "fill_rate": share,
+    }
+    return shown(table, formats, most=MOST_ROWS, which="highest")
 
 
 def today(summary: Summary, changes: pd.DataFrame) -> Display:
-    figures = [own | own["service"] | {"cost": own["cost"]["total"]} for own in (summary["today"], dict(summary))]
-    table = pd.DataFrame(figures).assign(stock=["today", "planned"])
-    forms = {"cost": amount, "investment": amount, "units": whole, "on_time": share, "fill_rate": share}
-    forms["availability"] = share
-    more, fewer = (int(own.clip(lower=0).sum()) for own in (changes["change"], -changes["change"]))
+    """Show the totals of today's stock above those of the plan."""
+    table = pd.DataFrame([totals_of(summary["today"]), totals_of(summary)])
+    table["stock"] = ["today", "planned"]
+    formats: Formats = {
+        "stock": str,
+        "cost": amount,
+        "investment": amount,
+        "units": whole,
+        "on_time": share,
+        "fill_rate": share,
+        "availability": share,
+    }
+    more = int(changes["change"].clip(lower=0).sum())
+    fewer = -int(changes["change"].clip(upper=0).sum())
     caption = f"{counted(len(changes), 'level')} to change: {more:,} units more, and {fewer:,} fewer."
-    return shown(table, 1, 2, "", stock=str, **forms)._replace(caption=caption)
+    return shown(table, formats)._replace(caption=caption)
 
 
 def changes(table: pd.DataFrame) -> Display:
-    forms = {"today": whole, "planned": whole, "change": "{:+,}".format, "investment": "{:+z,.0f}".format}
-    return shown(table.assign(planned=table["stock"]), 2, MOST_ROWS, "largest changes", item=str, location=str, **forms)
+    """Show the largest changes to today's levels."""
+    table = table.assign(planned=table["stock"])
+    formats: Formats = {
+        "item": str,
+        "location": str,
+        "today": whole,
+        "planned": whole,
+        "change": "{:+,}".format,
+        "investment": "{:+z,.0f}".format,
+    }
+    return shown(table, formats, left=2, most=MOST_ROWS, which="largest changes")
 
 
 def purchases(table: pd.DataFrame) -> Display:
+    """Show the items with most money to spend."""
+    table = table.assign(planned=table["units"])
     table = table[table["buy"] > 0].sort_values(["purchases", "buy"], ascending=False, kind="stable")
-    forms = {"owned": whole, "planned": whole, "buy": whole, "purchases": amount}
-    return shown(table.assign(planned=table["units"]), 1, MOST_BRIEF_ROWS, "largest purchases", item=str, **forms)
+    formats: Formats = {"item": str, "owned": whole, "planned": whole, "buy": whole, "purchases": amount}
+    return shown(table, formats, most=MOST_BRIEF_ROWS, which="largest purchases")
 
 
 def surplus(table: pd.DataFrame) -> Display:
-    table = table[table["owned"] > table["units"]].sort_values("surplus", ascending=False, kind="stable")
-    forms = {"owned": whole, "planned": whole, "surplus": amount}
-    return shown(table.assign(planned=table["units"]), 1, MOST_BRIEF_ROWS, "largest surpluses", item=str, **forms)
+    """Show the items with most money in units that the plan does not need."""
+    table = table.assign(planned=table["units"])
+    table = table[table["owned"] > table["planned"]].sort_values("surplus", ascending=False, kind="stable")
+    formats: Formats = {"item": str, "owned": whole, "planned": whole, "surplus": amount}
+    return shown(table, formats, most=MOST_BRIEF_ROWS, which="largest surpluses")
 
 
-def moves(table: pd.DataFrame, most: int = 20) -> Display:
-    return shown(table, 3, most, "first moves", item=str, **{"from": str}, to=str, quantity=whole, value=amount)
+def moves(table: pd.DataFrame, most: int) -> Display:
+    """Show the first moves from one location to another."""
+    formats: Formats = {"item": str, "from": str, "to": str, "quantity": whole, "value": amount}
+    return shown(table, formats, left=3, most=most, which="first moves")
 
 
 def systems(table: pd.DataFrame) -> Display:
-    forms = {"count": whole, "availability": share, "systems_down": amount}
+    """Show the rows of the fleet that are least available."""
     table = table.sort_values("availability", kind="stable")
-    return shown(table, 2, MOST_ROWS, "least available", customer=str, system=str, **forms)
+    formats: Formats = {"customer": str, "system": str, "count": whole, "availability": share, "systems_down": amount}
+    return shown(table, formats, left=2, most=MOST_ROWS, which="least available")
 
 
 def downing_items(table: pd.DataFrame) -> Display:
+    """Show the items that keep most systems down."""
     table = table[table["systems_down"] > 0].sort_values("systems_down", ascending=False, kind="stable")
-    forms = {"systems_down": amount, "backorders": amount, "units": whole, "investment": amount}
-    return shown(table, 1, MOST_BRIEF_ROWS, "that keep most systems down,", item=str, **forms)
+    formats: Formats = {"item": str, "systems_down": amount, "backorders": amount, "units": whole, "investment": amount}
+    return shown(table, formats, most=MOST_BRIEF_ROWS, which="that keep most systems down,")

@@ -7,7 +7,7 @@ from spareopt.model.effective_demand import on_demand
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.lives import is_replaced, is_stocked, successors
-from spareopt.report.displays import MOST_BRIEF_ROWS, Display, shown
+from spareopt.report.displays import MOST_BRIEF_ROWS, Display, Formats, shown
 from spareopt.report.wording import amount
 
 # Nothing is known of how soon a part that is bought on demand arrives.
@@ -19,7 +19,8 @@ def of_items(instance: InstanceData, table: pd.DataFrame) -> pd.DataFrame:
     items = instance.items
     replaced = is_replaced(items)
     if replaced.any():
-        table = table.assign(replaced_by=items["item"].take(successors(items)).set_axis(table.index).where(replaced))
+        successor = items["item"].take(successors(items)).set_axis(table.index)
+        table = table.assign(replaced_by=successor.where(replaced))
     stocked = is_stocked(items)
     if stocked.all():
         return table
@@ -35,10 +36,13 @@ def bought_on_demand(instance: InstanceData, table: pd.DataFrame) -> Display:
     if "stocked" not in table:
         return Display(pd.DataFrame())
     parts = table[(table["stocked"] == "no") & (table["demand"] > 0)]
-    share = parts["demand"].sum() / table["demand"].sum() if len(parts) else 0.0
+    if parts.empty:
+        return Display(pd.DataFrame())
+    share = parts["demand"].sum() / table["demand"].sum()
     parts = parts.assign(value=parts["demand"] * parts["price"])
     parts = parts.sort_values(["value", "demand"], ascending=False, kind="stable")
-    display = shown(parts, 1, MOST_BRIEF_ROWS, "largest", item=str, demand=amount, value=amount)
+    formats: Formats = {"item": str, "demand": amount, "value": amount}
+    display = shown(parts, formats, most=MOST_BRIEF_ROWS, which="largest")
     caption = (
         f"Not stocked: {counted(len(parts), 'part')}, with {amount(parts['demand'].sum())} units per "
         f"{instance.settings.time_unit}, or {share:.1%} of all demand. That counts in no target and no measure."

@@ -1,7 +1,11 @@
-"""`report.html`: one file with no script and no link, and its top for a notebook. All text is escaped."""
+"""`report.html`: one file with no script and no link, and its top for a notebook. All text is escaped.
 
+The charts are imported only when one is drawn, since Matplotlib is slow to import.
+"""
+
+from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -9,68 +13,114 @@ from markupsafe import Markup
 
 from spareopt import __version__
 from spareopt.model.errors import InputError, counted, listing, printable
-from spareopt.report import displays, study_displays
-from spareopt.report.outline import Outline, Section, outline
-from spareopt.report.reportable import Reportable
+from spareopt.report import study_displays, wording
+from spareopt.report.outline import outline
+from spareopt.report.reportable import Reportable, ResultKind
+from spareopt.report.sections import KeyFigure, Outline, on_page
 
 if TYPE_CHECKING:
     from spareopt.report.canvas import Chart
 
 MOST_WARNINGS = 20
+MOST_WINNERS = 4  # instances whose best method is named at the top of a benchmark's page
+
+
+def page(result: Reportable) -> str:
+    """Return a result's whole report, as a page of HTML."""
+    said = outline(result)
+    charts = {name: _draw(result, name) for name in _chart_names(said)}
+    return _render("page.html", wording.title(result.instance), said, charts, result.summary["warnings"])
+
+
+def fragment(result: Reportable) -> str:
+    """Return the brief sections of a result's report without their charts, as HTML for a notebook."""
+    said = outline(result)
+    sections = [section._replace(chart="") for section in said.sections if section.is_brief]
+    said = said._replace(sections=sections)
+    return _render("content.html", wording.title(result.instance), said, {}, result.summary["warnings"])
+
+
+def benchmark_page(table: pd.DataFrame) -> str:
+    """Return the report of a benchmark, with a section for each instance."""
+    from spareopt.report.study_charts import methods
+
+    winners = []
+    sections = []
+    charts = {}
+    for instance, rows in table.groupby("instance", sort=False):
+        name = str(instance)
+        best = rows["method"][rows["met"] & (rows["gap_to_best"] <= 0)]
+        winners.append(KeyFigure(name, next(iter(best), "none"), "is best of those that meet the targets"))
+        chart_name = f"chart {name}"
+        sections.append(on_page(name, study_displays.methods(rows), chart_name))
+        charts[chart_name] = methods(rows)
+    verdict = f"{counted(table['method'].nunique(), 'method')}, each judged by the same simulation."
+    said = Outline(verdict, winners[:MOST_WINNERS], sections)
+    return _render("page.html", "Methods side by side", said, charts, [])
+
+
+def chart(result: Reportable, name: str | None) -> "Chart":
+    """Draw the chart of this name from a result's report, or else its first."""
+    names = _chart_names(outline(result))
+    if not name and names:
+        return _draw(result, names[0])
+    if name is None or name not in names:
+        raise InputError(f"kind: {name!r} is no chart of this result. It has {listing(names, 9) or 'none'}.")
+    return _draw(result, name)
+
+
+def _chart_names(said: Outline) -> list[str]:
+    """List the charts of an outline, in order."""
+    return [section.chart for section in said.sections if section.chart]
+
+
+def _draw(result: Reportable, name: str) -> "Chart":
+    """Draw the chart that an outline calls by this name."""
+    from spareopt.report import network_map, plan_charts, study_charts
+
+    charts: dict[str, Callable[[Reportable], Chart]] = {
+        "network": network_map.network,
+        "cost": plan_charts.cost,
+        "service": plan_charts.service,
+        "items": plan_charts.items,
+        "frontier": study_charts.frontier,
+        "marginal_cost": study_charts.marginal_cost,
+        "warehouses": study_charts.warehouses,
+        "promise": study_charts.promise,
+        "comparison": study_charts.comparison,
+        "history": study_charts.history,
+        "curve": study_charts.curve,
+    }
+    if result._kind is ResultKind.SWEEP:
+        charts["frontier"] = study_charts.sweep
+    return charts[name](result)
+
+
+def _render(template: str, title: str, said: Outline, charts: dict[str, "Chart"], warnings: list[str]) -> str:
+    """Fill a template with an outline, its charts and the first warnings."""
+    first_warnings = warnings[:MOST_WARNINGS]
+    if len(warnings) > MOST_WARNINGS:
+        first_warnings.append(f"And {len(warnings) - MOST_WARNINGS:,} more.")
+    pictures = {name: Markup(drawn.svg()) for name, drawn in charts.items()}  # Matplotlib has escaped their text
+    context = {"title": title, "said": said, "charts": pictures, "warnings": first_warnings, "version": __version__}
+    return _templates().get_template(template).render(context)
 
 
 @cache
 def _templates() -> Environment:
+    """Return the package's templates, set to escape all that is put into them."""
     return Environment(
         loader=PackageLoader("spareopt.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=_printable_if_text,
     )
 
 
-def chart(result: Reportable, kind: str | None) -> "Chart":
-    kinds = [section.chart for section in outline(result).sections if section.chart]
-    if kind not in kinds and (kind or not kinds):
-        raise InputError(f"kind: {kind!r} is no chart of this result. It has {listing(kinds, 9) or 'none'}.")
-    return _draw(result, kind or kinds[0])
-
-
-def _draw(result: Reportable, kind: str) -> "Chart":
-    from spareopt.report import network_map, plan_charts, study_charts
-
-    draw = next(getattr(own, kind) for own in (network_map, plan_charts, study_charts) if hasattr(own, kind))
-    return draw(result.instance, result.summary, result.tables)
-
-
-def page(result: Reportable) -> str:
-    said = outline(result)
-    charts = {own.chart: _draw(result, own.chart) for own in said.sections if own.chart}
-    return _render("page.html", displays.title(result.instance), said, charts, result.summary["warnings"])
-
-
-def fragment(result: Reportable) -> str:
-    said = outline(result)
-    brief = said._replace(sections=[own._replace(chart="") for own in said.sections if own.is_brief])
-    return _render("content.html", displays.title(result.instance), brief, {}, result.summary["warnings"])
-
-
-def benchmark_page(table: pd.DataFrame) -> str:
-    from spareopt.report.study_charts import methods
-
-    parts = {str(name): rows for name, rows in table.groupby("instance", sort=False)}
-    best = {name: rows["method"][rows["met"] & (rows["gap_to_best"] <= 0)] for name, rows in parts.items()}
-    figures = [(name, next(iter(own), "none"), "is best of those that meet the targets") for name, own in best.items()]
-    sections = [Section(name, (study_displays.methods(rows),), f"chart {name}") for name, rows in parts.items()]
-    verdict = f"{counted(table['method'].nunique(), 'method')}, each judged by the same simulation."
-    charts = {f"chart {name}": methods(rows) for name, rows in parts.items()}
-    return _render("page.html", "Methods side by side", Outline(verdict, figures[:4], sections), charts, [])
-
-
-def _render(template: str, title: str, said: Outline, charts: dict[str, Any], warnings: list[str]) -> str:
-    more = [f"And {len(warnings) - MOST_WARNINGS:,} more."] * (len(warnings) > MOST_WARNINGS)
-    pictures = {kind: Markup(own.svg()) for kind, own in charts.items()}  # Matplotlib has escaped their text
-    context = {"title": title, "said": said, "charts": pictures, "warnings": warnings[:MOST_WARNINGS] + more}
-    return _templates().get_template(template).render(context, version=__version__)
+def _printable_if_text(value: object) -> object:
+    """Make plain text printable. A chart's `Markup` is a subclass of `str`, and must pass as it is."""
+    if type(value) is str:
+        return printable(value)
+    return value

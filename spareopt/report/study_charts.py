@@ -1,11 +1,10 @@
 """Charts of studies that compare plans."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
+from matplotlib.ticker import FuncFormatter
 
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST, BUDGETS, SHARES
@@ -24,122 +23,171 @@ from spareopt.report.canvas import (
     short_numbers,
     styled,
 )
-from spareopt.report.displays import main_measure, money_per_time, promised_measure
-from spareopt.report.outline import Tables
+from spareopt.report.displays import main_measure, promised_measure, totals_of
+from spareopt.report.reportable import Reportable, Summary
 from spareopt.report.study_displays import USUAL_METHODS, backtest_measure
+from spareopt.report.wording import heading, in_words, money_per_time
+
+_MOST_VALUE_TICKS = 9  # along a sweep, whose values are text
+_MOST_COUNT_TICKS = 25
+_METHOD_COLOURS = (ORANGE, GREEN, GREY, "black")
 
 
-def _finish(axes: Any, title: str, across: str, is_share: bool = False) -> None:
+def _ticks_for(name: str) -> FuncFormatter:
+    """Return the format of the ticks on an axis that shows this figure."""
+    if name in AT_LEAST:
+        return percents()
+    return short_numbers()
+
+
+def _title_for(instance: InstanceData, name: str) -> str:
+    """Return the title of a panel that shows this figure."""
+    if name == "cost":
+        return f"Cost, {money_per_time(instance)}"
+    return heading(name)
+
+
+def _finish(axes: Axes, title: str, across: str, figure: str = "") -> None:
+    """Give a panel its title, the label of its x-axis, a grid, and ticks that suit the `figure` on its y-axis."""
     axes.set(title=label(title, 50), xlabel=label(across, 50))
-    axes.yaxis.set_major_formatter(percents() if is_share else short_numbers())
+    axes.yaxis.set_major_formatter(_ticks_for(figure))
     axes.grid()
 
 
 @styled
-def frontier(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    if "sweep" in summary:
-        return _sweep(instance, summary["sweep"], tables["frontier"])
-    table = tables["frontier"]
-    target = summary["target"]
-    today = summary.get("today")
-    is_budget = target["measure"] in BUDGETS
-    second = instance.settings.objective if is_budget and instance.settings.objective in table else "investment"
+def frontier(result: Reportable) -> Chart:
+    """Draw the cost and one more figure against the value of a target."""
+    table = result.tables["frontier"]
+    target = result.summary["target"]
+    today = result.summary.get("today")
+    at_target = table[np.isclose(table["value"], target["value"], rtol=1e-9, atol=0)]
     chart, panels = canvas(3.4, 2)
-    for axes, name in zip(
-        panels, ("cost", promised_measure(instance) if is_budget and second == "cost" else second), strict=True
-    ):
+    for axes, name in zip(panels, ("cost", _second_figure(result)), strict=True):
         axes.plot(table["value"], table[name], "o-", ms=3.5, color=BLUE, label="best plan found")
-        own = table[np.isclose(table["value"], target["value"], rtol=1e-9, atol=0)]
-        if len(own):
-            axes.plot(own["value"], own[name], "o", ms=10, mfc="none", color=BLUE, label="the target")
+        if len(at_target):
+            axes.plot(at_target["value"], at_target[name], "o", ms=10, mfc="none", color=BLUE, label="the target")
         if today:
-            figures = today | today["service"] | {"cost": today["cost"]["total"]}
-            axes.plot(today["value"], figures[name], "D", color=RED, label="today's stock")
-        title = f"Cost, {money_per_time(instance)}" if name == "cost" else name.capitalize().replace("_", " ")
-        _finish(axes, title, target["measure"].replace("_", " "), name in AT_LEAST)
-        axes.xaxis.set_major_formatter(percents() if target["measure"] in AT_LEAST else short_numbers())
+            axes.plot(today["value"], totals_of(today)[name], "D", color=RED, label="today's stock")
+        _finish(axes, _title_for(result.instance, name), in_words(target["measure"]), name)
+        axes.xaxis.set_major_formatter(_ticks_for(target["measure"]))
     chart.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return chart
 
 
-def _sweep(instance: InstanceData, name: str, table: pd.DataFrame) -> Chart:
+def _second_figure(result: Reportable) -> str:
+    """Choose what a frontier shows beside the cost: what a budget buys, or else the investment."""
+    objective = result.instance.settings.objective
+    is_budget = result.summary["target"]["measure"] in BUDGETS
+    if not is_budget or objective not in result.tables["frontier"]:
+        return "investment"
+    if objective == "cost":
+        return promised_measure(result.instance)
+    return objective
+
+
+@styled
+def sweep(result: Reportable) -> Chart:
+    """Draw the cost and the service against the value of an input."""
+    table = result.tables["frontier"]
+    labelled = table["value"][:: 1 + len(table) // _MOST_VALUE_TICKS]
     chart, panels = canvas(3.4, 2)
-    for axes, figure in zip(panels, ("cost", promised_measure(instance)), strict=True):
-        axes.plot(table[figure], "o-", color=BLUE, label="planned anew")
-        if f"today_{figure}" in table:
-            axes.plot(table[f"today_{figure}"], "D--", ms=4, color=RED, label="today's stock")
-        step = 1 + len(table) // 9
-        axes.set_xticks(table.index[::step], [label(value, 10) for value in table["value"][::step]])
-        title = f"Cost, {money_per_time(instance)}" if figure == "cost" else figure.capitalize().replace("_", " ")
-        _finish(axes, title, name.replace("_", " "), figure in AT_LEAST)
+    for axes, name in zip(panels, ("cost", promised_measure(result.instance)), strict=True):
+        axes.plot(table[name], "o-", color=BLUE, label="planned anew")
+        if f"today_{name}" in table:
+            axes.plot(table[f"today_{name}"], "D--", ms=4, color=RED, label="today's stock")
+        axes.set_xticks(labelled.index, [label(value, 10) for value in labelled])
+        _finish(axes, _title_for(result.instance, name), in_words(result.summary["sweep"]), name)
     chart.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return chart
 
 
 @styled
-def marginal_cost(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    table = tables["frontier"]
-    measure = summary["target"]["measure"]
+def marginal_cost(result: Reportable) -> Chart:
+    """Draw the slope of a frontier."""
+    table = result.tables["frontier"]
+    measure = result.summary["target"]["measure"]
     chart, axes = canvas(2.6)
     axes.plot(table["value"], table["marginal_cost"], "o-", ms=3.5, color=ORANGE)
-    _finish(axes, money_per_time(instance), measure.replace("_", " "))
-    axes.xaxis.set_major_formatter(percents() if measure in AT_LEAST else short_numbers())
+    _finish(axes, money_per_time(result.instance), in_words(measure))
+    axes.xaxis.set_major_formatter(_ticks_for(measure))
     return chart
 
 
 @styled
-def warehouses(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    table = tables["warehouses"]
+def warehouses(result: Reportable) -> Chart:
+    """Draw a design's cost against the number of open locations, with laterals and without."""
+    table = result.tables["warehouses"]
+    chosen = table[table["chosen"]]
     chart, axes = canvas(3.4)
     axes.plot(table["count"], table["cost_without_laterals"], "o--", color=ORANGE, label="planned without laterals")
     axes.plot(table["count"], table["cost"], "o-", color=BLUE, label="planned with laterals")
-    axes.plot(
-        *table.loc[table["chosen"], ["count", "cost"]].to_numpy().T, "o", ms=13, mfc="none", color=BLUE, label="chosen"
-    )
-    axes.set_xticks(table["count"][:: 1 + len(table) // 25])
-    _finish(axes, f"Total cost, {money_per_time(instance)}", "open locations")
+    axes.plot(chosen["count"], chosen["cost"], "o", ms=13, mfc="none", color=BLUE, label="chosen")
+    axes.set_xticks(table["count"][:: 1 + len(table) // _MOST_COUNT_TICKS])
+    _finish(axes, f"Total cost, {money_per_time(result.instance)}", "open locations")
     chart.legend(loc="outside lower center", ncols=3)
     return chart
 
 
 @styled
 def methods(table: pd.DataFrame) -> Chart:
-    """Each method's objective over the best, by instance."""
+    """Draw each method's objective over the best on its instance, beside its time."""
     table = table[table["objective"].notna()].reset_index(drop=True)
-    gaps = table["gap_to_best"].fillna(0)
-    is_twice = table.duplicated(["instance", "method"], keep=False)
-    names = table["method"] + (" (" + table["evaluator"] + ")").where(is_twice, "")
-    names = (
-        table["instance"].map(lambda name: label(name, 20)) + ": " + names if table["instance"].nunique() > 1 else names
-    )
-    chart, (left, right) = canvas(1.2 + 0.26 * max(len(table), 2), 2, sharey=True, width_ratios=[3, 2])
-    bars = left.barh(table.index, gaps, 0.65, color=[BLUE if met else PALE for met in table["met"]])
-    texts = [f"{gap:+z.2%}" + ("" if met else ", misses") for gap, met in zip(gaps, table["met"], strict=True)]
-    for bar, text in zip(bars, texts, strict=True):
-        spot = max(bar.get_width(), 0), bar.get_center()[1]
-        left.annotate(text, spot, (4, 0), textcoords="offset points", va="center", color=GREY)
-    left.set_yticks(table.index, [label(name, 48) for name in names])
-    left.set(title="Objective over the best", ylim=(max(len(table), 1) - 0.4, -0.6))
-    left.set_xlim(min(gaps.min() * 1.1, 0) if len(gaps) else 0, max(gaps.max(), 0.01) * 1.35 if len(gaps) else 1)
-    left.xaxis.set_major_formatter(percents())
+    height = 1.2 + 0.26 * max(len(table), 2)
+    chart, (left, right) = canvas(height, 2, sharey=True, width_ratios=[3, 2])
+    _draw_gaps(left, table)
     right.barh(table.index, table["seconds"].astype(float), 0.65, color=GREY)
     right.set_title("Seconds")
-    for axes in (left, right):
-        axes.grid(axis="x")
+    left.grid(axis="x")
+    right.grid(axis="x")
     return chart
 
 
+def _draw_gaps(axes: Axes, table: pd.DataFrame) -> None:
+    """Draw a bar for each method's gap to the best. That of a method which misses its targets is pale."""
+    gaps = table["gap_to_best"].fillna(0)
+    bars = axes.barh(table.index, gaps, 0.65, color=[BLUE if met else PALE for met in table["met"]])
+    for bar, gap, met in zip(bars, gaps, table["met"], strict=True):
+        text = f"{gap:+z.2%}"
+        if not met:
+            text += ", misses"
+        end = (max(bar.get_width(), 0), bar.get_center()[1])
+        axes.annotate(text, end, (4, 0), textcoords="offset points", va="center", color=GREY)
+    axes.set_yticks(table.index, [label(name, 48) for name in _method_names(table)])
+    axes.set(title="Objective over the best", ylim=(max(len(table), 1) - 0.4, -0.6))
+    if len(gaps):
+        axes.set_xlim(min(gaps.min() * 1.1, 0), max(gaps.max(), 0.01) * 1.35)  # with room for the texts
+    else:
+        axes.set_xlim(0, 1)
+    axes.xaxis.set_major_formatter(percents())
+
+
+def _method_names(table: pd.DataFrame) -> pd.Series:
+    """Name a benchmark's rows by their method, and by evaluator and instance where it takes those to tell them."""
+    is_repeated = table.duplicated(["instance", "method"], keep=False)
+    names = table["method"] + (" (" + table["evaluator"] + ")").where(is_repeated, "")
+    if table["instance"].nunique() > 1:
+        names = table["instance"].map(lambda name: label(name, 20)) + ": " + names
+    return names
+
+
 @styled
-def promise(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    """Draw the promised and the achieved service, beside the investment."""
-    chart, (left, right) = canvas(2.2, 2, sharey=True, width_ratios=[3, 2])
-    words, form = backtest_measure(summary)
+def promise(result: Reportable) -> Chart:
+    """Draw a backtest's promised and achieved service, beside the investment."""
+    summary = result.summary
+    words, write = backtest_measure(summary)
     plans = {"spareopt": summary, "plain Poisson": summary["poisson"]}
-    for shift, key, name, colour in ((-0.19, "predicted", "promised", PALE), (0.19, "replayed", "achieved", BLUE)):
+    rows = np.arange(len(plans))
+    chart, (left, right) = canvas(2.2, 2, sharey=True, width_ratios=[3, 2])
+
+    def draw_bars(key: str, name: str, colour: str, shift: float) -> None:
+        """Draw each plan's service under this key of its summary, a little above or below the plan's row."""
         values = [plan[key][summary["measure"]] for plan in plans.values()]
-        bars = left.barh(np.arange(2) + shift, values, 0.36, color=colour, label=name)
-        left.bar_label(bars, [form(value) for value in values], padding=3, color=GREY)
-    left.set_yticks(range(2), plans)
+        bars = left.barh(rows + shift, values, 0.36, color=colour, label=name)
+        left.bar_label(bars, [write(value) for value in values], padding=3, color=GREY)
+
+    draw_bars("predicted", "promised", PALE, shift=-0.19)
+    draw_bars("replayed", "achieved", BLUE, shift=0.19)
+    left.set_yticks(rows, plans)
     left.set(title=words.capitalize(), ylim=(1.6, -0.6))
     if summary["measure"] in SHARES:
         left.set_xlim(0, 1.13)
@@ -147,7 +195,8 @@ def promise(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) 
     else:
         left.margins(x=0.3)
         left.set_xticks([])
-    right.barh(range(2), [plan["investment"] for plan in plans.values()], 0.5, color=GREY)
+
+    right.barh(rows, [plan["investment"] for plan in plans.values()], 0.5, color=GREY)
     right.set_title("Investment")
     right.xaxis.set_major_formatter(short_numbers())
     chart.legend(loc="outside lower center", ncols=2)
@@ -155,46 +204,59 @@ def promise(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) 
 
 
 @styled
-def comparison(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
+def comparison(result: Reportable) -> Chart:
     """Draw the achieved service against investment, around the plan. Each usual method is in its best variant."""
-    chart, axes = canvas(3.8)
-    table = tables["comparison"]
+    summary = result.summary
+    table = result.tables["comparison"]
     name = summary["measure"]
     achieved = summary["replayed"][name]
-    for (method, best), colour in zip(summary["usual_methods"].items(), (ORANGE, GREEN, GREY, "black"), strict=False):
-        curve = table[(table["method"] == method) & (table["variant"] == best["variant"])]
-        axes.plot(curve["investment"], curve[name], ".-", ms=4, color=colour, label=USUAL_METHODS[method])
+    chart, axes = canvas(3.8)
+    for (method, best), colour in zip(summary["usual_methods"].items(), _METHOD_COLOURS, strict=False):
+        usual = table[(table["method"] == method) & (table["variant"] == best["variant"])]
+        axes.plot(usual["investment"], usual[name], ".-", ms=4, color=colour, label=USUAL_METHODS[method])
     ours = table[table["method"] == "spareopt"]
     axes.plot(ours["investment"], ours[name], "o-", ms=3.5, lw=2, color=BLUE, label="spareopt")
     axes.plot(summary["investment"], achieved, "o", ms=11, mfc="none", color=BLUE, label="the plan")
     axes.axhline(achieved, color=BLUE, lw=0.7, ls=":")
-
-    investments = [2 * summary["investment"], 1.1 * ours["investment"].max()]
-    services = [*ours[name], *(best["best"] for best in summary["usual_methods"].values())]
-    if today := summary.get("today"):
+    today = summary.get("today")
+    if today:
         axes.plot(today["investment"], today["replayed"][name], "D", color=RED, label="today's stock")
-        investments.append(1.1 * today["investment"])
-        services.append(today["replayed"][name])
-    axes.set_xlim(0, max(investments) or 1)
-    title = f"Achieved {backtest_measure(summary)[0]}"
-    if name in SHARES:
-        axes.set_ylim(max(min(*services, 0.9) - 0.08, 0), 1.005)
-    else:
-        axes.set_ylim(0, 3 * max(services) or 1)
+    _zoom_to_plan(axes, summary, ours)
+
+    words, _ = backtest_measure(summary)
+    title = f"Achieved {words}"
     if name == "mean_wait":
         title += f", in {summary['time_unit']}s"
-    _finish(axes, title, f"mean investment {instance.settings.currency}".strip(), is_share=name in SHARES)
+    _finish(axes, title, f"mean investment {result.instance.settings.currency}".strip(), name)
     axes.xaxis.set_major_formatter(short_numbers())
     chart.legend(loc="outside lower center", ncols=4, columnspacing=1.2)
     return chart
 
 
+def _zoom_to_plan(axes: Axes, summary: Summary, ours: pd.DataFrame) -> None:
+    """Limit a comparison's axes to the plan's own curve, today's stock, and the best that each method reaches."""
+    name = summary["measure"]
+    investments = [2 * summary["investment"], 1.1 * ours["investment"].max()]
+    services = [*ours[name], *(best["best"] for best in summary["usual_methods"].values())]
+    today = summary.get("today")
+    if today:
+        investments.append(1.1 * today["investment"])
+        services.append(today["replayed"][name])
+    axes.set_xlim(0, max(investments) or 1)
+    if name in SHARES:
+        axes.set_ylim(max(min(*services, 0.9) - 0.08, 0), 1.005)
+    else:
+        axes.set_ylim(0, 3 * max(services) or 1)
+
+
 @styled
-def history(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    (chart, axes) = canvas(2.6)
-    table = tables["periods"]
-    days = summary["period_length"] * HOURS[summary["time_unit"]] / 24
+def history(result: Reportable) -> Chart:
+    """Draw one item's demand in each period, with the rate that is planned for."""
+    summary = result.summary
+    table = result.tables["periods"]
+    days = summary["period_length"] * HOURS[summary["time_unit"]] / HOURS["day"]
     starts = table["period"].to_numpy().astype("datetime64[D]")
+    chart, axes = canvas(2.6)
     axes.bar(starts, table["quantity"], 0.85 * days, align="edge", color=BLUE, label="demanded")
     axes.axhline(summary["demand"] * summary["period_length"], color=RED, lw=1.2, ls="--", label="planned for")
     _finish(axes, "Units in a period, at all locations", "")
@@ -204,15 +266,15 @@ def history(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) 
 
 
 @styled
-def curve(instance: InstanceData, summary: Mapping[str, Any], tables: Tables) -> Chart:
-    (chart, axes) = canvas(3.2)
-    table = tables["curve"]
-    name = main_measure(instance)
+def curve(result: Reportable) -> Chart:
+    """Draw one item's cost against its service, with a ring around the chosen levels."""
+    table = result.tables["curve"]
+    chosen = table[table["chosen"]]
+    name = main_measure(result.instance)
+    chart, axes = canvas(3.2)
     axes.plot(table[name], table["cost"], "o-", ms=3.5, color=BLUE, label="best levels found")
-    axes.plot(
-        *table.loc[table["chosen"], [name, "cost"]].to_numpy().T, "o", ms=11, mfc="none", color=RED, label="chosen"
-    )
-    _finish(axes, f"Cost, {money_per_time(instance)}", name.replace("_", " "))
+    axes.plot(chosen[name], chosen["cost"], "o", ms=11, mfc="none", color=RED, label="chosen")
+    _finish(axes, _title_for(result.instance, "cost"), in_words(name))
     axes.xaxis.set_major_formatter(percents())
     chart.legend(loc="outside lower center", ncols=2)
     return chart

@@ -1,14 +1,14 @@
 """Small tables of text about studies."""
 
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from spareopt.model.schema import AT_LEAST, BUDGETS
-from spareopt.report.displays import MOST_ROWS, Display, Summary, share, shown, whole
-from spareopt.report.wording import LOOSE_BOUND, WIDE_GAP, amount, measure, significant
+from spareopt.report.displays import MOST_LISTED_ROWS, MOST_ROWS, Display, Format, Formats, shown
+from spareopt.report.reportable import Summary
+from spareopt.report.wording import LARGE_AMOUNT, LOOSE_BOUND, WIDE_GAP, amount, measure, share, significant, whole
 
 USUAL_METHODS = {
     "syntetos_boylan": "Syntetos-Boylan",
@@ -16,50 +16,99 @@ USUAL_METHODS = {
     "cover": "periods of cover",
     "discounted_moments": "discounted moments",
 }
+_MEASURES_IN_WORDS = {"fill_rate": "fill rate", "on_time": "share on time", "mean_wait": "mean wait"}
+_NONE_SHORT = 1e-9  # units short: no more than rounding leaves
+
+
+class CycleUnit(NamedTuple):
+    """The unit in which a schedule's times are shown."""
+
+    name: str
+    scale: float  # turns the instance's time unit into this one
+
+    def write(self, time: float) -> str:
+        """Write a time that is in the instance's unit as a number of this one."""
+        return significant(time * self.scale, 6)
 
 
 def warehouses(table: pd.DataFrame) -> Display:
+    """Show the best set of locations of each size, as what it opens and shuts against the size before."""
     sets = [set(names.split(", ")) for names in table["open"]]
-    steps = [
-        ", ".join([*(f"+{name}" for name in sorted(own - before)), *(f"−{name}" for name in sorted(before - own))])
-        for before, own in pairwise(sets)
-    ]
+    differences = [_difference(before, after) for before, after in pairwise(sets)]
     table = table.assign(
-        count=[f"{count}{' (chosen)' * chosen}" for count, chosen in zip(table["count"], table["chosen"], strict=True)],
-        open=[table["open"].iloc[0], *steps],
+        count=_marked(table["count"].astype(str).tolist(), table["chosen"], "chosen"),
+        open=[table["open"].iloc[0], *differences],
         without_laterals=table["cost_without_laterals"],
         saving=1 - table["cost"] / table["cost_without_laterals"],
     )
-    forms = {"cost": amount, "fixed": amount, "without_laterals": amount, "saving": "{:z.1%}".format}
+    formats: Formats = {
+        "count": str,
+        "open": str,
+        "cost": amount,
+        "fixed": amount,
+        "without_laterals": amount,
+        "saving": "{:z.1%}".format,
+    }
     caption = "The best set found of each size, against the row above. Costs other than the chosen one are estimates."
-    return shown(table, 2, len(table), "", count=str, open=str, **forms)._replace(caption=caption)
+    return shown(table, formats, left=2)._replace(caption=caption)
+
+
+def _difference(before: set[str], after: set[str]) -> str:
+    """Write the names that were added with a plus, and those that were dropped with a minus."""
+    added = [f"+{name}" for name in sorted(after - before)]
+    dropped = [f"−{name}" for name in sorted(before - after)]
+    return ", ".join(added + dropped)
+
+
+def _marked(texts: list[str], is_marked: pd.Series, remark: str) -> list[str]:
+    """Add a remark in brackets to the texts that are marked."""
+    return [f"{text} ({remark})" if marked else text for text, marked in zip(texts, is_marked, strict=True)]
 
 
 def frontier(summary: Summary, table: pd.DataFrame) -> Display:
-    name = summary["target"]["measure"] if "target" in summary else ""
-    values = [measure(name, value, summary["time_unit"]) if name else str(value) for value in table["value"]]
-    values = list(map(whole, table["value"])) if name in BUDGETS and table["value"].max() >= 10_000 else values
-    table = table.assign(
-        asked=[text + " (no plan)" * (not own) for text, own in zip(values, table["feasible"], strict=True)]
-    )
-    forms = {"cost": amount, "investment": amount, "units": whole, "on_time": share, "fill_rate": share}
-    forms |= {
+    """Show the plan for each value of a target."""
+    name = summary["target"]["measure"]
+    if name in BUDGETS and table["value"].max() >= LARGE_AMOUNT:
+        asked = [whole(value) for value in table["value"]]
+    else:
+        asked = [measure(name, value, summary["time_unit"]) for value in table["value"]]
+
+    last_columns: Formats = {}
+    if name in AT_LEAST:
+        table = table.assign(one_more_point=table["marginal_cost"])
+        last_columns["one_more_point"] = amount
+    elif name != "purchases":
+        last_columns["marginal_cost"] = amount
+    return _plans(table, asked, last_columns)
+
+
+def sweep(summary: Summary, table: pd.DataFrame) -> Display:
+    """Show the plan for each value of an input, beside what today's stock would give."""
+    asked = [str(value) for value in table["value"]]
+    display = _plans(table, asked, {"today_cost": amount, "today_on_time": share})
+    return display._replace(cells=display.cells.rename(columns={"Asked": summary["sweep"]}))
+
+
+def _plans(table: pd.DataFrame, asked: list[str], last_columns: Formats) -> Display:
+    """Show the table `frontier`, with what was `asked` in each row first."""
+    table = table.assign(asked=_marked(asked, ~table["feasible"], "no plan"))
+    formats: Formats = {
+        "asked": str,
+        "cost": amount,
+        "investment": amount,
+        "units": whole,
+        "on_time": share,
+        "fill_rate": share,
         "availability": share,
         "purchases": amount,
-        "one_more_point" if name in AT_LEAST else "marginal_cost": amount,
-        "today_cost": amount,
-        "today_on_time": share,
     }
-    if name == "purchases":
-        del forms["marginal_cost"]
-    display = shown(table.assign(one_more_point=table.get("marginal_cost")), 1, len(table), "", asked=str, **forms)
-    return display._replace(cells=display.cells.rename(columns={"Asked": "Asked" if name else summary["sweep"]}))
+    return shown(table, formats | last_columns)
 
 
-def backtest_measure(summary: Summary) -> tuple[str, Callable[[float], str]]:
-    """Return a backtest's measure in words, and the function that formats its values."""
+def backtest_measure(summary: Summary) -> tuple[str, Format]:
+    """Return a backtest's measure in words, and the function that writes its values."""
     name: str = summary["measure"]
-    words = {"fill_rate": "fill rate", "on_time": "share on time", "mean_wait": "mean wait"}.get(name, name)
+    words = _MEASURES_IN_WORDS.get(name, name)
     if name in AT_LEAST:
         return words, "{:.1%}".format
     return words, lambda value: measure(name, value, summary["time_unit"])
@@ -68,7 +117,7 @@ def backtest_measure(summary: Summary) -> tuple[str, Callable[[float], str]]:
 def backtest(summary: Summary) -> Display:
     """Show what each plan promised and achieved in the backtest's measure, and its other shares."""
     name = summary["measure"]
-    words, form = backtest_measure(summary)
+    words, write = backtest_measure(summary)
     plans = {"spareopt": summary, "today's stock": summary.get("today"), "plain Poisson": summary["poisson"]}
     rows = [
         {
@@ -83,26 +132,40 @@ def backtest(summary: Summary) -> Display:
         if plan
     ]
     shares = {other: "{:.1%}".format for other in ("fill_rate", "mean_over_items", "on_time") if other != name}
-    forms: dict[str, Any] = {"plan": str, "promised": form, "achieved": form, **shares}
+    formats: Formats = {
+        "plan": str,
+        "promised": write,
+        "achieved": write,
+        **shares,
+        "investment": amount,
+        "units": whole,
+    }
     caption = (
         f"Promised and achieved are the {words}. Shares are of the units demanded, but the mean over items is a fill "
         "rate that counts each item with demand alike."
     )
-    return shown(pd.DataFrame(rows), 1, 3, "", **forms, investment=amount, units=whole)._replace(caption=caption)
+    return shown(pd.DataFrame(rows), formats)._replace(caption=caption)
 
 
 def usual_methods(summary: Summary) -> Display:
     """Show what each usual method needs for the service that the plan achieved."""
-    words, form = backtest_measure(summary)
+    words, write = backtest_measure(summary)
     ours = summary["investment"]
     rows = []
     for method, best in summary["usual_methods"].items():
         needed = best["investment"]
         row = {"Method": USUAL_METHODS[method], "At its best with": best["variant"]}
-        row["Needs"] = f"stops at {form(best['best'])}" if needed is None else amount(needed)
-        rows.append(row | {"Against spareopt": f"{needed / ours - 1:+z.0%}" if needed is not None and ours else ""})
+        if needed is None:
+            row["Needs"] = f"stops at {write(best['best'])}"
+        else:
+            row["Needs"] = amount(needed)
+        row["Against spareopt"] = ""
+        if needed is not None and ours:
+            row["Against spareopt"] = f"{needed / ours - 1:+z.0%}"
+        rows.append(row)
+    achieved = write(summary["replayed"][summary["measure"]])
     caption = (
-        f"The investment for the same {words}, {form(summary['replayed'][summary['measure']])}, with each method's "
+        f"The investment for the same {words}, {achieved}, with each method's "
         "variant and service level chosen in hindsight. Only discounted moments stock a part before its first demand."
     )
     return Display(pd.DataFrame(rows), 2, caption)
@@ -111,82 +174,114 @@ def usual_methods(summary: Summary) -> Display:
 def replans(summary: Summary, table: pd.DataFrame) -> Display:
     """Show what each of a backtest's plans promised and achieved."""
     name = summary["measure"]
-    _, form = backtest_measure(summary)
+    _, write = backtest_measure(summary)
     table = table.assign(promised=table[f"predicted_{name}"], achieved=table[f"replayed_{name}"])
-    forms: dict[str, Any] = {"start": str, "periods": whole, "promised": form, "achieved": form, "investment": amount}
-    return shown(table, 1, MOST_ROWS, "first plans", **forms)
+    formats: Formats = {"start": str, "periods": whole, "promised": write, "achieved": write, "investment": amount}
+    return shown(table, formats, most=MOST_ROWS, which="first plans")
 
 
 def misses(table: pd.DataFrame) -> Display:
+    """Show the items with most units short in a backtest."""
     table = table.assign(short=table["replayed_demand"] * (1 - table["replayed_fill_rate"]))
-    table = table[table["short"] > 1e-9].sort_values("short", ascending=False, kind="stable")
-    forms = {
+    table = table[table["short"] > _NONE_SHORT].sort_values("short", ascending=False, kind="stable")
+    formats: Formats = {
+        "item": str,
+        "units": whole,
         "predicted_demand": amount,
         "replayed_demand": amount,
         "predicted_fill_rate": share,
         "replayed_fill_rate": share,
     }
-    return shown(table, 1, MOST_ROWS, "with most units short", item=str, units=whole, **forms)
+    return shown(table, formats, most=MOST_ROWS, which="with most units short")
 
 
-def levels(table: pd.DataFrame, scale: float, unit: str) -> Display:
-    """`scale` turns the instance's time unit into `unit`."""
-    table = table.assign(**{unit: table["instant"] * scale})
-    forms: dict[str, Any] = {unit: lambda instant: significant(instant, 6), "item": str, "location": str}
-    return shown(table, 3, 20, "first levels", **forms, level=whole)
+def levels(table: pd.DataFrame, unit: CycleUnit) -> Display:
+    """Show the first levels that a schedule restores."""
+    table = table.assign(**{unit.name: table["instant"]})
+    formats: Formats = {unit.name: unit.write, "item": str, "location": str, "level": whole}
+    return shown(table, formats, left=3, most=MOST_LISTED_ROWS, which="first levels")
 
 
-def counts(table: pd.DataFrame, step: float, scale: float, unit: str) -> Display:
+def counts(table: pd.DataFrame, step: float, unit: CycleUnit) -> Display:
+    """Show a schedule's best instants and their cost, for each number of instants."""
+
     def instants(text: str) -> str:
-        steps = (round(float(instant) / step) for instant in text.split(", ") if instant)
-        return ", ".join(significant(count * step * scale, 6) for count in steps)
+        """Write a list of instants in the new unit. The table has rounded them, so they go back to whole steps."""
+        steps = [round(float(instant) / step) for instant in text.split(", ") if instant]
+        return ", ".join(unit.write(count * step) for count in steps)
 
-    table = table.assign(**{f"at_{unit}": table["instants"]})
-    forms: dict[str, Any] = {"count": str, f"at_{unit}": instants}
-    return shown(table, 2, len(table), "", **forms, backorder_cost=amount, cost=amount)
+    column = f"at_{unit.name}"
+    table = table.assign(**{column: table["instants"]})
+    formats: Formats = {"count": str, column: instants, "backorder_cost": amount, "cost": amount}
+    return shown(table, formats, left=2)
 
 
 def methods(table: pd.DataFrame) -> Display:
-    verdicts = [
-        "met" if met else f"{missed:,.0f} missed" if missed > 0 else "see note"
-        for met, missed in zip(table["met"], table["missed"], strict=True)
-    ]
+    """Show a benchmark's rows for one instance, with their notes in the caption."""
     table = table.assign(
-        targets=verdicts, over_best=table["gap_to_best"], over_bound=table["gap_to_bound"], mib=table["peak_mib"]
+        targets=[_targets_met(met, missed) for met, missed in zip(table["met"], table["missed"], strict=True)],
+        over_best=table["gap_to_best"],
+        over_bound=table["gap_to_bound"],
+        mib=table["peak_mib"],
     )
-    forms: dict[str, Any] = {
+    formats: Formats = {
+        "method": str,
+        "evaluator": str,
         "cost": amount,
         "on_time": share,
         "targets": str,
         "over_best": "{:+z.2%}".format,
         "over_bound": "{:+z.1%}".format,
+        "seconds": "{:.1f}".format,
+        "mib": whole,
     }
-    display = shown(table, 2, len(table), "", method=str, evaluator=str, **forms, seconds="{:.1f}".format, mib=whole)
+    cells = shown(table, formats).cells.rename(columns={"Mib": "MiB"})
     notes = [f"{method}: {note}" for method, note in table[["method", "note"]].to_numpy() if note]
     if (table["over_bound"][table["method"] == "milp"] > WIDE_GAP).any():
         notes.append(LOOSE_BOUND)
-    return Display(display.cells.rename(columns={"Mib": "MiB"}), 2, " ".join(notes))
+    return Display(cells, 2, " ".join(notes))
+
+
+def _targets_met(met: bool, missed: float) -> str:
+    """Say whether a method met its targets. One that failed in another way has a note."""
+    if met:
+        return "met"
+    if missed > 0:
+        return f"{missed:,.0f} missed"
+    return "see note"
 
 
 def estimate(table: pd.DataFrame) -> Display:
+    """Show the customers with most demand for one item."""
     table = table.sort_values("rate", ascending=False, kind="stable")
-    forms = dict.fromkeys(("rate", "variance", "past_rate", "lead_time", "lead_time_demand"), amount)
-    return shown(table, 2, MOST_ROWS, "largest", customer=str, home=str, **forms)
+    formats: Formats = {
+        "customer": str,
+        "home": str,
+        "rate": amount,
+        "variance": amount,
+        "past_rate": amount,
+        "lead_time": amount,
+        "lead_time_demand": amount,
+    }
+    return shown(table, formats, left=2, most=MOST_ROWS, which="largest")
 
 
-def margins(table: pd.DataFrame, name: str) -> Display:
-    """The cheapest steps up, and the steps down that lose least."""
-    table = table.assign(rank=table["cost_per_shortage"] * table["change"]).sort_values(["change", "rank"])
-    table = table.groupby("change").head(MOST_ROWS // 2)
-    forms: dict[str, Any] = {"stock": whole, "cost_change": "{:+z,.2f}".format, name: share, "backorders": amount}
-    forms |= {"systems_down": amount, "cost_per_shortage": amount}
-    display = shown(
-        table.assign(one_unit=table["change"].map({1: "more", -1: "less"})),
-        2,
-        MOST_ROWS,
-        "",
-        location=str,
-        one_unit=str,
-        **forms,
+def margins(table: pd.DataFrame, measure_name: str) -> Display:
+    """Show one item's cheapest steps up, and the steps down that lose least."""
+    table = table.assign(
+        rank=table["cost_per_shortage"] * table["change"],
+        one_unit=table["change"].map({1: "more", -1: "less"}),
     )
-    return display._replace(caption="The cost per shortage is the change in cost over that in units short, per time.")
+    table = table.sort_values(["change", "rank"]).groupby("change").head(MOST_ROWS // 2)
+    formats: Formats = {
+        "location": str,
+        "one_unit": str,
+        "stock": whole,
+        "cost_change": "{:+z,.2f}".format,
+        measure_name: share,
+        "backorders": amount,
+        "systems_down": amount,
+        "cost_per_shortage": amount,
+    }
+    caption = "The cost per shortage is the change in cost over that in units short, per time."
+    return shown(table, formats, left=2)._replace(caption=caption)

@@ -1,5 +1,6 @@
 """Summaries for the terminal. Names from users' files are shown as text, never as markup."""
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,128 +12,189 @@ from rich.table import Table
 from spareopt.model.errors import counted, printable
 from spareopt.model.instance import InstanceData
 from spareopt.report import displays, study_displays
-from spareopt.report.displays import Display
+from spareopt.report.displays import Display, Formats
 from spareopt.report.outline import outline
-from spareopt.report.reportable import Reportable, Summary
-from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure
+from spareopt.report.reportable import Reportable, ResultKind, Summary
+from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure, title
 
-MOST_ITEMS, MOST_LOCATIONS = 12, 6  # for the stock itself to be shown
-
-
-def _console() -> Console:
-    console = Console(markup=False, emoji=False, highlight=False)
-    console.width = console.width if console.is_terminal else 110
-    return console
-
-
-def _table(*headers: str, left: int = 1) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for place, header in enumerate(headers):
-        table.add_column(printable(header), justify="left" if place < left else "right", overflow="fold")
-    return table
-
-
-def _show(console: Console, display: Display) -> None:
-    if display.cells.empty:
-        return
-    table = _table(*display.cells.columns, left=display.left)
-    for row in display.cells.to_numpy():
-        table.add_row(*map(printable, row))
-    console.print()
-    console.print(table)
-    if display.caption:
-        console.print(printable(display.caption), style="dim")
+# The stock itself is shown only for an instance within both of these sizes.
+MOST_ITEMS = 12
+MOST_LOCATIONS = 6
+PIPED_WIDTH = 110  # characters, where the output goes to a file or a pipe
 
 
 def show_result(result: Reportable, out: Path | None) -> None:
-    instance, summary, tables = result.instance, result.summary, result.tables
+    """Print a result's verdict, its figures and its brief tables, and say where it was written."""
     console = _console()
+    summary = result.summary
     said = outline(result)
-    console.print(printable(displays.title(instance)), style="bold")
+    is_plan = result._kind in (ResultKind.PLAN, ResultKind.DESIGN)
+
+    console.print(printable(title(result.instance)), style="bold")
     for note in summary.get("notes", ()):
         console.print(printable(note), soft_wrap=True)
     console.print(printable(said.verdict), style="green" if said.is_good else "red")
-    if "customers" in tables:
-        console.print()
-        console.print(_figures(summary, instance))
-        if is_bound_loose(instance, summary):
-            console.print(LOOSE_BOUND, style="dim")
-    for name, value, remark in () if "customers" in tables else said.figures:
-        console.print(printable(f"{name}: {value} {remark}"))
+    if said.method:
+        console.print(printable(said.method), style="dim")
+
+    if is_plan:
+        _show_cost_and_service(console, result.instance, summary)
+    else:
+        for figure in said.figures:
+            console.print(printable(f"{figure.name}: {figure.value} {figure.remark}"))
     for section in said.sections:
-        for display in section.displays if section.is_brief else ():
-            _show(console, display)
-    is_small = len(instance.items) <= MOST_ITEMS and len(instance.locations) <= MOST_LOCATIONS
-    if is_small and "customers" in tables and summary["method"] not in ("evaluate", "simulate"):
-        rows = [[item, *map(str, own)] for item, own in tables["stock"].groupby("item", sort=False)["stock"]]
-        _show(console, Display(pd.DataFrame(rows, columns=["Stock", *instance.locations["location"]])))
-    where = f"Results are in {out}." if out else "Add --out DIR to write the results."
+        if section.is_brief:
+            for display in section.displays:
+                _show(console, display)
+    if is_plan and _is_stock_worth_showing(result):
+        _show(console, _stock_display(result))
+
+    where = "Add --out DIR to write the results."
+    if out:
+        where = f"Results are in {out}."
     console.print(f"\nDone in {summary['seconds']:.1f} s. {where}", soft_wrap=True)
 
 
-def _figures(summary: Summary, instance: InstanceData) -> Table:
+def _is_stock_worth_showing(plan: Reportable) -> bool:
+    """Tell whether a plan's levels are few, and were chosen rather than given."""
+    is_small = len(plan.instance.items) <= MOST_ITEMS and len(plan.instance.locations) <= MOST_LOCATIONS
+    return is_small and plan.summary["method"] not in ("evaluate", "simulate")
+
+
+def _stock_display(plan: Reportable) -> Display:
+    """Show a plan's levels, with a row for each item and a column for each location."""
+    by_item = plan.tables["stock"].groupby("item", sort=False)["stock"]
+    rows = [[item, *map(str, levels)] for item, levels in by_item]
+    return Display(pd.DataFrame(rows, columns=["Stock", *plan.instance.locations["location"]]))
+
+
+def _show_cost_and_service(console: Console, instance: InstanceData, summary: Summary) -> None:
+    """Print a plan's cost and its service side by side."""
     settings = instance.settings
-    widths = summary.get("half_width")
-    costs = {name: cost for name, cost in summary["cost"].items() if cost and name != "total"}
-    left = [(name, amount(cost)) for name, cost in costs.items()]
-    left.append(
-        ("total", amount(summary["cost"]["total"]) + (f" ± {amount(widths['cost']['total'])}" if widths else ""))
-    )
-    if has_gap(instance, summary):
-        left += [("lower bound", amount(summary["lower_bound"])), ("gap", f"{summary['gap']:z.1%}")]
-    left += [("investment", amount(summary["investment"]))] * (summary["investment"] > 0)
-    left.append(("units", f"{summary['units']:,}"))
-    if summary.get("cover") is not None:
-        left.append(("cover", lasting(summary["cover"], settings.time_unit)))
-    left += [(name, amount(summary[name])) for name in ("purchases", "surplus") if "surplus" in summary]
-    shown = ["availability"] * ("availability" in summary["service"]) + ["on_time", "fill_rate", "lateral"]
-    shown += ["emergency"] * (settings.stockout == "emergency")
-    if settings.stockout == "backorder" or instance.customers["emergency_time"].notna().any():
-        shown += ["mean_wait", "backorders"]
-    right = [
-        (name, measure(name, summary["service"][name], settings.time_unit, widths and widths["service"].get(name)))
-        for name in shown
-    ]
     table = _table(f"Cost per {settings.time_unit}", settings.currency, " ", "Service", "")
     table.columns[3].justify = "left"
-    for row in range(max(len(left), len(right))):
-        cost, service = (side[row] if row < len(side) else ("", "") for side in (left, right))
+    cost_rows = _cost_rows(instance, summary)
+    service_rows = _service_rows(instance, summary)
+    for cost, service in zip_longest(cost_rows, service_rows, fillvalue=("", "")):
         table.add_row(*cost, "", *service)
-    return table
+    console.print()
+    console.print(table)
+    if is_bound_loose(instance, summary):
+        console.print(LOOSE_BOUND, style="dim")
+
+
+def _cost_rows(instance: InstanceData, summary: Summary) -> list[tuple[str, str]]:
+    """List the name and the value of each cost that a plan has, and of its stock's totals."""
+    rows = [(name, amount(cost)) for name, cost in summary["cost"].items() if cost and name != "total"]
+    total = amount(summary["cost"]["total"])
+    if summary.get("half_width"):
+        total += f" ± {amount(summary['half_width']['cost']['total'])}"
+    rows.append(("total", total))
+    if has_gap(instance, summary):
+        rows.append(("lower bound", amount(summary["lower_bound"])))
+        rows.append(("gap", f"{summary['gap']:z.1%}"))
+    if summary["investment"] > 0:
+        rows.append(("investment", amount(summary["investment"])))
+    rows.append(("units", f"{summary['units']:,}"))
+    if summary.get("cover") is not None:
+        rows.append(("cover", lasting(summary["cover"], instance.settings.time_unit)))
+    if "surplus" in summary:
+        rows.append(("purchases", amount(summary["purchases"])))
+        rows.append(("surplus", amount(summary["surplus"])))
+    return rows
+
+
+def _service_rows(instance: InstanceData, summary: Summary) -> list[tuple[str, str]]:
+    """List the name and the value of each measure of service that means something for this instance."""
+    settings = instance.settings
+    service = summary["service"]
+    names = ["on_time", "fill_rate", "lateral"]
+    if "availability" in service:
+        names.insert(0, "availability")
+    if settings.stockout == "emergency":
+        names.append("emergency")
+    if settings.stockout == "backorder" or instance.customers["emergency_time"].notna().any():
+        names += ["mean_wait", "backorders"]
+    half_widths = {}
+    if summary.get("half_width"):
+        half_widths = summary["half_width"]["service"]
+    return [(name, measure(name, service[name], settings.time_unit, half_widths.get(name))) for name in names]
 
 
 def show_check(understood: dict[str, Any]) -> None:
+    """Print what `check` understood of an instance's files."""
     console = _console()
     settings = understood["settings"]
-    table = _table("File", "Read as", "Columns", "Rows", left=3)
-    for entry in understood["tables"].values():
-        columns = (name if name == header else f"{header} → {name}" for name, header in entry["columns"].items())
-        table.add_row(printable(entry["source"]), entry["format"], printable(", ".join(columns)), f"{entry['rows']:,}")
-    console.print(table)
-    sizes = (counted(understood[f"{noun}s"], noun) for noun in ("item", "location", "customer", "lane", "target"))
-    rules = ("time_unit", "stockout", "objective", "laterals", "sourcing", "lead_times")
+    unit = settings["time_unit"]
+    console.print(_files_table(understood["tables"]))
+
+    sizes = [counted(understood[f"{noun}s"], noun) for noun in ("item", "location", "customer", "lane", "target")]
     console.print(f"\n{', '.join(sizes)}.")
+    rules = ("time_unit", "stockout", "objective", "laterals", "sourcing", "lead_times")
     console.print(", ".join(f"{name} = {str(settings[name]).lower()}" for name in rules) + ".")
     console.print(
-        f"Demand is {amount(understood['demand'])} units per {settings['time_unit']}; a location can reach "
+        f"Demand is {amount(understood['demand'])} units per {unit}; a location can reach "
         f"{understood['coverage']:.1%} of it in time. Priority lists have up to "
         f"{counted(understood['longest_list'], 'location')}; "
         f"the network has {counted(understood['components'], 'component')}."
     )
-    if rates := understood.get("failure_rates"):
-        forms: dict[str, Any] = {"item": str, "customer": str, "rate": amount}
-        display = displays.shown(pd.DataFrame(rates), 2, displays.MOST_ROWS, "highest", **forms)
-        _show(
-            console, display._replace(caption=f"Failures per {settings['time_unit']} in the fleet. {display.caption}")
-        )
+    if understood.get("failure_rates"):
+        rates = pd.DataFrame(understood["failure_rates"])
+        formats: Formats = {"item": str, "customer": str, "rate": amount}
+        display = displays.shown(rates, formats, left=2, most=displays.MOST_ROWS, which="highest")
+        _show(console, display._replace(caption=f"Failures per {unit} in the fleet. {display.caption}"))
     console.print(f"No errors, {counted(len(understood['warnings']), 'warning')}.", style="green")
 
 
+def _files_table(files: dict[str, dict[str, Any]]) -> Table:
+    """Tabulate how each file was read, with an arrow from each header that was taken for another name."""
+    table = _table("File", "Read as", "Columns", "Rows", left=3)
+    for file in files.values():
+        columns = [name if name == header else f"{header} → {name}" for name, header in file["columns"].items()]
+        table.add_row(printable(file["source"]), file["format"], printable(", ".join(columns)), f"{file['rows']:,}")
+    return table
+
+
 def show_benchmark(results: pd.DataFrame, out: Path | None) -> None:
+    """Print a benchmark's table for each instance, and say where it was written."""
     console = _console()
     for name, rows in results.groupby("instance", sort=False):
         console.print(printable(str(name)), style="bold")
         _show(console, study_displays.methods(rows))
         console.print()
-    where = f"Results are in {out}." if out else "Add --out DIR to write the table and the plans."
+    where = "Add --out DIR to write the table and the plans."
+    if out:
+        where = f"Results are in {out}."
     console.print(where, soft_wrap=True)
+
+
+def _console() -> Console:
+    """Return a console that prints text as it is given."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = PIPED_WIDTH
+    return console
+
+
+def _table(*headers: str, left: int = 1) -> Table:
+    """Return an empty table whose first `left` columns are for text, and the others for numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in headers[:left]:
+        table.add_column(printable(header), justify="left", overflow="fold")
+    for header in headers[left:]:
+        table.add_column(printable(header), justify="right", overflow="fold")
+    return table
+
+
+def _show(console: Console, display: Display) -> None:
+    """Print a display with its caption, unless it is empty."""
+    if display.cells.empty:
+        return
+    cells = display.cells.drop(columns=list(display.page_columns))
+    table = _table(*cells.columns, left=display.left)
+    for row in cells.to_numpy():
+        table.add_row(*map(printable, row))
+    console.print()
+    console.print(table)
+    if display.caption:
+        console.print(printable(display.caption), style="dim")
