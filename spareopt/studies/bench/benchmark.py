@@ -1,9 +1,9 @@
-"""Methods side by side, every plan judged by the same simulation."""
+"""`benchmark`: methods side by side, every plan judged by the same simulation."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,37 @@ COLUMNS = [
 ]
 # Among hundreds of targets that are just met, some intervals miss by chance. Twice as wide, they do not.
 HALF_WIDTHS = 2
+ROUNDING = 1e-9  # of a target's value, by which one without a half-width may be missed
+
+# The default length of the simulation.
+LEAST_DEMANDS = 30_000_000
+DEMANDS_PER_ITEM_TARGET = 2_000_000  # a target for each item is judged on that item's demands alone
+MOST_DEMANDS = 10**9
+
+WARM_UP_RATE = 1e-3  # so low that a method has next to nothing to do
+
+
+class _Case(NamedTuple):
+    """An instance to run the methods on."""
+
+    name: str
+    instance: Instance
+    best_known: Path | None = None  # the file of the best plan known for it
+
+
+class _Entrant(NamedTuple):
+    """A method, with the name that the table gives it."""
+
+    name: str
+    method: Method
+
+
+class _Judge(NamedTuple):
+    """The simulation that every plan for an instance gets."""
+
+    demands: int
+    workers: int | None
+    seed: int
 
 
 def benchmark(
@@ -42,62 +73,70 @@ def benchmark(
     seed: int = 0,
     out: str | Path | None = None,
 ) -> pd.DataFrame:
-    """A row for each instance, method and evaluator. `out` gets it as `benchmark.csv`, beside the plans and a report.
+    """Run several methods on the same instances, and judge every plan by the same simulation.
 
-    A method is a bundled name, a function from an instance to stock levels, or `module:function`. It may return a
-    stock table, a plan, or an array with a row for each item and a column for each location. The columns that end in
-    `_error` compare the evaluator with the simulation, at the row's plan.
+    A method that refuses an instance, or one of your own that fails, gets a `note` in its row, and the others go on.
+
+    Parameters
+    ----------
+    instances : Instance, str, pathlib.Path or an iterable of them, optional
+        The instances, or their folders or workbooks.
+    suite : str, optional
+        A bundled set of instances to run too, such as `"quick"`.
+    methods : sequence of str or callable, optional
+        Each is a bundled name, a function from an instance to stock levels, or `"module:function"`. A function may
+        return a stock table, a plan, or an array with a row for each item and a column for each location. The default
+        is `"milp"` and the usual baselines.
+    evaluators : str, callable or a sequence of them, optional
+        The evaluators to run each bundled method with. The default is each method's own.
+    demands : int, optional
+        The length of the simulation. The default is 30 million, and more where each item has a target.
+    workers : int, optional
+        The number of workers, as for `solve`.
+    seed : int, default 0
+        The seed for the methods and the simulation.
+    out : str or pathlib.Path, optional
+        A folder for the table as `benchmark.csv`, the plans, and a report.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each instance, method and evaluator. The gaps are shares. The columns that end in `_error` compare the
+        evaluator with the simulation, at the row's plan.
+
+    Raises
+    ------
+    InputError
+        If there is no instance, the suite or a method is not known, or an instance counts purchases.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> table = spareopt.benchmark(spareopt.example("small"), methods=["greedy"], demands=100_000)
+    >>> table[["instance", "method"]].to_numpy().tolist()
+    [['Three warehouses', 'greedy']]
     """
-    seed, entrants = whole_number("seed", seed, 0), list(_entrants(methods, evaluators, workers, seed))
-    given = [instances] if isinstance(instances, Instance | str | Path) else list(instances)
-    cases: list[tuple[str, Instance, Path | None]] = [(_name(source), as_instance(source), None) for source in given]
-    cases += suite_cases(suite) if suite else []
-    if not cases:
-        raise InputError("benchmark: there is nothing to run. Give an instance, or a suite such as 'quick'.")
+    seed = whole_number("seed", seed, 0)
+    entrants = _entrants(methods, evaluators, workers, seed)
+    cases = _cases(instances, suite)
     if out is not None:
-        check_results_place(Path(out), [path for _, instance, _ in cases for path in instance._sources])
+        check_results_place(Path(out), [path for case in cases for path in case.instance._sources])
 
-    parts = []
+    tables = []
     stocks = []
-    for name, instance, best_known in cases:
-        if instance.counts_purchases:
-            raise InputError(f"{name}: `benchmark` plans from empty shelves, without `purchases`. Use `investment`.")
-        length = max(
-            30_000_000, min(2_000_000 * len(instance.targets) * _has_each(instance) * len(instance.items), 10**9)
-        )
-        known = [("best known", lambda _, path=best_known: path)] if best_known else []
-        rows = []
-        for label, method in [*entrants, *known]:
-            row, plan = _compete(instance, method, length if demands is None else demands, workers, seed)
-            rows.append({"instance": name, "method": label} | row)
-            if plan is not None:
-                keys = {key: rows[-1].get(key, "") for key in COLUMNS[:3]}
-                stocks.append(
-                    plan.stock[["item", "location", "stock"]].assign(
-                        **keys, order_quantity=plan.stock["order_quantity"]
-                    )
-                )
-        parts.append(_with_gaps(pd.DataFrame(rows, columns=COLUMNS), instance, workers))
-    table = pd.concat(parts, ignore_index=True)
+    for case in cases:
+        if case.instance.counts_purchases:
+            raise InputError(
+                f"{case.name}: `benchmark` plans from empty shelves, without `purchases`. Use `investment`."
+            )
+        judge = _Judge(_usual_demands(case.instance) if demands is None else demands, workers, seed)
+        rows, case_stocks = _run_case(case, entrants, judge)
+        tables.append(_with_gaps(rows, case.instance, workers))
+        stocks += case_stocks
+    table = pd.concat(tables, ignore_index=True)
     if out is not None:
-        tables = {"benchmark": table, "plans": pd.concat(stocks or [pd.DataFrame()])}
-        write_results(Path(out), {"method": "benchmark"}, tables, {"report.html": lambda: _page(table)}, ())
+        _write(Path(out), table, stocks)
     return table
-
-
-def _page(table: pd.DataFrame) -> str:
-    from spareopt.report.page import benchmark_page
-
-    return benchmark_page(table)
-
-
-def _has_each(instance: Instance) -> bool:
-    items = Scope(instance.items, "item")
-    return any(map(items.is_each, instance.targets["items"]))
-
-
-def _name(source: Source) -> str:
-    return source.settings.name or "instance" if isinstance(source, Instance) else Path(source).resolve().name
 
 
 def _entrants(
@@ -105,71 +144,143 @@ def _entrants(
     evaluators: EvaluatorChoice | Sequence[EvaluatorChoice],
     workers: int | None,
     seed: int,
-) -> Iterator[tuple[str, Method]]:
-    choices: Sequence[EvaluatorChoice | None]
-    choices = [evaluators] if isinstance(evaluators, str) or callable(evaluators) else list(evaluators)
-    for method in [methods] if isinstance(methods, str) else methods:
+) -> list[_Entrant]:
+    """List the methods to run: each bundled one with each evaluator, and each of the user's once."""
+    if isinstance(methods, str):
+        methods = [methods]
+    if isinstance(evaluators, str) or callable(evaluators):
+        evaluators = [evaluators]
+    choices: list[EvaluatorChoice | None] = list(evaluators)
+    if not choices:
+        choices = [None]  # each method's own
+
+    entrants = []
+    for method in methods:
         if not isinstance(method, str):
-            yield getattr(method, "__name__", repr(method)), method
+            entrants.append(_Entrant(getattr(method, "__name__", repr(method)), method))
         elif method in NAMES:
-            yield from ((method, Bundled(method, evaluator, workers, seed)) for evaluator in choices or [None])
+            entrants += [_Entrant(method, Bundled(method, choice, workers, seed)) for choice in choices]
         else:
-            yield method, users_method(method)
+            entrants.append(_Entrant(method, users_method(method)))
+    return entrants
 
 
-def _compete(
-    instance: Instance, method: Method, demands: int, workers: int | None, seed: int
-) -> tuple[dict[str, Any], Plan | None]:
-    """A method that refuses or fails gets a note, and the others go on."""
+def _cases(instances: Source | Iterable[Source], suite: str | None) -> list[_Case]:
+    """Read the user's instances, and add those of the suite."""
+    if isinstance(instances, Instance | str | Path):
+        instances = [instances]
+    cases = [_Case(_name(source), as_instance(source)) for source in instances]
+    if suite:
+        cases += [_Case(*case) for case in suite_cases(suite)]
+    if not cases:
+        raise InputError("benchmark: there is nothing to run. Give an instance, or a suite such as 'quick'.")
+    return cases
+
+
+def _name(source: Source) -> str:
+    """Return the name that an instance has in its settings, or else that of its folder or workbook."""
+    if isinstance(source, Instance):
+        return source.settings.name or "instance"
+    return Path(source).resolve().name
+
+
+def _usual_demands(instance: Instance) -> int:
+    """Return the default length of the simulation for an instance."""
+    items = Scope(instance.items, "item")
+    if not any(items.is_each(scope) for scope in instance.targets["items"]):
+        return LEAST_DEMANDS
+    wanted = DEMANDS_PER_ITEM_TARGET * len(instance.targets) * len(instance.items)
+    return max(LEAST_DEMANDS, min(wanted, MOST_DEMANDS))
+
+
+def _run_case(case: _Case, entrants: list[_Entrant], judge: _Judge) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """Return the rows of one instance, and the levels of each method that gave any."""
+    if case.best_known:
+        entrants = [*entrants, _Entrant("best known", lambda _: case.best_known)]
+    rows = []
+    stocks = []
+    for entrant in entrants:
+        row, plan = _compete(case.instance, entrant.method, judge)
+        keys = {"instance": case.name, "method": entrant.name, "evaluator": row["evaluator"]}
+        rows.append(keys | row)
+        if plan is not None:
+            levels = plan.stock[["item", "location", "stock"]]
+            stocks.append(levels.assign(**keys, order_quantity=plan.stock["order_quantity"]))
+    return pd.DataFrame(rows, columns=COLUMNS), stocks
+
+
+def _compete(instance: Instance, method: Method, judge: _Judge) -> tuple[dict[str, Any], Plan | None]:
+    """Run a method, and return its row and its simulated plan. One that refuses or fails gets only a note."""
     row: dict[str, Any] = {"met": False, "evaluator": "", "note": ""}
     try:
         if isinstance(method, Bundled):
             row["evaluator"] = name_of(method.evaluator_for(instance))
             _warm_up(instance, method)
-        given = instance if isinstance(method, Bundled) else instance.replace()  # a user's method may change its copy
+            given = instance
+        else:
+            given = instance.replace()  # a user's method may change its copy
         with metered() as reading:
             answer = method(given)
-        plan = simulate(instance, as_stock(instance, answer), demands=demands, workers=workers, seed=seed)
+        stock = as_stock(instance, answer)
+        plan = simulate(instance, stock, demands=judge.demands, workers=judge.workers, seed=judge.seed)
         if isinstance(method, Bundled):
-            row |= _errors(evaluate(instance, plan, evaluator=method.evaluator_for(instance), workers=workers), plan)
+            predicted = evaluate(instance, plan, evaluator=method.evaluator_for(instance), workers=judge.workers)
+            row |= _errors(predicted, plan)
+    except (InputError, Infeasible) as error:
+        return row | {"note": str(error).splitlines()[0]}, None
     except Exception as error:
-        if isinstance(method, Bundled) and not isinstance(error, InputError | Infeasible):
+        if isinstance(method, Bundled):  # that is a fault of the package, which a note would hide
             raise
-        reason = str(error) if isinstance(error, InputError | Infeasible) else repr(error)
-        return row | {"note": reason.splitlines()[0]}, None
-    targets = plan.targets
+        return row | {"note": repr(error).splitlines()[0]}, None
+
+    if not isinstance(answer, Path):  # naming a file says nothing of the time that its plan took
+        row |= reading
+    return row | _judged(plan, instance.settings.objective), plan
+
+
+def _judged(plan: Plan, objective: str) -> dict[str, Any]:
+    """Return a simulated plan's figures, and whether it keeps to its targets and its limits on stock."""
     summary = plan.summary
-    shortfall = (targets["verified"] - targets["value"]) * np.where(targets["measure"].isin(AT_LEAST), -1, 1)
-    missed = int((shortfall > HALF_WIDTHS * targets["half_width"] + 1e-9 * targets["value"]).sum())
+    targets = plan.targets
+    is_share = targets["measure"].isin(AT_LEAST)
+    shortfall = (targets["verified"] - targets["value"]) * np.where(is_share, -1, 1)
+    tolerance = HALF_WIDTHS * targets["half_width"] + ROUNDING * targets["value"]
+    missed = int((shortfall > tolerance).sum())
     breaches = [warning for warning in summary["warnings"] if warning.startswith("The stock ")]
-    figures = {"cost": plan.cost["total"], "investment": summary["investment"]} | plan.service
-    return row | figures | ({} if isinstance(answer, Path) else reading) | {
-        "objective": figures[instance.settings.objective],
+    figures = {"cost": plan.cost["total"], "investment": summary["investment"], **plan.service}
+    return {
+        **figures,
+        "objective": figures[objective],
         "half_width": summary["half_width"]["cost"]["total"],
         "met": not missed and not breaches,
         "missed": missed,
-        "shortfall": shortfall[targets["measure"].isin(AT_LEAST)].max(),
-        "note": " ".join(breaches[:1]),
-    }, plan
+        "shortfall": shortfall[is_share].max(),
+        "note": next(iter(breaches), ""),
+    }
 
 
 def _errors(predicted: Plan, simulated: Plan) -> dict[str, float]:
-    """Positive where the evaluator says more. Those by item are of `on_time`, without their sign."""
-    by_item = (predicted.items["on_time"] - simulated.items["on_time"]).abs()[simulated.items["demand"] > 0]
-    cost = simulated.cost["total"]
+    """Return the evaluator's errors, positive where it says more. Those by item are of `on_time`, without sign."""
+    cost_error = np.nan
+    if simulated.cost["total"]:
+        cost_error = predicted.cost["total"] / simulated.cost["total"] - 1
+    has_demand = simulated.items["demand"] > 0
+    by_item = (predicted.items["on_time"] - simulated.items["on_time"]).abs()[has_demand]
     return {
-        "cost_error": predicted.cost["total"] / cost - 1 if cost else np.nan,
-        **{f"{name}_error": predicted.service[name] - simulated.service[name] for name in ("fill_rate", "on_time")},
+        "cost_error": cost_error,
+        "fill_rate_error": predicted.service["fill_rate"] - simulated.service["fill_rate"],
+        "on_time_error": predicted.service["on_time"] - simulated.service["on_time"],
         "mean_item_error": by_item.mean(),
         "largest_item_error": by_item.max(),
     }
 
 
 def _warm_up(instance: Instance, method: Bundled) -> None:
-    """Compiling or loading kernels is no part of a method's time."""
-    demand = instance.demand[["item", "customer"]][:1].assign(rate=1e-3)
+    """Run a method on one item, since compiling or loading kernels is no part of its time."""
+    demand = instance.demand[["item", "customer"]][:1].assign(rate=WARM_UP_RATE)
+    items = instance.items[instance.items["item"].isin(demand["item"])]
     tiny = instance.replace(
-        items=instance.items[instance.items["item"].isin(demand["item"])].drop(columns=["replaced_by", "stocked"]),
+        items=items.drop(columns=["replaced_by", "stocked"]),
         demand=demand,
         item_locations=None,
         history=None,
@@ -184,11 +295,19 @@ def _warm_up(instance: Instance, method: Bundled) -> None:
 
 
 def _with_gaps(table: pd.DataFrame, instance: Instance, workers: int | None) -> pd.DataFrame:
-    """Gaps are shares. The best is among the plans that met their targets."""
-    sign = -1 if instance.settings.objective in AT_LEAST else 1
+    """Add each row's gaps, as shares, to the best plan that met its targets and to the lower bound."""
     objective = table["objective"].astype(float)
-    best = sign * (sign * objective[table["met"]]).min()
+    if instance.settings.objective in AT_LEAST:
+        gap_to_best = -(objective / objective[table["met"]].max() - 1)
+    else:
+        gap_to_best = objective / objective[table["met"]].min() - 1
     bound = true_bound(instance, workers) or np.nan
-    return table.assign(
-        gap_to_best=sign * (objective / best - 1), lower_bound=bound, gap_to_bound=objective / bound - 1
-    )
+    return table.assign(gap_to_best=gap_to_best, lower_bound=bound, gap_to_bound=objective / bound - 1)
+
+
+def _write(out: Path, table: pd.DataFrame, stocks: list[pd.DataFrame]) -> None:
+    """Write the benchmark's table, the levels of all its plans, and its page."""
+    from spareopt.report.page import benchmark_page
+
+    tables = {"benchmark": table, "plans": pd.concat(stocks or [pd.DataFrame()])}
+    write_results(out, {"method": "benchmark"}, tables, {"report.html": lambda: benchmark_page(table)}, ())

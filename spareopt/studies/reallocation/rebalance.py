@@ -1,17 +1,14 @@
 """`rebalance`: the moves from today's stock on hand that gain most over a horizon.
 
-A location's k-th unit saves a shortage if its demand reaches k. Those chances fall with k, so the best moves are a
-minimum-cost flow from the units that each location could give up to those that it could gain.
+This module turns an instance into lanes, costs and demand for each item. `flow.py` finds an item's moves.
 """
 
 import time
 from itertools import pairwise
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 import pandas as pd
-from scipy import fft
 
 from spareopt.io.instance import Instance
 from spareopt.io.quantities import argument
@@ -19,27 +16,24 @@ from spareopt.model.errors import InputError, counted, listing
 from spareopt.model.lumps import order_sizes
 from spareopt.model.network import suppliers_of
 from spareopt.model.units import Kind
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.reading import Source, as_instance
 from spareopt.results.studies import Rebalancing
 from spareopt.runtime.workers import Workers
-from spareopt.solver.master.solvers import new_highs
+from spareopt.studies.reallocation.flow import Orders, Part, best_moves, net_inflow
 from spareopt.studies.reallocation.homes import by_home, home_demand
 
-WORTH_MOVING = 1e-6  # of a shortage: the least that a move must gain, even along a lane that is free
 MOST_UNITS = 5_000_000  # demanded in the horizon, of one item
+LEAST_RATE = 1e-9  # stands in for no demand at all, which is no fault of the horizon
+PRICELESS_SHORTAGE = 1000  # times its dearest move: the cost of a unit short of an item without a price
 
 
-class Part(NamedTuple):
-    """One item, by location, or by lane where it says so."""
+class _Lanes(NamedTuple):
+    """The edges from one location to another."""
 
-    stock: Integers
-    spare: Integers  # the most that can leave
-    room: Floats  # the most that can come in addition
-    shortage_cost: Floats
-    lane_cost: Floats  # [lane]; infinite if it takes longer than the horizon
-    orders: tuple[Floats, ...]  # of each customer: the home, mean orders in the horizon, and their size
+    ends: Integers  # [lane, from or to], as positions of locations
+    costs: Floats  # [item, lane]; infinite if it takes longer than the horizon
 
 
 def rebalance(
@@ -50,173 +44,192 @@ def rebalance(
     shortage_cost: float | str | None = None,
     workers: int | None = None,
 ) -> Rebalancing:
-    """The table `moves`, with `item`, `from`, `to` and `quantity`. `stock` is what is on hand today.
+    """Find the moves of today's stock on hand that save most in shortages over a horizon, less their own cost.
 
-    Nothing else arrives within the horizon. A unit short costs `shortage_cost`, and by default an emergency shipment,
-    or under backorders a wait as long as the horizon.
+    Nothing else arrives within the horizon.
+
+    Parameters
+    ----------
+    instance : Instance, str or pathlib.Path
+        The instance, or its folder or workbook. Stock moves along its lanes between locations, and down from suppliers.
+    stock : Plan, pandas.DataFrame, str or pathlib.Path
+        What is on hand today.
+    horizon : float or str
+        The time that the stock must last, in the instance's time unit or as a text such as `"2 weeks"`.
+    shortage_cost : float or str, optional
+        The cost of a unit short. The default is that of an emergency shipment, or under backorders that of a wait as
+        long as the horizon.
+    workers : int, optional
+        The number of workers, as for `solve`.
+
+    Returns
+    -------
+    Rebalancing
+        The table `moves` has `item`, `from`, `to` and `quantity`. The summary has the `gain`, and the expected
+        `backorders` before and after.
+
+    Raises
+    ------
+    InputError
+        If the stock cannot be read, or the horizon is zero or holds over five million units of an item.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spareopt
+    >>> on_hand = pd.DataFrame({"item": ["pump"], "location": ["Hamburg"], "stock": [6]})
+    >>> instance = spareopt.example("small")
+    >>> lane = pd.DataFrame({"from": ["Hamburg"], "to": ["Frankfurt"], "time": ["1 day"], "cost": [50]})
+    >>> instance = instance.replace(lanes=pd.concat([instance.lanes, lane]))
+    >>> result = spareopt.rebalance(instance, on_hand, "4 weeks", shortage_cost=1000)
+    >>> result.moves[["item", "from", "to"]].to_numpy().tolist()
+    [['pump', 'Hamburg', 'Frankfurt']]
     """
     started = time.perf_counter()
     instance = as_instance(instance)
     unit = instance.settings.time_unit
     levels = stock_file(instance, stock).owned
-    terms = instance.stocking
     span = argument("horizon", horizon, Kind.DURATION, unit)
-    rows = home_demand(instance)
-    if not 0 < span * max(by_home(instance, rows, rows["rate"]).sum(axis=1).max(), 1e-9) <= MOST_UNITS:
+    streams = home_demand(instance)
+    highest_rate = by_home(instance, streams, streams["rate"]).sum(axis=1).max()
+    if not 0 < span * max(highest_rate, LEAST_RATE) <= MOST_UNITS:
         raise InputError(f"horizon: {horizon!r} is zero, or holds over {MOST_UNITS:,} units of a part. Correct it.")
+
     weight = np.fmax(instance.items["weight"].to_numpy(float), instance.settings.minimum_weight)
-    ends, lane_costs = _lanes(instance, weight, span)
+    lanes = _lanes(instance, weight, span)
     warnings = list(instance.warnings)
     if shortage_cost is None:
-        costs = _shortage_costs(instance, rows, weight, span, lane_costs, warnings)
+        shortage_costs, notes = _shortage_costs(instance, streams, weight, span, lanes)
+        warnings += notes
     else:
-        costs = np.full(levels.shape, argument("shortage_cost", shortage_cost, Kind.MONEY, unit))
-    if not len(ends):
+        shortage_costs = np.full(levels.shape, argument("shortage_cost", shortage_cost, Kind.MONEY, unit))
+    if not len(lanes.ends):
         warnings.append("No lane or supply edge leads from one location to another, so nothing can be moved.")
 
-    rows = rows.sort_values("item", kind="stable")
-    size = order_sizes(rows)
-    first = np.searchsorted(rows["item"], np.arange(len(levels) + 1))
-    orders = rows["home"].to_numpy(), rows["rate"].to_numpy() * span / size, size
-    spare = np.maximum(levels - terms.hold_back, 0).astype(np.int64)
-    room = np.maximum(terms.max_stock - levels, 0)
-    jobs = [
-        (
-            Part(
-                levels[k],
-                spare[k],
-                room[k],
-                costs[k],
-                lane_costs[k],
-                tuple(own[first[k] : first[k + 1]] for own in orders),
-            ),
-            ends,
-        )
-        for k in range(len(levels))
-    ]
-    flows, short = (np.array(own) for own in zip(*Workers(workers).map("Moving stock", _best_moves, jobs), strict=True))
+    parts = _parts(instance, levels, shortage_costs, lanes, _orders_by_item(streams, span, len(levels)))
+    moved = Workers(workers).map("Moving stock", best_moves, [(part, lanes.ends) for part in parts])
+    flows = np.array([item.flows for item in moved])
+    short_before = np.array([item.short_before for item in moved])
+    short_after = np.array([item.short_after for item in moved])
+    warnings += _capacity_warnings(instance, levels, flows, lanes)
 
-    item, lane = np.nonzero(flows)
-    names = instance.locations["location"].to_numpy()
-    quantity = flows[item, lane]
-    moves = {"item": instance.items["item"].to_numpy()[item], "from": names[ends[lane, 0]], "to": names[ends[lane, 1]]}
-    after = levels.sum(axis=0) + flows.sum(axis=0) @ _incidence(ends, len(names))
-    if (full := names[(after > instance.locations["capacity"]) & (after > levels.sum(axis=0))]).size:
-        warnings.append(f"The moves take {listing(full)} beyond its capacity, which rebalancing does not weigh.")
-    cost = float(quantity @ lane_costs[item, lane])
-    saved = float(((short[:, 0] - short[:, 1]) * costs).sum())
+    moves, lane_cost = _moves(instance, flows, lanes)
+    saved = float(((short_before - short_after) * shortage_costs).sum())
     summary = {
         "format": instance.settings.format,
         "method": "rebalance",
         "time_unit": unit,
         "horizon": span,
-        "moves": len(item),
-        "units": int(quantity.sum()),
-        "backorders": {"before": float(short[:, 0].sum()), "after": float(short[:, 1].sum())},
-        "lane_cost": cost,
-        "gain": saved - cost,
+        "moves": len(moves),
+        "units": int(flows.sum()),
+        "backorders": {"before": float(short_before.sum()), "after": float(short_after.sum())},
+        "lane_cost": lane_cost,
+        "gain": saved - lane_cost,
         "warnings": warnings,
         "seconds": round(time.perf_counter() - started, 3),
     }
-    return Rebalancing(instance, summary, {"moves": pd.DataFrame(moves | {"quantity": quantity})}, sources_of(stock))
+    return Rebalancing(instance, summary, {"moves": moves}, sources_of(stock))
 
 
-def _lanes(instance: Instance, weight: Floats, horizon: float) -> tuple[Integers, Floats]:
-    """The ends of every edge between two locations, and its cost [item, edge].
+def _lanes(instance: Instance, weight: Floats, horizon: float) -> _Lanes:
+    """Return every edge between two locations, with its cost for items of these weights.
 
     Without a lane, the way down from a supplier is free, also from that one's supplier and so on.
     """
-    place = {name: index for index, name in enumerate(instance.locations["location"])}
     network = instance.network
-    costs = {ends: np.full(len(weight), np.inf) for ends in network.edges if ends[1] in place and ends[0] != ends[1]}
-    for name in place:
-        above = suppliers_of(network, name)
+    position = {name: index for index, name in enumerate(instance.locations["location"])}
+    costs = {}
+    for origin, destination in network.edges:
+        if destination in position and origin != destination:
+            costs[origin, destination] = np.full(len(weight), np.inf)
+
+    for name in position:
         travelled = np.zeros(len(weight))
-        for below, supplier in pairwise([name, *above]):
-            travelled = travelled + instance.stocking.usual_time[:, place[below]]
+        for below, supplier in pairwise([name, *suppliers_of(network, name)]):
+            travelled = travelled + instance.stocking.usual_time[:, position[below]]
             costs[supplier, name] = np.where(travelled <= horizon, 0.0, np.inf)
-    for origin, to, edge in network.edges(data=True):
-        if (origin, to) in costs and edge.get("lane") and edge["time"] <= horizon:
-            costs[origin, to] = (edge["cost"] + edge["cost_per_kg"] * weight) * (
-                1 + instance.settings.lateral_surcharge
-            )
-    pairs = np.array([(place[origin], place[to]) for origin, to in costs], np.int64).reshape(-1, 2)
-    return pairs, np.array(list(costs.values())).reshape(-1, len(weight)).T
+
+    surcharge = 1 + instance.settings.lateral_surcharge
+    for origin, destination, edge in network.edges(data=True):
+        if (origin, destination) in costs and edge.get("lane") and edge["time"] <= horizon:
+            costs[origin, destination] = (edge["cost"] + edge["cost_per_kg"] * weight) * surcharge
+
+    ends = np.array([(position[origin], position[destination]) for origin, destination in costs], np.int64)
+    by_lane = np.array(list(costs.values()))
+    return _Lanes(ends.reshape(-1, 2), by_lane.reshape(-1, len(weight)).T)
 
 
 def _shortage_costs(
-    instance: Instance, rows: pd.DataFrame, weight: Floats, horizon: float, lane_costs: Floats, warnings: list[str]
-) -> Floats:
-    """[item, location], on average over its customers."""
-    terms = instance.customers.iloc[rows["customer"]].select_dtypes("number").fillna(0)
-    each = terms["backorder_cost"] * horizon
+    instance: Instance, streams: pd.DataFrame, weight: Floats, horizon: float, lanes: _Lanes
+) -> tuple[Floats, list[str]]:
+    """Return the cost of a unit short [item, location], on average over its customers, and a warning if it guesses."""
+    customers = instance.customers.iloc[streams["customer"]].select_dtypes("number").fillna(0)
     if instance.settings.stockout == "emergency":
-        each = terms["emergency_cost"] + terms["emergency_cost_per_kg"] * weight[rows["item"]]
-        each += terms["backorder_cost"] * terms["emergency_time"]
-    rate = by_home(instance, rows, rows["rate"])
-    costs = by_home(instance, rows, each.to_numpy() * rows["rate"]) / np.maximum(rate, 1e-300)
-    if (is_unknown := rate.any(axis=1) & ~costs.any(axis=1)).any():
-        price = instance.items["price"].fillna(0).to_numpy()
-        dearest = lane_costs.max(1, initial=1, where=lane_costs < np.inf)
-        costs[is_unknown] = np.where(price > 0, price, 1000 * dearest)[is_unknown, None]
-        warnings.append(
-            f"A shortage costs nothing for {counted(int(is_unknown.sum()), 'item')}. A unit short is taken to cost its "
-            "price, or without one far more than any move. Give a shortage cost to change that."
-        )
-    return costs
+        by_stream = customers["emergency_cost"] + customers["emergency_cost_per_kg"] * weight[streams["item"]]
+        by_stream += customers["backorder_cost"] * customers["emergency_time"]
+    else:
+        by_stream = customers["backorder_cost"] * horizon
+    rate = by_home(instance, streams, streams["rate"])
+    costs = by_home(instance, streams, by_stream.to_numpy() * streams["rate"]) / np.maximum(rate, TINY)
+
+    is_unknown = rate.any(axis=1) & ~costs.any(axis=1)
+    if not is_unknown.any():
+        return costs, []
+    price = instance.items["price"].fillna(0).to_numpy()
+    dearest_move = lanes.costs.max(axis=1, initial=1, where=lanes.costs < np.inf)
+    guess = np.where(price > 0, price, PRICELESS_SHORTAGE * dearest_move)
+    costs[is_unknown] = guess[is_unknown, None]
+    warning = (
+        f"A shortage costs nothing for {counted(int(is_unknown.sum()), 'item')}. A unit short is taken to cost its "
+        "price, or without one far more than any move. Give a shortage cost to change that."
+    )
+    return costs, [warning]
 
 
-def _incidence(ends: Integers, locations: int) -> Integers:
-    return np.eye(locations, dtype=np.int64)[ends[:, 1]] - np.eye(locations, dtype=np.int64)[ends[:, 0]]
+def _orders_by_item(streams: pd.DataFrame, horizon: float, item_count: int) -> list[Orders]:
+    """Return each item's orders within the horizon."""
+    streams = streams.sort_values("item", kind="stable")
+    home = streams["home"].to_numpy()
+    size = order_sizes(streams)
+    number = streams["rate"].to_numpy() * horizon / size
+    bounds = np.searchsorted(streams["item"], np.arange(item_count + 1))
+    return [Orders(home[start:end], number[start:end], size[start:end]) for start, end in pairwise(bounds)]
 
 
-def _needed(part: Part) -> Floats:
-    """[location, k]: the chance that its demand exceeds k. From the generating function of its customers' orders."""
-    home, orders, size = part.orders
-    most = np.bincount(home, orders * size).max(initial=0)
-    largest = size.max(initial=1)
-    length = fft.next_fast_len(int(largest * (np.sqrt(most / largest) + 5) ** 2), real=True)
-    circle = np.exp(-2j * np.pi * fft.rfftfreq(length))
-    logs = np.zeros((len(part.stock), length // 2 + 1), complex)
-    np.add.at(logs, home, orders[:, None] * (circle / (size[:, None] - (size[:, None] - 1) * circle) - 1))
-    return (1 - fft.irfft(np.exp(logs), length).cumsum(axis=1)).clip(0)
+def _parts(
+    instance: Instance, levels: Integers, shortage_costs: Floats, lanes: _Lanes, orders: list[Orders]
+) -> list[Part]:
+    """Gather what the flow needs to know of each item."""
+    spare = np.maximum(levels - instance.stocking.hold_back, 0).astype(np.int64)
+    room = np.maximum(instance.stocking.max_stock - levels, 0)
+    return [
+        Part(levels[item], spare[item], room[item], shortage_costs[item], lanes.costs[item], orders[item])
+        for item in range(len(levels))
+    ]
 
 
-def _best_moves(part: Part, ends: Integers) -> tuple[Integers, Floats]:
-    """The units along each lane, and the expected shortage of each location before and after."""
-    needed = _needed(part)
-    count = len(part.stock)
-    scale = max(part.shortage_cost.max(), 1e-300)
-    level = np.arange(needed.shape[1])
-    worth = needed * part.shortage_cost[:, None] / scale
-    extra = level - part.stock[:, None]
-    flows = np.zeros(len(ends), np.int64)
-    can_gain = (extra >= 0) & (extra < np.minimum(part.room, part.spare.sum())[:, None]) & (worth > WORTH_MOVING)
-    can_give = (extra < 0) & (extra >= -part.spare[:, None])
-    best = np.where(can_gain, worth, 0).max(axis=1)
-    lanes = np.flatnonzero((part.lane_cost / scale + WORTH_MOVING < best.max()) & (part.spare[ends[:, 0]] > 0))
-    if len(lanes):
-        idle = np.maximum(np.minimum(part.stock - len(level), part.spare), 0)  # beyond any demand
-        gains = np.nonzero(can_gain)[0]
-        gives = np.nonzero(can_give)[0]
-        flow = new_highs()
-        flow.setOptionValue("presolve", "off")  # it takes longer than a flow this small
-        # A location has its balance, and a limit on what leaves: what is there today, so nothing passes through.
-        flow.addRows(2 * count, np.zeros(2 * count), np.append(np.zeros(count), part.spare), 0, [], [], [])
-        rows = np.column_stack([ends[lanes], count + ends[lanes, 0]])
-        _add_arcs(flow, part.lane_cost[lanes] / scale + WORTH_MOVING, np.inf, rows, [-1, 1, 1])
-        _add_arcs(flow, -worth[can_gain], 1, gains[:, None], [-1])
-        _add_arcs(flow, worth[can_give], 1, gives[:, None], [1])
-        _add_arcs(flow, np.zeros(count), idle, np.arange(count)[:, None], [1])
-        flow.run()
-        flows[lanes] = np.rint(flow.getSolution().col_value[: len(lanes)])
-    stocks = np.array([part.stock, part.stock + flows @ _incidence(ends, count)])
-    return flows, (needed * (level >= stocks[..., None])).sum(axis=2)
+def _capacity_warnings(instance: Instance, levels: Integers, flows: Integers, lanes: _Lanes) -> list[str]:
+    """Name the locations that gain stock from the flows [item, lane] and end up beyond their capacity."""
+    locations = instance.locations
+    gained = net_inflow(flows.sum(axis=0), lanes.ends, len(locations))
+    is_overfull = (gained > 0) & (levels.sum(axis=0) + gained > locations["capacity"])
+    if not is_overfull.any():
+        return []
+    names = locations["location"].to_numpy()[is_overfull]
+    return [f"The moves take {listing(names)} beyond its capacity, which rebalancing does not weigh."]
 
 
-def _add_arcs(flow: highspy.Highs, costs: Floats, most: Floats | float, rows: Integers, signs: list[int]) -> None:
-    """Costs are scaled up, since the solver's tolerances are absolute."""
-    count = len(costs)
-    starts = np.arange(len(costs)) * len(signs)
-    bounds = np.zeros(count), np.zeros(count) + most
-    flow.addCols(count, 1e3 * costs, *bounds, rows.size, starts, rows.ravel(), np.tile(signs, count))
+def _moves(instance: Instance, flows: Integers, lanes: _Lanes) -> tuple[pd.DataFrame, float]:
+    """Return the table `moves` for the flows [item, lane], and their cost."""
+    item, lane = np.nonzero(flows)
+    quantity = flows[item, lane]
+    names = instance.locations["location"].to_numpy()
+    table = pd.DataFrame(
+        {
+            "item": instance.items["item"].to_numpy()[item],
+            "from": names[lanes.ends[lane, 0]],
+            "to": names[lanes.ends[lane, 1]],
+            "quantity": quantity,
+        }
+    )
+    return table, float(quantity @ lanes.costs[item, lane])
