@@ -9,6 +9,7 @@ from builders import network, random_network, run, stock, targets, two_echelons
 from scipy import stats
 
 import spareopt
+from spareopt.studies.network_design.scenarios import Estimate
 
 
 def towns(seed, sites=5, items=2):
@@ -167,3 +168,12 @@ def test_a_sweep_equals_solving_the_changed_instance(sweep, value, by_hand):
     changed = instance.replace(**by_hand(instance))
     assert point["cost"] == pytest.approx(spareopt.solve(changed, verify=False).cost["total"])
     assert point["today_cost"] == pytest.approx(spareopt.evaluate(changed, today).cost["total"]) != today.cost["total"]
+
+
+def test_design_plans_a_set_that_misses_the_targets_only_on_the_sample(monkeypatch):
+    missed = Estimate(shortfall=1e-9, cost=np.inf, fixed=0.0)
+    monkeypatch.setattr("spareopt.studies.network_design.design.estimate", lambda *_: missed)
+    monkeypatch.setattr("spareopt.studies.network_design.design.SEARCH_SAMPLE", 2)
+    plan = spareopt.design(spareopt.example("small"), count=3, verify=False, workers=1)
+    assert plan.status == "feasible"
+    assert plan.warehouses["chosen"].tolist() == [True]

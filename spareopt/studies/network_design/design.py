@@ -140,7 +140,7 @@ def design(
         closer = sample_of(instance, CLOSER_SAMPLE)
         if len(instance.items) > SEARCH_SAMPLE:
             again = estimator.estimates(closer, shortlist, [estimates[sites].prices for sites in shortlist])
-            estimates = dict(zip(shortlist, again, strict=True))
+            estimates = estimates | dict(zip(shortlist, again, strict=True))
         shortlist.sort(key=lambda sites: (estimates[sites].shortfall, estimates[sites].cost))
 
         finalists = _finalists(instance, shortlist, estimates, count) or search.ranked(count)[:1]
