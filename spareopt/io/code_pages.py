@@ -1,4 +1,4 @@
-"""Which Windows code page a text that is not Unicode is in. Western, unless that garbles it."""
+"""Guess the Windows code page of a text that is not Unicode. It is the Western one, unless that garbles the text."""
 
 import re
 
@@ -18,32 +18,39 @@ _TECHNICAL = re.compile(
 # What other languages look like when they are read as Western text: signs inside words, or words of accents only.
 _GARBLED = re.compile(r"[a-zA-Z][¡-¬¯³¶-¹»-¿ŸŠšŽžþ][a-zA-Z]|(?<!\w)[£¯][^\W\d]{2}|[^\0-\x7f\xa0]{4}|[\x80-\x9f]")
 _FOREIGN = re.compile(r"[^\0-\x7f]")
-_ALONE = re.compile(r"(?<![^\0-\x7f])[^\0-\x7f](?![^\0-\x7f])")
+_LONE_FOREIGN = re.compile(r"(?<![^\0-\x7f])[^\0-\x7f](?![^\0-\x7f])")
+_MOST_MESS = 0.5  # above this, charset_normalizer rules a page out. Names of parts are messier than prose
 
 
 def likely_code_page(sample: bytes) -> str:
+    """Return the code page in which a sample of a file reads best."""
+    western = "cp1252"
     try:
-        western = sample.decode("cp1252")
-        page = "cp1252"
+        text = sample.decode(western)
     except UnicodeDecodeError:
-        western = sample.decode("latin-1")
-        page = "latin-1"
-    if not _GARBLED.search(_TECHNICAL.sub(" ", western)):
-        return page
+        western = "latin-1"
+        text = sample.decode(western)
+    if not _GARBLED.search(_TECHNICAL.sub(" ", text)):
+        return western
+
     from charset_normalizer import from_bytes
 
-    words = b" ".join(sorted({word for word in re.split(rb"[\n,;\t]", sample) if not word.isascii()}))
+    foreign_cells = {cell for cell in re.split(rb"[\n,;\t]", sample) if not cell.isascii()}
+    words = b" ".join(sorted(foreign_cells))
     latin = max(_ALPHABETS, key=lambda page: _letters_of_one_language(words, page))
-    pages = [latin, *(other for other in _OTHER_SCRIPTS if _makes_words(words.decode(other, "replace")))]
-    best = from_bytes(words, cp_isolation=pages, threshold=0.5).best()
-    return best.encoding if best else page
+    others = [page for page in _OTHER_SCRIPTS if _makes_words(words.decode(page, "replace"))]
+    best = from_bytes(words, cp_isolation=[latin, *others], threshold=_MOST_MESS).best()
+    if not best:
+        return western
+    return best.encoding
 
 
 def _letters_of_one_language(words: bytes, page: str) -> int:
+    """Count the letters that belong to the language of this code page that fits the words best."""
     text = words.decode(page, "replace").lower()
     return max(sum(map(text.count, alphabet)) for alphabet in _ALPHABETS[page].split())
 
 
 def _makes_words(text: str) -> bool:
-    """The letters of another script come in runs. One here and there among Latin ones is a misread accent."""
-    return len(_ALONE.findall(text)) <= len(_FOREIGN.findall(text)) / 2
+    """Tell whether the letters of another script come in runs. One here and there is a misread accent."""
+    return len(_LONE_FOREIGN.findall(text)) <= len(_FOREIGN.findall(text)) / 2

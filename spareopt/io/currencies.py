@@ -1,4 +1,4 @@
-"""Which currencies a table names. Amounts are never converted, so two of them are a fault."""
+"""Find the currencies that a table names. Amounts are never converted, so two of them are a fault."""
 
 import re
 import unicodedata
@@ -26,10 +26,13 @@ _WORD_OR_SIGN = re.compile(r"(?:us|[acr])?\$|[€£¥₹₩]|[^\W\d_]+")
 
 
 def currencies_in(cells: Iterable[object]) -> set[str]:
-    """The ISO codes of the currencies that these cells or headers name, such as `12 €` or `Price (USD)`.
+    """Return the ISO codes of the currencies that these cells or headers name, such as `12 €` or `Price (USD)`.
 
     A sign that several share (`$`, `¥`, `kr`) stands for itself, unless one of them is named too.
     """
-    text = unicodedata.normalize("NFKC", "\n".join({cell for cell in cells if isinstance(cell, str)})).casefold()
-    found = {_MEANINGS[word] for word in set(_WORD_OR_SIGN.findall(text)) if word in _MEANINGS}
-    return found - {sign for sign, codes in _SHARED_SIGNS.items() if found & set(codes.split())}
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    text = unicodedata.normalize("NFKC", "\n".join(texts)).casefold()
+    words = set(_WORD_OR_SIGN.findall(text))
+    found = {_MEANINGS[word] for word in words if word in _MEANINGS}
+    explained_signs = {sign for sign, codes in _SHARED_SIGNS.items() if found & set(codes.split())}
+    return found - explained_signs

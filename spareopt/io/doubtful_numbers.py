@@ -1,8 +1,11 @@
-"""Numbers that are allowed but were probably meant in another unit or currency. Each earns a warning."""
+"""Warn of numbers that are allowed, but were probably meant in another unit or currency.
+
+A *bare* number is one without a unit in its own cell. It is read in the header's unit, or else in the instance's.
+"""
 
 from collections.abc import Iterator, Mapping
 from datetime import time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +25,15 @@ _FAR_FROM_BARE = 20  # times the upper decile, where no neighbour has a unit to 
 _MOST_YEARS = 10  # no duration is that long
 _MOST_MTBF_YEARS = 500  # but for a time between failures, which is then likelier in hours
 _MOST_SURCHARGE = 5  # a share; 5% is likelier than 500%
+_MOST_HOLDING_RATE = 1 + 1e-9  # the whole price a year, with room for rounding
+
+
+class _Doubt(NamedTuple):
+    """A setting that was probably meant otherwise."""
+
+    key: str
+    value: Any
+    complaint: str
 
 
 def doubt_numbers(
@@ -32,39 +44,59 @@ def doubt_numbers(
     place: str,
     problems: Problems,
 ) -> None:
+    """Warn of doubtful numbers in the tables and the settings. `given` holds the settings as written at `place`."""
     for name, sheet in sheets.items():
-        for column in map(TABLES[name].__getitem__, sheet.headers):
-            values = frames[name][column.name]
-            if column.name == "value":
+        table = TABLES[name]
+        for column_name, header in sheet.headers.items():
+            column = table[column_name]
+            values = frames[name][column_name]
+            if column_name == "value":  # of the targets, only the waits have a time unit
                 is_wait = frames[name]["measure"].astype(object).map(MEASURES) == Kind.DURATION
                 column = Column("value", Kind.DURATION, "")
                 values = values.where(is_wait)
             if column.kind in (Kind.DURATION, Kind.PER_TIME) and len(values):
-                unit = unit_of(sheet.headers[column.name], TABLES[name])
-                _doubt_bare(sheet, column, values.to_numpy(float), unit, settings.time_unit, problems)
-    given = overridden({}, given)
-    for key, value, complaint in _doubtful_settings(settings, given):
+                header_unit = unit_of(header, table)
+                _doubt_bare(sheet, column, values.to_numpy(float), header_unit, settings.time_unit, problems)
+    for key, value, complaint in _doubtful_settings(settings, overridden({}, given)):
         problems.warn(f"{place}, setting '{key}': {value!r} {complaint}")
     _doubt_currencies(sheets, settings, place, problems)
 
 
+def _unit(cell: object) -> str:
+    """Return what follows the number in a cell."""
+    _, unit = quantities.split(str(cell))
+    return unit
+
+
 def _has_unit(cell: object) -> bool:
-    return isinstance(cell, time | timedelta) or (isinstance(cell, str) and bool(quantities.split(cell)[1]))
+    """Tell whether a cell names its own unit, or is a spreadsheet's time."""
+    if isinstance(cell, str):
+        return bool(_unit(cell))
+    return isinstance(cell, time | timedelta)
 
 
-def _is_too_long(name: str, values: Any, base: str) -> Any:
-    """Of a duration in the instance's unit. A whole number of years was probably meant as days or hours."""
+def _exceeds_years(durations: Any, base: str, years: int) -> Any:
+    """Tell which durations, in the time unit `base`, are longer than so many years."""
+    return durations * HOURS[base] > years * HOURS["year"]
+
+
+def _is_too_long(name: str, durations: Any, base: str) -> Any:
+    """Tell which bare durations are too long. A whole number of years was probably meant as days or hours."""
     if name == "mtbf":
-        return values * HOURS[base] > _MOST_MTBF_YEARS * HOURS["year"]
-    is_whole_years = (base == "year") & (values == np.round(values)) & (values >= 1 + (name == "lead_time"))
-    return is_whole_years | (values * HOURS[base] > _MOST_YEARS * HOURS["year"])
+        return _exceeds_years(durations, base, _MOST_MTBF_YEARS)
+    is_too_long = _exceeds_years(durations, base, _MOST_YEARS)
+    if base != "year":
+        return is_too_long
+    least_doubted = 2 if name == "lead_time" else 1  # a lead time of one year does occur
+    is_whole_years = (durations == np.round(durations)) & (durations >= least_doubted)
+    return is_too_long | is_whole_years
 
 
 def _doubt_bare(
     sheet: Sheet, column: Column, values: NDArray[np.float64], header_unit: str, base: str, problems: Problems
 ) -> None:
-    cells = sheet.cells[sheet.headers[column.name]]
-    is_duration = column.kind is Kind.DURATION
+    """Warn of the bare durations or rates in one column that do not look as if they were in its unit."""
+    cells = sheet.column(column.name)
     has_unit = np.zeros(len(cells), bool)
     if not pd.api.types.is_numeric_dtype(cells):
         codes, distinct = pd.factorize(cells)
@@ -72,67 +104,110 @@ def _doubt_bare(
     is_bare = ~has_unit & sheet.is_filled(column.name) & (values > 0)
     if not is_bare.any():
         return
+
+    is_duration = column.kind is Kind.DURATION
     is_doubtful = np.zeros(len(cells), bool)
-    if not header_unit and (neighbours := values[has_unit & (values > 0)]).size:
+    neighbours = values[has_unit & (values > 0)]
+    # Rates differ widely, so a bare one is doubted only where others are per another time.
+    if not header_unit and neighbours.size and (is_duration or _has_rate_per_other_time(cells, base)):
         is_doubtful |= (values > _FAR * neighbours.max()) | (values < neighbours.min() / _FAR)
-        if not is_duration:  # rates differ widely, so a bare one is doubted only where others are per another time
-            is_doubtful &= any(_has_unit(cell) and _per(cell, base) != 1 for cell in distinct)
     if is_duration:
-        is_doubtful |= _is_too_long(column.name, values, base) & (not header_unit)
-        is_doubtful |= (values * HOURS[base] > _MOST_YEARS * HOURS["year"]) & (column.name != "mtbf")
-        if not header_unit and is_bare.sum() > 2 and column.name != "mtbf":
-            is_doubtful |= values > _FAR_FROM_BARE * np.quantile(values[values > 0], 0.9, method="lower")
+        is_doubtful |= _is_doubtful_duration(column.name, values, is_bare, header_unit, base)
 
     def complaint(row: int) -> str:
-        read = f"{values[row]:g} {base}{'s' * bool(values[row] != 1)}" if is_duration else f"{values[row]:g} per {base}"
-        others = np.flatnonzero((values > 0) & ~is_doubtful & (has_unit | ~has_unit.any()))
-        beside = f", beside {sheet.text(others[0], column.name).strip()!r}" if others.size else ""
-        example = sheet.text(row, column.name).strip() + (" days" if is_duration else "/month")
-        return f"is read as {read}{beside}. Write its unit, as in {example!r}."
+        """Say how a cell was read, beside a cell that is not in doubt, with a unit if any has one."""
+        is_comparable = (values > 0) & ~is_doubtful
+        if has_unit.any():
+            is_comparable &= has_unit
+        beside = ""
+        if is_comparable.any():
+            beside = f", beside {sheet.text(int(is_comparable.argmax()), column.name).strip()!r}"
+
+        written = sheet.text(row, column.name).strip()
+        if is_duration:
+            unit = base if values[row] == 1 else f"{base}s"
+            example = f"{written} days"
+        else:
+            unit = f"per {base}"
+            example = f"{written}/month"
+        return f"is read as {values[row]:g} {unit}{beside}. Write its unit, as in {example!r}."
 
     sheet.doubt(problems, is_bare & is_doubtful, column.name, complaint)
 
 
-def _per(cell: object, base: str) -> float:
-    return quantities.factor(quantities.split(str(cell))[1], Kind.PER_TIME, base)
+def _is_doubtful_duration(
+    name: str, values: NDArray[np.float64], is_bare: NDArray[np.bool_], header_unit: str, base: str
+) -> NDArray[np.bool_]:
+    """Tell which durations are too long in themselves, or far above the rest of their column."""
+    is_mtbf = name == "mtbf"  # which may be long, and differs widely
+    if header_unit:
+        if is_mtbf:
+            return np.zeros(len(values), bool)
+        return _exceeds_years(values, base, _MOST_YEARS)
+
+    is_doubtful = _is_too_long(name, values, base)
+    if not is_mtbf and is_bare.sum() > 2:
+        upper_decile = np.quantile(values[values > 0], 0.9, method="lower")
+        is_doubtful |= values > _FAR_FROM_BARE * upper_decile
+    return is_doubtful
 
 
-def _doubtful_settings(settings: Settings, given: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
+def _has_rate_per_other_time(cells: pd.Series, base: str) -> bool:
+    """Tell whether any cell gives a rate per another time than the instance's unit."""
+    with_unit = filter(_has_unit, cells.dropna().unique())
+    return any(quantities.factor(_unit(cell), Kind.PER_TIME, base) != 1 for cell in with_unit)
+
+
+def _doubtful_settings(settings: Settings, given: Mapping[str, Any]) -> Iterator[_Doubt]:
+    """Yield the shares that were probably meant as percentages, and the default durations that are too long."""
     base = settings.time_unit
     rate = given.get("holding_rate")
-    surcharge = given.get("lateral_surcharge")
     yearly = (settings.holding_rate or 0) * HOURS["year"] / HOURS[base]
-    unit = quantities.split(str(rate))[1]
-    if yearly > 1 + 1e-9 and not (unit.startswith("%") and unit != "%"):
-        yield "holding_rate", rate, f'is {yearly:,.0%} of the price a year. Write it like "20%/year".'
+    is_spelled_out = _unit(rate).startswith("%") and _unit(rate) != "%"  # as in 200%/year
+    if yearly > _MOST_HOLDING_RATE and not is_spelled_out:
+        yield _Doubt("holding_rate", rate, f'is {yearly:,.0%} of the price a year. Write it like "20%/year".')
+
+    surcharge = given.get("lateral_surcharge")
     if settings.lateral_surcharge >= _MOST_SURCHARGE and not _has_unit(surcharge):
-        yield "lateral_surcharge", surcharge, f'adds {settings.lateral_surcharge:,.0%}. Write it like "20%".'
-    for table, column, value in _defaults(settings):
+        yield _Doubt("lateral_surcharge", surcharge, f'adds {settings.lateral_surcharge:,.0%}. Write it like "20%".')
+
+    for key, column, value in _defaults(settings):
         if column.kind is Kind.DURATION and not _has_unit(value):
             number = quantities.quantity(value, column.kind, base)
             if _is_too_long(column.name, number, base):
-                remedy = f'Write its unit, as in "{number:g} hours".'
-                yield f"{table}.{column.name}", value, f"is read in {base}s. {remedy}"
+                yield _Doubt(key, value, f'is read in {base}s. Write its unit, as in "{number:g} hours".')
 
 
-def _defaults(settings: Settings) -> list[tuple[str, Column, Any]]:
-    pairs = ((table, key, value) for table in DEFAULTABLE for key, value in settings.defaults(table).items())
-    return [(table, TABLES[table][key], value) for table, key, value in pairs if value is not None]
+def _defaults(settings: Settings) -> Iterator[tuple[str, Column, Any]]:
+    """Yield the key, the column and the value of each default that the settings give."""
+    for table in DEFAULTABLE:
+        for name, value in settings.defaults(table).items():
+            if value is not None:
+                yield f"{table}.{name}", TABLES[table][name], value
 
 
 def _is_money(column: Column) -> bool:
+    """Tell whether a column's cells can name a currency."""
     return column.kind is Kind.MONEY or column.name.endswith("_cost") or column.name == "value"
 
 
 def _doubt_currencies(sheets: Mapping[str, Sheet], settings: Settings, place: str, problems: Problems) -> None:
-    texts: dict[str, list[object]] = {f"{place}, setting 'currency'": [settings.currency]}
-    for table, column, value in _defaults(settings):
-        texts[f"{place}, setting '{table}.{column.name}'"] = [value] * _is_money(column)
+    """Warn if the settings, headers and cells name more than one currency."""
+    texts_at: dict[str, list[object]] = {f"{place}, setting 'currency'": [settings.currency]}
+    for key, column, value in _defaults(settings):
+        if _is_money(column):
+            texts_at[f"{place}, setting '{key}'"] = [value]
     for name, sheet in sheets.items():
-        for header in (header for column, header in sheet.headers.items() if _is_money(TABLES[name][column])):
-            cells = [] if pd.api.types.is_numeric_dtype(sheet.cells[header]) else sheet.cells[header].unique()
-            texts[f"{sheet.place}, column '{header}'"] = [header, *cells]
-    if len(currencies_in(text for cells in texts.values() for text in cells)) > 1:
-        found = {where: sorted(currencies_in(cells)) for where, cells in texts.items()}
+        for column_name, header in sheet.headers.items():
+            if not _is_money(TABLES[name][column_name]):
+                continue
+            texts = [header]
+            if not pd.api.types.is_numeric_dtype(sheet.cells[header]):
+                texts.extend(sheet.cells[header].unique())
+            texts_at[f"{sheet.place}, column '{header}'"] = texts
+
+    currencies = currencies_in(text for texts in texts_at.values() for text in texts)
+    if len(currencies) > 1:
+        found = {where: sorted(currencies_in(texts)) for where, texts in texts_at.items()}
         places = "; ".join(f"{where}: {listing(codes)}" for where, codes in found.items() if codes)
         problems.warn(f"{places}. These currencies are mixed, and none is converted. Give all amounts in one.")

@@ -1,4 +1,4 @@
-"""`Instance`: from tables as they were given to the clean data of `model/instance.py`."""
+"""The public `Instance`, which turns tables as they were given into the clean data of `model/instance.py`."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spareopt.io.columns import default_values, read_table, with_default
+from spareopt.io.columns import default_values, with_default
 from spareopt.io.doubtful_numbers import doubt_numbers
-from spareopt.io.layout import may_be_a_matrix
 from spareopt.io.settings import read_settings
 from spareopt.io.sheet import Sheet
+from spareopt.io.tables import read_tables, with_absent_tables
 from spareopt.model.cautions import check_needs, check_shut, doubt_lead_times, doubt_targets, warn_of_oddities
 from spareopt.model.checks import Checker
 from spareopt.model.doubtful_names import doubt_names
@@ -23,30 +23,116 @@ from spareopt.model.geography import lanes_between
 from spareopt.model.instance import InstanceData
 from spareopt.model.limits import check_loads, check_sizes
 from spareopt.model.network import tables_of
-from spareopt.model.schema import CUSTOMERS, LANES, TABLES, Table, is_needed
+from spareopt.model.schema import CUSTOMERS, LANES, TABLES
 from spareopt.model.settings import overridden
 from spareopt.model.stocking import build_stocking
 from spareopt.model.succession import stocking_of_lives
 from spareopt.model.supply import check_supply
 
-# A matrix is recognised by the names along its edges.
-_NAMES_FIRST = dict.fromkeys(("items", "locations", "customers", "lanes", *TABLES))
-_NAMES_ALONG_EDGES = {"lanes": {"locations", "customers"}, "demand": {"items", "locations", "customers", "lanes"}}
-
 
 class Instance(InstanceData):
-    """Parts, warehouses, customers and targets.
+    """An instance holds the parts, warehouses, customers and targets to plan for.
 
-    Each table is a DataFrame with the columns of the file of that name. Settings are given as a dictionary,
-    as keywords, or both: `Instance(items=..., locations=..., demand=..., time_unit="year",
-    stockout="emergency")`. Every problem in them is reported in one `InputError`.
+    Each table is a DataFrame with the columns of the file of that name. Its cells may be written as in a file, such
+    as ``"14 days"`` or ``"95%"``. To get an instance from files, use `read`.
 
-    The attributes of the same names hold the tables as they were understood, in `settings.time_unit`; `network`
-    is the graph and `warnings` a list of text. Treat them as read-only, and use `replace` to vary an instance.
+    Parameters
+    ----------
+    items : DataFrame
+        One row for each part: ``item``, and columns such as ``price`` and ``lead_time``. Required.
+    locations : DataFrame
+        One row for each warehouse: ``location``, and columns such as ``supplier`` and ``lead_time``. Required.
+    demand : DataFrame
+        The ``rate``, and perhaps the ``variance``, for each ``item`` and ``customer``. Required unless there is a
+        `fleet`.
+    customers : DataFrame, optional
+        The contract of each ``customer``, with columns such as ``time_limit`` and ``emergency_cost``. A customer
+        that is named like a location stands there.
+    lanes : DataFrame, optional
+        Which location (``from``) can deliver to which customer (``to``), in what ``time`` and at what ``cost``.
+    item_locations : DataFrame, optional
+        Exceptions for one ``item`` at one ``location``, such as ``lead_time``, ``min_stock`` and ``max_stock``.
+    history : DataFrame, optional
+        Past demand, for `estimate` and `backtest`: ``item``, ``customer``, ``period`` and ``quantity``.
+    targets : DataFrame, optional
+        What the plan must achieve: a ``measure`` and its ``value``, perhaps for some ``items`` or ``customers``.
+    fleet : DataFrame, optional
+        The ``count`` of each ``system`` that each ``customer`` runs. It needs a `structure`.
+    structure : DataFrame, optional
+        The parts of each system: ``system``, ``item``, ``quantity`` and ``mtbf``. It needs a `fleet`.
+    overrides : DataFrame, optional
+        The planner's own ``rate``, ``variance`` or ``like`` for an ``item``, which wins over `demand`.
+    settings : mapping, optional
+        The settings, as in ``settings.toml``. They are listed in the notes below.
+    **more_settings
+        Settings as keywords. They win over `settings`.
 
-    `demand` is the demand that is planned for: with that of replaced parts under their successors, the fleet's
-    failures and the `overrides`, and without that of parts that are not stocked. It keeps the given figures in further
-    columns, so `replace(demand=instance.demand)` changes nothing.
+    Attributes
+    ----------
+    items, locations, customers, lanes, item_locations, history, targets, fleet, structure, overrides : DataFrame
+        The tables as they were understood, in ``settings.time_unit``. Treat them as read-only, and use `replace` to
+        vary an instance.
+    demand : DataFrame
+        The demand that is planned for: with that of replaced parts under their successors, the fleet's failures and
+        the `overrides`, and without that of parts that are not stocked. It keeps the given figures in further
+        columns, so ``replace(demand=instance.demand)`` changes nothing.
+    settings : object
+        The checked settings, each as an attribute.
+    network : networkx.DiGraph
+        The graph of the locations and customers.
+    warnings : list of str
+        What is allowed, but was probably not meant.
+    notes : list of str
+        The rules by which `import_` made the instance. It is empty for any other.
+    summary : dict
+        What `import_` expects of the instance's plans. It is empty for any other.
+
+    Raises
+    ------
+    InputError
+        If the tables or settings cannot be used. Every problem in them is reported in one error.
+
+    Notes
+    -----
+    Two settings are required:
+
+    - ``time_unit`` is the unit of durations, rates and costs per time that name none of their own: ``"hour"``,
+      ``"day"``, ``"week"``, ``"month"`` or ``"year"``.
+    - ``stockout`` says what becomes of demand that finds no stock: it is shipped from outside (``"emergency"``), or
+      it waits (``"backorder"``).
+
+    The others are optional:
+
+    - ``objective`` is ``"cost"`` (the default), ``"investment"``, ``"purchases"`` or ``"backorders"``, which are
+      minimised, or ``"on_time"``, ``"fill_rate"`` or ``"availability"``, which are maximised.
+    - ``holding_rate``, ``lateral_surcharge`` and ``minimum_weight`` set the costs of holding and shipping.
+    - ``laterals``, ``sourcing`` and ``wait_for_pipeline`` say whether and when other warehouses lend.
+    - ``lead_times`` is ``"constant"`` (the default) or ``"exponential"``.
+    - ``shut`` names locations to leave out, and ``geography`` makes lanes from coordinates.
+    - ``leave_out`` and ``caution`` say how far the history is trusted.
+    - ``date_order``, ``encoding`` and ``format`` say how files are read.
+    - ``name`` and ``currency`` are shown with the results.
+    - The sections ``items``, ``locations``, ``customers`` and ``lanes`` hold defaults for the blank or absent
+      columns of those tables. Give them in `settings`, since the keywords of these names are the tables.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spareopt
+    >>> instance = spareopt.Instance(
+    ...     items=pd.DataFrame({"item": ["pump"], "price": [900], "lead_time": ["2 weeks"]}),
+    ...     locations=pd.DataFrame({"location": ["Delft"]}),
+    ...     demand=pd.DataFrame({"item": ["pump"], "customer": ["Delft"], "rate": [0.1]}),
+    ...     targets=pd.DataFrame({"measure": ["fill_rate"], "value": ["95%"]}),
+    ...     name="Shop",
+    ...     time_unit="day",
+    ...     stockout="backorder",
+    ...     holding_rate="20%/year",
+    ... )
+    >>> instance
+    <Instance 'Shop': items=1, locations=1, targets=1>
+    >>> instance.items["lead_time"].tolist()
+    [14.0]
     """
 
     def __init__(
@@ -66,39 +152,104 @@ class Instance(InstanceData):
         settings: Mapping[str, Any] | None = None,
         **more_settings: Any,
     ) -> None:
-        given = (
-            items,
-            locations,
-            demand,
-            customers,
-            lanes,
-            item_locations,
-            history,
-            targets,
-            fleet,
-            structure,
-            overrides,
-        )
-        sheets = {name: as_sheet(name, table) for name, table in zip(TABLES, given, strict=True) if table is not None}
-        self._load(sheets, overridden(dict(settings or {}), more_settings), "settings", Problems())
+        tables = {
+            "items": items,
+            "locations": locations,
+            "demand": demand,
+            "customers": customers,
+            "lanes": lanes,
+            "item_locations": item_locations,
+            "history": history,
+            "targets": targets,
+            "fleet": fleet,
+            "structure": structure,
+            "overrides": overrides,
+        }
+        sheets = _as_sheets(tables)
+        given = overridden(dict(settings or {}), more_settings)
+        self._load(sheets, given, "settings", Problems())
 
     @classmethod
     def from_network(cls, network: nx.Graph, **tables_and_settings: Any) -> Self:
-        """An instance whose locations, customers and lanes come from a graph; the rest is as for `Instance`.
+        """Return an instance whose locations, customers and lanes come from a graph.
 
-        Attributes of nodes and edges are the columns of those tables. An edge is a lane, or with `supply=True`
-        leads from a depot to a location. A node is a location if it has `location=True`, a `lead_time` or an
-        outgoing edge. `instance.network` is such a graph.
+        Parameters
+        ----------
+        network : networkx.Graph
+            Attributes of nodes and edges are the columns of those tables. An edge is a lane, or with
+            ``supply=True`` leads from a depot to a location. A node is a location if it has ``location=True``, a
+            ``lead_time`` or an outgoing edge. ``instance.network`` is such a graph.
+        **tables_and_settings
+            The other tables and the settings, as for `Instance`.
+
+        Returns
+        -------
+        Instance
+            The checked instance.
+
+        Raises
+        ------
+        InputError
+            If the graph, the tables or the settings cannot be used.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> import pandas as pd
+        >>> import spareopt
+        >>> network = nx.DiGraph()
+        >>> network.add_edge("Delft", "harbour", time="2 hours")
+        >>> network.add_edge("Ghent", "harbour", time="5 hours")
+        >>> instance = spareopt.Instance.from_network(
+        ...     network,
+        ...     items=pd.DataFrame({"item": ["pump"], "holding_cost": [0.5], "lead_time": [14]}),
+        ...     demand=pd.DataFrame({"item": ["pump"], "customer": ["harbour"], "rate": [0.1]}),
+        ...     targets=pd.DataFrame({"measure": ["fill_rate"], "value": [0.9]}),
+        ...     time_unit="day",
+        ...     stockout="emergency",
+        ... )
+        >>> instance.locations["location"].tolist()
+        ['Delft', 'Ghent']
         """
         arguments: dict[str, Any] = tables_of(network) | tables_and_settings
         return cls(**arguments)
 
     def replace(self, *, settings: Mapping[str, Any] | None = None, **changes: Any) -> Self:
-        """A copy with other tables or settings: `instance.replace(laterals=False, targets=frame)`."""
-        tables = {name: changes.pop(name) for name in TABLES if name in changes}
-        sheets = {name: sheet for name, sheet in self._sheets.items() if name not in tables}
-        sheets |= {name: as_sheet(name, table) for name, table in tables.items() if table is not None}
-        given = overridden(overridden(self._given_settings, settings or {}), changes)
+        """Return a copy with other tables or settings, which is checked anew.
+
+        Parameters
+        ----------
+        settings : mapping, optional
+            Settings to lay over the instance's own. A key such as ``"customers.time_limit"`` reaches into a section.
+        **changes
+            Tables by their names, and settings. A table is replaced as a whole, and None removes it.
+
+        Returns
+        -------
+        Instance
+            The copy. This instance stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the changed instance cannot be used.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import spareopt
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     instance = spareopt.example("small", folder)
+        >>> variant = instance.replace(laterals=False)
+        >>> instance.settings.laterals, variant.settings.laterals
+        (True, False)
+        """
+        changed_tables = {name: changes[name] for name in TABLES if name in changes}
+        changed_settings = {key: value for key, value in changes.items() if key not in TABLES}
+        sheets = {name: sheet for name, sheet in self._sheets.items() if name not in changed_tables}
+        sheets |= _as_sheets(changed_tables)
+        given = overridden(self._given_settings, settings or {})
+        given = overridden(given, changed_settings)
         variant = self._from_sheets(sheets, given, self._settings_place, Problems())
         variant._sources = self._sources
         return variant
@@ -107,109 +258,112 @@ class Instance(InstanceData):
     def _from_sheets(
         cls, sheets: dict[str, Sheet], settings: Mapping[str, Any], settings_place: str, problems: Problems
     ) -> Self:
+        """Return the instance in these sheets. `problems` holds what was found in reading their files."""
         instance = cls.__new__(cls)
         instance._load(sheets, settings, settings_place, problems)
         return instance
 
     def _load(self, sheets: dict[str, Sheet], given: Mapping[str, Any], place: str, problems: Problems) -> None:
+        """Read and check the sheets, and the settings that were `given` at `place`.
+
+        Each stage reports all that it finds, and the next runs only if there was no error.
+        """
         self._sheets = sheets
         self._given_settings = given
         self._settings_place = place
         self._sources: tuple[str, ...] = ()  # the files that results must never overwrite
-        self.notes: list[str] = []  # the rules by which `import_` made it
-        self.summary: dict[str, Any] = {}  # what `import_` expects of its plans
+        self.notes: list[str] = []
+        self.summary: dict[str, Any] = {}
         self.settings = read_settings(given, place, problems)
-        sheets = {name: sheets.get(name) or _absent(table) for name, table in TABLES.items()}
-        check_sizes(
-            {name: len(sheet.cells) for name, sheet in sheets.items()},
-            sheets,
-            self.settings.geography is not None,
-            oversize := Problems(),
-        )
-        oversize.raise_if_any()
-        frames = self._read_tables(sheets, problems)
-        if "items" in frames:
-            _ignore_stocked_numbers(frames["items"], sheets["items"], problems)
-        Checker(frames, sheets, self.settings, problems).check_instance()
+        all_sheets = with_absent_tables(sheets)
+        self._refuse_if_too_large(all_sheets)
+
+        frames = read_tables(all_sheets, sheets.keys(), self.settings, place, problems)
+        Checker(frames, all_sheets, self.settings, problems).check_instance()
         if {"items", "locations", "item_locations"} <= frames.keys():
-            self.stocking = build_stocking(frames, sheets, self.settings, problems)
+            self.stocking = build_stocking(frames, all_sheets, self.settings, problems)
         problems.raise_if_any()
 
+        self._keep_tables(frames, all_sheets)
+        self.demand, self.installed_base = effective_demand(self, all_sheets["overrides"], problems)
+        self.stocking = stocking_of_lives(self, all_sheets, problems)
+        check_supply(self, all_sheets, problems)
+        check_shut(self.locations, self.settings.shut, place, problems)
+        problems.raise_if_any()
+
+        self._leave_out(self.settings.shut)
+        check_loads(self, all_sheets, problems)
+        check_needs(self, all_sheets, problems)
+        problems.raise_if_any()
+
+        self._doubt(frames, all_sheets, problems)
+        self.warnings = problems.warnings
+
+    def _refuse_if_too_large(self, sheets: dict[str, Sheet]) -> None:
+        """Raise an error, and report nothing else, if the tables are too large to be read further."""
+        rows = {name: sheet.rows for name, sheet in sheets.items()}
+        has_geography = self.settings.geography is not None
+        oversize = Problems()
+        check_sizes(rows, sheets, has_geography, oversize)
+        oversize.raise_if_any()
+
+    def _keep_tables(self, frames: Mapping[str, pd.DataFrame], sheets: Mapping[str, Sheet]) -> None:
+        """Make the checked tables the instance's attributes."""
         self.items = _plain(frames["items"])
         self.locations = _plain(frames["locations"])
         self.customers = self._all_customers(frames)
-        self.lanes = _plain(frames["lanes"]) if "lanes" in self._sheets else self._lanes_from_coordinates()
+        if "lanes" in self._sheets:
+            self.lanes = _plain(frames["lanes"])
+        else:
+            self.lanes = self._lanes_from_coordinates()
         self.item_locations = _plain(frames["item_locations"])
         self.targets = _plain(frames["targets"])
-        self.demand, self.history = (
-            frames[name].assign(
-                item=frames[name]["item"].cat.set_categories(self.items["item"]),
-                customer=frames[name]["customer"].cat.set_categories(self.customers["customer"]),
-            )
-            for name in ("demand", "history")
-        )
+        self.demand = self._coded_by_row(frames["demand"])
+        self.history = self._coded_by_row(frames["history"])
         if not sheets["history"].is_filled("out_of_stock").any():  # the longest table gets no empty column
             self.history = self.history.drop(columns="out_of_stock")
         self.fleet = _plain(frames["fleet"])
         self.structure = _plain(frames["structure"])
         self.overrides = _plain(frames["overrides"])
-        self.demand, self.installed_base = effective_demand(self, sheets["overrides"], problems)
-        self.stocking = stocking_of_lives(self, sheets, problems)
-        check_supply(self, sheets, problems)
-        check_shut(self.locations, self.settings.shut, place, problems)
-        problems.raise_if_any()
-        self._leave_out(self.settings.shut)
-        check_loads(self, sheets, problems)
-        check_needs(self, sheets, problems)
-        problems.raise_if_any()
-        doubt_names(frames, sheets, "lanes" not in self._sheets and self.settings.geography is not None, problems)
+
+    def _doubt(self, frames: dict[str, pd.DataFrame], sheets: dict[str, Sheet], problems: Problems) -> None:
+        """Warn of all that is allowed, but was probably not meant."""
+        lanes_are_made = "lanes" not in self._sheets and self.settings.geography is not None
+        doubt_names(frames, sheets, lanes_are_made, problems)
         doubt_lead_times(frames, sheets["items"], problems)
-        doubt_numbers(frames, sheets, self.settings, given, place, problems)
+        doubt_numbers(frames, sheets, self.settings, self._given_settings, self._settings_place, problems)
         doubt_targets(self, sheets["targets"], problems)
         warn_of_oddities(self, problems)
-        self.warnings = problems.warnings
-
-    def _read_tables(self, sheets: Mapping[str, Sheet], problems: Problems) -> dict[str, pd.DataFrame]:
-        """Give the tables that can be read. One that cannot is reported once, and causes no error in another."""
-        present = self._sheets.keys() | problems.unreadable
-        frames: dict[str, pd.DataFrame] = {}
-        for name in _NAMES_FIRST:
-            table = TABLES[name]
-            sheet = sheets[name]
-            if name in problems.unreadable:
-                continue
-            if name not in present and is_needed(table, present):
-                problems.error(f"{name}: the table is missing. Give it, with the columns {table.needs}.")
-                problems.unreadable.add(name)
-                continue
-            known = _known_names(frames)
-            if problems.unreadable & _NAMES_ALONG_EDGES.get(name, set()) and may_be_a_matrix(sheet, table):
-                continue
-            frame = read_table(sheet, table, self.settings, self._settings_place, problems, known, sheets)
-            if frame is None:
-                problems.unreadable.add(name)
-            else:
-                frames[name] = frame
-        return frames
 
     def _of_items(self, rows: NDArray[np.int64]) -> Self:
+        """Return a variant with only these items, and without the raw cells, which no worker needs."""
         variant = super()._of_items(rows)
         variant._sheets = {}
         return variant
 
+    def _coded_by_row(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the table with the rows of `items` and `customers` as the codes of those names."""
+        return frame.assign(
+            item=frame["item"].cat.set_categories(self.items["item"]),
+            customer=frame["customer"].cat.set_categories(self.customers["customer"]),
+        )
+
     def _all_customers(self, frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        """Customers are also known from lanes and by a location's name; the defaults hold for those too."""
+        """Return the listed customers, and those known from lanes or by a location's name, all with the defaults."""
         listed = _plain(frames["customers"]).set_index("customer")
         names = pd.Index([*listed.index, *frames["lanes"]["to"], *self.locations["location"]], dtype=TEXT)
         customers = listed.reindex(names.unique().rename("customer"))
-        customers = customers.fillna(self.locations.set_index("location")[["latitude", "longitude"]])
+        coordinates = self.locations.set_index("location")[["latitude", "longitude"]]
+        customers = customers.fillna(coordinates)
         for name, default in default_values(CUSTOMERS, self.settings, "", Problems()).items():
             customers[name] = with_default(customers[name], default)
         return _plain(customers.reset_index())
 
     def _lanes_from_coordinates(self) -> pd.DataFrame:
+        """Return the lanes that the setting `geography` makes. Without it there are none."""
         if self.settings.geography is None:
-            return pd.DataFrame(columns=LANES.names).astype(dict.fromkeys(LANES.names[2:], float))
+            numbers = [name for name in LANES.names if name not in LANES.key]
+            return pd.DataFrame(columns=LANES.names).astype(dict.fromkeys(numbers, float))
         lanes = lanes_between(self.locations, self.customers, self.settings.geography, self.settings.time_unit)
         lanes = lanes[lanes["from"] != lanes["to"]].reset_index(drop=True)
         return lanes.fillna(default_values(LANES, self.settings, "", Problems()))
@@ -220,37 +374,23 @@ class Instance(InstanceData):
 
 
 def as_sheet(name: str, table: Any) -> Sheet:
+    """Return a sheet with a copy of a DataFrame, or of anything that makes one. A named index becomes columns."""
     try:
         cells = own_copy(pd.DataFrame(table))
     except (TypeError, ValueError):
         raise InputError(f"{name}: a {type(table).__name__} is not a table. Give a DataFrame.") from None
     if any(level is not None and level not in cells.columns for level in cells.index.names):
         cells = cells.reset_index()
-    return Sheet(name, as_given(cells) if name == "demand" else cells)
+    if name == "demand":
+        cells = as_given(cells)
+    return Sheet(name, cells)
 
 
-def _ignore_stocked_numbers(items: pd.DataFrame, sheet: Sheet, problems: Problems) -> None:
-    """Blank a column `stocked` that holds quantities or dates, since it says something else than yes or no."""
-    cells = items["stocked"].cat.categories
-    if len(cells) and all(cell[0].isdigit() for cell in cells) and not cells.isin(["0", "1"]).all():
-        place = f"{sheet.place}, column '{sheet.header('stocked')}'"
-        problems.warn(f"{place}: it holds numbers or dates, and is ignored. Write yes or no, or rename the column.")
-        items["stocked"] = items["stocked"].cat.set_categories(cells[:0])
-
-
-def _known_names(frames: Mapping[str, pd.DataFrame]) -> dict[str, set[str]]:
-    def names(table: str, column: str) -> set[str]:
-        return set(frames[table][column].cat.categories.tolist()) if table in frames else set()
-
-    locations = names("locations", "location")
-    customers = locations | names("customers", "customer") | names("lanes", "to")
-    return {"item": names("items", "item"), "from": locations, "to": customers, "customer": customers}
-
-
-def _absent(table: Table) -> Sheet:
-    return Sheet(table.name, pd.DataFrame(columns=table.names))
+def _as_sheets(tables: Mapping[str, Any]) -> dict[str, Sheet]:
+    """Return a sheet for each table that is not None."""
+    return {name: as_sheet(name, table) for name, table in tables.items() if table is not None}
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
-    """Names as plain text. Only `demand` and `history` are large enough to need them categorical."""
+    """Return the table with its names as plain text. Only `demand` and `history` are large enough to need codes."""
     return frame.astype(dict.fromkeys(frame.select_dtypes("category"), TEXT))

@@ -1,4 +1,4 @@
-"""Numbers as people write them: `14 days`, `4h`, `12/year`, `20%/year`, `1.234,50 €`."""
+"""Read numbers as people write them: `14 days`, `4h`, `12/year`, `20%/year`, `1.234,50 €`."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from spareopt.model.units import HOURS, Kind, time_unit
 
 
 def spellings(sizes: Mapping[str, float]) -> dict[str, float]:
-    """The size of each word, from lists with spaces between."""
+    """Return the size of each word, from lists of words with spaces between."""
     return {word: size for words, size in sizes.items() for word in words.split()}
 
 
@@ -45,6 +45,11 @@ _KIND_OF_PRICE = re.compile(r"net|netto|actual|standard|std|average|avg|lcy?|(?:
 _PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*(?:e[+-]?\d+)?)(.*)")
 _NEGATIVE = re.compile(r"[(<] ?([\d.,' ]+?) ?[)>]|([\d.,' ]+?) ?-((?: [^\W\d]+)?)")  # as accountants write it
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::00)?")  # hours and minutes
+_PER = re.compile(r"^(?:(?:per|pro|je|par|por)\b|/)[\s/]*(?:per\b)?\s*")
+_LOT = re.compile(r"/(10+|1[,. ]000|c)")  # a price per 10, 100 or 1,000 pieces, where c is a hundred
+_WORKING_DAYS = 5  # in a week
+# What a number looks like under each decimal mark, with or without marks between its thousands.
 _GRAMMAR = {
     ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[, '’]\d{3})+|\d*)(?:\.\d*)?(?:e[+-]?\d+)?"),
     ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. '’]\d{3})+|\d*)(?:,\d*)?(?:e[+-]?\d+)?"),
@@ -53,9 +58,10 @@ _MARKS = {".": "point", ",": "comma"}
 
 
 class OtherMark(ValueError):
-    """A number whose decimal mark is not that of the rest of its file."""
+    """A number has another decimal mark than the rest of its file."""
 
 
+# What an error message suggests for each kind of number.
 EXAMPLES = {
     Kind.NUMBER: "0.25",
     Kind.COUNT: "3",
@@ -67,81 +73,122 @@ EXAMPLES = {
 
 
 def split(text: str) -> tuple[str, str]:
-    """The digits of a cell and whatever follows them. The digits are empty where there is no number."""
+    """Return the digits of a cell and the unit that follows them. The digits are empty where there is no number."""
     if _PLAIN.fullmatch(text):
         return text, ""
+    text = _tidied(text)
+    if clock := _CLOCK.fullmatch(text):
+        minutes = 60 * int(clock[1]) + int(clock[2])
+        return str(minutes), "minutes"
+    if found := _NUMBER.fullmatch(text):
+        return found[1], found[2].strip()
+    return "", text
+
+
+def _tidied(text: str) -> str:
+    """Return a cell in lower case, without a currency, and with a plain minus in front if it is negative."""
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    text = re.sub(r"^[-−–‒] ?(?=\d)|−", "-", re.sub(r"^\+ ", "", text))
-    text = re.sub(r"[.,][-–]$", "", _CURRENCY.sub("", text).strip())  # 12,- is a whole amount
+    text = text.removeprefix("+ ")
+    text = re.sub(r"^[-−–‒] ?(?=\d)|−", "-", text)
+    text = _CURRENCY.sub("", text).strip()
+    text = re.sub(r"[.,][-–]$", "", text)  # 12,- is a whole amount
     if negative := _NEGATIVE.fullmatch(text):
-        text = "-" + (negative[1] or negative[2] + negative[3])
-    if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::00)?", text):
-        return str(60 * int(clock[1]) + int(clock[2])), "minutes"
-    found = _NUMBER.fullmatch(text)
-    return (found[1], found[2].strip()) if found else ("", text)
+        in_brackets, before_minus, unit = negative.groups()
+        return "-" + (in_brackets or before_minus + unit)
+    return text
 
 
 def decimal_marks(digits: str) -> set[str]:
-    """The decimal marks under which these digits make a number: both for `12` and for `1,234`."""
+    """Return the decimal marks under which these digits make a number: both for `12` and for `1,234`."""
     return {mark for mark, grammar in _GRAMMAR.items() if digits and grammar.fullmatch(digits)}
 
 
 def factor(unit: str, kind: Kind, base: str) -> float:
-    """What turns a number in `unit` into one in the time unit `base`. Raises ValueError if it does not fit."""
-    rest = _PIECES.sub("", _CURRENCY.sub("", unit.casefold())).replace("calendar", "").strip().removeprefix("in ")
+    """Return what turns a number in `unit` into one in the time unit `base`, in kg, or per piece.
+
+    Raise a ValueError if the unit does not fit this kind of number.
+    """
+    rest = _CURRENCY.sub("", unit.casefold())
+    rest = _PIECES.sub("", rest)
+    rest = rest.replace("calendar", "").strip().removeprefix("in ")
     scale = 1.0
     if rest.startswith("%") and kind in (Kind.NUMBER, Kind.PER_TIME):
         scale = 0.01
-        rest = rest[1:].strip()
-    rest = re.sub(r"^(?:(?:per|pro|je|par|por)\b|/)[\s/]*(?:per\b)?\s*", "/", rest)
-    if rest in ("", "/") or (kind is Kind.MONEY and rest == "/kg") or (kind is Kind.NUMBER and rest == "°"):
+        rest = rest.removeprefix("%").strip()
+    rest = _PER.sub("/", rest)
+
+    if rest in ("", "/"):
         return scale
-    if kind is Kind.MONEY and _KIND_OF_PRICE.fullmatch(rest):
+    if kind is Kind.NUMBER and rest == "°":
         return scale
-    if kind is Kind.MONEY and (lot := re.fullmatch(r"/(10+|1[,. ]000|c)", rest)):
-        return 1 / int(re.sub(r"\D", "", lot[1]) or 100)
-    if kind is Kind.WEIGHT and (mass := KILOGRAMS.get(rest.rstrip("/. "))):
-        return mass
+    if kind is Kind.MONEY and (rest == "/kg" or _KIND_OF_PRICE.fullmatch(rest)):
+        return scale
+    if kind is Kind.MONEY and (lot := _LOT.fullmatch(rest)):
+        pieces = int(re.sub(r"\D", "", lot[1]) or 100)
+        return 1 / pieces
+    if kind is Kind.WEIGHT and (kilograms := KILOGRAMS.get(rest.rstrip("/. "))):
+        return kilograms
     if kind is Kind.DURATION and (hours := _hours(rest)):
         return hours / HOURS[base]
-    if kind is Kind.PER_TIME and rest[0] == "/" and (hours := _hours(rest[1:])):
+    if kind is Kind.PER_TIME and rest.startswith("/") and (hours := _hours(rest[1:])):
         return scale * HOURS[base] / hours
     raise ValueError(f"has the unit {unit!r}, which does not fit {kind.value}")
 
 
 def _hours(unit: str) -> float | None:
+    """Return the calendar hours in a unit of time, or None if the word is not one."""
     if _WORKING_DAY.fullmatch(unit):
-        return HOURS["week"] / 5
-    return HOURS[span] if (span := time_unit(unit)) else _FOREIGN_HOURS.get(unit)
+        return HOURS["week"] / _WORKING_DAYS
+    if english := time_unit(unit):
+        return HOURS[english]
+    return _FOREIGN_HOURS.get(unit)
 
 
 def quantity(cell: object, kind: Kind, base: str, decimal: str = ".", bare: float = 1.0) -> float:
-    """One cell as a number in the time unit `base`. `bare` converts a number that has no unit of its own."""
+    """Return one cell as a number in the time unit `base`, or raise a ValueError with the reason.
+
+    `decimal` is the file's decimal mark, and `bare` converts a number that has no unit of its own.
+    """
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         value = float(cell) * bare
     else:
-        digits, unit = split(str(cell))
-        if not (marks := decimal_marks(digits)):
-            raise ValueError(f"is not {kind.value}")
-        if decimal not in marks:
-            raise OtherMark(f"has a decimal {_MARKS[marks.pop()]}, where a {_MARKS[decimal]} is expected")
-        value = float(re.sub(rf"[^\de+\-{decimal}]", "", digits).replace(",", "."))
-        if kind is Kind.PER_TIME and unit == "%":  # the header may still say per what
-            value *= 0.01 * bare
-        else:
-            value *= factor(unit, kind, base) if _PIECES.sub("", unit).strip() else bare
-        value = float(f"{value:.15g}") if "%" in unit else value  # 95.5% is 0.955 to the last digit
+        value = _from_text(str(cell), kind, base, decimal, bare)
     if not math.isfinite(value):
         raise ValueError("is not a finite number")
     return value
 
 
+def _from_text(text: str, kind: Kind, base: str, decimal: str, bare: float) -> float:
+    """Return the number in a cell of text. The arguments are those of `quantity`."""
+    digits, unit = split(text)
+    marks = decimal_marks(digits)
+    if not marks:
+        raise ValueError(f"is not {kind.value}")
+    if decimal not in marks:
+        raise OtherMark(f"has a decimal {_MARKS[marks.pop()]}, where a {_MARKS[decimal]} is expected")
+
+    without_thousands = re.sub(rf"[^\de+\-{decimal}]", "", digits)
+    value = float(without_thousands.replace(",", "."))
+    if kind is Kind.PER_TIME and unit == "%":  # the header may still say per what
+        value *= 0.01 * bare
+    elif _PIECES.sub("", unit).strip():
+        value *= factor(unit, kind, base)
+    else:
+        value *= bare
+    if "%" in unit:
+        return float(f"{value:.15g}")  # 95.5% is 0.955 to the last digit
+    return value
+
+
 def argument(name: str, given: object, kind: Kind, base: str, needs_unit: bool = False) -> float:
-    """An argument of a command, which is 0 or more."""
+    """Return an argument of a command as a number of 0 or more, or raise an `InputError` that names it."""
     try:
-        value = quantity(given.item() if hasattr(given, "item") else given, kind, base)
-        if needs_unit and value and not split(str(given))[1]:
-            raise ValueError("has no unit")
+        plain = given.item() if hasattr(given, "item") else given  # NumPy's numbers are not all Python's
+        value = quantity(plain, kind, base)
+        if needs_unit and value:
+            _, unit = split(str(given))
+            if not unit:
+                raise ValueError("has no unit")
         if value < 0:
             raise ValueError("is negative")
     except ValueError as error:

@@ -1,14 +1,14 @@
-"""What the workbook reader does not tell of an `.xlsx` or `.ods` sheet, from the XML itself.
+"""Find in the XML of an `.xlsx` or `.ods` sheet what the workbook reader does not tell.
 
-It gives a blank for a failed formula and for one that was never calculated, and a blank would silently get a default.
-It also holds a sheet as one rectangle, so that a single far cell would take all memory.
+The reader gives a blank for a failed formula and for one that was never calculated, and a blank would silently get a
+default. It also holds a sheet as one rectangle, so that a single far cell would take all memory.
 """
 
 import re
 from array import array
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import IO
+from typing import IO, NamedTuple
 from xml.parsers import expat
 
 import numpy as np
@@ -18,179 +18,278 @@ from spareopt.io.sheet import Failure, column_number
 
 Merged = tuple[tuple[int, int], tuple[int, int]]  # the first and the last cell, each as (row, column) from 0
 
-_SMALL_AREA, _SPARSE = 2_000_000, 30  # a sheet is read as it is, unless it is larger and has fewer than 1 in 30 filled
-_GAPS = 1000, 100  # empty rows, or columns, beyond which a cell is astray
+_SMALL_AREA = 2_000_000  # cells. A sheet up to this size is always read as it is
+_SPARSE = 30  # and so is a larger one, unless fewer than one cell in so many are filled
+_ROW_GAP = 1000  # empty rows, beyond which a cell is astray
+_COLUMN_GAP = 100  # likewise for columns
+_BLOCK = 2**22  # bytes that are searched at a time
+_OVERLAP = 200  # bytes that are searched again with the next block, since a tag may lie across both
+_ONE_LETTER_COLUMNS = 26
+
 _ERROR = re.compile(rb"""\st\s*=\s*["']e["']""")
-_NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f\s*>|<(?:\w+:)?f(?:\s[^>]*)?/>)(?!\s*<(?:\w+:)?v>(?!0<)[^<\s])")
-_WIDE = re.compile(rb"""r\s*=\s*["']([A-Z]{2,3})\d""")
+_NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f\s*>|<(?:\w+:)?f(?:\s[^>]*)?/>)(?!\s*<(?:\w+:)?v>(?!0<)[^<\s])")  # or a 0
+_WIDE = re.compile(rb"""r\s*=\s*["']([A-Z]{2,3})\d""")  # a column beyond Z
 _ROW = re.compile(rb"""row\s(?:[^>]*\s)?r\s*=\s*["'](\d+)""")
+_ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
+
+
+class FilledCell(NamedTuple):
+    """Where a cell is in its sheet, and in the XML."""
+
+    row: int  # its last, if it is repeated
+    column: int  # likewise
+    start: int  # the byte at which its element starts
+    end: int  # the byte at which its end tag stands
 
 
 @dataclass
 class Survey:
-    failures: dict[tuple[int, int], Failure] = field(default_factory=dict)
+    """What the XML of one sheet tells."""
+
+    failures: dict[tuple[int, int], Failure] = field(default_factory=dict)  # by row and column
     merged: list[Merged] = field(default_factory=list)
-    # Of each filled cell in turn: its last row and column, and where its element starts and its end tag stands.
+    # The fields of each `FilledCell` in turn. There may be millions, which as objects would take far more memory.
     cells: "array[int]" = field(default_factory=lambda: array("q"))
 
     @property
-    def strays(self) -> NDArray[np.int64]:
-        """The `cells` that lie far from the rest, if they make the sheet too large to read."""
-        return self._split[1]
+    def strays(self) -> list[FilledCell]:
+        """Return the cells that lie far from the rest, if they make the sheet too large to read."""
+        _, far = self._near_and_far
+        return [FilledCell(*cell) for cell in far.tolist()]
 
     @property
     def area(self) -> int:
-        return _area(self._split[0])
+        """Return how many cells the sheet spans without its strays."""
+        near, _ = self._near_and_far
+        return _area(near)
 
     @cached_property
-    def _split(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        cells = np.array(self.cells, np.int64).reshape(-1, 4)
+    def _near_and_far(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Return the cells that are read and the strays, both as arrays [cell, field]."""
+        cells = np.array(self.cells, np.int64).reshape(-1, len(FilledCell._fields))
         is_far = np.zeros(len(cells), bool)
         if _is_sparse(_area(cells), len(cells)):
-            for places, gap in zip(cells.T, _GAPS, strict=False):
-                used = np.unique(places)
-                is_far |= places >= used[np.diff(used, prepend=0) > gap].min(initial=used[-1] + 1)
+            rows, columns, _, _ = cells.T
+            is_far = _is_beyond_gap(rows, _ROW_GAP) | _is_beyond_gap(columns, _COLUMN_GAP)
         return cells[~is_far], cells[is_far]
 
 
+def _is_beyond_gap(places: NDArray[np.int64], gap: int) -> NDArray[np.bool_]:
+    """Tell which rows, or columns, lie beyond the first gap that is wider than this."""
+    used = np.unique(places)
+    after_gap = used[np.diff(used, prepend=0) > gap]
+    return places >= after_gap.min(initial=used[-1] + 1)
+
+
 def _area(cells: NDArray[np.int64]) -> int:
-    return int(np.prod(cells[:, :2].max(axis=0, initial=0) + 1))
+    """Return the size of the rectangle from the sheet's corner that holds all these cells."""
+    rows, columns, _, _ = cells.T
+    return int((rows.max(initial=0) + 1) * (columns.max(initial=0) + 1))
 
 
 def _is_sparse(area: int, filled: int) -> bool:
+    """Tell whether a sheet is both large and nearly empty."""
     return area > max(_SMALL_AREA, _SPARSE * filled)
 
 
 def glance(xml: IO[bytes]) -> tuple[int, bool]:
-    """About how many cells of an `.xlsx` sheet are filled, and whether it needs the much slower survey."""
+    """Return about how many cells of an `.xlsx` sheet are filled, and whether it needs the much slower survey."""
     tags = 0
     height = 0
-    width = 26
-    is_odd = False
+    width = _ONE_LETTER_COLUMNS
+    may_have_failures = False
     tail = b""
-    while block := xml.read(2**22):
+    while block := xml.read(_BLOCK):
         tags += block.count(b"v>") + block.count(b"is>")
-        block, tail = tail + block, block[-200:]
-        is_odd = is_odd or b"\0" in block[:4] or ((b'"e"' in block or b"'e'" in block) and bool(_ERROR.search(block)))
-        is_odd = is_odd or ((b"<f" in block or b":f" in block) and bool(_NO_VALUE.search(block)))
-        height = max(height, max(map(int, _ROW.findall(block)), default=0))
-        width = max(width, max((column_number(name.decode()) + 1 for name in set(_WIDE.findall(block))), default=0))
-    return tags // 2, is_odd or _is_sparse(height * width, tags // 2)
+        text = tail + block
+        tail = block[-_OVERLAP:]
+        may_have_failures = may_have_failures or _may_have_failures(text)
+        height = max(height, max(map(int, _ROW.findall(text)), default=0))
+        for letters in set(_WIDE.findall(text)):
+            width = max(width, column_number(letters.decode()) + 1)
+    filled = tags // 2  # a value has a start tag and an end tag
+    return filled, may_have_failures or _is_sparse(height * width, filled)
 
 
-def without_cells(xml: bytes, cells: list[list[int]]) -> bytes:
+def _may_have_failures(xml: bytes) -> bool:
+    """Tell whether some XML may hold an error, or a formula without a value. Quick searches spare the slow ones."""
+    if b"\0" in xml[:4]:  # it is UTF-16, which the patterns cannot read
+        return True
+    if (b'"e"' in xml or b"'e'" in xml) and _ERROR.search(xml):
+        return True
+    return (b"<f" in xml or b":f" in xml) and bool(_NO_VALUE.search(xml))
+
+
+def without_cells(xml: bytes, cells: list[FilledCell]) -> bytes:
+    """Return the XML without the elements of these cells, which must be in its order."""
     kept = []
     done = 0
-    for _, _, start, end in cells:
-        kept.append(xml[done:start])
-        is_one_tag = xml.endswith(b"/>", start, end) and xml.count(b"<", start, end) == 1
-        done = end if is_one_tag else xml.index(b">", end) + 1
-    return b"".join([*kept, xml[done:]])
-
-
-def _local(name: str) -> str:
-    return name.rpartition(":")[2]
+    for cell in cells:
+        kept.append(xml[done : cell.start])
+        is_one_tag = xml.endswith(b"/>", cell.start, cell.end) and xml.count(b"<", cell.start, cell.end) == 1
+        done = cell.end if is_one_tag else xml.index(b">", cell.end) + 1
+    kept.append(xml[done:])
+    return b"".join(kept)
 
 
 def survey_xlsx(xml: IO[bytes], is_uncalculated: bool) -> Survey:
-    """A program that calculates nothing may store 0 for every formula, and ask for a full calculation on opening."""
-    survey = Survey()
-    parser = expat.ParserCreate()
-    zeros = {}
-    parts: dict[str, str] = {}
-    row = column = start = -1
-    kind = inside = ""
+    """Survey one sheet of an `.xlsx` file.
 
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, start, kind, inside
-        if (tag := _local(tag)) == "row":
-            row = int(attributes.get("r", row + 2)) - 1
-            column = -1
+    A program that calculates nothing may store 0 for every formula, and ask for a full calculation on opening.
+    `is_uncalculated` says that the workbook asks for one. Those zeros are then failures, unless any formula has
+    another value.
+    """
+    surveyor = _XlsxSurveyor()
+    surveyor.parser.ParseFile(xml)
+    if is_uncalculated and not surveyor.has_calculated_value:
+        surveyor.survey.failures |= surveyor.zeros
+    return surveyor.survey
+
+
+class _XlsxSurveyor:
+    """A surveyor follows the parser through a sheet.
+
+    A cell `<c>` holds a value `<v>`, a formula `<f>` or an inline string `<is>`, which are called its parts here.
+    """
+
+    def __init__(self) -> None:
+        self.survey = Survey()
+        self.zeros: dict[tuple[int, int], Failure] = {}  # the formulas whose stored value is 0
+        self.has_calculated_value = False
+
+        self.row = -1
+        self.column = -1
+        self.start = -1  # the byte at which the cell starts
+        self.kind = ""  # the cell's type: n for a number, e for an error, str for a formula's text
+        self.parts: dict[str, str] = {}  # the text of each part of the cell
+        self.open_part = ""
+
+        self.parser = expat.ParserCreate()
+        self.parser.StartElementHandler = self.opened
+        self.parser.CharacterDataHandler = self.read
+        self.parser.EndElementHandler = self.closed
+
+    def opened(self, tag: str, attributes: dict[str, str]) -> None:
+        """Start a row, a cell or a part. A row or cell that does not give its place follows the one before."""
+        _, _, tag = tag.rpartition(":")
+        if tag == "row":
+            self.row = int(attributes["r"]) - 1 if "r" in attributes else self.row + 1
+            self.column = -1
         elif tag == "c":
-            column = column + 1
-            start = parser.CurrentByteIndex
-            kind = attributes.get("t", "n")
+            self.start = self.parser.CurrentByteIndex
+            self.kind = attributes.get("t", "n")
+            self.parts.clear()
             if place := attributes.get("r"):
                 letters = place.rstrip("0123456789")
-                row = int(place[len(letters) :]) - 1
-                column = column_number(letters)
-            parts.clear()
-        elif tag in ("v", "f", "is"):
-            inside = tag
-            parts[tag] = ""
-
-    def read(text: str) -> None:
-        if inside:
-            parts[inside] += text
-
-    def closed(tag: str) -> None:
-        nonlocal inside, is_uncalculated
-        inside = ""
-        if _local(tag) != "c" or not parts:
-            return
-        survey.cells.extend((row, column, start, parser.CurrentByteIndex))
-        value = parts.get("v", "").strip()
-        if kind == "e":
-            survey.failures[row, column] = Failure(value or "#ERROR")
-        elif "f" in parts and "is" not in parts:
-            if value == "0":
-                zeros[row, column] = Failure("=" + parts["f"].strip())
-            elif value or (kind == "str" and "v" in parts):  # a formula may give empty text
-                is_uncalculated = False
+                self.row = int(place[len(letters) :]) - 1
+                self.column = column_number(letters)
             else:
-                survey.failures[row, column] = Failure("=" + parts["f"].strip())
+                self.column += 1
+        elif tag in ("v", "f", "is"):
+            self.open_part = tag
+            self.parts[tag] = ""
 
-    parser.StartElementHandler = opened
-    parser.CharacterDataHandler = read
-    parser.EndElementHandler = closed
-    parser.ParseFile(xml)
-    survey.failures |= zeros if is_uncalculated else {}
-    return survey
+    def read(self, text: str) -> None:
+        """Add text to the part that is open."""
+        if self.open_part:
+            self.parts[self.open_part] += text
+
+    def closed(self, tag: str) -> None:
+        """End an element. If it is a filled cell, record it and any failure."""
+        self.open_part = ""
+        _, _, tag = tag.rpartition(":")
+        if tag != "c" or not self.parts:
+            return
+        self.survey.cells.extend((self.row, self.column, self.start, self.parser.CurrentByteIndex))
+        value = self.parts.get("v", "").strip()
+        if self.kind == "e":
+            self.survey.failures[self.row, self.column] = Failure(value or "#ERROR")
+        elif "f" in self.parts and "is" not in self.parts:
+            self._judge_formula(value)
+
+    def _judge_formula(self, value: str) -> None:
+        """Record whether the cell's formula has a stored value, a 0 that may be none, or none."""
+        gives_text = self.kind == "str" and "v" in self.parts  # which may be empty
+        if value != "0" and (value or gives_text):
+            self.has_calculated_value = True
+            return
+        failure = Failure("=" + self.parts["f"].strip())
+        if value == "0":
+            self.zeros[self.row, self.column] = failure
+        else:
+            self.survey.failures[self.row, self.column] = failure
 
 
 def survey_ods(xml: IO[bytes]) -> dict[str, Survey]:
-    surveys = {}
-    parser = expat.ParserCreate()
-    survey = Survey()
-    cell = dict[str, str]()
-    texts: list[str] = []
-    row = column = start = rows = 0
+    """Survey every sheet of an `.ods` file, and return the surveys by the sheets' names."""
+    surveyor = _OdsSurveyor()
+    surveyor.parser.ParseFile(xml)
+    return surveyor.surveys
 
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal survey, cell, row, column, start, rows
+
+class _OdsSurveyor:
+    """A surveyor follows the parser through all sheets. One element may stand for many equal rows or cells."""
+
+    def __init__(self) -> None:
+        self.surveys: dict[str, Survey] = {}
+        self.survey = Survey()  # of the sheet that is open
+
+        self.row = 0
+        self.rows = 0  # for which the open row stands
+        self.column = 0
+        self.start = 0  # the byte at which the cell starts
+        self.cell: dict[str, str] = {}  # its attributes
+        self.texts: list[str] = []  # that it shows
+
+        self.parser = expat.ParserCreate()
+        self.parser.StartElementHandler = self.opened
+        self.parser.CharacterDataHandler = self.texts.append
+        self.parser.EndElementHandler = self.closed
+
+    def opened(self, tag: str, attributes: dict[str, str]) -> None:
+        """Start a sheet, a row, a cell or a paragraph."""
         if tag == "table:table":
-            surveys[attributes.get("table:name", "")], row = (survey := Survey()), 0
+            self.survey = Survey()
+            self.surveys[attributes.get("table:name", "")] = self.survey
+            self.row = 0
         elif tag == "table:table-row":
-            column = 0
-            rows = int(attributes.get("table:number-rows-repeated", 1))
+            self.column = 0
+            self.rows = int(attributes.get("table:number-rows-repeated", 1))
         elif tag.endswith("table-cell"):
-            cell = attributes
-            start = parser.CurrentByteIndex
-            texts.clear()
+            self.cell = attributes
+            self.start = self.parser.CurrentByteIndex
+            self.texts.clear()
         elif tag == "text:p":  # even an empty one is a stored value
-            texts.append("")
+            self.texts.append("")
 
-    def closed(tag: str) -> None:
-        nonlocal row, column
+    def closed(self, tag: str) -> None:
+        """End a row or a cell, and move past all that it stands for."""
         if tag == "table:table-row":
-            row += rows
+            self.row += self.rows
         elif tag.endswith("table-cell"):
-            columns = int(cell.get("table:number-columns-repeated", 1))
-            text = "".join(texts).strip()
-            formula = cell.get("table:formula")
-            if formula or "office:value-type" in cell:
-                survey.cells.extend((row + rows - 1, column + columns - 1, start, parser.CurrentByteIndex))
-            if cell.get("calcext:value-type") == "error" or (formula and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)):
-                survey.failures[row, column] = Failure(text or "#ERROR")
-            elif formula and "office:value-type" not in cell and not texts:
-                survey.failures[row, column] = Failure("=" + formula.partition("=")[2])
-            height, width = (int(cell.get(f"table:number-{way}-spanned", 1)) for way in ("rows", "columns"))
-            if height * width > 1:
-                survey.merged.append(((row, column), (row + height - 1, column + width - 1)))
-            column += columns
+            columns = int(self.cell.get("table:number-columns-repeated", 1))
+            self._record_cell(columns)
+            self.column += columns
 
-    parser.StartElementHandler = opened
-    parser.CharacterDataHandler = texts.append
-    parser.EndElementHandler = closed
-    parser.ParseFile(xml)
-    return surveys
+    def _record_cell(self, columns: int) -> None:
+        """Record whether the cell is filled, has failed, or is merged with others."""
+        cell = self.cell
+        place = (self.row, self.column)
+        formula = cell.get("table:formula")
+        has_value = "office:value-type" in cell
+        if formula or has_value:
+            last_row = self.row + self.rows - 1
+            last_column = self.column + columns - 1
+            self.survey.cells.extend((last_row, last_column, self.start, self.parser.CurrentByteIndex))
+
+        text = "".join(self.texts).strip()
+        if cell.get("calcext:value-type") == "error" or (formula and _ODS_ERROR.fullmatch(text)):
+            self.survey.failures[place] = Failure(text or "#ERROR")
+        elif formula and not has_value and not self.texts:
+            _, _, expression = formula.partition("=")
+            self.survey.failures[place] = Failure(f"={expression}")
+
+        height = int(cell.get("table:number-rows-spanned", 1))
+        width = int(cell.get("table:number-columns-spanned", 1))
+        if height * width > 1:
+            self.survey.merged.append((place, (self.row + height - 1, self.column + width - 1)))

@@ -1,12 +1,13 @@
-"""Where an instance's tables are: the files of a folder, or the sheets of a workbook."""
+"""Find and read an instance's tables among the files of a folder, or the sheets of a workbook."""
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spareopt.io.csv_file import read_csv, read_rows
-from spareopt.io.headers import squeezed
+from spareopt.io.headers import first_suggestion, squeezed
 from spareopt.io.instance import Instance
 from spareopt.io.settings_file import SETTINGS, read_toml, settings_of
 from spareopt.io.sheet import Sheet
@@ -18,10 +19,12 @@ from spareopt.model.settings import code_page_of, overridden
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _BESIDES = ("settings", "stock", "guide", "review")  # no tables of the instance, but no surprise either
+_SETTINGS_SHEET = Table("settings", "", (), ())  # so that it is found as the tables are
 _GIVE_AN_INSTANCE = f"Give a folder with {SETTINGS} and the tables, or a workbook with a sheet for each."
 
 
 def read_instance(path: Path, overrides: Mapping[str, Any]) -> Instance:
+    """Read the instance in a folder or a workbook, with `overrides` laid over its settings."""
     if not os.path.exists(path):  # noqa: PTH110 (`Path.exists` raises on a long name)
         raise InputError(f"{path}: it does not exist. {_GIVE_AN_INSTANCE}")
     if path.name.casefold() == SETTINGS and path.is_file():
@@ -34,31 +37,55 @@ def read_instance(path: Path, overrides: Mapping[str, Any]) -> Instance:
 
 
 def read_table_file(path: Path, table: Table, code_page: str | None = None) -> Sheet:
-    """A text file, or of a workbook the sheet with the table's name, or its only one."""
+    """Read one table from a text file, or from a workbook: from the sheet with its name, or from the only one."""
     if not is_workbook(path):
         return read_csv(path, table, code_page)
     book = Workbook(path)
-    sheets = list(filter(book.is_filled, book))
-    name = _by_table(sheets, path.name, [table]).get(table.name) or (sheets[0] if len(sheets) == 1 else None)
+    filled = list(filter(book.is_filled, book))
+    name = _by_table(filled, path.name, [table]).get(table.name)
     if name is None:
-        raise InputError(f"{path.name}: it has no sheet {table.name!r}. Rename one of {listing(sheets)}.")
-    return sheet_of(book[name], table, f"{path.name}, sheet {name!r}")
+        if len(filled) != 1:
+            raise InputError(f"{path.name}: it has no sheet {table.name!r}. Rename one of {listing(filled)}.")
+        name = filled[0]
+    return _read_sheet(book, path, name, table)
 
 
 def read_grids(path: Path, code_page: str | None = None) -> dict[str, tuple[Rows, str]]:
-    """The raw rows of each sheet, or of a text file under the name '', with how they were read."""
+    """Return the raw rows of each sheet, or of a text file under the name '', with how they were read."""
     if is_workbook(path):
         return {name: (rows, "") for name, rows in Workbook(path).items()}
     return {"": read_rows(path, code_page)}
 
 
-def _by_table(names: Iterable[str], place: str, tables: Iterable[Table], stem: Callable[[str], str] = str) -> dict:
-    """The name that stands for each table. A synonym counts only where the table's own name is absent."""
+def files_in(folder: Path) -> dict[str, Path]:
+    """Return what a folder holds by name in lower case, without hidden files and a spreadsheet's locks."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be read ({error.strerror}). Check its permissions.") from None
+    return {path.name.casefold(): path for path in paths}
+
+
+def guessed_encoding(place: str, encoding: str) -> str:
+    """Return the warning that a file's encoding was guessed, or nothing if it is Unicode."""
+    if not is_guessed(encoding):
+        return ""
+    return (
+        f"{place}: not Unicode, and read as {encoding}. If names look wrong, save as CSV (UTF-8), or give the "
+        "code page in the setting 'encoding', such as cp1250."
+    )
+
+
+def _by_table(
+    names: Iterable[str], place: str, tables: Iterable[Table], stem: Callable[[str], str] = str
+) -> dict[str, str]:
+    """Return the file or sheet that stands for each table. A synonym counts only where its own name is absent."""
     found = {}
     names = list(names)
     for table in tables:
         for words in ([table.name], table.synonyms.split(",")):
-            same = [name for name in names if squeezed(stem(name)) in filter(None, map(squeezed, words))]
+            spellings = set(filter(None, map(squeezed, words)))
+            same = [name for name in names if squeezed(stem(name)) in spellings]
             if len(same) > 1:
                 raise InputError(f"{place}: {listing(same)} are the same table. Remove all but one.")
             if same:
@@ -67,113 +94,132 @@ def _by_table(names: Iterable[str], place: str, tables: Iterable[Table], stem: C
     return found
 
 
-def files_in(folder: Path) -> dict[str, Path]:
-    """By name in lower case, without hidden files and a spreadsheet's locks."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
-    except OSError as error:
-        raise InputError(f"{folder}: it cannot be read ({error.strerror}). Check its permissions.") from None
-    return {path.name.casefold(): path for path in paths}
-
-
 def _read_folder(folder: Path, overrides: Mapping[str, Any]) -> Instance:
+    """Read an instance from a folder. Even if its settings cannot be read, the problems of its files are reported."""
     files = files_in(folder)
-    problems = Problems()
-    names = [p.name for p in sorted(folder.iterdir()) if p.name.casefold() in files]
-    names = [name for name in names if Path(name).suffix.casefold() in (*_TEXT_SUFFIXES, *SUFFIXES)]
+    names = _possible_tables(folder, files)
     found = _by_table(names, str(folder), TABLES.values(), lambda name: Path(name).stem)
-    other = next((folder / name for name in names if Path(name).stem.casefold() == "settings"), None)
-    place = files.get(SETTINGS, other)
-    settings = dict(overrides)
-    unset = []
-    try:
-        settings = overridden(_folder_settings(place, folder, bool(overrides)), overrides)
-    except InputError as error:
-        unset = error.problems
-    given = code_page_of(settings)
-    texts = [folder / name for name in found.values() if Path(name).suffix.casefold() in _TEXT_SUFFIXES]
-    code_page = given or guess_code_page(texts)
+    paths = {table: folder / name for table, name in found.items()}
+    settings_table = next((folder / name for name in names if Path(name).stem.casefold() == "settings"), None)
+    settings_path = files.get(SETTINGS, settings_table)
 
-    readers = {
-        name: lambda table, file=file: read_table_file(folder / file, table, code_page) for name, file in found.items()
-    }
+    settings = dict(overrides)
+    settings_errors = []
+    try:
+        settings = overridden(_folder_settings(settings_path, folder, bool(overrides)), overrides)
+    except InputError as error:
+        settings_errors = error.problems
+
+    given_code_page = code_page_of(settings)
+    text_files = [path for path in paths.values() if path.suffix.casefold() in _TEXT_SUFFIXES]
+    code_page = given_code_page or guess_code_page(text_files)
+    readers = {table: partial(read_table_file, path, code_page=code_page) for table, path in paths.items()}
+    problems = Problems()
+    sheets = _read_sheets(readers, lambda name: f"{name}.csv: it is missing from {folder}.", problems)
+
     others = [path.name for path in files.values() if path.name not in found.values() and path.is_file()]
-    misnamed = _misnamed(others, [*found, "settings"] if place else found)
-    sheets = _read_tables(readers, lambda name: f"{name}.csv: it is missing from {folder}.", problems)
+    misnamed = _misnamed(others, found, has_settings=settings_path is not None)
     hints = [
         f"{file}: it is not read, because of its extension. Rename it to {name}." for file, name in misnamed.items()
     ]
-    if unset or problems.errors:
+    if settings_errors or problems.errors:  # a misnamed file may be their cause
         problems.errors += hints
-    if unset:
-        raise InputError(*unset, *problems.errors)
+    if settings_errors:
+        raise InputError(*settings_errors, *problems.errors)
+
     problems.warnings += hints
-    if not given and (guessed := [s.place for s in sheets.values() if s.understood.startswith(code_page)]):
+    guessed = [sheet.place for sheet in sheets.values() if sheet.understood.startswith(code_page)]
+    if guessed and not given_code_page:
         problems.warn(guessed_encoding(", ".join(guessed), code_page))
-    # A text file is taken for a note, unless its name is close to that of a table.
-    absent = TABLES.keys() - found.keys()
-    notes = [name for name in names if name.casefold().endswith(".txt") and not suggestion(name[:-4], absent)]
-    _warn_of_unused([name for name in names if name not in (*notes, *misnamed)], found, problems)
-    instance = Instance._from_sheets(sheets, settings, place.name if place else SETTINGS, problems)
-    used = [folder / name for name in found.values()] + [files.get("stock.csv"), place]
-    instance._sources = tuple(str(path.resolve()) for path in used if path)
+    _warn_of_unused([name for name in names if name not in misnamed and not _is_note(name, found)], found, problems)
+
+    settings_place = settings_path.name if settings_path else SETTINGS
+    instance = Instance._from_sheets(sheets, settings, settings_place, problems)
+    inputs = [*paths.values(), files.get("stock.csv"), settings_path]
+    instance._sources = tuple(str(path.resolve()) for path in inputs if path)
     return instance
 
 
-def _misnamed(files: list[str], found: Collection[str]) -> dict[str, str]:
-    """The right names of files such as `targets.csv.txt`, where the table has no other file."""
-    names = {squeezed(name): f"{name}.csv" for name in TABLES if name not in found}
-    names |= {} if "settings" in found else {"settings": SETTINGS}
-    return {file: names[stem] for file in files if (stem := squeezed(file.partition(".")[0])) in names}
+def _possible_tables(folder: Path, files: Collection[str]) -> list[str]:
+    """Return the names of the text files and workbooks among `files`, also of two that differ only in case."""
+    paths = [path for path in sorted(folder.iterdir()) if path.name.casefold() in files]
+    return [path.name for path in paths if path.suffix.casefold() in (*_TEXT_SUFFIXES, *SUFFIXES)]
 
 
-def guessed_encoding(place: str, encoding: str) -> str:
-    return (
-        f"{place}: not Unicode, and read as {encoding}. If names look wrong, save as CSV (UTF-8), or give the "
-        "code page in the setting 'encoding', such as cp1250."
-        if is_guessed(encoding)
-        else ""
-    )
+def _is_note(file: str, found: Collection[str]) -> bool:
+    """Tell whether a file is taken for a note. A `.txt` file is, unless its name is close to an absent table's."""
+    if not file.casefold().endswith(".txt"):
+        return False
+    absent = TABLES.keys() - set(found)
+    return not suggestion(file[: -len(".txt")], absent)
+
+
+def _misnamed(files: list[str], found: Collection[str], has_settings: bool) -> dict[str, str]:
+    """Return the right names of files such as `targets.csv.txt`, where the table has no other file."""
+    wanted = {squeezed(name): f"{name}.csv" for name in TABLES if name not in found}
+    if not has_settings:
+        wanted["settings"] = SETTINGS
+    stems = {file: squeezed(file.partition(".")[0]) for file in files}
+    return {file: wanted[stem] for file, stem in stems.items() if stem in wanted}
 
 
 def _folder_settings(path: Path | None, folder: Path, has_overrides: bool) -> dict[str, Any]:
-    if path is None and not has_overrides:
+    """Return the settings in a folder's own file. It may have none only if settings are given in another way."""
+    if path is None:
+        if has_overrides:
+            return {}
         needs = 'time_unit = "year" and stockout = "emergency"'
         raise InputError(f"{SETTINGS}: it is missing from {folder}. Add it, with lines such as {needs}.")
-    if path is None or path.suffix.casefold() == ".toml":
-        return {} if path is None else read_toml(path)
-    return settings_of(next(iter(read_grids(path).values()))[0], path.name)
+    if path.suffix.casefold() == ".toml":
+        return read_toml(path)
+    rows, _ = next(iter(read_grids(path).values()))
+    return settings_of(rows, path.name)
 
 
 def _read_book(path: Path, overrides: Mapping[str, Any]) -> Instance:
+    """Read an instance from a workbook with a sheet for the settings and for each table."""
     book = Workbook(path)
-    problems = Problems()
-    found = _by_table(book, path.name, [*TABLES.values(), Table("settings", "", (), ())])
+    found = _by_table(book, path.name, [*TABLES.values(), _SETTINGS_SHEET])
     if "settings" not in found and not overrides:
         raise InputError(
             f"{path.name}: it has no sheet 'settings', only {listing(book)}. Add one, with keys such as time_unit in "
             "its first column and their values beside them. If it is a demand history, use `spareopt import`."
         )
-    place = f"{path.name}, sheet {found.get('settings', 'settings')!r}"
-    settings = overridden(settings_of(book.get(found.get("settings", ""), []), place), overrides)
-    readers = {
-        name: lambda table, sheet=sheet: sheet_of(book[sheet], table, f"{path.name}, sheet {sheet!r}")
-        for name, sheet in found.items()
-        # A template may keep the sheets that it does not need.
-        if name in TABLES
-        and (is_needed(TABLES[name], ()) or sum(any(c is not None for c in row) for row in book[sheet]) > 1)
-    }
-    sheets = _read_tables(readers, lambda name: f"{path.name}: it has no sheet {name!r}.", problems)
+    settings_place = f"{path.name}, sheet {found.get('settings', 'settings')!r}"
+    own_settings = {}
+    if "settings" in found:
+        own_settings = settings_of(book[found["settings"]], settings_place)
+    settings = overridden(own_settings, overrides)
+
+    readers = {}
+    for table, name in found.items():
+        # A template may keep the sheets that it does not need, with only their headers.
+        if table in TABLES and (is_needed(TABLES[table], ()) or _count_filled(book[name]) > 1):
+            readers[table] = partial(_read_sheet, book, path, name)
+    problems = Problems()
+    sheets = _read_sheets(readers, lambda name: f"{path.name}: it has no sheet {name!r}.", problems)
     problems.warnings += book.warnings
     _warn_of_unused(list(filter(book.is_filled, book)), found, problems)
-    instance = Instance._from_sheets(sheets, settings, place, problems)
+
+    instance = Instance._from_sheets(sheets, settings, settings_place, problems)
     instance._sources = (str(path.resolve()),)
     return instance
 
 
-def _read_tables(
+def _count_filled(rows: Rows) -> int:
+    """Count the rows that have anything in them."""
+    return sum(any(cell is not None for cell in row) for row in rows)
+
+
+def _read_sheet(book: Workbook, path: Path, name: str, table: Table) -> Sheet:
+    """Read a table from the sheet of this name, in the workbook that was opened from `path`."""
+    return sheet_of(book[name], table, f"{path.name}, sheet {name!r}")
+
+
+def _read_sheets(
     readers: Mapping[str, Callable[[Table], Sheet]], missing: Callable[[str], str], problems: Problems
 ) -> dict[str, Sheet]:
+    """Return the sheets that can be read, and report the others. `missing` words that a needed table is absent."""
     sheets = {}
     for name, table in TABLES.items():
         try:
@@ -188,8 +234,9 @@ def _read_tables(
 
 
 def _warn_of_unused(names: list[str], found: Mapping[str, str], problems: Problems) -> None:
+    """Warn of the files or sheets that stand for no table, since one may be misspelled."""
     unused = [name for name in names if name not in found.values() and squeezed(Path(name).stem) not in _BESIDES]
     if unused:
         absent = {*TABLES, STOCK.name} - set(found)
-        hint = next(filter(None, (suggestion(Path(name).stem, absent) for name in unused)), "")
+        hint = first_suggestion([Path(name).stem for name in unused], absent)
         problems.warn(f"These are no table of an instance, and are ignored: {listing(unused)}.{hint}")

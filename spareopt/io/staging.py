@@ -1,4 +1,4 @@
-"""Writing whole or not at all: files are written aside, and then moved into place by one process at a time."""
+"""Write whole or not at all: files are written aside, and then moved into place by one process at a time."""
 
 import os
 import secrets
@@ -15,13 +15,16 @@ from spareopt.model.errors import InputError
 Content = str | bytes | Callable[[Path], object]  # a function writes the file at the path that it is given
 
 ABANDONED_AFTER = 30.0  # seconds. A lock is held only to compare and rename files, so its holder was killed
+_RETRY_AFTER = 0.02  # seconds between tries to get a lock
 _LONGEST_NAME = 255  # bytes, on every common file system
 
 
 def check_writable(place: Path, is_folder: bool) -> None:
+    """Raise an `InputError` unless a file or a folder could be made at this place."""
     if any(len(os.fsencode(part)) > _LONGEST_NAME for part in place.parts):
         raise InputError(f"{place}: the name is too long. Give one of up to {_LONGEST_NAME} bytes.")
-    nearest = _nearest(place if is_folder else place.parent)
+    folder = place if is_folder else place.parent
+    nearest = _nearest_existing(folder)
     with _reported(place):
         if not nearest.is_dir():
             raise InputError(f"{nearest}: it is a file. Give a folder.")
@@ -31,12 +34,13 @@ def check_writable(place: Path, is_folder: bool) -> None:
 
 
 def replace_file(path: Path, content: Content, check: Callable[[], object]) -> None:
-    """`check` raises an error if what is at the path by then must stay."""
+    """Write one file aside, and move it to the path. `check` raises an error if what is there by then must stay."""
     with _reported(path), _aside(path.parent) as aside:
-        _write(aside / path.name, content)
+        staged = aside / path.name
+        _write(staged, content)
         path.parent.mkdir(parents=True, exist_ok=True)
         check()
-        (aside / path.name).replace(path)
+        staged.replace(path)
 
 
 def replace_files(
@@ -45,13 +49,13 @@ def replace_files(
     outgoing: Callable[[], Sequence[str]],
     order: Callable[[str], int] = lambda name: 0,
 ) -> None:
-    """The `outgoing` files leave the folder, and then the new ones enter: by `order`, last in and first out.
+    """Put new files into a folder, in place of those that `outgoing` names once the folder is locked.
 
-    Files are written in the order given. If a move fails, all are undone. No other file is ever replaced.
+    Files are written in the order given. The old ones leave and then the new ones enter, by `order`: the last in is
+    the first out. If a move fails, all are undone. No other file is ever replaced.
     """
     with _reported(folder), _aside(folder) as aside:
         new = aside / "new"
-        old = aside / "old"
         new.mkdir()
         for name, content in files.items():
             _write(new / name, content)
@@ -60,33 +64,25 @@ def replace_files(
             with suppress(OSError):  # another run may have made it since
                 new.rename(folder)
                 return
+
+        old = aside / "old"
         old.mkdir()
         with locked(folder):
             leaving = outgoing()
-            if taken := [name for name in files if name not in leaving and os.path.lexists(folder / name)]:
+            taken = [name for name in files if name not in leaving and os.path.lexists(folder / name)]
+            if taken:
                 raise InputError(f"{folder}: it holds a {taken[0]} already. Move that, or give another folder.")
-            moves = [(folder / name, old / name) for name in sorted(leaving, key=order, reverse=True)]
-            _move_all(moves + [(new / name, folder / name) for name in sorted(files, key=order)])
+            moves_out = [(folder / name, old / name) for name in sorted(leaving, key=order, reverse=True)]
+            moves_in = [(new / name, folder / name) for name in sorted(files, key=order)]
+            _move_all(moves_out + moves_in)
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Making a directory is the one lock that every system and network drive has."""
+    """Keep other runs out of a folder. Making a directory is the one lock that every system and network drive has."""
     lock = folder / ".spareopt-lock"
-    holder = None
-    since = time.monotonic()
     with _reported(folder), _interruptible():
-        while True:
-            with suppress(FileExistsError):
-                lock.mkdir()
-                break
-            with suppress(FileNotFoundError):
-                if (made := lock.stat().st_mtime_ns) != holder:
-                    holder = made
-                    since = time.monotonic()
-                elif time.monotonic() - since > ABANDONED_AFTER:
-                    lock.rmdir()
-            time.sleep(0.02)
+        _acquire(lock)
         try:
             yield
         finally:
@@ -94,7 +90,26 @@ def locked(folder: Path) -> Iterator[None]:
                 lock.rmdir()
 
 
+def _acquire(lock: Path) -> None:
+    """Wait until the lock can be made. Remove one that the same holder has kept for too long."""
+    holder = None  # known by the time at which it made the lock
+    since = time.monotonic()
+    while True:
+        with suppress(FileExistsError):
+            lock.mkdir()
+            return
+        with suppress(FileNotFoundError):
+            made = lock.stat().st_mtime_ns
+            if made != holder:
+                holder = made
+                since = time.monotonic()
+            elif time.monotonic() - since > ABANDONED_AFTER:
+                lock.rmdir()
+        time.sleep(_RETRY_AFTER)
+
+
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Move each source to its target. After any error, Ctrl-C too, move them all back."""
     begun = []
     try:
         for source, target in moves:
@@ -108,20 +123,27 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 def _write(path: Path, content: Content) -> None:
+    """Write a file. Text becomes UTF-8, with the same line ends on every system."""
     if callable(content):
         content(path)
+    elif isinstance(content, str):
+        path.write_bytes(content.encode())
     else:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        path.write_bytes(content)
 
 
-def _nearest(path: Path) -> Path:
+def _nearest_existing(path: Path) -> Path:
+    """Return the path if it exists, or else the nearest of its parents that does."""
     return next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
 
 
 @contextmanager
 def _aside(folder: Path) -> Iterator[Path]:
-    """On the same file system. Not by `mkdtemp`: on Windows, files keep its owner-only access when they are moved."""
-    aside = _nearest(folder) / f".spareopt-{secrets.token_hex(6)}"
+    """Make a temporary folder on the same file system.
+
+    `mkdtemp` would not do: on Windows, files keep its owner-only access when they are moved.
+    """
+    aside = _nearest_existing(folder) / f".spareopt-{secrets.token_hex(6)}"
     with _interruptible():
         try:
             aside.mkdir()
@@ -132,9 +154,10 @@ def _aside(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """The command line ends the process at once on Ctrl-C. Here it must raise, so that all is put back."""
+    """Let Ctrl-C raise an error, so that all is put back. Elsewhere the command line ends the process at once."""
     is_main = threading.current_thread() is threading.main_thread()
-    if not (is_main and callable(before := signal.getsignal(signal.SIGINT))):
+    before = signal.getsignal(signal.SIGINT)
+    if not is_main or not callable(before):
         yield
         return
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -146,6 +169,7 @@ def _interruptible() -> Iterator[None]:
 
 @contextmanager
 def _reported(place: Path) -> Iterator[None]:
+    """Turn an error of the operating system into an `InputError` about this place."""
     try:
         yield
     except OSError as error:

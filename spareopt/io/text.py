@@ -1,4 +1,4 @@
-"""The bytes of a file, and its text in whatever encoding it was saved."""
+"""Read the bytes of a file, and its text in whatever encoding it was saved."""
 
 import codecs
 import re
@@ -11,7 +11,8 @@ from spareopt.io.code_pages import likely_code_page
 from spareopt.model.errors import InputError
 from spareopt.model.limits import MOST_BYTES
 
-_MARKS = {
+# UTF-32 comes first, since one of its marks starts like one of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -20,12 +21,20 @@ _MARKS = {
 }
 _QUOTED_CELL_OR_END = re.compile(r'((?<![^,;\t|\r\n]) *"(?:[^"]++|"")*+"(?= *(?![^,;\t|\r\n])))|\r\r\n|\r\n?')
 _MARKUP = re.compile(r"\W{0,9}(?:<(?:\?xml|!doctype|html|table)\b|mime-version:)", re.IGNORECASE)  # often named .xls
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")  # characters that no text has
+_UTF8_SEQUENCE = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")  # the start of a letter beyond ASCII
+_DOS_END_OF_FILE = "\x1a"
+_CONTROL_SAMPLE = 100_000  # bytes that are searched for control characters
+_UTF8_SAMPLE = 1_000_000  # bytes in which proper letters of UTF-8 are counted
+_PROPER_FOR_A_STRAY = 4  # so many proper letters for each stray byte show that a file is UTF-8
 _SAMPLE = 200_000  # bytes of each file's lines that are not ASCII, to guess its code page by
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return all that a file holds, or raise an `InputError` if it is too large or cannot be read."""
     try:
-        if (size := path.stat().st_size) > MOST_BYTES:
+        size = path.stat().st_size
+        if size > MOST_BYTES:
             raise InputError(f"{path.name}: it has {size:,} bytes, and the limit is {MOST_BYTES:,}. Split it.")
         return path.read_bytes()
     except OSError as error:
@@ -33,10 +42,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, code_page: str | None = None) -> tuple[str, str]:
-    """The file's text with plain line ends, and its encoding. `code_page` is for a file that is not Unicode."""
+    """Return the file's text with plain line ends, and its encoding. `code_page` is for a file that is not Unicode."""
     data = read_bytes(path)
-    encoding = _unicode(data) or code_page or guess_code_page([path])
-    if re.search(r"[\0-\x08\x0e-\x19]", data[:100_000].decode(encoding, "replace")):
+    encoding = _unicode_encoding(data) or code_page or guess_code_page([path])
+    if _CONTROL.search(data[:_CONTROL_SAMPLE].decode(encoding, "replace")):
         raise InputError(f"{path.name}: it is not a text file, or it is damaged. Save it again as CSV (UTF-8).")
     try:
         text = data.decode(encoding)
@@ -50,34 +59,52 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, str]:
         )
     if "\0" in text:
         raise InputError(f"{path.name}: it is damaged: it holds zero bytes. Copy or export it again.")
-    return _plain_line_ends(text.rstrip("\x1a").lstrip("\ufeff")), encoding.removesuffix("-sig")
+    text = text.rstrip(_DOS_END_OF_FILE).lstrip("\ufeff")
+    return _plain_line_ends(text), encoding.removesuffix("-sig")
 
 
-def _unicode(data: bytes) -> str | None:
-    marked = [name for mark, name in _MARKS.items() if data.startswith(mark)]
-    marked += [f"utf-16-{order}" for order, at in (("le", 1), ("be", 0)) if data[at:8:2] == bytes(4)]
-    if marked or data.isascii():
-        return [*marked, "utf-8"][0]
-    stray = data.decode(errors="replace").count("\ufffd")
+def _unicode_encoding(data: bytes) -> str | None:
+    """Return the form of Unicode that the bytes are in, or None if they are in a code page."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by every other byte of its first four letters being 0.
+    if data[1:8:2] == bytes(4):
+        return "utf-16-le"
+    if data[0:8:2] == bytes(4):
+        return "utf-16-be"
+    if data.isascii():
+        return "utf-8"
+
     # A few stray bytes among proper UTF-8 are damage, which a code page would hide.
-    is_mostly_proper = not stray or stray <= len(re.findall(rb"[\xc2-\xf4][\x80-\xbf]", data[:1_000_000])) / 4
-    return "utf-8" if is_mostly_proper else None
+    strays = data.decode(errors="replace").count("\ufffd")
+    if not strays or _PROPER_FOR_A_STRAY * strays <= len(_UTF8_SEQUENCE.findall(data[:_UTF8_SAMPLE])):
+        return "utf-8"
+    return None
 
 
 def _plain_line_ends(text: str) -> str:
-    """Within a quoted cell, a carriage return is part of the name."""
+    """Return the text with a line feed after each row. In a quoted cell, a carriage return is part of a name."""
     if "\r" not in text:
         return text
-    if '"' in text:
-        signs = np.frombuffer(text.encode(), np.uint8)
-        quotes_before = np.searchsorted(np.flatnonzero(signs == ord('"')), np.flatnonzero(signs == ord("\r")))
-        if (quotes_before % 2).any():  # seldom, and ten times as slow
-            return _QUOTED_CELL_OR_END.sub(lambda found: found[1] or "\n", text)
+    if _may_quote_a_return(text):  # seldom, and ten times as slow
+        return _QUOTED_CELL_OR_END.sub(lambda found: found[1] or "\n", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _may_quote_a_return(text: str) -> bool:
+    """Tell whether any carriage return comes after an odd number of quotes."""
+    if '"' not in text:
+        return False
+    signs = np.frombuffer(text.encode(), np.uint8)
+    quotes = np.flatnonzero(signs == ord('"'))
+    returns = np.flatnonzero(signs == ord("\r"))
+    quotes_before = np.searchsorted(quotes, returns)
+    return bool((quotes_before % 2).any())
+
+
 def guess_code_page(paths: list[Path]) -> str:
-    """One for all files that are not Unicode, so that their names match."""
+    """Return one code page for all of these files that are not Unicode, so that their names match."""
     lines: set[bytes] = set()
     for path in paths:
         with suppress(OSError):  # reported when that file is read
@@ -86,15 +113,26 @@ def guess_code_page(paths: list[Path]) -> str:
 
 
 def _foreign_lines(path: Path) -> set[bytes]:
-    """In blocks, since the file may yet be refused for its size."""
+    """Return a sample of a file's lines that are not ASCII, or none if it is Unicode.
+
+    It is read in blocks, since it may yet be refused for its size.
+    """
     lines: list[bytes] = []
     with path.open("rb") as file:
-        if _unicode(file.peek(8)[:8]) not in (None, "utf-8") or path.stat().st_size > MOST_BYTES:
+        is_surely_unicode = _unicode_encoding(file.peek(8)[:8]) not in (None, "utf-8")
+        if is_surely_unicode or path.stat().st_size > MOST_BYTES:
             return set()
-        while sum(map(len, lines)) < _SAMPLE and (block := file.read(_SAMPLE) + file.readline(_SAMPLE)):
-            lines += [] if block.isascii() else [line for line in block.splitlines() if not line.isascii()]
-    return set() if _unicode(b"\n".join(lines)) else set(lines)
+        while sum(map(len, lines)) < _SAMPLE:
+            block = file.read(_SAMPLE) + file.readline(_SAMPLE)  # up to the end of a line
+            if not block:
+                break
+            if not block.isascii():
+                lines += [line for line in block.splitlines() if not line.isascii()]
+    if _unicode_encoding(b"\n".join(lines)):
+        return set()
+    return set(lines)
 
 
 def is_guessed(encoding: str) -> bool:
+    """Tell whether an encoding is a code page, which a file cannot prove as it can prove Unicode."""
     return not encoding.startswith("utf")
