@@ -1,16 +1,24 @@
-"""The command line: arguments only. Heavy modules are imported inside the commands, so that help is quick."""
+"""The command line, which only turns arguments into calls of the public functions.
+
+Heavy modules are imported inside the commands, so that help is quick.
+"""
 
 import gc
 import os
 import signal
 import sys
 
+# The exit statuses, other than 0.
+OUTPUT_CLOSED = 1
 BAD_INPUT = 2
 NO_PLAN = 3
-INTERRUPTED = 130
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+_STANDARD_ERROR = 2  # its file descriptor
 
 
 def main() -> None:
+    """Run the command that the process was started with."""
     signal.signal(signal.SIGINT, stop)  # first: inside an import, a KeyboardInterrupt is lost or gives a traceback
     from spareopt.cli.commands import app
 
@@ -22,7 +30,7 @@ def main() -> None:
             if sys.stdout:
                 sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os._exit(1)
+        os._exit(OUTPUT_CLOSED)
     except OSError as error:  # files that are read or written have messages of their own
         _end(f"Error: {error.filename or 'standard output'}: {error.strerror or error}.", BAD_INPUT)
     except MemoryError:
@@ -30,12 +38,16 @@ def main() -> None:
 
 
 def stop(*_: object) -> None:
+    """End the process after Ctrl-C. The arguments are those of a signal handler."""
     _end("\nStopped.", INTERRUPTED)
 
 
 def _end(message: str, status: int) -> None:
-    """A normal exit would wait for a compiled kernel, which cannot be interrupted, and flush a full output again."""
+    """Print a message, and end the process at once.
+
+    A normal exit would wait for a compiled kernel, which cannot be interrupted, and flush a full output again.
+    """
     try:
-        os.write(2, f"{message}\n".encode(errors="replace"))
+        os.write(_STANDARD_ERROR, f"{message}\n".encode(errors="replace"))
     finally:
         os._exit(status)

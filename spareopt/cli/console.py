@@ -1,4 +1,4 @@
-"""What goes to standard error while a command runs: progress, warnings and errors. And its exit status."""
+"""Show progress, warnings and errors on standard error while a command runs, and set its exit status."""
 
 import json
 import signal
@@ -19,24 +19,26 @@ from spareopt.numerics.errors import EndlessSeries
 from spareopt.runtime import progress
 
 QUIET_SECONDS = 3.0  # in a log, shorter work gets no line
+_COMPILING = "Compiling kernels for this machine. That takes about a minute, the first time only."
 
 errors = Console(stderr=True, highlight=False, soft_wrap=True)
 
 
 def say(label: str, style: str, messages: Iterable[str]) -> None:
+    """Print each message on a line of its own, after a label in one of Rich's styles."""
     for message in messages:
         errors.print(Text.assemble((label, style), printable(message)))
 
 
 def warn(messages: Iterable[str]) -> None:
+    """Print each message as a warning."""
     say("Warning: ", "yellow", messages)
 
 
 @contextmanager
 def exit_status(as_json: bool = False) -> Iterator[None]:
-    """Turn the errors that users can cause into messages."""
-    if hasattr(sys.stdout, "reconfigure"):  # a name must not fail on a terminal that lacks one of its letters
-        sys.stdout.reconfigure(**({"encoding": "utf-8"} if as_json else {"errors": "replace"}))
+    """Turn the errors that users can cause into messages and an exit status."""
+    _allow_any_letter(as_json)
     try:
         yield
     except InputError as error:
@@ -46,32 +48,49 @@ def exit_status(as_json: bool = False) -> Iterator[None]:
         say("Error: ", "bold red", [str(error)])
         raise typer.Exit(BAD_INPUT) from None
     except Infeasible as error:
-        say("No plan: ", "bold red", str(error).splitlines())
-        if as_json:
-            status = "infeasible" if error.is_proven else "no_plan_found"
-            print(json.dumps({"status": status, "targets": error.targets, "warnings": str(error).splitlines()}))
+        _report_no_plan(error, as_json)
         raise typer.Exit(NO_PLAN) from None
     except KeyboardInterrupt:
         _stop()
 
 
+def _allow_any_letter(as_json: bool) -> None:
+    """Keep a name from failing on a terminal that lacks one of its letters. JSON is always UTF-8."""
+    if not hasattr(sys.stdout, "reconfigure"):
+        return
+    if as_json:
+        sys.stdout.reconfigure(encoding="utf-8")
+    else:
+        sys.stdout.reconfigure(errors="replace")
+
+
+def _report_no_plan(error: Infeasible, as_json: bool) -> None:
+    """Say why there is no plan. A script that asked for JSON gets that too."""
+    reasons = str(error).splitlines()
+    say("No plan: ", "bold red", reasons)
+    if as_json:
+        status = "infeasible" if error.is_proven else "no_plan_found"
+        print(json.dumps({"status": status, "targets": error.targets, "warnings": reasons}))
+
+
 def _stop(*_: Any) -> None:
+    """End the process after Ctrl-C, with the cursor that a progress bar hides shown again."""
     errors.show_cursor()
     stop()
 
 
 @contextmanager
 def working() -> Iterator[None]:
-    """Around work that writes nothing: show its progress, and let Ctrl-C end it at once."""
+    """Show the progress of work that writes nothing, and let Ctrl-C end it at once."""
     is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGINT, _stop) if is_main else None
+    if is_main:  # no other thread may handle signals
+        before = signal.signal(signal.SIGINT, _stop)
     token = progress.display.set(_bar if errors.is_terminal else _line)
     try:
         from spareopt.numerics.compiling import collect_rarely, on_first_compilation
 
         collect_rarely()
-        notice = ["Compiling kernels for this machine. That takes about a minute, the first time only."]
-        with on_first_compilation(lambda: say("", "", notice)):
+        with on_first_compilation(lambda: say("", "", [_COMPILING])):
             yield
     finally:
         progress.display.reset(token)
@@ -81,7 +100,8 @@ def working() -> Iterator[None]:
 
 @contextmanager
 def _bar(description: str, total: float | None) -> Iterator[progress.Advance]:
-    columns = TextColumn(description), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    """Show a step as a bar on a terminal, which goes away when the step ends."""
+    columns = [TextColumn(description), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()]
     with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda amount: bar.advance(task, amount)
@@ -89,7 +109,8 @@ def _bar(description: str, total: float | None) -> Iterator[progress.Advance]:
 
 @contextmanager
 def _line(description: str, total: float | None) -> Iterator[progress.Advance]:
-    timer = threading.Timer(QUIET_SECONDS, say, ("", "", [f"{description} ..."]))
+    """Show a step as one line in a log, once it has taken a while."""
+    timer = threading.Timer(QUIET_SECONDS, lambda: say("", "", [f"{description} ..."]))
     timer.start()
     try:
         yield lambda amount: None

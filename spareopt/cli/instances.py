@@ -1,13 +1,13 @@
 """The commands that make or check an instance."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import spareopt
 from spareopt.cli import console, options
-from spareopt.cli.running import run
+from spareopt.cli.running import print_json, run
 from spareopt.model.errors import counted, printable
 
 
@@ -58,22 +58,33 @@ def import_(
 ) -> None:
     """Make an instance from a demand history."""
     with console.exit_status(as_json):
-        from spareopt.results.result import to_json
-
-        asked: dict[str, Any] = {"sheet": sheet, "columns": options.pairs("--column", column, "item=Our code")}
-        asked |= {"items": items, "period": period, "lead_time": lead_time, "lead_time_unit": lead_time_unit}
-        asked |= {"leave_out": options.names(leave_out), "target": target, "shared": shared}
-        asked |= {"demand_types": options.names(demand_types)}
-        asked |= {"pack_sizes": options.pairs("--pack-size", pack_size, "BOX=25")}
-        asked |= {"horizon": horizon, "caution": caution, "workers": workers}
-        instance = spareopt.import_(file, folder, **asked, settings=options.settings_of(overrides))
+        instance = spareopt.import_(
+            file,
+            folder,
+            sheet=sheet,
+            columns=options.pairs("--column", column, "item=Our code"),
+            items=items,
+            period=period,
+            lead_time=lead_time,
+            lead_time_unit=lead_time_unit,
+            leave_out=options.names(leave_out),
+            target=target,
+            shared=shared,
+            demand_types=options.names(demand_types),
+            pack_sizes=options.pairs("--pack-size", pack_size, "BOX=25"),
+            horizon=horizon,
+            caution=caution,
+            workers=workers,
+            settings=options.settings_of(overrides),
+        )
         console.warn(instance.warnings)
         if as_json:
-            sizes = {name: len(getattr(instance, name)) for name in ("items", "locations")}
-            print(to_json(sizes | instance.summary | {"notes": instance.notes, "warnings": instance.warnings}), end="")
+            sizes = {"items": len(instance.items), "locations": len(instance.locations)}
+            remarks = {"notes": instance.notes, "warnings": instance.warnings}
+            print_json(sizes | instance.summary | remarks)
         else:
             print(*map(printable, instance.notes), sep="\n")
-            _wrote(instance, folder)
+            _say_written(instance, folder)
 
 
 def estimate(
@@ -86,19 +97,25 @@ def estimate(
     as_json: options.Json = False,
 ) -> None:
     """Estimate demand anew from the history, for the network and targets that the instance has now."""
-    asked: dict[str, Any] = {"horizon": horizon, "caution": caution, "workers": workers}
-    run(lambda instance: spareopt.estimate(instance, **asked), source, overrides, out, as_json)
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        return spareopt.estimate(instance, horizon=horizon, caution=caution, workers=workers)
+
+    run(job, source, overrides, out, as_json)
 
 
 def check(source: options.Source, overrides: options.Overrides = None, as_json: options.Json = False) -> None:
     """Report every problem in an instance, and what was understood."""
     with console.exit_status(as_json):
         from spareopt.report.terminal import show_check
-        from spareopt.results.result import to_json
 
-        understood = spareopt.check(spareopt.read(source, options.settings_of(overrides)))
+        instance = spareopt.read(source, options.settings_of(overrides))
+        understood = spareopt.check(instance)
         console.warn(understood["warnings"])
-        print(to_json(understood), end="") if as_json else show_check(understood)
+        if as_json:
+            print_json(understood)
+        else:
+            show_check(understood)
 
 
 def example(
@@ -109,7 +126,8 @@ def example(
 ) -> None:
     """Write a bundled instance."""
     with console.exit_status():
-        _wrote(spareopt.example(name, folder), folder)
+        instance = spareopt.example(name, folder)
+        _say_written(instance, folder)
 
 
 def generate(
@@ -128,10 +146,12 @@ def generate(
 ) -> None:
     """Write a test instance of any size."""
     with console.exit_status():
-        _wrote(spareopt.generate(folder, items=items, locations=locations, network=network, seed=seed), folder)
+        instance = spareopt.generate(folder, items=items, locations=locations, network=network, seed=seed)
+        _say_written(instance, folder)
 
 
-def _wrote(instance: "spareopt.Instance", folder: Path) -> None:
-    print(
-        f"Wrote {counted(len(instance.items), 'item')} and {counted(len(instance.locations), 'location')} to {folder}"
-    )
+def _say_written(instance: "spareopt.Instance", folder: Path) -> None:
+    """Print how large a new instance is, and where."""
+    items = counted(len(instance.items), "item")
+    locations = counted(len(instance.locations), "location")
+    print(f"Wrote {items} and {locations} to {folder}")

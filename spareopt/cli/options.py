@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The arguments that several commands share, and the functions that read their text."""
 
 import tomllib
 from collections.abc import Collection
@@ -45,16 +45,18 @@ BENCH_METHODS = (
 
 
 def pairs(option: str, given: list[str] | None, example: str) -> dict[str, str]:
+    """Return the keys and values of an option that is repeated as KEY=VALUE. An error shows the `example`."""
     found = {}
     for text in given or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not (key and equals):
+        key, equals, value = text.partition("=")
+        if not key.strip() or not equals:
             raise InputError(f"{option}: {text!r} is not KEY=VALUE. Write it like {example!r}.")
-        found[key] = value
+        found[key.strip()] = value.strip()
     return found
 
 
 def settings_of(overrides: list[str] | None) -> dict[str, Any]:
+    """Return the settings that `--set` gives, with each value read as TOML where it can be."""
     settings = {}
     for key, value in pairs("--set", overrides, "laterals=false").items():
         try:
@@ -65,5 +67,14 @@ def settings_of(overrides: list[str] | None) -> dict[str, Any]:
 
 
 def names(given: list[str] | None, known: Collection[str] = ()) -> list[str]:
-    """An option can be repeated, or hold several names with commas between."""
-    return [name.strip() for text in given or () for name in ([text] if text in known else text.split(","))]
+    """Return the names in an option that is repeated, or holds several with commas between.
+
+    A `known` name stays whole, even if it has a comma.
+    """
+    found = []
+    for text in given or ():
+        if text in known:
+            found.append(text)
+        else:
+            found.extend(text.split(","))
+    return [name.strip() for name in found]

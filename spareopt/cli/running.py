@@ -1,8 +1,8 @@
-"""The way through that every command on an instance shares: read, work, write, and show."""
+"""The steps that every command on an instance shares: read, work, write, and show."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import spareopt
 from spareopt.cli import console, options
@@ -20,24 +20,36 @@ def run(
     stock: Path | None = None,
     lists_stock: bool = True,
 ) -> None:
-    """`lists_stock` says that the result has a row for every item and location."""
+    """Read the instance at `source`, do the job on it, write the result to `out`, and show it.
+
+    `stock` is a further file that the job reads, which the result must not replace. `lists_stock` says that the result
+    has a row for every item and location.
+    """
     with console.exit_status(as_json):
         with console.working():
             from spareopt.io.writing import check_results_place
             from spareopt.planning import sources_of
             from spareopt.report.terminal import show_result
-            from spareopt.results.result import to_json
 
             instance = spareopt.read(source, options.settings_of(overrides))
             console.warn(instance.warnings)
             if out is not None:  # before the work, not after it
-                rows = len(instance.items) * len(instance.locations) * lists_stock
-                check_results_place(out, [*instance._sources, *sources_of(stock)], rows)
+                rows = len(instance.items) * len(instance.locations) if lists_stock else 0
+                inputs = [*instance._sources, *sources_of(stock)]
+                check_results_place(out, inputs, rows)
             result = job(instance)
+
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
         if out is not None:
             result.write(out)
         if as_json:
-            print(to_json(result.summary), end="")
+            print_json(result.summary)
         else:
             show_result(result, out)
+
+
+def print_json(summary: dict[str, Any]) -> None:
+    """Print a summary as the JSON that `--json` asks for."""
+    from spareopt.results.result import to_json
+
+    print(to_json(summary), end="")

@@ -24,8 +24,11 @@ def explain(
     as_json: options.Json = False,
 ) -> None:
     """Show why one item has its levels, and what one unit less or more would do."""
-    asked: dict[str, Any] = {"stock": stock, "evaluator": evaluator, "workers": workers, "seed": seed}
-    run(lambda own: spareopt.explain(own, item, **asked), source, overrides, out, as_json, stock, lists_stock=False)
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        return spareopt.explain(instance, item, stock=stock, evaluator=evaluator, workers=workers, seed=seed)
+
+    run(job, source, overrides, out, as_json, stock, lists_stock=False)
 
 
 def frontier(
@@ -56,10 +59,25 @@ def frontier(
     as_json: options.Json = False,
 ) -> None:
     """Show cost against service, or against an input."""
-    asked: dict[str, Any] = {"target": target, "values": options.names(values) or None, "points": points}
-    asked |= {"sweep": sweep, "stock": stock, "curves": curves, "evaluator": evaluator, "verify": verify}
-    asked |= {"workers": workers, "cluster": cluster, "seed": seed}
-    run(lambda instance: spareopt.frontier(instance, **asked), source, overrides, out, as_json, stock)
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        """Trace the frontier of the instance that was read."""
+        return spareopt.frontier(
+            instance,
+            target=target,
+            values=options.names(values) or None,
+            points=points,
+            sweep=sweep,
+            stock=stock,
+            curves=curves,
+            evaluator=evaluator,
+            verify=verify,
+            workers=workers,
+            cluster=cluster,
+            seed=seed,
+        )
+
+    run(job, source, overrides, out, as_json, stock)
 
 
 def design(
@@ -81,12 +99,23 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Choose which locations to open, and their stock."""
-    asked: dict[str, Any] = {"count": count, "exhaustive": exhaustive, "stock": stock, "evaluator": evaluator}
-    asked |= {"verify": verify, "workers": workers, "cluster": cluster, "seed": seed}
 
     def job(instance: "spareopt.Instance") -> "spareopt.Plan":
+        """Design the network. A location's name may hold a comma, so the names are split only now."""
         known = set(instance.locations["location"])
-        return spareopt.design(instance, open=options.names(kept, known), shut=options.names(shut, known), **asked)
+        return spareopt.design(
+            instance,
+            open=options.names(kept, known),
+            shut=options.names(shut, known),
+            count=count,
+            exhaustive=exhaustive,
+            stock=stock,
+            evaluator=evaluator,
+            verify=verify,
+            workers=workers,
+            cluster=cluster,
+            seed=seed,
+        )
 
     run(job, source, overrides, out, as_json, stock)
 
@@ -113,16 +142,23 @@ def schedule(
     as_json: options.Json = False,
 ) -> None:
     """Find when in a cycle to spread the stock anew."""
-    asked: dict[str, Any] = {"at": options.names(at), "step": step, "item": item, "variance": variance, "seed": seed}
-    asked["reallocation_cost"] = reallocation_cost
-    run(
-        lambda instance: spareopt.schedule(instance, stock, cycle, instants, **asked),
-        source,
-        overrides,
-        out,
-        as_json,
-        stock,
-    )
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        """Schedule the reallocations of the instance that was read."""
+        return spareopt.schedule(
+            instance,
+            stock,
+            cycle,
+            instants,
+            at=options.names(at),
+            step=step,
+            item=item,
+            reallocation_cost=reallocation_cost,
+            variance=variance,  # type: ignore[arg-type]  # `schedule` refuses any other text
+            seed=seed,
+        )
+
+    run(job, source, overrides, out, as_json, stock)
 
 
 def rebalance(
@@ -139,8 +175,11 @@ def rebalance(
     as_json: options.Json = False,
 ) -> None:
     """Find what to move where, from today's stock on hand."""
-    asked: dict[str, Any] = {"shortage_cost": shortage_cost, "workers": workers}
-    run(lambda instance: spareopt.rebalance(instance, stock, horizon, **asked), source, overrides, out, as_json, stock)
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        return spareopt.rebalance(instance, stock, horizon, shortage_cost=shortage_cost, workers=workers)
+
+    run(job, source, overrides, out, as_json, stock)
 
 
 def backtest(
@@ -158,8 +197,14 @@ def backtest(
     as_json: options.Json = False,
 ) -> None:
     """Plan on the first part of the history, replay the rest, and compare with the usual methods."""
-    asked: dict[str, Any] = {"split": split, "replan": replan, "evaluator": evaluator, "workers": workers, "seed": seed}
-    run(lambda instance: spareopt.backtest(instance, stock=stock, **asked), source, overrides, out, as_json, stock)
+
+    def job(instance: "spareopt.Instance") -> "spareopt.Result":
+        """Backtest the instance that was read."""
+        return spareopt.backtest(
+            instance, split=split, replan=replan, stock=stock, evaluator=evaluator, workers=workers, seed=seed
+        )
+
+    run(job, source, overrides, out, as_json, stock)
 
 
 def benchmark(
@@ -183,7 +228,9 @@ def benchmark(
 
             settings = options.settings_of(overrides)
             instances = [spareopt.read(folder, {"name": str(folder)} | settings) for folder in folders or ()]
-            chosen: dict[str, Any] = {"methods": options.names(method)} if method else {}
+            chosen: dict[str, Any] = {}  # without --method, the function's own default holds
+            if method:
+                chosen["methods"] = options.names(method)
             results = spareopt.benchmark(
                 instances,
                 suite=suite,
@@ -194,4 +241,7 @@ def benchmark(
                 out=out,
                 **chosen,
             )
-        print(results.to_json(orient="records", indent=2)) if as_json else show_benchmark(results, out)
+        if as_json:
+            print(results.to_json(orient="records", indent=2))
+        else:
+            show_benchmark(results, out)
