@@ -1,67 +1,95 @@
-"""Rows that repeat others, as after a join or where two exports overlap."""
+"""Find the rows that repeat others, as after a join or where two exports overlap."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from spareopt.ingest.layout import Layout
 from spareopt.ingest.schema import Findings
 from spareopt.io.sheet import as_name
+from spareopt.numerics.arrays import Flags, Integers
 
-_BLOCK = 10  # rows that repeat earlier ones in a pattern, which chance does not explain
+_PATTERN_ROWS = 10  # rows that repeat earlier ones in a pattern, which chance does not explain
 _MANY_LINES = 0.2  # a larger share of like lines within documents is no longer a split by batch or bin
 
 
 def leave_out_copies(layout: Layout, findings: Findings) -> None:
-    """Only a document number shows that a row is a copy. Without one, it takes a pattern to raise a doubt."""
+    """Leave out the rows that repeat an earlier one in every cell, if they have a document number.
+
+    Only a document number shows that a row is a copy. Without one, it takes a pattern to raise a doubt.
+    """
     cells = layout.body
-    places = layout.places
-    keys = [places[name] for name in ("document", "period") if name in places]  # these tell most rows apart
-    alike = _numbered(cells, [*keys, *places.values(), *layout.demand_places], np.zeros(len(cells), np.intp))
-    if not (is_alike := _is_repeat(alike)).any():
+    telling = layout.places_of("document", "period")  # first, since these tell most rows apart
+    used = [*telling, *layout.places.values(), *layout.demand_places]
+    by_used_cells = _split_groups(np.zeros(len(cells), np.intp), cells, used)
+    is_alike = _is_repeat(by_used_cells)
+    if not is_alike.any():
         return
-    same = _numbered(cells, list(layout.ignored), alike)
-    is_copy = _is_repeat(same)
-    if "document" not in places:
-        first = np.flatnonzero(~is_copy)[same]
-        if is_copy.any() and (layout.periods or _is_pattern(first, is_copy)):
-            findings.warn(
-                f"{layout.rows(cells.index[is_copy])}: it repeats row {cells.index[first[is_copy][0]]} in every cell. "
-                "All rows are counted. If exports overlap, remove the copies."
-            )
+    by_all_cells = _split_groups(by_used_cells, cells, list(layout.ignored))
+    is_copy = _is_repeat(by_all_cells)
+    if "document" not in layout.places:
+        _doubt_pattern(by_all_cells, is_copy, layout, findings)
         return
-    documents = cells[places["document"]]
-    is_copy, is_alike = (rows & documents.notna().to_numpy() for rows in (is_copy, is_alike & ~is_copy))
-    for rows, remedy in (
-        (is_copy, "and all its other cells. Each counts once. To count them all, give --column document="),
-        (
-            is_alike & (is_alike.mean() > _MANY_LINES and "line" not in places),
-            "with its part, date and quantity. All are counted. If they are copies, remove them",
-        ),
-    ):
-        if rows.any():
-            place = layout.rows(cells.index[rows], "document")
-            number = as_name(documents[rows].iloc[0])
-            findings.warn(f"{place}: it repeats an earlier row's document number, {number!r}, {remedy}.")
+
+    has_document = cells[layout.places["document"]].notna().to_numpy()
+    is_copy = is_copy & has_document
+    is_alike = is_alike & has_document & ~is_copy
+    if is_copy.any():
+        findings.warn(
+            f"{_repeated_document(is_copy, layout)}, and all its other cells. Each counts once. "
+            "To count them all, give --column document=."
+        )
+    if is_alike.mean() > _MANY_LINES and "line" not in layout.places:
+        findings.warn(
+            f"{_repeated_document(is_alike, layout)}, with its part, date and quantity. All are counted. "
+            "If they are copies, remove them."
+        )
     layout.sheet.keep(~is_copy)
 
 
-def _numbered(cells: pd.DataFrame, places: list[int], numbers: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Rows keep the same number where they agree in these columns too. Numbers count up as they first appear."""
+def _split_groups(groups: Integers, cells: pd.DataFrame, places: list[int]) -> Integers:
+    """Return a group for each row, such that rows stay together only if they agree in these columns too.
+
+    Groups are numbered in the order in which they first appear.
+    """
     for place in dict.fromkeys(places):
-        if numbers.max(initial=0) + 1 < len(cells):
-            codes, distinct = pd.factorize(cells[place])
-            numbers = pd.factorize(numbers * (len(distinct) + 1) + codes + 1)[0]
-    return numbers
+        if groups.max(initial=0) + 1 >= len(cells):  # every row is alone already
+            break
+        codes, distinct = pd.factorize(cells[place])
+        groups, _ = pd.factorize(groups * (len(distinct) + 1) + codes + 1)
+    return groups
 
 
-def _is_repeat(numbers: NDArray[np.intp]) -> NDArray[np.bool_]:
-    return np.diff(np.maximum.accumulate(numbers), prepend=-1) == 0
+def _is_repeat(groups: Integers) -> Flags:
+    """Tell for each row whether its group has appeared before."""
+    return np.diff(np.maximum.accumulate(groups), prepend=-1) == 0
 
 
-def _is_pattern(first: NDArray[np.intp], is_copy: NDArray[np.bool_]) -> bool:
-    """A block of rows comes again in the same order, or every row comes twice, or three times."""
-    follows = np.cumsum(is_copy[1:] & is_copy[:-1] & (np.diff(first) == 1))
-    counts = np.bincount(first)[~is_copy[: first.max() + 1]]
-    has_block = (follows[_BLOCK - 1 :] - follows[: 1 - _BLOCK] == _BLOCK - 1).any()
-    return bool(has_block or (len(counts) >= _BLOCK and np.gcd.reduce(counts) > 1))
+def _repeated_document(repeats: Flags, layout: Layout) -> str:
+    """Return the start of a warning about rows that repeat a document number."""
+    documents = layout.body[layout.places["document"]][repeats]
+    number = as_name(documents.iloc[0])
+    return f"{layout.at_rows(documents.index, 'document')}: it repeats an earlier row's document number, {number!r}"
+
+
+def _doubt_pattern(groups: Integers, is_copy: Flags, layout: Layout, findings: Findings) -> None:
+    """Warn of copies in a pattern, or of any copy where periods are columns."""
+    originals = np.flatnonzero(~is_copy)[groups]  # the position of the first row like each
+    if is_copy.any() and (layout.periods or _is_pattern(originals, is_copy)):
+        numbers = layout.body.index
+        findings.warn(
+            f"{layout.at_rows(numbers[is_copy])}: it repeats row {numbers[originals[is_copy][0]]} in every cell. "
+            "All rows are counted. If exports overlap, remove the copies."
+        )
+
+
+def _is_pattern(originals: Integers, is_copy: Flags) -> bool:
+    """Tell whether a block of rows comes again in the same order, or every row comes twice, or three times."""
+    continues_block = is_copy[1:] & is_copy[:-1] & (np.diff(originals) == 1)
+    so_far = np.cumsum(continues_block)
+    steps = _PATTERN_ROWS - 1
+    has_block = (so_far[steps:] - so_far[:-steps] == steps).any()
+
+    is_original = ~is_copy[: originals.max() + 1]
+    appearances = np.bincount(originals)[is_original]
+    is_multiplied = len(appearances) >= _PATTERN_ROWS and np.gcd.reduce(appearances) > 1
+    return bool(has_block or is_multiplied)

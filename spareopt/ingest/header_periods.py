@@ -1,9 +1,10 @@
-"""The periods that run along the header of an export."""
+"""Read the periods that run along the header of an export."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,72 +14,131 @@ from spareopt.io.dates import day_comes_first, read_date, span_of
 from spareopt.io.sheet import as_name
 from spareopt.io.workbook import Rows
 from spareopt.model.errors import InputError
+from spareopt.numerics.arrays import Integers
 
+# Periods that are only numbered start on these dates. Weeks start on a Monday.
 _FIRST_DAY = {"day": date(2000, 1, 1), "week": date(2000, 1, 3), "month": date(2000, 1, 1)}
+_FEWEST_NUMBERED = 3  # periods, to show that they count up or down
+_UNEVEN_DAYS = 3  # by which the lengths of months differ
+_YEAR_WITH_WEEK_53 = 2004
 
 
-def periods_in(top: Rows, row: int, hints: Hints) -> tuple[dict[int, date], bool]:
-    """The date of each column that this row names, and whether those are real dates."""
-    cells = top[row]
-    day_first = day_comes_first(cells) if hints.day_first is None else hints.day_first
-    spans = {}
+class HeaderPeriods(NamedTuple):
+    """The periods that one row names."""
+
+    dates: dict[int, date]  # the first day of each period, by the place of its column
+    is_dated: bool  # whether those are real dates, or were given to numbered periods
+
+
+def periods_in(top: Rows, row: int, hints: Hints) -> HeaderPeriods:
+    """Return the periods that a row names: by dates, by weeks or months under their years, or by numbers."""
+    dates = _dated(top[row], row, hints.day_first)
+    if not dates and row > 0:
+        dates = _under_years(top[row - 1], top[row])
+    if dates:
+        return HeaderPeriods(dates, is_dated=True)
+    return HeaderPeriods(_numbered(top[row], hints.period), is_dated=False)
+
+
+def _dated(cells: list[Any], row: int, day_first: bool | None) -> dict[int, date]:
+    """Return the date of each cell that names a whole period, such as `Jan 2024`, if several do."""
+    order = day_comes_first(cells) if day_first is None else day_first
+    starts = {}
+    lengths = {}
     unclear = []
     for column, cell in enumerate(cells):
         try:
-            spans[column] = span_of(cell, day_first)
+            starts[column], lengths[column] = span_of(cell, order)
         except ValueError as error:
-            unclear += [f"{cell!r} {error}"] * ("date_order" in str(error))
+            if "date_order" in str(error):
+                unclear.append(f"{cell!r} {error}")
     if len(unclear) > 1:
         raise InputError(f"row {row + 1}: {unclear[0]}.")
-    lengths = [length for _, length in spans.values()]
+
     # Quarters and years beside shorter periods are their totals.
-    totals = {"quarter", "year"} if sum(length not in ("quarter", "year") for length in lengths) > 1 else {"year"}
-    dates = {column: day for column, (day, length) in spans.items() if length not in totals}
-    dates = dates if len(dates) > 1 else {column: day for column, (day, _) in spans.items()}
-    steps = np.diff([day.toordinal() for day in dates.values()])
+    totals = {"year"}
+    if sum(length not in ("quarter", "year") for length in lengths.values()) > 1:
+        totals.add("quarter")
+    dates = {column: day for column, day in starts.items() if lengths[column] not in totals}
+    if len(dates) < 2:
+        dates = starts
+    if len(dates) < 2:
+        return {}
+
     # A row of demand can hold numbers that pass for dates, but hardly evenly spaced ones.
-    is_even = (len(steps) > 1 or lengths == ["year"] * 2) and np.ptp(steps) <= 3 and steps.all()
-    if len(dates) > 1 and (is_even or not all(str(as_name(cells[k])).replace(".", "").isdigit() for k in dates)):
-        return dates, True
-    if row and (dates := _under_years(top[row - 1], cells)):
-        return dates, True
-    return _numbered(cells, hints.period), False
+    steps = _days_between(dates.values())
+    shows_spacing = len(steps) > 1 or list(lengths.values()) == ["year", "year"]
+    is_even = shows_spacing and np.ptp(steps) <= _UNEVEN_DAYS and steps.all()
+    are_numbers = all(str(as_name(cells[column])).replace(".", "").isdigit() for column in dates)
+    if are_numbers and not is_even:
+        return {}
+    return dates
+
+
+def _days_between(days: Iterable[date]) -> Integers:
+    """Return the number of days from each date to the next."""
+    return np.diff([day.toordinal() for day in days])
 
 
 def _under_years(above: list[Any], cells: list[Any]) -> dict[int, date]:
-    """Weeks or months whose year stands above them, or above one of them."""
-    years = {k: int(name) for k, cell in enumerate(above) if re.fullmatch(r"(?:19|20)\d\d", name := str(as_name(cell)))}
-    within = {}
-    for column, cell in enumerate(cells if years else ()):
-        with suppress(ValueError):
-            within[column] = read_date(f"{cell} 2004" if isinstance(cell, str) else "")  # a year with a week 53
-    turns = np.cumsum([0, *(np.diff([day.toordinal() for day in within.values()]) <= 0)]).tolist()
-    turn = dict(zip(within, turns, strict=False))
+    """Return the dates of weeks or months whose year stands above them, or above one of them."""
+    names_above = [str(as_name(cell)) for cell in above]
+    years = {column: int(name) for column, name in enumerate(names_above) if re.fullmatch(r"(?:19|20)\d\d", name)}
+    if not years:
+        return {}
+    in_any_year = {}
+    for column, cell in enumerate(cells):
+        if isinstance(cell, str):
+            with suppress(ValueError):
+                in_any_year[column] = read_date(f"{cell} {_YEAR_WITH_WEEK_53}")
+    anchors = [column for column in years if column in in_any_year]
+    if not anchors:
+        return {}
+
+    # A year has passed wherever a period comes no later in the year than the one before it.
+    is_new_year = _days_between(in_any_year.values()) <= 0
+    years_passed = dict(zip(in_any_year, np.cumsum([0, *is_new_year]).tolist(), strict=True))
     dates = {}
-    anchors = [column for column in years if column in within]
-    for column in within if anchors else ():
+    for column in in_any_year:
         anchor = max((other for other in anchors if other <= column), default=anchors[0])
+        year = years[anchor] + years_passed[column] - years_passed[anchor]
         try:
-            dates[column] = read_date(f"{cells[column]} {years[anchor] + turn[column] - turn[anchor]}")
+            dates[column] = read_date(f"{cells[column]} {year}")
         except ValueError:
             raise InputError(f"column {cells[column]!r}: {years[anchor]} has no such period. Correct it.") from None
     return dates
 
 
 def _numbered(cells: list[Any], period: str | None) -> dict[int, date]:
-    """`Week 1`, `Week 2`, or with a period given any numbers that count up. They get dates from the year 2000."""
-    found = {k: m for k, cell in enumerate(cells) if (m := re.fullmatch(r"([^\W\d]*)[ _]?(\d+)", str(as_name(cell))))}
-    words = pd.Series([match[1].casefold() for match in found.values()], dtype=object)
-    word = words.mode().iloc[0] if len(words) else ""
-    numbers = {column: int(match[2]) for column, match in found.items() if match[1].casefold() == word}
-    period = word if word in _FIRST_DAY else period
-    if period is None or len(numbers) < 3 or set(np.diff(list(numbers.values()))) not in ({1}, {-1}):
+    """Return dates from the year 2000 for `Week 1`, `Week 2`, or with a `period` for any numbers in sequence."""
+    words = {}
+    numbers = {}
+    for column, cell in enumerate(cells):
+        match = re.fullmatch(r"([^\W\d]*)[ _]?(\d+)", str(as_name(cell)))
+        if match:
+            words[column] = match[1].casefold()
+            numbers[column] = match[2]
+    if not words:
         return {}
-    least = min(numbers.values())
-    return {column: _numbered_day(number - least, period) for column, number in numbers.items()}
+    usual_word = pd.Series(list(words.values()), dtype=object).mode().iloc[0]
+    counts = {column: int(number) for column, number in numbers.items() if words[column] == usual_word}
+    if usual_word in _FIRST_DAY:
+        period = usual_word
+    if period is None or len(counts) < _FEWEST_NUMBERED:
+        return {}
+    steps = set(np.diff(list(counts.values())))
+    if steps not in ({1}, {-1}):
+        return {}
+    least = min(counts.values())
+    return {column: _numbered_day(count - least, period) for column, count in counts.items()}
 
 
 def _numbered_day(count: int, period: str) -> date:
+    """Return the first day of the period that comes `count` periods after the first."""
+    first = _FIRST_DAY[period]
     if period == "month":
-        return date(2000 + count // 12, count % 12 + 1, 1)
-    return _FIRST_DAY[period] + timedelta(count * (7 if period == "week" else 1))
+        years, months = divmod(count, 12)
+        return date(first.year + years, first.month + months, 1)
+    if period == "week":
+        return first + timedelta(weeks=count)
+    return first + timedelta(days=count)

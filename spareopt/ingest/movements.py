@@ -1,13 +1,16 @@
-"""What a type of stock movement means, by SAP's number or by its words."""
+"""Tell what a type of stock movement means, by SAP's number or by its words.
+
+A *label* is a type as the file writes it, such as `261` or `Goods issue`. Its *kind* is a `Movement`.
+"""
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from enum import Enum
 
 
 class Movement(Enum):
-    """The value says what is done with it."""
+    """A kind of stock movement. Its value tells the user what is done with such rows."""
 
     ISSUE = "demand"
     ISSUE_REVERSAL = "reversals, which cancel their issues"
@@ -24,7 +27,8 @@ class Movement(Enum):
     UNKNOWN = "not recognised"
 
 
-REVERSALS = (Movement.ISSUE_REVERSAL, Movement.REVERSAL, Movement.OTHER_REVERSAL)
+MAY_BE_DEMAND = (Movement.ISSUE, Movement.UNKNOWN)
+MAY_CANCEL_ISSUES = (Movement.ISSUE_REVERSAL, Movement.REVERSAL)
 
 # SAP Help, "Description of Movement Types". Each is odd, and the next number reverses it.
 _SAP_NUMBERS = {
@@ -40,7 +44,7 @@ _SAP_NUMBERS = {
     Movement.SCRAP: (331, 333, 335, 551, 553, 555, 557),
 }  # fmt: skip
 _SAP = {number: kind for kind, numbers in _SAP_NUMBERS.items() for number in numbers}
-_SAP |= dict.fromkeys((122, 124), Movement.RETURN)
+_SAP |= dict.fromkeys((122, 124), Movement.RETURN)  # returns to a supplier, whose numbers are even
 _CODE = re.compile(r"0?([0-9xyz][0-9a-z]\d)(?: 0| \D.*)?")  # 261, 261.0, 261 GI for order
 
 # English and other European languages, without accents. The first that fits holds: a "transfer issue" is a
@@ -73,6 +77,7 @@ _WORDS = {
     r"|^(?:actuals?|salg|otto|myynti)$|vydej|kiadas|c[iı]k[iı]s|расход|выдача|出[库庫]|领[用料]"
     r"|^(?:stock |goods |wh |check(?:ed)? ?|book(?:ed)? )?out$|^(?:preventive|corrective|breakdown)\b",
 }
+# These words make a type the reversal of what its other words name.
 _REVERSING = re.compile(
     r"\b(?:revers|cancel|void|undo|e?storn|ann?ul|contre ?pass|extourn|ru?e?ckbuch)\w*"
     r"|\b(?:rev$|re |wr |(?:wo)?un ?(?=iss))"
@@ -91,80 +96,134 @@ _NUMBERED = re.compile(r"(\D*[^\W\d])\W*\d.*", re.DOTALL)
 
 
 def plain(label: object) -> str:
-    """In lower case, with no accents, and with single spaces between words."""
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))).casefold()
-    return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", text)))
+    """Return a label in lower case, with no accents, and with single spaces between its words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))  # `GoodsIssue` is two words
+    decomposed = unicodedata.normalize("NFKD", spaced).casefold()
+    unaccented = re.sub("[\u0300-\u036f]", "", decomposed)
+    return " ".join(re.findall(r"[^\W_]+", unaccented))
 
 
 def series_of(label: str) -> str:
-    """What stands before a running number: `GRN` of `GRN-1042`, `Issued to order` of `Issued to order 77`."""
-    return found[1] if (found := _NUMBERED.fullmatch(label)) else label
+    """Return what stands before a running number: `GRN` of `GRN-1042`, `Issued to order` of `Issued to order 77`."""
+    found = _NUMBERED.fullmatch(label)
+    if not found:
+        return label
+    return found[1]
 
 
 def _code(label: str) -> str:
+    """Return the SAP code in a label, such as `261` or `z61`, or an empty text if it has none."""
     found = _CODE.fullmatch(plain(label)) or re.search(r"\((\d{3})\)$", label)
-    return found[1] if found else ""
+    if not found:
+        return ""
+    return found[1]
 
 
 def _reversed_code(label: str) -> str:
-    """The code that this one reverses, by SAP's rule."""
+    """Return the code that a label reverses by SAP's rule, such as `261` for `262`, or an empty text."""
     code = _code(label)
-    return code[:2] + str(int(code[2]) - 1) if code and code[2] in "2468" else ""
+    if not code or code[-1] not in "2468":
+        return ""
+    return code[:-1] + str(int(code[-1]) - 1)
 
 
 def _by_words(text: str) -> Movement:
+    """Return the first kind of movement whose words are in a plain text."""
     if _EITHER.search(text):
         return Movement.UNKNOWN
-    return next((kind for kind, words in _WORDS.items() if re.search(words, text)), Movement.UNKNOWN)
+    for kind, words in _WORDS.items():
+        if re.search(words, text):
+            return kind
+    return Movement.UNKNOWN
 
 
 def recognise(label: str) -> Movement:
-    """Every reversal is a REVERSAL here, since what it cancels depends on the other types."""
-    if (code := _code(label)).isdigit() and (int(code) in _SAP or int(code) - 1 in _SAP):
-        return _SAP.get(int(code), Movement.REVERSAL)
+    """Return the kind of movement that a label names by itself.
+
+    Every reversal is a REVERSAL here, since what it cancels depends on the other types.
+    """
+    code = _code(label)
+    if code.isdigit():
+        number = int(code)
+        if number in _SAP:
+            return _SAP[number]
+        if number - 1 in _SAP:
+            return Movement.REVERSAL
     if _INTO_STOCK.fullmatch(label):
         return Movement.RECEIPT
-    return Movement.REVERSAL if _REVERSING.search(text := plain(label)) else _by_words(text)
+    text = plain(label)
+    if _REVERSING.search(text):
+        return Movement.REVERSAL
+    return _by_words(text)
 
 
 def are_stages(labels: Collection[str]) -> bool:
-    """Whether one sale may appear under several of these types: as an order, a shipment and an invoice."""
+    """Tell whether one sale may appear under several of these types: as an order, a shipment and an invoice."""
     sales = [text for text in map(plain, labels) if re.search(r"sale|customer|invoice|delivery", text)]
-    return sum(any(re.search(stage, text) for text in sales) for stage in _STAGES) > 1 and len(sales) > 1
+    stages = [stage for stage in _STAGES if any(re.search(stage, text) for text in sales)]
+    return len(stages) > 1 and len(sales) > 1
 
 
 def is_named(label: str, name: str) -> bool:
-    """`261` also names `261 GI for order`."""
-    return plain(name).replace(" ", "") in (plain(label).replace(" ", ""), _code(label) or None)
+    """Tell whether the user means this label by `name`. A code is enough: `261` also names `261 GI for order`."""
+    wanted = plain(name).replace(" ", "")
+    if wanted == plain(label).replace(" ", ""):
+        return True
+    return bool(wanted) and wanted == _code(label)
 
 
 def meanings(labels: Collection[str], demand_types: Collection[str]) -> dict[str, Movement]:
-    """Naming only types that are not recognised adds them to those that are. Any other list is the whole list.
-
-    A return that is named reverses issues.
-    """
-    codes = _GOODS_IN_AND_OUT if "go" in map(plain, labels) else {}
-    usual = {label: codes.get(plain(label)) or recognise(label) for label in labels}
-    named = {label for label in labels if any(is_named(label, name) for name in demand_types)}
-    is_whole_list = any(usual[label] not in (Movement.UNKNOWN, Movement.RETURN) for label in named)
-    kinds = dict(usual)
-    for label, kind in usual.items() if named else ():
-        if label in named and kind is not Movement.REVERSAL:
-            kinds[label] = Movement.ISSUE_REVERSAL if kind is Movement.RETURN else Movement.ISSUE
-        elif kind is Movement.UNKNOWN or (kind is Movement.ISSUE and is_whole_list):
-            kinds[label] = Movement.NOT_NAMED
+    """Return the kind of each label in a file, given the types that the user names as demand."""
+    usual = {label: recognise(label) for label in labels}
+    if "go" in map(plain, labels):
+        usual = {label: _GOODS_IN_AND_OUT.get(plain(label), kind) for label, kind in usual.items()}
+    kinds = _with_named_types(usual, demand_types)
 
     issue_codes = {_code(label) for label in labels if kinds[label] is Movement.ISSUE} - {""}
     for label in labels:
-        code = _reversed_code(label)
-        if code in issue_codes and usual[label] in (Movement.REVERSAL, Movement.UNKNOWN):
+        reversed_code = _reversed_code(label)
+        if reversed_code in issue_codes and usual[label] in (Movement.REVERSAL, Movement.UNKNOWN):
             kinds[label] = Movement.ISSUE_REVERSAL
-        elif code and usual[label] is Movement.REVERSAL:
+        elif reversed_code and usual[label] is Movement.REVERSAL:
             kinds[label] = Movement.OTHER_REVERSAL
         elif usual[label] is Movement.REVERSAL:
-            of = _by_words(_REVERSING.sub(" ", plain(label)).strip())
-            are_demand = {kinds[other] is Movement.ISSUE for other in labels if usual[other] is of}
-            if of is not Movement.UNKNOWN and len(are_demand) < 2:
-                is_of_demand = are_demand.pop() if are_demand else of is Movement.ISSUE
-                kinds[label] = Movement.ISSUE_REVERSAL if is_of_demand else Movement.OTHER_REVERSAL
+            kinds[label] = _reversal_by_words(label, usual, kinds)
     return kinds
+
+
+def _with_named_types(usual: Mapping[str, Movement], demand_types: Collection[str]) -> dict[str, Movement]:
+    """Return the kinds of the labels once the named types are demand. A return that is named reverses issues.
+
+    Naming only types that are not recognised adds them to those that are. Any other list is the whole list.
+    """
+    kinds = dict(usual)
+    named = {label for label in usual if any(is_named(label, name) for name in demand_types)}
+    if not named:
+        return kinds
+    is_whole_list = any(usual[label] not in (Movement.UNKNOWN, Movement.RETURN) for label in named)
+    for label, kind in usual.items():
+        if label in named and kind is Movement.RETURN:
+            kinds[label] = Movement.ISSUE_REVERSAL
+        elif label in named and kind is not Movement.REVERSAL:
+            kinds[label] = Movement.ISSUE
+        elif kind is Movement.UNKNOWN or (kind is Movement.ISSUE and is_whole_list):
+            kinds[label] = Movement.NOT_NAMED
+    return kinds
+
+
+def _reversal_by_words(label: str, usual: Mapping[str, Movement], kinds: Mapping[str, Movement]) -> Movement:
+    """Return the kind of a reversal by its other words: `Issue reversal` cancels demand if the file's issues are that.
+
+    It stays a REVERSAL of anything if it names no movement, or one that is demand under only some of its labels.
+    """
+    reversed_kind = _by_words(_REVERSING.sub(" ", plain(label)).strip())
+    if reversed_kind is Movement.UNKNOWN:
+        return Movement.REVERSAL
+    are_demand = [kinds[other] is Movement.ISSUE for other, kind in usual.items() if kind is reversed_kind]
+    if not are_demand:
+        are_demand = [reversed_kind is Movement.ISSUE]
+    if all(are_demand):
+        return Movement.ISSUE_REVERSAL
+    if any(are_demand):
+        return Movement.REVERSAL
+    return Movement.OTHER_REVERSAL

@@ -1,7 +1,8 @@
-"""Units of measure. A part whose demand is in several is brought to one."""
+"""Read units of measure, and bring a part whose demand is in several of them to one."""
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from spareopt.ingest.layout import Layout
 from spareopt.ingest.schema import Findings
 from spareopt.io.quantities import KILOGRAMS, PIECES, spellings
 from spareopt.model.errors import InputError, counted, listing
+from spareopt.numerics.arrays import Floats
 
 _SIZES = {
     "pieces": spellings({PIECES + " u no item items": 1, "pair pairs pr paar paa": 2, "dozen dozens doz dz dzn": 12}),
@@ -24,64 +26,133 @@ _PACK = (
     r"|can|bottle|bo[iî]te|caja|doos)(?:e?s)?"
 )
 _COUNT = rf"([1-9]\d*) ?(?:{'|'.join(PIECES.split())})?"
+# A pack may state its size, as in `box of 10` or `10 pcs per box`.
 _SIZED_PACK = re.compile(rf"{_PACK}\W*(?:of|à|a|de|zu|van|x)?\W*{_COUNT}\W*|{_COUNT}\W*(?:per )?(?:{_PACK})?")
 
 
-def _size(unit: str) -> tuple[str, float]:
-    """What it measures, and how much. A unit that is not known is a measure of its own."""
-    if pack := _SIZED_PACK.fullmatch(unit):
-        return "pieces", float(pack[1] or pack[2])
-    return next(((measure, sizes[unit]) for measure, sizes in _SIZES.items() if unit in sizes), (unit, 1.0))
+class _Size(NamedTuple):
+    """What a unit measures, and how much of it. A unit that is not known is a measure of its own."""
+
+    measure: str
+    amount: float
+
+
+class _Use(NamedTuple):
+    """One of the units in the rows of a part."""
+
+    unit: str
+    size: _Size
+    stated: float | None  # the size that the user gives it, which holds instead
+    rows: int  # those that bear on the demand
+
+
+_PIECE = _Size("pieces", 1.0)
 
 
 def _spelling(unit: str) -> str:
+    """Return a unit as the tables here spell it: `box` for `Box(s)`."""
     return unit.casefold().removesuffix("(s)").strip(". ")
 
 
+def _size(unit: str) -> _Size:
+    """Return the size of a unit, by its name alone."""
+    unit = _spelling(unit)
+    pack = _SIZED_PACK.fullmatch(unit)
+    if pack:
+        return _Size("pieces", float(pack[1] or pack[2]))
+    for measure, amounts in _SIZES.items():
+        if unit in amounts:
+            return _Size(measure, amounts[unit])
+    return _Size(unit, 1.0)
+
+
 def is_unit(cell: str) -> bool:
+    """Tell whether a cell names a known unit or a pack."""
     unit = _spelling(cell)
-    return not unit.isdigit() and (_size(unit)[0] in _SIZES or bool(re.fullmatch(_PACK, unit)))
+    if unit.isdigit():
+        return False
+    return _size(cell).measure in _SIZES or bool(re.fullmatch(_PACK, unit))
 
 
 def unit_factors(
-    rows: pd.DataFrame, counts: pd.Series, layout: Layout, pack_sizes: Mapping[str, float], findings: Findings
-) -> np.ndarray:
-    """How many of its part's own unit each row's unit is; NaN if that is unknown, and the row is not one that `counts`.
+    rows: pd.DataFrame, is_demand: pd.Series, layout: Layout, pack_sizes: Mapping[str, float], findings: Findings
+) -> Floats:
+    """Return how many of its part's own unit the unit of each row is.
 
-    That unit is the one of all its demand; if there are several, the piece, or else the most used.
+    Where that is not known, it is an error for a row that bears on the demand, and NaN for any other.
     """
-    groups = rows.assign(counts=counts).groupby(["item", "unit_of_measure"], observed=True)
-    used = groups["counts"].sum().rename("rows").reset_index().astype({"item": object, "unit_of_measure": object})
-    given = {(_spelling(name.partition("@")[0]), name.partition("@")[2]): size for name, size in pack_sizes.items()}
-    usual = {unit: _size(_spelling(unit)) for unit in used["unit_of_measure"].unique()}
-    factors = np.ones(len(used))
+    groups = rows.assign(is_demand=is_demand).groupby(["item", "unit_of_measure"], observed=True)
+    pairs = groups["is_demand"].sum().rename("rows").reset_index()
+    pairs = pairs.astype({"item": object, "unit_of_measure": object})
+    factors = np.ones(len(pairs))
     converted = []
-    unknown = []
-    is_given = used["unit_of_measure"].map(_spelling).isin([unit for unit, _ in given])
-    mixed = used[used.duplicated("item", keep=False) | is_given]
-    units = used["unit_of_measure"].to_numpy()
-    uses = used["rows"].to_numpy()
-    for item, places in mixed.groupby("item", sort=False).groups.items():
-        stated = {k: given.get((_spelling(units[k]), str(item)), given.get((_spelling(units[k]), ""))) for k in places}
-        sizes = {k: usual[units[k]] for k in places if not stated[k]}
-        demanded = [k for k in places if uses[k]]
-        own = sizes[max(sizes, key=lambda k: uses[k])] if sizes else ("pieces", 1.0)
-        if own[0] == "pieces" and (any(stated.values()) or len({sizes.get(k) for k in demanded}) > 1):
-            own = "pieces", 1.0
-        for k in places:
-            factors[k] = stated[k] or (sizes[k][1] / own[1] if sizes[k][0] == own[0] else np.nan)
-        if np.isnan(factors[demanded]).any():
-            unknown.append((item, units[demanded]))
-        converted += [f"{item}: {units[k]} = {factors[k]:g}" for k in demanded if factors[k] != 1]
+    unknown = {}
+    for item, by_position in _uses_to_convert(pairs, pack_sizes).items():
+        own = _own_size(list(by_position.values()))
+        for position, use in by_position.items():
+            factor = _factor(use, own)
+            factors[position] = factor
+            if use.rows and np.isnan(factor):
+                unknown[item] = [other.unit for other in by_position.values() if other.rows]
+            elif use.rows and factor != 1:
+                converted.append(f"{item}: {use.unit} = {factor:g}")
     if unknown:
-        item, names = unknown[0]
-        pack = next((name for name in names if usual[name][0] not in _SIZES), names[-1])
-        more = f", and {counted(len(unknown) - 1, 'more part')} in several units" * (len(unknown) > 1)
-        raise InputError(
-            f"{layout.column('unit_of_measure')}: {item!r} is issued in {listing(names)}{more}. Say how many of the "
-            f'other one holds, as in --pack-size "{pack}=25", or for one part --pack-size "{pack}@{item}=25". '
-            "If the quantities are in one unit already, give --column unit_of_measure=."
-        )
+        raise InputError(_ask_for_pack_size(unknown, layout))
     if converted:
         findings.note(f"Units of measure are converted, to one for each part: {listing(converted)}.")
-    return np.append(factors, 1.0)[groups.ngroup().fillna(-1).to_numpy(int)]
+    pair_of_row = groups.ngroup().fillna(-1).to_numpy(int)
+    return np.append(factors, 1.0)[pair_of_row]  # a row without a unit is in its part's own
+
+
+def _uses_to_convert(pairs: pd.DataFrame, pack_sizes: Mapping[str, float]) -> dict[str, dict[int, _Use]]:
+    """Return the units of each part that has several, or a pack whose size is given, by their positions in `pairs`."""
+    given = {}
+    for name, size in pack_sizes.items():
+        unit, _, item = name.partition("@")
+        given[_spelling(unit), item] = size
+    sizes = {unit: _size(unit) for unit in pairs["unit_of_measure"].unique()}
+    is_given = pairs["unit_of_measure"].map(_spelling).isin([unit for unit, _ in given])
+    to_convert = pairs[pairs.duplicated("item", keep=False) | is_given]
+
+    uses: dict[str, dict[int, _Use]] = {}
+    for position, item, unit, rows in to_convert.itertuples():
+        spelling = _spelling(unit)
+        for_all_parts = given.get((spelling, ""))
+        stated = given.get((spelling, str(item)), for_all_parts)
+        uses.setdefault(item, {})[position] = _Use(unit, sizes[unit], stated, rows)
+    return uses
+
+
+def _own_size(uses: list[_Use]) -> _Size:
+    """Return the size of a part's own unit: that of all its demand; of several, the piece, or else the most used."""
+    unstated = [use for use in uses if not use.stated]
+    if not unstated:
+        return _PIECE
+    most_used = max(unstated, key=lambda use: use.rows).size
+    is_mixed = len(unstated) < len(uses) or len({use.size for use in uses if use.rows}) > 1
+    if most_used.measure == "pieces" and is_mixed:
+        return _PIECE
+    return most_used
+
+
+def _factor(use: _Use, own: _Size) -> float:
+    """Return how many of a part's `own` unit this one is, or NaN if they measure different things."""
+    if use.stated:
+        return use.stated
+    if use.size.measure != own.measure:
+        return np.nan
+    return use.size.amount / own.amount
+
+
+def _ask_for_pack_size(unknown: Mapping[str, list[str]], layout: Layout) -> str:
+    """Return the complaint about parts whose units cannot be converted into each other."""
+    item, units = next(iter(unknown.items()))
+    pack = next((unit for unit in units if _size(unit).measure not in _SIZES), units[-1])
+    fault = f"{item!r} is issued in {listing(units)}"
+    if len(unknown) > 1:
+        fault += f", and {counted(len(unknown) - 1, 'more part')} in several units"
+    return (
+        f"{layout.at_column('unit_of_measure')}: {fault}. Say how many of the "
+        f'other one holds, as in --pack-size "{pack}=25", or for one part --pack-size "{pack}@{item}=25". '
+        "If the quantities are in one unit already, give --column unit_of_measure=."
+    )

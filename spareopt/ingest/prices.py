@@ -1,4 +1,4 @@
-"""The price of one unit, from prices for a hundred or from the values of whole lines."""
+"""Work out the price of one unit, from prices for a hundred or from the values of whole lines."""
 
 import re
 from collections.abc import Collection
@@ -11,61 +11,85 @@ from spareopt.ingest.schema import Findings
 from spareopt.model.errors import counted, listing
 
 _APART = 3  # prices of one part that differ by this factor are more than a drift over the years
+_BETTER_FIT = 4  # by this factor in squared error, values must fit the quantity better than a constant
+_ROUNDING = 1e-9  # logarithms that differ by less are of the same quantity
 _LOTS = {"c": 100, "h": 100, "hundred": 100, "tsd": 1000, "thousand": 1000}
 
 
-def lot_size(cell: str, decimal: str, others: Collection[object]) -> float:
-    """How many units a price is for: `100`, `per 1.000 ST`, `C`. A bare unit or a 0 means one.
+def lot_size(cell: str, decimal_mark: str, others: Collection[object]) -> float:
+    """Return how many units a price is for: `100`, `per 1.000 ST`, `C`. A bare unit or a 0 means one.
 
     `M` is a thousand where `others` in the column are `C` or `E`, and otherwise a metre.
     """
-    if found := re.search(r"\d+(?:[.,' ]000)*", cell):
-        return int(re.sub(r"\D", "", found[0].partition(decimal)[0])) or 1
+    number = re.search(r"\d+(?:[.,' ]000)*", cell)
+    if number:
+        whole, _, _ = number[0].partition(decimal_mark)
+        return int(re.sub(r"\D", "", whole)) or 1
     word = cell.casefold().removeprefix("per ")
-    return 1000 if word == "m" and ("C" in others or "E" in others) else _LOTS.get(word, 1)
+    if word == "m" and ("C" in others or "E" in others):
+        return 1000
+    return _LOTS.get(word, 1)
 
 
 def is_lot(cell: str) -> bool:
+    """Tell whether a cell can be a price unit: any number in it is 0 or a power of ten."""
     return bool(re.fullmatch(r"\D*(?:10*(?:[.,' ]0+)*|0)?\D*", cell))
 
 
 def unit_prices(rows: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Series:
-    """For each row's own unit of measure. `rows` have a `price` or an `amount`."""
-    units = rows.reindex(columns=["quantity"])["quantity"].abs().replace(0, np.nan)
+    """Return the price of each row's own unit of measure. The `rows` have a `price` or an `amount`."""
+    headers = layout.sheet.headers
+    quantity = rows.reindex(columns=["quantity"])["quantity"]  # all NaN in a list of parts
+    units = quantity.abs().replace(0, np.nan)
     if "price" not in rows:
-        findings.note(f"Prices are {layout.sheet.headers['amount']!r} over the quantity.")
+        findings.note(f"Prices are {headers['amount']!r} over the quantity.")
         return rows["amount"].abs() / units
+
     prices = rows["price"]
     if _are_line_values(prices.abs(), units, rows["item"]):
         findings.warn(
-            f"{layout.column('price')}: it rises in step with the quantity, so it is taken as the value of the whole "
-            f'line, and divided by the quantity. Confirm that with --column amount="{layout.sheet.headers["price"]}".'
+            f"{layout.at_column('price')}: it rises in step with the quantity, so it is taken as the value of the "
+            f'whole line, and divided by the quantity. Confirm that with --column amount="{headers["price"]}".'
         )
         return prices.abs() / units
-    if (prices < 0).any():
-        where = layout.rows(rows["row"][prices < 0], "price")
-        findings.warn(f"{where}: {prices[prices < 0].iloc[0]:g} is negative, and is taken as blank. Correct it.")
-    if "price_per" in rows and (lots := (rows["price_per"] > 1) & (prices > 0)).any():
-        findings.note(
-            f"Prices for several units: {lots.sum():,}. They are divided by {layout.sheet.headers['price_per']!r}."
-        )
-        prices = prices.where(~lots, prices / rows["price_per"])
+    is_negative = prices < 0
+    if is_negative.any():
+        place = layout.at_rows(rows["row"][is_negative], "price")
+        findings.warn(f"{place}: {prices[is_negative].iloc[0]:g} is negative, and is taken as blank. Correct it.")
+    if "price_per" in rows:
+        is_for_lot = (rows["price_per"] > 1) & (prices > 0)
+        if is_for_lot.any():
+            findings.note(
+                f"Prices for several units: {is_for_lot.sum():,}. They are divided by {headers['price_per']!r}."
+            )
+            prices = prices.mask(is_for_lot, prices / rows["price_per"])
     return prices.where(prices >= 0)
 
 
 def _are_line_values(values: pd.Series, units: pd.Series, items: pd.Series) -> bool:
-    """Within a part, log(value) against log(quantity) has a slope of 0 for a price, and of 1 for a line's value."""
+    """Tell whether a column of prices holds the values of whole lines instead.
+
+    Within a part, log(value) against log(quantity) has a slope of 0 for a price, and of 1 for a line's value.
+    """
     logs = pd.DataFrame({"value": values, "units": units})[(values > 0) & (units > 0)].apply(np.log)
-    value, size = (logs - logs.groupby(items, observed=True).transform("mean")).to_numpy().T
-    return bool(np.count_nonzero(np.abs(size) > 1e-9) > 1 and ((value - size) ** 2).sum() < (value**2).sum() / 4)
+    centred = logs - logs.groupby(items, observed=True).transform("mean")
+    log_value, log_units = centred.to_numpy().T
+    quantities_vary = np.count_nonzero(np.abs(log_units) > _ROUNDING) > 1
+    error_as_line_value = ((log_value - log_units) ** 2).sum()
+    error_as_price = (log_value**2).sum()
+    return bool(quantities_vary and error_as_line_value < error_as_price / _BETTER_FIT)
 
 
 def doubt_prices(rows: pd.DataFrame, layout: Layout, findings: Findings) -> None:
-    ends = rows["price"].where(rows["price"] > 0).groupby(rows["item"], observed=True).agg(["min", "max"])
-    if len(apart := ends[ends["max"] >= _APART * ends["min"]]):
+    """Warn of parts whose rows give prices that lie far apart."""
+    prices = rows["price"].where(rows["price"] > 0)
+    ends = prices.groupby(rows["item"], observed=True).agg(["min", "max"])
+    apart = ends[ends["max"] >= _APART * ends["min"]]
+    if len(apart):
         ranges = [f"{item}: {least:g} to {most:g}" for item, least, most in apart.itertuples()]
+        source = "price" if "price" in layout.places else "amount"
         findings.warn(
-            f"{layout.column('price' if 'price' in layout.places else 'amount')}: the prices of "
+            f"{layout.at_column(source)}: the prices of "
             f"{counted(len(apart), 'part')} disagree: {listing(ranges)}. The median holds. Correct them, or give a "
             "file of prices with --items FILE --column price=HEADER."
         )

@@ -1,4 +1,4 @@
-"""The columns of an export, what the user has said about it, and what is reported back."""
+"""Define the columns of an export, what the user has said about it, and what is reported back."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,13 +8,19 @@ from spareopt.model.errors import Problems
 from spareopt.model.schema import HISTORY, ITEMS, LARGEST_NUMBER, STOCK, Column, Table
 from spareopt.model.units import Kind
 
+POSITIVE = 1
+NEGATIVE = -1
+_SIGNS = {"positive": POSITIVE, "negative": NEGATIVE}  # which --demand-types takes too
+MOST_QUOTED = 60  # characters of a cell in a message
+
 
 def _also(column: Column, synonyms: str, least: float = 0.0) -> Column:
-    """A column of an instance, with the names that ERP systems and other languages have for it."""
+    """Return a column of an instance, with the headers that ERP systems and other languages have for it too."""
     return replace(column, synonyms=f"{column.synonyms}; {synonyms}", required=column.name == "item", least=least)
 
 
 def _text(name: str, synonyms: str) -> Column:
+    """Return an optional column whose cells are read as text."""
     return Column(name, Kind.NAME, "", synonyms=synonyms)
 
 
@@ -84,8 +90,8 @@ BUYING = (
     replace(_also(ITEMS["min_order_quantity"], "bstmi, Mindestlosgröße, Mindestbestellmenge"), kind=Kind.NUMBER),
     *(replace(STOCK[name], kind=Kind.NUMBER) for name in ("reorder_point", "minimum", "maximum")),
 )
-# Likewise. Their cells are read in `lives.py` and `out_of_stock.py`. A `Stock out` is often the quantity issued, and a
-# part that is `Discontinued` still has demand, so those headers are not among them.
+# It is complete without these too. Their cells are read in `lives.py` and `out_of_stock.py`. A `Stock out` is often
+# the quantity issued, and a part that is `Discontinued` still has demand, so those headers are not among them.
 LIVES = (
     _text(
         "replaced_by",
@@ -108,6 +114,7 @@ LIVES = (
         "percent out of stock, out of stock percent, out of stock pct, out of stock rate, OOS rate, stockout rate",
     ),
 )
+# These are all the columns that an export can have.
 EXPORT = Table(
     "history",
     "",
@@ -143,14 +150,14 @@ EXPORT = Table(
             "qty out, quantity out, out qty, issue qty, issue quantity, issues, Abgang, "
             "sortie, sorties, salida, salidas, Anzahl, out, outwards; qty in unit of entry, qty in un. of entry, "
             "quantity in UnE, erfmg, Menge in ErfassME, done",
-            -LARGEST_NUMBER,
+            least=-LARGEST_NUMBER,
         ),
         _also(
             ITEMS["price"],
             "moving price, moving average price, moving avg price, average cost, avg cost, valuation rate, verpr, "
             "Preis, Einzelpreis, Stückpreis, gleitender Preis, prix, prix unitaire, precio, precio unitario, prezzo, "
             "prezzo unitario, prijs; std cost, std price, stprs, Standardpreis, net price, last cost, actual cost",
-            -LARGEST_NUMBER,
+            least=-LARGEST_NUMBER,
         ),
         _also(
             ITEMS["lead_time"],
@@ -167,6 +174,7 @@ EXPORT = Table(
         *LIVES,
     ),
 )
+# These columns describe a part, or a part at a location, and not a movement. A list of parts can give them too.
 FACTS = (
     "price",
     "lead_time",
@@ -180,22 +188,36 @@ FACTS = (
 
 
 class Hints(NamedTuple):
-    """What the user has said."""
+    """What the user has said about an export."""
 
-    columns: Mapping[str, str]
-    period: str | None
-    day_first: bool | None
+    columns: Mapping[str, str]  # the header or the letter of a column, by its name; an empty text ignores it
+    period: str | None  # `day`, `week` or `month`, to add the history up by
+    day_first: bool | None  # whether 01/02/2024 is in February
     lead_time_unit: str | None
-    demand_types: tuple[str, ...]
-    pack_sizes: Mapping[str, float]
+    demand_types: tuple[str, ...]  # the types of movement that are demand, and `positive` or `negative` for its sign
+    pack_sizes: Mapping[str, float]  # the units in a pack: `BOX`, or `BOX@FUSE` for one part
+
+    @property
+    def type_names(self) -> list[str]:
+        """Return the types of movement that the user names as demand."""
+        return [name for name in self.demand_types if name.casefold() not in _SIGNS]
+
+    @property
+    def sign(self) -> int | None:
+        """Return the sign that the user gives to demand, if any."""
+        for name in self.demand_types:
+            if name.casefold() in _SIGNS:
+                return _SIGNS[name.casefold()]
+        return None
 
 
 class Findings(Problems):
-    """Warnings are for what is doubtful. Notes state the rules that were applied."""
+    """What reading has to report. Warnings are for what is doubtful, and notes state the rules that were applied."""
 
     def __init__(self) -> None:
         super().__init__()
         self.notes: list[str] = []
 
     def note(self, message: str) -> None:
+        """Record a rule that was applied."""
         self.notes.append(message)

@@ -1,4 +1,4 @@
-"""A report can give a part, a location or a type of movement as a heading above its rows, instead of in a column."""
+"""Read a part, a location or a type of movement that a report gives as a heading above its rows, not in a column."""
 
 import re
 from collections.abc import Mapping
@@ -14,54 +14,94 @@ from spareopt.io.header_row import HEADER_WITHIN
 from spareopt.io.headers import claims, match_header
 from spareopt.io.sheet import as_name
 
-_PARTS = "Item (from headings)"
+_PARTS_HEADER = "Item (from headings)"
 _MOST_WORDS = 3  # in the name of a column, or in a heading that is only a type
+_MOST_CELLS = 2  # of a heading: a name and its value
+_WIDE_SPACE = "   "  # ends the value in a heading
 
 
 def with_parts_from_headings(grid: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Stock cards have `Item: P-100` above each part's rows, which becomes a last column. One may be only a title."""
+    """Return the grid with a last column of parts, if it has stock cards with `Item: P-100` above each part's rows."""
     top = grid[:HEADER_WITHIN].tolist()
     header = next((row for row in top if {"period", "quantity"} <= claims(row, EXPORT).keys()), None)
     if header is None or "item" in claims(header, EXPORT):
         return grid
-    rows = []
+    rows: list[list[object]] = []
     part = None
     for row in grid.tolist():
-        filled = list(filter(None, map(as_name, row)))
-        if named := _value_of("item", "   ".join(filled)):
-            row = [None] * len(row)
-            part = named
-        has_figures = not named and sum(any(map(str.isdigit, cell)) for cell in filled) > 1
-        rows.append([*row, _PARTS if row == header else part if has_figures else None])
-    return np.array(rows, object) if len({row[-1] for row in rows} - {None, _PARTS}) > 1 else grid
+        filled = _filled(row)
+        heading = _value_of("item", _WIDE_SPACE.join(filled))
+        figures = sum(any(map(str.isdigit, cell)) for cell in filled)
+        if heading:
+            part = heading
+            rows.append([None] * (len(row) + 1))
+        elif row == header:
+            rows.append([*row, _PARTS_HEADER])
+        elif figures > 1:  # a date and a quantity
+            rows.append([*row, part])
+        else:
+            rows.append([*row, None])
+    parts = {row[-1] for row in rows} - {None, _PARTS_HEADER}
+    if len(parts) < 2:  # one heading may be only a title
+        return grid
+    return np.array(rows, object)
 
 
 def take_headings(layout: Layout, before: pd.DataFrame, hints: Hints, findings: Findings) -> None:
-    """`Plant: North`, `Movement type 261` or `Receipts`, above the header or among the rows left out since `before`."""
-    wanted = [name for name in ("location", "movement_type") if name not in {*layout.places, *hints.columns}]
-    dropped = before.drop(layout.body.index) if wanted and len(before) > len(layout.body) else before[:0]
-    rows = [*enumerate(layout.heading, 1), *zip(dropped.index, dropped.to_numpy().tolist(), strict=True)]
-    filled = {number: list(filter(None, map(as_name, cells))) for number, cells in rows}
-    lines = {number: " ".join(cells) for number, cells in filled.items() if 0 < len(cells) < 3}
+    """Add columns of locations and types from headings such as `Plant: North`, `Movement type 261` or `Receipts`.
+
+    They stand above the header, or among the rows that have been left out since the body was as `before`.
+    """
+    wanted = [name for name in ("location", "movement_type") if name not in layout.places and name not in hints.columns]
+    if not wanted:
+        return
+    lines = _short_lines(layout, before)
     for name in wanted:
-        headings = {number: value for number, line in lines.items() if (value := _value_of(name, line))}
+        values = {number: _value_of(name, line) for number, line in lines.items()}
+        headings = {number: value for number, value in values.items() if value}
         if not headings and name == "movement_type":
             headings = _bare_types(lines)
-        if len({*headings.values()}) > 1:
-            cells = pd.Series(headings, dtype=object).reindex(layout.body.index, method="ffill")
-            if cells.notna().all() and cells.nunique() > 1:
-                layout.add(name, f"headings such as {lines[min(headings)]}", cells)
-                findings.note(f"To ignore the headings that give the {name}, give --column {name}=.")
+        if len(set(headings.values())) < 2:
+            continue
+        cells = pd.Series(headings, dtype=object).reindex(layout.body.index, method="ffill")
+        if cells.notna().all() and cells.nunique() > 1:
+            layout.add(name, f"headings such as {lines[min(headings)]}", cells)
+            findings.note(f"To ignore the headings that give the {name}, give --column {name}=.")
+
+
+def _filled(row: list[object]) -> list[str]:
+    """Return the filled cells of a row, as text."""
+    return [text for text in map(as_name, row) if text]
+
+
+def _short_lines(layout: Layout, before: pd.DataFrame) -> dict[int, str]:
+    """Return the text of each row outside the body that is short enough to be a heading, by its number."""
+    rows = dict(enumerate(layout.heading, 1))
+    if len(before) > len(layout.body):
+        left_out = before.drop(layout.body.index)
+        rows.update(zip(left_out.index, left_out.to_numpy().tolist(), strict=True))
+    filled = {number: _filled(row) for number, row in rows.items()}
+    return {number: " ".join(cells) for number, cells in filled.items() if 0 < len(cells) <= _MOST_CELLS}
 
 
 def _value_of(name: str, line: str) -> str | None:
-    """What follows the name of this column and a colon, or if it is a number, a space."""
+    """Return what follows a header of the named column in a line: after a colon, or if it is a number, a space."""
     found = re.fullmatch(r"(\D+?)(?:\s*:\s*|\s+(?=\d))(\S.*)", line)
-    match = found and len(found[1].split()) <= _MOST_WORDS and match_header(found[1], EXPORT)
-    return re.split(r"\s{3,}", found[2])[0] if found and match and match.name == name else None
+    if not found:
+        return None
+    header, value = found.groups()
+    if len(header.split()) > _MOST_WORDS:
+        return None
+    match = match_header(header, EXPORT)
+    if not match or match.name != name:
+        return None
+    return re.split(r"\s{3,}", value)[0]
 
 
 def _bare_types(lines: Mapping[int, str]) -> dict[int, str]:
+    """Return the lines that are only a type of movement, if they have issues and some other kind."""
     kinds = {number: recognise(line) for number, line in lines.items() if len(line.split()) <= _MOST_WORDS}
     known = {number: kind for number, kind in kinds.items() if kind not in (Movement.UNKNOWN, Movement.OPENING)}
-    return {number: lines[number] for number in known} if {*known.values()} > {Movement.ISSUE} else {}
+    if set(known.values()) > {Movement.ISSUE}:
+        return {number: lines[number] for number in known}
+    return {}
