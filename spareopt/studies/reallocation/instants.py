@@ -1,118 +1,187 @@
-"""The best instants of a cycle, by dynamic programming.
+"""Find the best instants of a cycle at which to spread the stock anew, by dynamic programming.
 
 The time alone is no state: what is in repair depends on all earlier instants. So each time keeps every way to it that
 no other beats in backorders and in the mean and variance of the units in repair.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers
-from spareopt.studies.reallocation.intervals import Fleet, Normal, Poisson, ample, in_repair
+from spareopt.numerics.arrays import Flags, Floats, Integers
+from spareopt.studies.reallocation.intervals import MOMENTS, Fleet, Normal, Poisson, ample, in_repair
 
 WORK = 3e8  # numbers calculated, beyond which only the cheapest ways are kept
-MOST_WAYS = 200
+MOST_WAYS = 200  # that are kept to one time
+
+Instants = tuple[int, ...]  # in periods from the start of the cycle, rising
 
 
 class Way(NamedTuple):
+    """The instants up to some time, which is the last of them, and the state that they lead to."""
+
     cost: float
-    instants: tuple[int, ...]
-    repair: Floats
+    instants: Instants
+    repair: Floats  # [mean or variance, item] of the units in repair
+
+    @property
+    def time(self) -> int:
+        """Return the last instant, or the start of the cycle."""
+        return self.instants[-1] if self.instants else 0
+
+
+class Offer(NamedTuple):
+    """A way with one more interval, and what the two cost together."""
+
+    cost: float
+    way: Way
 
 
 class Cycle:
-    def __init__(self, fleet: Fleet, is_normal: np.ndarray, periods: int, printed: bool) -> None:
+    """The backorders of all items in a cycle of so many `periods`.
+
+    `parts` pairs each group of items with its model of an interval. With `printed`, the variance of the units in
+    repair is the paper's.
+    """
+
+    def __init__(self, fleet: Fleet, is_normal: Flags, periods: int, printed: bool) -> None:
         self.fleet = fleet
         self.periods = periods
         self._printed = printed
-        # Poisson items of like demand share their tables.
-        size = np.log2([ample(mean * periods) for mean in fleet.mean.sum(axis=1)]).astype(int)
-        kind = np.where(is_normal, -1, size)
-        groups = [np.flatnonzero(kind == own) for own in np.unique(kind)]
-        self.parts = [
-            (items, (Normal if is_normal[items[0]] else Poisson)(fleet.of(items), periods)) for items in groups
-        ]
-
-    def after(self, repair: Floats, spans: Integers) -> Floats:
-        return in_repair(self.fleet, repair, spans, self._printed)
+        self.parts: list[tuple[Integers, Normal | Poisson]] = []
+        if is_normal.any():
+            items = np.flatnonzero(is_normal)
+            self.parts.append((items, Normal(fleet.of(items))))
+        # Poisson items share their tables where their demand is alike, within a power of two.
+        magnitudes = np.log2([ample(mean * periods) for mean in fleet.mean.sum(axis=1)]).astype(int)
+        for magnitude in np.unique(magnitudes[~is_normal]):
+            items = np.flatnonzero(~is_normal & (magnitudes == magnitude))
+            self.parts.append((items, Poisson(fleet.of(items), periods)))
 
     def start(self) -> Floats:
-        return np.zeros((2, len(self.fleet.total)))
+        """Return the units in repair at the start of the cycle, which are none, as [mean or variance, item]."""
+        return np.zeros((MOMENTS, len(self.fleet.total)))
 
-    def costs(self, repair: Floats | None, spans: Integers, summed: bool) -> Floats:
-        """[span, item], for an interval after an instant, or else for the first."""
-        costs = np.empty((len(spans), len(self.fleet.total)))
+    def after(self, repair: Floats, spans: Integers) -> Floats:
+        """Return the units in repair after intervals with these spans, given those before."""
+        return in_repair(self.fleet, repair, spans, self._printed)
+
+    def first_backorders(self, spans: Integers, summed: bool) -> Floats:
+        """Return the backorders [span, item] of the first interval, which starts with the stock where it is."""
+        backorders = np.empty((len(spans), len(self.fleet.total)))
         for items, model in self.parts:
-            if repair is None:
-                costs[:, items] = [model.first(span, summed) for span in spans]
-            else:
-                costs[:, items] = model.later(repair[:, items], spans, summed)
-        return costs
+            backorders[:, items] = [model.first(span, summed) for span in spans]
+        return backorders
+
+    def later_backorders(self, repair: Floats, spans: Integers, summed: bool) -> Floats:
+        """Return the backorders [span, item] of an interval after an instant. The spans are consecutive."""
+        backorders = np.empty((len(spans), len(self.fleet.total)))
+        for items, model in self.parts:
+            backorders[:, items] = model.later(repair[:, items], spans, summed)
+        return backorders
 
     def backorders(self, instants: Sequence[int], summed: bool) -> Floats:
-        """By item."""
-        total = np.zeros(len(self.fleet.total))
-        repair = self.start()
-        for turn, span in enumerate(np.diff([0, *instants, self.periods])):
-            total += self.costs(repair if turn else None, np.array([span]), summed)[0]
+        """Return each item's backorders over all intervals of a cycle with these instants."""
+        first_span, *later_spans = np.diff([0, *instants, self.periods])
+        total = self.first_backorders(np.array([first_span]), summed)[0]
+        repair = self.after(self.start(), first_span)
+        for span in later_spans:
+            total += self.later_backorders(repair, np.array([span]), summed)[0]
             repair = self.after(repair, span)
         return total
 
 
-def best_instants(cycle: Cycle, most: int, fixed: Sequence[int], weights: Floats, summed: bool) -> tuple[dict, bool]:
-    """The best instants for each number of them up to `most`, starting with the `fixed`. And whether that is proven."""
-    periods = cycle.periods
-    work = sum(model.size for _, model in cycle.parts) * periods**2 * (periods / 3 if summed else 1) * max(most, 1)
-    room = int(np.clip(WORK / work, 1, MOST_WAYS))
+def best_instants(
+    cycle: Cycle, most: int, fixed: Sequence[int], weights: Floats, summed: bool
+) -> tuple[dict[int, Instants], bool]:
+    """Return the best instants for each number of them up to `most`, and whether they are proven to be best.
+
+    All choices start with the `fixed` instants. The cost of a choice is the sum of the items' backorders, each times
+    its weight.
+    """
+    end = cycle.periods
+    most_ways = _most_ways(cycle, most, summed)
     is_proven = True
     ways = [Way(0.0, (), cycle.start())]
     best = {}
-    for turn in range(most + 1):
-        offers: dict[int, list[tuple[float, Way]]] = {}
-        for way in ways:
-            now = way.instants[-1] if turn else 0
-            spans = np.arange(bool(turn), periods - now + 1)
-            costs = way.cost + cycle.costs(way.repair if turn else None, spans, summed) @ weights
-            for time, cost in zip((now + spans).tolist(), costs.tolist(), strict=True):
-                offers.setdefault(time, []).append((cost, way))
-        if turn >= len(fixed) and periods in offers:
-            best[turn] = min(offers[periods], key=lambda offer: offer[0])[1].instants
+    for count in range(most + 1):  # of the instants in each of the ways
+        offers = _offers(cycle, ways, weights, summed)
+        if count >= len(fixed) and end in offers:
+            best[count] = min(offers[end], key=lambda offer: offer.cost).way.instants
+        if count == most:
+            break
+        times = sorted(offers.keys() - {end})
+        if count < len(fixed):
+            times = [fixed[count]]
         ways = []
-        for time in [] if turn == most else [fixed[turn]] if turn < len(fixed) else sorted(offers.keys() - {periods}):
-            kept, is_all = _undominated(cycle, time, offers[time], room)
-            ways = ways + kept
-            is_proven = is_proven and is_all
+        for time in times:
+            kept, is_all = _undominated(cycle, time, offers[time], most_ways)
+            ways += kept
+            is_proven &= is_all
     if not is_proven:
-        best = {turn: _nudged(cycle, own, len(fixed), weights, summed) for turn, own in best.items()}
+        best = {count: _nudged(cycle, instants, len(fixed), weights, summed) for count, instants in best.items()}
     return best, is_proven
 
 
-def _undominated(cycle: Cycle, time: int, offers: list[tuple[float, Way]], room: int) -> tuple[list[Way], bool]:
-    offers = sorted(offers, key=lambda offer: offer[0])
-    spans = np.array([time - (way.instants or [0])[-1] for _, way in offers])
-    repairs = cycle.after(np.array([way.repair for _, way in offers]), spans)
+def _most_ways(cycle: Cycle, most: int, summed: bool) -> int:
+    """Return how many ways to each time the limit on work allows."""
+    work: float = sum(model.size for _, model in cycle.parts) * cycle.periods**2
+    if summed:
+        work *= cycle.periods / 3  # the mean length of an interval
+    work *= max(most, 1)
+    return int(np.clip(WORK / work, 1, MOST_WAYS))
+
+
+def _offers(cycle: Cycle, ways: list[Way], weights: Floats, summed: bool) -> dict[int, list[Offer]]:
+    """Extend each way by one interval of every span that fits, and return the offers by the time that they reach."""
+    offers = defaultdict(list)
+    for way in ways:
+        if way.instants:
+            spans = np.arange(1, cycle.periods - way.time + 1)
+            backorders = cycle.later_backorders(way.repair, spans, summed)
+        else:
+            spans = np.arange(cycle.periods + 1)  # the first instant can be the very start
+            backorders = cycle.first_backorders(spans, summed)
+        costs = way.cost + backorders @ weights
+        for time, cost in zip((way.time + spans).tolist(), costs.tolist(), strict=True):
+            offers[time].append(Offer(cost, way))
+    return dict(offers)
+
+
+def _undominated(cycle: Cycle, time: int, offers: list[Offer], most_ways: int) -> tuple[list[Way], bool]:
+    """Return the cheapest ways to an instant at `time` that no other beats, and whether those are all of them."""
+    offers = sorted(offers, key=lambda offer: offer.cost)
+    spans = np.array([time - offer.way.time for offer in offers])
+    repairs = cycle.after(np.array([offer.way.repair for offer in offers]), spans)
     left = np.arange(len(offers))
     kept: list[Way] = []
-    while len(left) and len(kept) < room:
-        cost, way = offers[left[0]]
-        kept.append(Way(cost, (*way.instants, time), repairs[left[0]].copy()))
-        left = left[(repairs[left] < repairs[left[0]]).any(axis=(1, 2))]
+    while len(left) and len(kept) < most_ways:
+        cheapest = offers[left[0]]
+        repair = repairs[left[0]].copy()
+        kept.append(Way(cheapest.cost, (*cheapest.way.instants, time), repair))
+        # A dearer way is only worth keeping if it has less in repair, in some respect.
+        left = left[(repairs[left] < repair).any(axis=(1, 2))]
     return kept, len(left) == 0
 
 
-def _nudged(cycle: Cycle, instants: tuple[int, ...], fixed: int, weights: Floats, summed: bool) -> tuple[int, ...]:
-    """Move runs of instants by one period, while that helps."""
+def _nudged(cycle: Cycle, instants: Instants, fixed: int, weights: Floats, summed: bool) -> Instants:
+    """Return the instants after moving runs of them by one period, while that helps. The first `fixed` ones stay."""
     while True:
-        moves = [
-            (*instants[:first], *(time + step for time in instants[first:last]), *instants[last:])
-            for first in range(fixed, len(instants))
-            for last in {first + 1, len(instants)}
-            for step in (-1, 1)
-        ]
-        allowed = [instants, *(own for own in moves if (np.diff([-1, *own, cycle.periods]) > 0).all())]
-        best = min(allowed, key=lambda own: cycle.backorders(own, summed) @ weights)
+        choices = [instants, *_moves(instants, fixed, cycle.periods)]
+        best = min(choices, key=lambda choice: cycle.backorders(choice, summed) @ weights)
         if best == instants:
             return best
         instants = best
+
+
+def _moves(instants: Instants, fixed: int, periods: int) -> Iterator[Instants]:
+    """Yield the instants with one of them, or all from one on, a period earlier or later, where that is allowed."""
+    for first in range(fixed, len(instants)):
+        for end in {first + 1, len(instants)}:
+            for step in (-1, 1):
+                run = [time + step for time in instants[first:end]]
+                moved = (*instants[:first], *run, *instants[end:])
+                if moved[0] >= 0 and (np.diff([*moved, periods]) > 0).all():
+                    yield moved
