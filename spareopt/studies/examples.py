@@ -1,4 +1,4 @@
-"""The instances that come with the package."""
+"""Read and copy the instances that come with the package."""
 
 from pathlib import Path
 
@@ -15,33 +15,67 @@ from spareopt.model.units import Kind
 from spareopt.reading import read
 
 _PACKAGE = Path(__file__).parents[1]
-# A wheel has them inside the package; a checkout has them beside it.
-INSTANCES = _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+INSTANCES = _PACKAGE / "instances"  # where a wheel has them
+if not INSTANCES.is_dir():
+    INSTANCES = _PACKAGE.parent / "instances"  # and where a checkout does
+
+_REQUIRED = {True: "yes", False: ""}  # as a workbook's guide says it
 
 
 def example(name: str, folder: str | Path | None = None) -> Instance:
-    """A bundled instance, such as `small` or `europe`, copied to `folder` if one is given.
+    """Return an instance that comes with the package, and copy it to a folder if one is given.
 
-    A name that ends in `.xlsx` gets it as one workbook, with a sheet that explains every column.
+    Parameters
+    ----------
+    name : str
+        The instance: ``"small"``, ``"europe"``, ``"fleet"``, ``"trains"``, ``"dredging"``, ``"lee"`` or ``"olsson"``.
+    folder : str or Path, optional
+        A new or empty folder for a copy of its files, to edit. A path that ends in ``.xlsx`` gets one workbook
+        instead, with a sheet that explains every column.
+
+    Returns
+    -------
+    Instance
+        The instance, read from the copy if there is one.
+
+    Raises
+    ------
+    InputError
+        If the name is not known, or if the copy would overwrite something.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> instance = spareopt.example("small")
+    >>> len(instance.items), len(instance.locations)
+    (4, 3)
     """
     names = sorted(path.parent.name for path in INSTANCES.glob("*/settings.toml"))
     if name not in names:
         raise InputError(f"example: {name!r} is not known.{suggestion(name, names)} Use one of {listing(names, 20)}.")
     if folder is None:
         return read(INSTANCES / name)
-    check_new_place(Path(folder))
+    place = Path(folder)
+    check_new_place(place)
     files = sorted(path for path in (INSTANCES / name).iterdir() if path.is_file())
-    if is_book(Path(folder)):
-        found = {path.stem: path for path in files}
-        tables = {key: _cells(found[key], table) for key, table in (TABLES | {"stock": STOCK}).items() if key in found}
-        write_instance(Path(folder), tables | {"guide": _guide()}, read_toml(found["settings"]))
+    if is_book(place):
+        _write_workbook(place, files)
     else:
-        write_new_folder(Path(folder), {path.name: path.read_bytes() for path in files})
+        write_new_folder(place, {path.name: path.read_bytes() for path in files})
     return read(folder)
 
 
+def _write_workbook(place: Path, files: list[Path]) -> None:
+    """Write the files of an instance as one workbook, with a guide to its columns."""
+    paths = {path.stem: path for path in files}
+    schemas = TABLES | {"stock": STOCK}
+    sheets = {name: _cells(paths[name], table) for name, table in schemas.items() if name in paths}
+    sheets["guide"] = _guide()
+    write_instance(place, sheets, read_toml(paths["settings"]))
+
+
 def _cells(path: Path, table: Table) -> pd.DataFrame:
-    """Plain numbers become numbers, except where they are names."""
+    """Return the cells of a CSV file for a workbook. Plain numbers become numbers, except where they are names."""
     cells = pd.read_csv(path, dtype=object, keep_default_na=False)
     for header in cells:
         match = match_header(header, table)
@@ -52,13 +86,13 @@ def _cells(path: Path, table: Table) -> pd.DataFrame:
 
 
 def _guide() -> pd.DataFrame:
-    rows = [
-        (name, column.name, "yes" * column.required, column.kind.value, column.meaning.replace("`", ""))
-        for name, table in TABLES.items()
-        for column in table.columns
-    ]
-    rows += [
-        ("settings", name, "yes" * field.is_required(), "", str(field.description).replace("`", ""))
-        for name, field in Settings.model_fields.items()
-    ]
+    """Return the sheet that explains every column and every setting."""
+    rows = []
+    for name, table in TABLES.items():
+        for column in table.columns:
+            meaning = column.meaning.replace("`", "")
+            rows.append((name, column.name, _REQUIRED[column.required], column.kind.value, meaning))
+    for name, field in Settings.model_fields.items():
+        meaning = str(field.description).replace("`", "")
+        rows.append(("settings", name, _REQUIRED[field.is_required()], "", meaning))
     return pd.DataFrame(rows, columns=["sheet", "column or key", "required", "holds", "meaning"])

@@ -1,4 +1,4 @@
-"""The time and the peak memory of a piece of work."""
+"""Measure the time and the peak memory of a piece of work."""
 
 import gc
 import time
@@ -8,22 +8,27 @@ from threading import Event, Thread
 
 import psutil
 
-SAMPLE_SECONDS = 0.05
+SAMPLE_SECONDS = 0.05  # between two looks at the memory
+_MIB = 2**20  # bytes
 
 
 @contextmanager
 def metered() -> Iterator[dict[str, float]]:
-    """Fills in `seconds`, and `peak_mib` of the whole process: kernels allocate beyond the sight of tracemalloc."""
+    """Yield a reading, whose `seconds` and `peak_mib` are filled in by the end of the block.
+
+    The memory is that of the whole process, since kernels allocate beyond the sight of tracemalloc.
+    """
     gc.collect()
     process = psutil.Process()
     done = Event()
     reading = {"seconds": 0.0, "peak_mib": 0.0}
 
     def watch() -> None:
+        """Keep the peak up to date, with a last look when the work is done."""
         is_last = False
         while not is_last:
             is_last = done.wait(SAMPLE_SECONDS)
-            reading["peak_mib"] = max(reading["peak_mib"], process.memory_info().rss / 2**20)
+            reading["peak_mib"] = max(reading["peak_mib"], process.memory_info().rss / _MIB)
 
     watcher = Thread(target=watch, daemon=True)
     started = time.perf_counter()
