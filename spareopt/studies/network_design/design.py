@@ -24,7 +24,7 @@ from spareopt.results.studies import Design
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
 from spareopt.studies.network_design.scenarios import STRANDED, Estimate, Sample, estimate, sample_of
-from spareopt.studies.network_design.search import Search, Sites
+from spareopt.studies.network_design.search import LocationSearch, Sites
 from spareopt.studies.solve_options import SolveOptions
 
 SEARCH_SAMPLE = 40  # items, on which every set is estimated
@@ -206,10 +206,10 @@ def _check_known(option: str, given: list[str], names: list[str]) -> None:
 
 def _searched(
     instance: Instance, kept: Sites, estimator: _Estimator, count: int | None, exhaustive: bool | None
-) -> Search:
+) -> LocationSearch:
     """Run the search over sets of locations on the small sample, and return it."""
     sample = sample_of(instance, SEARCH_SAMPLE)
-    search = Search(instance, kept, lambda sets, duals: estimator.estimates(sample, sets, [duals] * len(sets)))
+    search = LocationSearch(instance, kept, lambda sets, duals: estimator.estimates(sample, sets, [duals] * len(sets)))
     search.run(count, exhaustive)
     ranked = search.ranked(count)
     if not ranked or search.tried[ranked[0]].shortfall >= STRANDED:
@@ -217,7 +217,7 @@ def _searched(
     return search
 
 
-def _shortlist(search: Search, count: int | None) -> list[Sites]:
+def _shortlist(search: LocationSearch, count: int | None) -> list[Sites]:
     """List the search's best sets, and its best of each size, as far as they meet the targets."""
     sizes = sorted({len(sites) for sites in search.tried})
     sets = search.ranked(count)[:SHORTLIST] + [search.ranked(size)[0] for size in sizes]

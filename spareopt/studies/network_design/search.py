@@ -188,6 +188,3 @@ def _overlap(instance: Instance) -> dict[tuple[str, str], float]:
     demand = instance.demand.groupby("customer", observed=False)["rate"].sum()
     weight = pairs["nearness_x"] * pairs["nearness_y"] * pairs["to"].map(demand.to_dict())
     return weight.groupby([pairs["from_x"], pairs["from_y"]]).sum().to_dict()  # type: ignore[return-value]
-
-
-Search = LocationSearch
