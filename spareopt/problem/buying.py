@@ -21,17 +21,20 @@ def add_buying(network: ItemNetwork, shares: Vectors) -> None:
     if network.counts_orders:
         add_up_orders(network, shares, shares[ORDERS])
         for index, site in enumerate(network.sites):
-            shares[ORDERS, index] *= (1 - (1 - 1 / site.order_size) ** site.order_quantity) / site.order_quantity
+            one_more = 1 - 1 / site.order_size  # m
+            orders_per_unit = (1 - one_more**site.order_quantity) / site.order_quantity
+            shares[ORDERS, index] *= orders_per_unit
 
 
 @subroutine_no_alloc
 def add_up_orders(network: ItemNetwork, shares: Vectors, units: Vectors) -> None:
-    """The units per time that each site gives up or owes, to customers and to those that it supplies."""
-    home = 0
+    """Fill `units` [site] with the units per time that each gives up or owes, to customers and to sites below it."""
     for site in range(len(network.sites)):
         units[site] = vector(0.0)
+    home = 0
     for index, step in enumerate(network.steps):
-        home = home if step.depth else step.site
+        if step.depth == 0:
+            home = step.site
         _pass_up(network, step.site, shares[SERVED, index] * step.rate, units)
         if network.backorder and step.ending > 0:
             _pass_up(network, home, shares[UNSERVED, index] * step.ending, units)
@@ -39,6 +42,7 @@ def add_up_orders(network: ItemNetwork, shares: Vectors, units: Vectors) -> None
 
 @inlined_no_alloc
 def _pass_up(network: ItemNetwork, site: int, rate: Vector, units: Vectors) -> None:
+    """Add a rate to a site's units, and the part that is not repaired on the way to those of each supplier above it."""
     while site >= 0:
         units[site] += rate
         rate = rate * (1 - network.sites[site].other_share)

@@ -17,15 +17,16 @@ def kept_stock(network: ItemNetwork, stock: Integers) -> Integers:
     """Return the levels [..., site], with 0 for a site that is idle at its level."""
     if is_classical(network):
         return stock
-    points = np.array(stock, np.int64, ndmin=2)
-    _keep(network, points)
-    return points.reshape(stock.shape)
+    stocks = np.array(stock, np.int64, ndmin=2)
+    _empty_idle_levels(network, stocks)
+    return stocks.reshape(stock.shape)
 
 
 @kernel_with_gil
-def _keep(network: ItemNetwork, points: Integers) -> None:
+def _empty_idle_levels(network: ItemNetwork, stocks: Integers) -> None:
+    """Set the level of each idle site to 0, in these stock vectors [vector, site]."""
     outcome = new_outcome(network)
-    for stock in points:
+    for stock in stocks:
         for site in range(len(stock)):
             outcome[STOCK, site] = stock[site]
         empty_idle_sites(network, vectors(outcome))
@@ -42,9 +43,11 @@ def empty_idle_sites(network: ItemNetwork, shares: Vectors) -> None:
     for index, site in enumerate(network.sites):
         if not site.idles or site.order_quantity == 1:
             continue
-        is_kept = if_above(shares[STOCK, index], site.order_quantity - 1, 1.0, 0.0)
+        lowest_level = site.order_quantity - 1
+        is_kept = if_above(shares[STOCK, index], lowest_level, 1.0, 0.0)
         if has_depot:
-            is_kept = if_above(_gives_below(network, shares[STOCK], index), 0.0, 1.0, is_kept)
+            is_ordered_from = _gives_below(network, shares[STOCK], index)
+            is_kept = if_above(is_ordered_from, 0.0, 1.0, is_kept)
         shares[STOCK, index] *= is_kept
         shares[ON_HAND, index] *= is_kept
 
@@ -58,6 +61,8 @@ def _gives_below(network: ItemNetwork, stock: Vectors, depot: int) -> Vector:
         while above >= 0 and above != depot:
             above = network.sites[above].supplier
         if above == depot:
-            held_back = network.sites[step.site].hold_back if step.depth else 0
+            held_back = 0
+            if step.depth > 0:  # a site holds nothing back from its own customers
+                held_back = network.sites[step.site].hold_back
             gives = if_above(stock[step.site], held_back, 1.0, gives)
     return gives

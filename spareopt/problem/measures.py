@@ -1,6 +1,6 @@
 """The performance measures of a plan: every figure by item, by customer and by location, with its sampling variance."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,89 +14,138 @@ from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.network import CERTAIN, ON_HAND, ON_ORDER, ORDERS, SERVED, ItemNetwork
 from spareopt.problem.routes import COST, FIGURES, HOLDING, ORDERING, PIPELINE, WAIT, Routes
 from spareopt.problem.stock_points import StockPoints
+from spareopt.problem.stock_rules import STOCK_COST_KINDS, stock_costs
 from spareopt.problem.subproblem import Subproblem, tally
 
+# The moments that are kept of a figure. The variance is that of the mean, and is 0 unless it was simulated.
 MEAN = 0
 VARIANCE = 1
+MOMENTS = 2
+
 CONFIDENCE = float(stdtrit(WIDTH - 1, 0.975))  # standard errors in a 95% half-width
-# What is kept of each item at each location: units, and units per time.
+
+# What is kept of each item at each location. In units:
+SITE_ON_HAND = 0
+SITE_ON_ORDER = 1
+# In units per time:
+HOME_DEMAND = 2  # of the customers whose home it is
+HOME_FILLED = 3  # the part of that which it serves from the shelf
+LENT = 4  # to other customers
 SITE_FIGURES = 5
-SITE_ON_HAND, SITE_ON_ORDER, HOME_DEMAND, HOME_FILLED, LENT = range(SITE_FIGURES)
+
+_FIGURE_OF_KIND = {ON_HAND: HOLDING, ON_ORDER: PIPELINE, ORDERS: ORDERING}  # where each cost of stock is kept
 
 
 @dataclass
 class Measures:
-    """Covers a run of consecutive items, so that workers can each keep one."""
+    """The measures of a run of consecutive items. Each worker keeps its own, and they are joined in the end."""
 
-    by_item: Floats  # [item, figure, MEAN or VARIANCE]
+    by_item: Floats  # [item, figure, moment]
     by_site: Floats  # [item, location, site figure]
-    by_customer: Floats  # [customer, figure, MEAN or VARIANCE]
-    by_row: Floats  # [row, MEAN or VARIANCE]
-    waiting: Floats  # [row of the demand, MEAN or VARIANCE]: the units waited for. Empty without a fleet
+    by_customer: Floats  # [customer, figure, moment]
+    by_row: Floats  # [row, moment]
+    waiting: Floats  # [stream, moment]: the units waited for. Empty without a fleet
 
     @classmethod
     def blank(cls, catalogue: Catalogue, items: range) -> Self:
-        streams = catalogue.demand.first[items.stop] - catalogue.demand.first[items.start]
+        """Return measures of these items that are all 0."""
+        stream_count = 0
+        if len(catalogue.installed.systems):
+            stream_count = catalogue.demand.first[items.stop] - catalogue.demand.first[items.start]
         return cls(
-            np.zeros((len(items), FIGURES, 2)),
-            np.zeros((len(items), len(catalogue.topology.supplier), SITE_FIGURES)),
-            np.zeros((len(catalogue.routes.last_node), FIGURES, 2)),
-            np.zeros((len(catalogue.model_rows.limit), 2)),
-            np.zeros((streams * (len(catalogue.installed.systems) > 0), 2)),
+            by_item=np.zeros((len(items), FIGURES, MOMENTS)),
+            by_site=np.zeros((len(items), len(catalogue.topology.supplier), SITE_FIGURES)),
+            by_customer=np.zeros((len(catalogue.routes.last_node), FIGURES, MOMENTS)),
+            by_row=np.zeros((len(catalogue.model_rows.limit), MOMENTS)),
+            waiting=np.zeros((stream_count, MOMENTS)),
         )
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
-        by_item, by_site, by_customer, by_row, waiting = ([getattr(p, f.name) for p in parts] for f in fields(cls))
-        sums = np.sum(by_customer, 0), np.sum(by_row, 0)
-        return cls(np.concatenate(by_item), np.concatenate(by_site), *sums, np.concatenate(waiting))
+        """Return the measures of consecutive runs of items as one."""
+        return cls(
+            by_item=np.concatenate([part.by_item for part in parts]),
+            by_site=np.concatenate([part.by_site for part in parts]),
+            by_customer=np.sum([part.by_customer for part in parts], axis=0),
+            by_row=np.sum([part.by_row for part in parts], axis=0),
+            waiting=np.concatenate([part.waiting for part in parts]),
+        )
 
     @classmethod
     def of_stock_points(cls, points: StockPoints, outcome: Floats) -> Self:
-        """The same sums as `enter` makes, from an exact outcome [point, kind] of independent locations."""
+        """Return the same sums as `enter` makes, from an exact outcome [stock point, kind] of independent locations."""
         catalogue = points.catalogue
-        streams = points.streams
-        every = np.arange(len(points))
         measures = cls.blank(catalogue, range(len(catalogue.weight)))
-        stocking = catalogue.stocking
-        shares = np.vstack([outcome, np.eye(points.kinds)[CERTAIN]])[streams.point]
-        for figure in range(FIGURES):
-            amounts = np.einsum("sk,sk->s", points.effects(np.arange(len(shares)), figure), shares)
-            measures.by_item[:, figure, MEAN] = np.bincount(streams.item, amounts, len(measures.by_item))
-            measures.by_customer[:, figure, MEAN] = np.bincount(
-                catalogue.demand.customer, amounts, len(measures.by_customer)
-            )
-            if figure == WAIT and len(measures.waiting):
-                measures.waiting[:, MEAN] = amounts
-        for figure, kind, cost in (
-            (HOLDING, ON_HAND, stocking.holding_cost),
-            (PIPELINE, ON_ORDER, stocking.pipeline_cost),
-            (ORDERING, ORDERS, stocking.order_cost),
-        ):
-            amounts = np.bincount(points.item, points.at(cost) * outcome[:, kind], len(measures.by_item))
-            measures.by_item[:, [figure, COST], MEAN] += amounts[:, None]
-        at_sites = outcome[:, ON_HAND], outcome[:, ON_ORDER], points.rate, points.rate * outcome[:, SERVED]
-        measures.by_site[points.item, points.location, :LENT] = np.column_stack(at_sites)
-        measures.by_row[:, MEAN] = points.coefficients.values(every, outcome).sum(axis=0) + points.coefficients.constant
+        measures._enter_streams(points, outcome)
+        measures._enter_stock(points, outcome)
+        values = points.coefficients.values(np.arange(len(points)), outcome)
+        measures.by_row[:, MEAN] = values.sum(axis=0) + points.coefficients.constant
         return measures
 
+    def _enter_streams(self, stock_points: StockPoints, outcome: Floats) -> None:
+        """Enter what befalls the demand at independent locations."""
+        streams = stock_points.streams
+        customer = stock_points.catalogue.demand.customer
+        unreached = np.zeros(stock_points.kinds)  # the outcome of the stock point -1
+        unreached[CERTAIN] = 1.0
+        shares = np.vstack([outcome, unreached])[streams.stock_point]
+        for figure in range(FIGURES):
+            effects = stock_points.effects(np.arange(len(shares)), figure)
+            amounts = np.einsum("sk,sk->s", effects, shares)
+            self.by_item[:, figure, MEAN] = np.bincount(streams.item, amounts, len(self.by_item))
+            self.by_customer[:, figure, MEAN] = np.bincount(customer, amounts, len(self.by_customer))
+            if figure == WAIT and len(self.waiting):
+                self.waiting[:, MEAN] = amounts
+
+    def _enter_stock(self, stock_points: StockPoints, outcome: Floats) -> None:
+        """Enter the costs and the figures of the stock at independent locations."""
+        item = stock_points.item
+        location = stock_points.location
+        costs = stock_costs(stock_points.catalogue.stocking, item, location)
+        for kind, cost in zip(STOCK_COST_KINDS, costs, strict=True):
+            amounts = np.bincount(item, cost * outcome[:, kind], len(self.by_item))
+            self.by_item[:, _FIGURE_OF_KIND[kind], MEAN] += amounts
+            self.by_item[:, COST, MEAN] += amounts
+        self.by_site[item, location, SITE_ON_HAND] = outcome[:, ON_HAND]
+        self.by_site[item, location, SITE_ON_ORDER] = outcome[:, ON_ORDER]
+        self.by_site[item, location, HOME_DEMAND] = stock_points.rate
+        self.by_site[item, location, HOME_FILLED] = stock_points.rate * outcome[:, SERVED]
+
     def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
-        """Add the outcome of an item. A simulation has sixteen `batches` that differ, and an evaluator one."""
+        """Add the outcome of the item at this place in the run.
+
+        A simulation has sixteen `batches` that differ, and an evaluator one.
+        """
         item = subproblem.item
         stocking = catalogue.stocking
-        first = catalogue.demand.first
-        own = subproblem.network, subproblem.coefficients, subproblem.rows, item, catalogue.weight[item]
-        costs = stocking.holding_cost[item], stocking.pipeline_cost[item], stocking.order_cost[item]
-        waiting = self.waiting[first[item] - first[item - place] :]
-        sums = self.by_item[place], self.by_site[place], self.by_customer, self.by_row, waiting
-        add_measures(*own, catalogue.routes, catalogue.demand, *costs, outcome, batches, *sums)
+        first_item = item - place
+        earlier_streams = catalogue.demand.first[item] - catalogue.demand.first[first_item]
+        add_measures(
+            subproblem.network,
+            subproblem.coefficients,
+            subproblem.rows,
+            item,
+            catalogue.weight[item],
+            catalogue.routes,
+            catalogue.demand,
+            stocking.holding_cost[item],
+            stocking.pipeline_cost[item],
+            stocking.order_cost[item],
+            outcome,
+            batches,
+            self.by_item[place],
+            self.by_site[place],
+            self.by_customer,
+            self.by_row,
+            self.waiting[earlier_streams:],
+        )
 
 
 @kernel_with_gil
 def row_moments(coefficients: Records, outcome: Floats, controls: Floats) -> Floats:
-    """[row, MEAN or VARIANCE] over the batches of an outcome, less the `controls` [row, batch]."""
+    """Return the moments [row, moment] of the rows over the batches of an outcome, less the `controls` [row, batch]."""
     batches = np.empty(controls.shape)
-    moments = np.zeros((len(controls), 2))
+    moments = np.zeros((len(controls), MOMENTS))
     tally(coefficients, outcome, batches)
     for row in range(len(controls)):
         for batch in range(WIDTH):
@@ -107,7 +156,7 @@ def row_moments(coefficients: Records, outcome: Floats, controls: Floats) -> Flo
 
 @inlined_no_alloc
 def _add_moments(batches: Floats, moments: Floats) -> None:
-    """Of the mean of each row of `batches`."""
+    """Add the mean of each row of `batches` [row, batch], and the variance of that mean, to `moments` [row, moment]."""
     count = batches.shape[1]
     for row in range(len(batches)):
         moments[row, MEAN] += batches[row, 0]
@@ -118,8 +167,9 @@ def _add_moments(batches: Floats, moments: Floats) -> None:
                 apart = batches[row, batch] - batches[row, 0]  # equal batches give a variance of exactly 0
                 total += apart
                 squares += apart * apart
+            squares_about_mean = max(squares - total * total / count, 0.0)
             moments[row, MEAN] += total / count
-            moments[row, VARIANCE] += max(squares - total * total / count, 0.0) / (count * (count - 1))
+            moments[row, VARIANCE] += squares_about_mean / (count * (count - 1))
 
 
 @kernel
@@ -128,7 +178,7 @@ def add_measures(
     coefficients: Records,
     rows: Integers,
     item: int,
-    weight: float,
+    kilograms: float,
     routes: Routes,
     demand: Demand,
     holding_cost: Floats,
@@ -142,33 +192,42 @@ def add_measures(
     by_row: Floats,
     waiting: Floats,
 ) -> None:
+    """Add one item's outcome to the last five arrays, which are its parts of `Measures`. The costs are [location]."""
     moments = row_moments(coefficients, outcome, np.zeros((len(rows), WIDTH)))
     for place, row in enumerate(rows):
         by_row[row, MEAN] += moments[place, MEAN]
         by_row[row, VARIANCE] += moments[place, VARIANCE]
+
     totals = np.zeros((FIGURES, batches))
     step_at = steps_by_node(network, routes)
-    room = np.empty(FIGURES), np.empty((FIGURES, batches))
-    _add_demand(routes, demand, item, weight, outcome, step_at, room[0], room[1], totals, by_customer, waiting)
+    per_unit = np.empty(FIGURES)
+    of_stream = np.empty((FIGURES, batches))
+    _add_demand(routes, demand, item, kilograms, outcome, step_at, per_unit, of_stream, totals, by_customer, waiting)
+
     for batch in range(batches):
         for index, site in enumerate(network.sites):
-            at = site.location
+            location = site.location
             on_hand = outcome[ON_HAND, index, batch]
             on_order = outcome[ON_ORDER, index, batch]
-            totals[HOLDING, batch] += holding_cost[at] * on_hand
-            totals[PIPELINE, batch] += pipeline_cost[at] * on_order
-            totals[ORDERING, batch] += order_cost[at] * outcome[ORDERS, index, batch]
-            by_site[at, SITE_ON_HAND] += on_hand / batches
-            by_site[at, SITE_ON_ORDER] += on_order / batches
+            totals[HOLDING, batch] += holding_cost[location] * on_hand
+            totals[PIPELINE, batch] += pipeline_cost[location] * on_order
+            totals[ORDERING, batch] += order_cost[location] * outcome[ORDERS, index, batch]
+            by_site[location, SITE_ON_HAND] += on_hand / batches
+            by_site[location, SITE_ON_ORDER] += on_order / batches
         totals[COST, batch] += totals[HOLDING, batch] + totals[PIPELINE, batch] + totals[ORDERING, batch]
     _add_moments(totals, of_item)
+
     for index, step in enumerate(network.steps):
-        at = network.sites[step.site].location
+        location = network.sites[step.site].location
         served = 0.0
         for batch in range(batches):
             served += outcome[SERVED, index, batch]
-        by_site[at, LENT if step.depth else HOME_FILLED] += step.rate * served / batches
-        by_site[at, HOME_DEMAND] += 0.0 if step.depth else step.rate
+        served_rate = step.rate * served / batches
+        if step.depth == 0:
+            by_site[location, HOME_DEMAND] += step.rate
+            by_site[location, HOME_FILLED] += served_rate
+        else:
+            by_site[location, LENT] += served_rate
 
 
 @subroutine_no_alloc
@@ -176,30 +235,32 @@ def _add_demand(
     routes: Routes,
     demand: Demand,
     item: int,
-    weight: float,
+    kilograms: float,
     outcome: Floats,
     step_at: Integers,
     per_unit: Floats,
-    own: Floats,
+    of_stream: Floats,
     totals: Floats,
     by_customer: Floats,
     waiting: Floats,
 ) -> None:
-    """What befalls each customer's demand for the item. `per_unit` [figure] and `own` [figure, batch] are room."""
+    """Add what befalls each customer's demand for the item to `totals` [figure, batch], `by_customer` and `waiting`.
+
+    `per_unit` [figure] and `of_stream` [figure, batch] are room to work in.
+    """
     for stream in range(demand.first[item], demand.first[item + 1]):
         customer = demand.customer[stream]
-        for batch in range(own.shape[1]):
+        for batch in range(of_stream.shape[1]):
             for figure in range(FIGURES):
                 per_unit[figure] = 0.0
             for way in range(routes.first_way[customer], routes.first_way[customer + 1]):
                 share = outcome[routes.way_kind[way], step_at[routes.way_node[way]], batch]
                 for figure in range(FIGURES):
-                    per_unit[figure] += (
-                        routes.effect[way, figure] + routes.effect_per_kg[way, figure] * weight
-                    ) * share
+                    effect = routes.effect[way, figure] + routes.effect_per_kg[way, figure] * kilograms
+                    per_unit[figure] += effect * share
             for figure in range(FIGURES):
-                own[figure, batch] = per_unit[figure] * demand.rate[stream]
-                totals[figure, batch] += own[figure, batch]
-        _add_moments(own, by_customer[customer])
+                of_stream[figure, batch] = per_unit[figure] * demand.rate[stream]
+                totals[figure, batch] += of_stream[figure, batch]
+        _add_moments(of_stream, by_customer[customer])
         if len(waiting):
-            _add_moments(own[WAIT : WAIT + 1], waiting[stream - demand.first[item] :])
+            _add_moments(of_stream[WAIT : WAIT + 1], waiting[stream - demand.first[item] :])

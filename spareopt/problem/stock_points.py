@@ -1,9 +1,11 @@
 """Independent locations: where nobody lends or supplies, an item at a location is a system of its own, a stock point.
 
-These are the arrays of `assembly.py` for all items at once, in NumPy, so that such an instance compiles nothing. An
-outcome is here an array [entry, kind]: the kinds of `network.py`, and one more `OVERDUE` for each further time limit.
+These are the arrays of `assembly.py` for all items at once, in NumPy, so that such an instance compiles nothing. Both
+follow `stock_rules.py`. An outcome is here an array [entry, kind]: the kinds of `network.py`, and one more `OVERDUE`
+for each further time limit.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,60 +14,94 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, xlogy
 
-from spareopt.model.stocking import Stocking
-from spareopt.numerics.arrays import Floats, Integers, concatenated_ranges
-from spareopt.problem.assembly import RAREST_FREE_SHORTAGE, RAREST_SHORTAGE
+from spareopt.numerics.arrays import Flags, Floats, Integers, Records, concatenated_ranges
+from spareopt.numerics.errors import EndlessSeries
+from spareopt.problem import stock_rules
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.network import BOUGHT, CERTAIN, KINDS, ON_HAND, ON_ORDER, ORDERS, OVERDUE, SERVED, STOCK, UNSERVED
+from spareopt.problem.network import CERTAIN, KINDS, ON_HAND, OVERDUE, SERVED, STOCK, UNSERVED
 from spareopt.problem.routes import COST, FIGURES
-from spareopt.problem.rows import PURCHASES, Members
+from spareopt.problem.rows import OBJECTIVE, Members
 
 MOST_TIME_LIMITS = 16  # different ones at a location, each of which widens every outcome
+_SAME_SIZE = 1e-9  # order sizes that differ by a smaller share do so by rounding
+_MOST_ABOVE_LOAD = 100_000  # units of ample stock. The largest load that an instance may have needs about 6,000
 
 
 class Streams(NamedTuple):
-    """The rows of the demand."""
+    """Where each stream of demand is served. The arrays are [stream]."""
 
     item: Integers
-    point: Integers  # -1 for a customer that no location reaches
+    stock_point: Integers  # -1 for a customer that no location reaches
     overdue: Integers  # the kind that holds its share of late units
 
 
 class Coefficients(NamedTuple):
-    """A row's value is its `constant`, plus `weights @ outcome` over its cells. Cells are sorted by stock point."""
+    """What turns the outcomes of stock points into the model's rows.
 
-    first: Integers  # [point + 1]
-    point: Integers  # [cell]
-    row: Integers
+    A *cell* is a stock point in a row that it counts in. A row's value is its `constant`, plus `weights @ outcome` over
+    its cells. Cells are sorted by stock point, and the first of each is in the objective.
+    """
+
+    first: Integers  # [stock point + 1]: where its cells start
+    point: Integers  # [cell]: its stock point
+    row: Integers  # [cell]
     weights: Floats  # [cell, kind]
     constant: Floats  # [row]
 
     def values(self, points: Integers, outcome: Floats) -> sparse.csr_array:
-        """[entry, row], for an outcome of each of these stock points."""
-        counts = np.diff(self.first)[points]
-        cells = concatenated_ranges(self.first[points], self.first[points + 1])
+        """Return what each entry adds to the rows [entry, row], from its stock point and its outcome [entry, kind]."""
+        cells, counts = self._cells_of(points)
         values = np.einsum("ck,ck->c", self.weights[cells], outcome.repeat(counts, axis=0))
-        return sparse.csr_array(
-            (values, self.row[cells], np.append(0, counts.cumsum())), (len(points), len(self.constant))
-        )
+        first = np.append(0, counts.cumsum())
+        return sparse.csr_array((values, self.row[cells], first), (len(points), len(self.constant)))
 
     def of(self, points: Integers) -> Self:
-        """Of these stock points, which may repeat."""
-        counts = np.diff(self.first)[points]
-        cells = concatenated_ranges(self.first[points], self.first[points + 1])
-        point = np.arange(len(points))
-        first = np.append(0, counts.cumsum())
-        return self._replace(first=first, point=point.repeat(counts), row=self.row[cells], weights=self.weights[cells])
+        """Return the coefficients of these stock points, which may repeat."""
+        cells, counts = self._cells_of(points)
+        return self._replace(
+            first=np.append(0, counts.cumsum()),
+            point=np.arange(len(points)).repeat(counts),
+            row=self.row[cells],
+            weights=self.weights[cells],
+        )
 
-    def priced(self, prices: Floats) -> Floats:
-        """[point, kind]: the weights of all rows, added at these prices."""
-        shape = len(self.first) - 1, len(self.row)
-        return sparse.csr_array((prices[self.row], np.arange(shape[1]), self.first), shape) @ self.weights
+    def priced(self, duals: Floats) -> Floats:
+        """Return the weights [stock point, kind] of all rows, added up with these duals [row] as factors."""
+        cells = np.arange(len(self.row))
+        shape = (len(self.first) - 1, len(cells))
+        return sparse.csr_array((duals[self.row], cells, self.first), shape) @ self.weights
+
+    def _cells_of(self, stock_points: Integers) -> tuple[Integers, Integers]:
+        """Return the cells of these stock points end to end, and how many each has."""
+        starts = self.first[stock_points]
+        ends = self.first[stock_points + 1]
+        return concatenated_ranges(starts, ends), ends - starts
+
+
+class _Terms(NamedTuple):
+    """Parts of cells. Those of the same stock point and row add up."""
+
+    stock_point: Integers  # [term]
+    row: Integers
+    weights: Floats  # [term, kind]
+
+    def where(self, is_kept: Flags) -> "_Terms":
+        """Return the marked terms."""
+        return _Terms(self.stock_point[is_kept], self.row[is_kept], self.weights[is_kept])
+
+
+class _Homes(NamedTuple):
+    """The home of each stream, where no list has a second location."""
+
+    item: Integers  # [stream]
+    node: Integers  # [stream]: in the routes, or -1
+    is_reached: Flags  # [stream]
+    pair: Integers  # [stream that is reached]: its item and home, as a position in a flat array [item, location]
 
 
 @dataclass(frozen=True)
 class StockPoints:
-    """Those that are asked, or must hold stock. Arrays are by stock point, sorted by item."""
+    """The stock points that are asked, or must hold stock. The arrays are [stock point], sorted by item."""
 
     catalogue: Catalogue
     streams: Streams
@@ -75,182 +111,279 @@ class StockPoints:
     order_size: Floats
     lead_time: Floats
     order_quantity: Integers
-    patience: Floats  # [point, time limit]: a longer wait is late
+    patience: Floats  # [stock point, time limit]: a longer wait is late
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> Self | None:
-        """None unless the locations are independent, each with one order size, so that its closed forms are exact."""
+        """Return the catalogue's stock points, or None unless they are independent and their closed forms are exact."""
+        if not _suits(catalogue):
+            return None
         demand = catalogue.demand
         stocking = catalogue.stocking
-        settings = catalogue.settings
-        nodes = catalogue.routes.nodes
-        last_node = catalogue.routes.last_node
-        asked = last_node[np.flatnonzero(np.bincount(demand.customer))]
-        ends = nodes[asked[asked >= 0]]
-        if ends["depth"].any() or (catalogue.topology.supplier[ends["site"]] >= 0).any():
-            return None
-        buys = (stocking.order_quantity > 1).any() or stocking.order_cost.any()
-        if catalogue.model_rows.availability is not None or (buys and settings.stockout == "emergency"):
-            return None
-        item = np.repeat(np.arange(len(catalogue.weight)), np.diff(demand.first))
-        locations = len(catalogue.topology.part)
-        node = last_node[demand.customer]
-        homes = nodes[node[node >= 0]]
-        pair = item[node >= 0] * locations + homes["site"]
-        is_point = stocking.min_stock.ravel() > 0
-        is_point[pair] = True
-        pairs = np.flatnonzero(is_point)
-        point = np.full(len(node), -1)
-        point[node >= 0] = home = np.searchsorted(pairs, pair)
-        order_size = np.ones(len(pairs))
-        order_size[home] = demand.order_size[node >= 0]
+        location_count = len(catalogue.topology.part)
+        homes = _homes(catalogue)
+        is_stock_point = stocking.min_stock.ravel() > 0
+        is_stock_point[homes.pair] = True
+        pairs = np.flatnonzero(is_stock_point)
+        item, location = np.divmod(pairs, location_count)
+        patience, time_limit_of_node = _time_limits(catalogue.routes.nodes, location_count)
 
-        waits, limit = np.unique(nodes[["site", "patience"]], return_inverse=True)
-        rank = np.arange(len(waits)) - np.searchsorted(waits["site"], waits["site"])
-        patience = np.full((locations, rank.max(initial=0) + 1), np.inf)
-        patience[waits["site"], rank] = waits["patience"]
-        is_mixed = (np.abs(order_size[home] / demand.order_size[node >= 0] - 1) > 1e-9).any()
-        is_overtaken = settings.lead_times == "exponential" and bool(homes["patience"].any())
-        is_overtaken |= _is_overtaken(stocking, pair, homes["patience"]) and settings.stockout == "backorder"
-        is_coupled = catalogue.owned is not None and (np.diff(pairs // locations) == 0).any()  # by its purchases
-        if is_mixed or is_overtaken or is_coupled or patience.shape[1] > MOST_TIME_LIMITS or len(pairs) == 0:
+        time_limit_count = patience.shape[1]
+        is_tied_by_purchases = catalogue.owned is not None and (np.diff(item) == 0).any()
+        if len(pairs) == 0 or time_limit_count > MOST_TIME_LIMITS or is_tied_by_purchases:
             return None
-        streams = Streams(item, point, overdue_kinds(patience.shape[1])[np.append(rank[limit], 0)[node]])
-        rate = np.bincount(home, demand.rate[node >= 0], len(pairs))
-        location = pairs % locations
-        lead_time = stocking.lead_time.ravel()[pairs]
-        quantity = (stocking.order_quantity.ravel()[pairs] * (rate > 0)).clip(1).astype(np.int64)
-        arrays = pairs // locations, location, rate, order_size, lead_time, quantity, patience[location]
-        return cls(catalogue, streams, *arrays)
+
+        home = np.searchsorted(pairs, homes.pair)
+        stock_point = np.full(len(homes.node), -1)
+        stock_point[homes.is_reached] = home
+        overdue = overdue_kinds(time_limit_count)[time_limit_of_node[homes.node]]
+        rate = np.bincount(home, demand.rate[homes.is_reached], len(pairs))
+        order_size = np.ones(len(pairs))
+        order_size[home] = demand.order_size[homes.is_reached]
+        order_quantity = np.where(rate > 0, stocking.order_quantity.ravel()[pairs], 1)
+        return cls(
+            catalogue=catalogue,
+            streams=Streams(homes.item, stock_point, overdue),
+            item=item,
+            location=location,
+            rate=rate,
+            order_size=order_size,
+            lead_time=stocking.lead_time.ravel()[pairs],
+            order_quantity=order_quantity.clip(1).astype(np.int64),
+            patience=patience[location],
+        )
 
     def __len__(self) -> int:
         return len(self.item)
 
     def ordering(self, points: Integers, quantities: Integers) -> Self:
-        """These stock points, which may repeat, with other order quantities. For their outcomes only."""
-        names = "item", "location", "rate", "order_size", "lead_time", "patience"
-        return replace(self, order_quantity=quantities, **{name: getattr(self, name)[points] for name in names})
+        """Return these stock points, which may repeat, with other order quantities. Only their outcomes are valid."""
+        return replace(
+            self,
+            item=self.item[points],
+            location=self.location[points],
+            rate=self.rate[points],
+            order_size=self.order_size[points],
+            lead_time=self.lead_time[points],
+            order_quantity=quantities,
+            patience=self.patience[points],
+        )
 
     @property
     def kinds(self) -> int:
+        """Return the number of kinds in an outcome."""
         return KINDS + self.patience.shape[1] - 1
 
     def at(self, array: Floats) -> Floats:
-        """From [item, location] to [point]."""
+        """Return the entries [stock point] of an array [item, location]."""
         return array[self.item, self.location]
 
     def levels(self, stock: Integers) -> Integers:
-        """From [point] to [item, location]."""
+        """Return the levels [stock point] as an array [item, location], with 0 elsewhere."""
         levels = np.zeros(self.catalogue.stocking.lead_time.shape, np.int64)
         levels[self.item, self.location] = stock
         return levels
 
     @cached_property
     def stock_range(self) -> tuple[Integers, Integers]:
-        """The least and the most that a plan may keep, by the rule of `assembly.py`."""
+        """Return the least and the most that a plan may keep. Nobody lends, so no unit is added to be held back."""
         stocking = self.catalogue.stocking
         load = self.rate * self.lead_time
-        size = self.order_size
-        rarest = np.where(self.at(stocking.holding_cost) > 0, RAREST_SHORTAGE, RAREST_FREE_SHORTAGE)
-        ample = np.ceil(size * (np.sqrt(load / size + 1) + np.sqrt(-np.log(rarest))) ** 2)
-        ample[size == 1] = _poisson_ample(load[size == 1], rarest[size == 1])
-        ample = ample * (self.rate > 0) + self.order_quantity - 1
-        low = np.maximum(self.at(stocking.min_stock).astype(np.int64), self.order_quantity - 1)
-        return low, np.maximum(np.minimum(self.at(stocking.max_stock), ample), low).astype(np.int64)
+        rarest = stock_rules.rarest_shortage(self.at(stocking.holding_cost))
+        ample = stock_rules.lumpy_ample(load, self.order_size, rarest)
+        is_poisson = self.order_size == 1
+        ample[is_poisson] = _poisson_ample(load[is_poisson], rarest[is_poisson])
+        ample[self.rate == 0] = 0
+        min_stock = self.at(stocking.min_stock)
+        max_stock = self.at(stocking.max_stock)
+        low, high = stock_rules.level_range(ample, self.order_quantity, min_stock, max_stock)
+        return low.astype(np.int64), high.astype(np.int64)
 
     def effects(self, streams: Integers, figure: Integers | int) -> Floats:
-        """[stream, kind]: what a share of 1 adds to a figure, per time unit."""
+        """Return what a share of 1 of each kind adds to a figure per time unit, as an array [stream, kind]."""
         catalogue = self.catalogue
-        item = self.streams.item[streams]
-        overdue = self.streams.overdue[streams]
         customer = catalogue.demand.customer[streams]
-        rate = catalogue.demand.rate[streams]
-        each, per_kg = (table[customer, figure] for table in self._effect_tables)
+        rate = catalogue.demand.rate[streams, None]
+        kilograms = catalogue.weight[self.streams.item[streams], None]
+        per_unit, per_kg = self._effect_tables
         effects = np.zeros((len(streams), self.kinds))
-        effects[:, :KINDS] = rate[:, None] * (each + per_kg * catalogue.weight[item, None])
+        effects[:, :KINDS] = rate * (per_unit[customer, figure] + per_kg[customer, figure] * kilograms)
+        # Each stream is late by its own time limit.
         late = effects[:, OVERDUE].copy()
         effects[:, OVERDUE] = 0.0
-        effects[np.arange(len(streams)), overdue] = late
+        effects[np.arange(len(streams)), self.streams.overdue[streams]] = late
         return effects
 
     @cached_property
-    def _effect_tables(self) -> Floats:
+    def _effect_tables(self) -> tuple[Floats, Floats]:
+        """Return the routes' effects of a unit and of a kg, each as an array [customer, figure, kind]."""
         routes = self.catalogue.routes
-        tables = np.zeros((2, len(routes.last_node), FIGURES, KINDS))
-        customer = np.repeat(np.arange(len(routes.last_node)), np.diff(routes.first_way))
-        for table, effect in zip(tables, (routes.effect, routes.effect_per_kg), strict=True):
-            table[customer, :, routes.way_kind] = effect
-        return tables
+        customer_count = len(routes.last_node)
+        customer = np.repeat(np.arange(customer_count), np.diff(routes.first_way))
+        per_unit = np.zeros((customer_count, FIGURES, KINDS))
+        per_unit[customer, :, routes.way_kind] = routes.effect
+        per_kg = np.zeros((customer_count, FIGURES, KINDS))
+        per_kg[customer, :, routes.way_kind] = routes.effect_per_kg
+        return per_unit, per_kg
 
     @cached_property
     def coefficients(self) -> Coefficients:
+        """Return the coefficients of all stock points in all rows."""
+        model_rows = self.catalogue.model_rows
+        row_count = len(model_rows.limit)
+        terms = self._demand_terms()
+        unreached = terms.where(terms.stock_point < 0)
+        constant = np.bincount(unreached.row, unreached.weights[:, CERTAIN], row_count).astype(float)
+        if model_rows.added is not None:
+            constant += np.bincount(model_rows.added.row, model_rows.added.offset, row_count)
+
+        cells = _added_up([terms.where(terms.stock_point >= 0), *self._stock_terms()], row_count)
+        first = np.searchsorted(cells.stock_point, np.arange(len(self) + 1))
+        in_objective = first[:-1]
+        is_free = stock_rules.needs_tie_break(cells.weights[in_objective, STOCK], cells.weights[in_objective, ON_HAND])
+        cells.weights[in_objective[is_free], STOCK] = self.catalogue.tie_break
+        return Coefficients(first, cells.stock_point, cells.row, cells.weights, constant)
+
+    def _demand_terms(self) -> _Terms:
+        """Return a term for each stream in each row that it counts in."""
         membership = self.catalogue.model_rows.membership
-        count = len(self.catalogue.model_rows.limit)
-        streams, rows = _expanded(membership.of_demand, np.arange(len(self.streams.item)))
+        streams, rows = _in_each_row(membership.of_demand, np.arange(len(self.streams.item)))
         weights = self.effects(streams, membership.figure[rows])
-        points = self.streams.point[streams]
         weights *= membership.scale[rows, None]
         # A share served is 1 less the share unserved. Weights that cancel then give tighter bounds between levels.
-        weights[:, [CERTAIN, UNSERVED, SERVED]] += weights[:, [SERVED]] * [1, -1, -1]
-        constant = np.bincount(rows[points < 0], weights[points < 0, CERTAIN], count).astype(float)
-        if (added := self.catalogue.model_rows.added) is not None:
-            constant += np.bincount(added.row, added.offset, count)
-        parts = [(points[points >= 0], rows[points >= 0], weights[points >= 0]), *self._of_stock()]
-        points, rows, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        keys, cell = np.unique(points * count + rows, return_inverse=True)
-        weights = sparse.csr_array((np.ones(len(cell)), (cell, np.arange(len(cell))))) @ weights
-        first = np.searchsorted(keys // count, np.arange(len(self) + 1))
-        objective = weights[first[:-1]]
-        weights[first[:-1][objective[:, STOCK] + objective[:, ON_HAND] == 0], STOCK] = self.catalogue.tie_break
-        return Coefficients(first, keys // count, keys % count, weights, constant)
+        weights[:, CERTAIN] += weights[:, SERVED]
+        weights[:, UNSERVED] -= weights[:, SERVED]
+        weights[:, SERVED] = 0.0
+        return _Terms(self.streams.stock_point[streams], rows, weights)
 
-    def _of_stock(self) -> list[tuple[Integers, Integers, Floats]]:
-        """The cells that charge for units: stock points, rows and weights."""
+    def _stock_terms(self) -> Iterator[_Terms]:
+        """Yield the terms that charge for units: those of the objective, budgets, capacities and a user's rows."""
         stocking = self.catalogue.stocking
         membership = self.catalogue.model_rows.membership
-        unit = np.eye(self.kinds)
-        is_cost = membership.figure[0] == COST
-        costs = np.outer(self.at(stocking.holding_cost), unit[ON_HAND])
-        costs += np.outer(self.at(stocking.pipeline_cost), unit[ON_ORDER])
-        costs[:, ORDERS] = self.at(stocking.order_cost)
-        priced, budgets = _expanded(membership.of_item, self.item)
-        kind = np.where(membership.figure[budgets] == PURCHASES, BOUGHT, STOCK)
-        counted, capacities = _expanded(membership.of_location, self.location)
-        cells = [
-            (np.arange(len(self)), np.zeros(len(self), np.int64), costs * is_cost),
-            (priced, budgets, stocking.price[self.item[priced], None] * unit[kind]),
-            (counted, capacities, np.tile(unit[STOCK], (len(counted), 1))),
-        ]
-        if (added := self.catalogue.model_rows.added) is not None:
-            point = self.levels(np.arange(len(self)) + 1)[added.item, added.location] - 1
-            cells.append((point[point >= 0], added.row[point >= 0], np.outer(added.weight[point >= 0], unit[STOCK])))
-        return cells
+        costs = np.zeros((len(self), self.kinds))
+        if membership.figure[OBJECTIVE] == COST:
+            charges = stock_rules.stock_costs(stocking, self.item, self.location)
+            costs[:, stock_rules.STOCK_COST_KINDS] = np.column_stack(charges)
+        yield _Terms(np.arange(len(self)), np.full(len(self), OBJECTIVE), costs)
+
+        stock_points, budgets = _in_each_row(membership.of_item, self.item)
+        kind = stock_rules.budget_kind(membership.figure[budgets])
+        yield self._charging(stock_points, budgets, kind, stocking.price[self.item[stock_points]])
+
+        stock_points, capacities = _in_each_row(membership.of_location, self.location)
+        yield self._charging(stock_points, capacities, STOCK, 1.0)
+
+        added = self.catalogue.model_rows.added
+        if added is not None:
+            stock_point_at = np.full(stocking.lead_time.shape, -1)
+            stock_point_at[self.item, self.location] = np.arange(len(self))
+            terms = self._charging(stock_point_at[added.item, added.location], added.row, STOCK, added.weight)
+            yield terms.where(terms.stock_point >= 0)
+
+    def _charging(self, stock_points: Integers, rows: Integers, kind: Integers | int, weight: Floats | float) -> _Terms:
+        """Return terms that each have a weight on one kind."""
+        weights = np.zeros((len(rows), self.kinds))
+        weights[np.arange(len(rows)), kind] = weight
+        return _Terms(stock_points, rows, weights)
 
 
-def _is_overtaken(stocking: Stocking, pair: Integers, patience: Floats) -> bool:
-    """Whether a later order that takes the other lead time can end a wait within its time limit."""
-    share, usual, other = (
-        times.ravel()[pair] for times in (stocking.other_share, stocking.usual_time, stocking.other_time)
-    )
-    return bool(((share > 0) & (patience >= np.minimum(usual, other))).any())
+def _suits(catalogue: Catalogue) -> bool:
+    """Tell whether the catalogue is free of every feature that the closed forms of a stock point leave out."""
+    demand = catalogue.demand
+    stocking = catalogue.stocking
+    settings = catalogue.settings
+    nodes = catalogue.routes.nodes
+
+    last_nodes = catalogue.routes.last_node[np.flatnonzero(np.bincount(demand.customer))]
+    list_ends = nodes[last_nodes[last_nodes >= 0]]
+    has_laterals = list_ends["depth"].any()
+    has_depots = (catalogue.topology.supplier[list_ends["site"]] >= 0).any()
+    if has_laterals or has_depots or catalogue.model_rows.availability is not None:
+        return False
+    if settings.stockout == "emergency" and ((stocking.order_quantity > 1).any() or stocking.order_cost.any()):
+        return False
+
+    # A later order overtakes an earlier one where lead times vary, and may then end a wait within its time limit.
+    if settings.lead_times == "exponential" and list_ends["patience"].any():
+        return False
+    if settings.stockout == "backorder" and stocking.other_share.any():
+        homes = _homes(catalogue)
+        has_two_times = stocking.other_share.ravel()[homes.pair] > 0
+        shorter_time = np.minimum(stocking.usual_time.ravel()[homes.pair], stocking.other_time.ravel()[homes.pair])
+        patience = nodes["patience"][homes.node[homes.is_reached]]
+        if (has_two_times & (patience >= shorter_time)).any():
+            return False
+
+    # All streams of a stock point must have one order size.
+    if (demand.order_size > 1).any():
+        homes = _homes(catalogue)
+        order_size = demand.order_size[homes.is_reached]
+        size_at = np.empty(stocking.lead_time.size)
+        size_at[homes.pair] = order_size
+        if (np.abs(size_at[homes.pair] / order_size - 1) > _SAME_SIZE).any():
+            return False
+    return True
+
+
+def _homes(catalogue: Catalogue) -> _Homes:
+    """Return the home of each stream."""
+    demand = catalogue.demand
+    item = np.repeat(np.arange(len(catalogue.weight)), np.diff(demand.first))
+    node = catalogue.routes.last_node[demand.customer]
+    is_reached = node >= 0
+    location = catalogue.routes.nodes["site"][node[is_reached]]
+    pair = item[is_reached] * len(catalogue.topology.part) + location
+    return _Homes(item, node, is_reached, pair)
+
+
+def _time_limits(nodes: Records, location_count: int) -> tuple[Floats, Integers]:
+    """Return the different patiences [location, time limit], filled up with infinity, and each node's time limit.
+
+    The nodes' array has a last entry of 0, for the node -1 of a customer with no list.
+    """
+    distinct, distinct_of_node = np.unique(nodes[["site", "patience"]], return_inverse=True)
+    location = distinct["site"]
+    rank = np.arange(len(distinct)) - np.searchsorted(location, location)
+    patience = np.full((location_count, rank.max(initial=0) + 1), np.inf)
+    patience[location, rank] = distinct["patience"]
+    return patience, np.append(rank[distinct_of_node], 0)
 
 
 def overdue_kinds(time_limits: int) -> Integers:
+    """Return the kind of an outcome that holds the share of late units, for each of this many time limits."""
     return np.array([OVERDUE, *range(KINDS, KINDS + time_limits - 1)])
 
 
-def _expanded(members: Members, things: Integers) -> tuple[Integers, Integers]:
-    """Each position in `things` once for every row that it counts in, and those rows."""
-    starts = members.first[things]
-    ends = members.first[things + 1]
-    return np.repeat(np.arange(len(things)), ends - starts), members.rows[concatenated_ranges(starts, ends)]
+def _in_each_row(members: Members, chosen: Integers) -> tuple[Integers, Integers]:
+    """Return each position in `chosen` once for every row that its member counts in, and those rows."""
+    starts = members.first[chosen]
+    ends = members.first[chosen + 1]
+    positions = np.repeat(np.arange(len(chosen)), ends - starts)
+    return positions, members.rows[concatenated_ranges(starts, ends)]
+
+
+def _added_up(parts: list[_Terms], row_count: int) -> _Terms:
+    """Return one term for each cell, sorted by stock point and then by row."""
+    keys = np.concatenate([terms.stock_point * row_count + terms.row for terms in parts])
+    weights = np.concatenate([terms.weights for terms in parts])
+    cell_keys, cell = np.unique(keys, return_inverse=True)
+    term = np.arange(len(cell))
+    adding = sparse.csr_array((np.ones(len(cell)), (cell, term)))
+    return _Terms(cell_keys // row_count, cell_keys % row_count, adding @ weights)
 
 
 def _poisson_ample(load: Floats, rarest: Floats) -> Floats:
+    """Return stocks that Poisson pipelines with these means exhaust with a chance of at most `rarest`."""
     stock = np.floor(load) + 1
     chance = np.exp(xlogy(stock, load) - load - gammaln(stock + 1))
-    left = np.arange(len(load))
-    while len(left := left[chance[left] > rarest[left] * (1 - load[left] / (stock[left] + 1))]):
-        stock[left] += 1
-        chance[left] *= load[left] / stock[left]
-    return stock
+    short = np.arange(len(load))
+    for _ in range(_MOST_ABOVE_LOAD):
+        short = short[stock_rules.is_short_of_ample(stock[short], chance[short], load[short], rarest[short])]
+        if len(short) == 0:
+            return stock
+        stock[short] += 1
+        chance[short] *= load[short] / stock[short]
+    raise EndlessSeries(
+        f"No stock is ample for {load.max():,.0f} units on order. Check the instance for a rate or a lead time that is "
+        "far too large."
+    )
