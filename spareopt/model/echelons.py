@@ -9,7 +9,8 @@ from spareopt.model.instance import InstanceData
 
 def suppliers(instance: InstanceData) -> NDArray[np.intp]:
     """Return the position of each location's supplier, or -1."""
-    return pd.Index(instance.locations["location"]).get_indexer(pd.Index(instance.locations["supplier"]))
+    names = pd.Index(instance.locations["location"])
+    return names.get_indexer(pd.Index(instance.locations["supplier"]))
 
 
 def total_lead_times(instance: InstanceData) -> NDArray[np.float64]:
@@ -19,6 +20,7 @@ def total_lead_times(instance: InstanceData) -> NDArray[np.float64]:
     total = lead_time.copy()
     above = supplier
     while (above >= 0).any():
-        total += lead_time[:, above] * (above >= 0)
-        above = np.where(above >= 0, supplier[above], -1)
+        has_more = above >= 0
+        total[:, has_more] += lead_time[:, above[has_more]]
+        above = np.where(has_more, supplier[above], -1)
     return total

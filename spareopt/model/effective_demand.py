@@ -10,6 +10,7 @@ The steps come in this order, once, when an instance is built. No solver or stud
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spareopt.model.errors import Problems
 from spareopt.model.frames import TEXT
@@ -23,15 +24,17 @@ _FIGURES = ("rate", "variance")
 # Beside the effective figures, `demand` keeps those that were given, a copy that shows later edits, and the item
 # that each row's demand went to.
 _RECORD = ("given_rate", "given_variance", "effective_rate", "effective_variance", "counts_for")
+_ROUNDING = 1e-9  # a figure that has changed by a smaller share was not edited
 
 
 def effective_demand(instance: InstanceData, origin: Origin, problems: Problems) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the demand to plan for, and the installed base, of an instance that has its tables as they were given.
+    """Return the demand to plan for, and the installed base, of an instance whose tables are as they were given.
 
     The given rows of `demand` keep their places, so that checks can point at them. `origin` is that of `overrides`.
     """
     items = instance.items
-    successor = dict(zip(items["item"], items["item"].to_numpy()[successors(items)], strict=True))
+    names = items["item"].to_numpy()
+    successor = dict(zip(names, names[successors(items)], strict=True))
     structure = instance.structure.assign(item=instance.structure["item"].map(successor).astype(TEXT))
     demand = _with_successors(instance.demand, items)
     parts = installed_base(instance.fleet, structure, demand)
@@ -49,8 +52,9 @@ def effective_demand(instance: InstanceData, origin: Origin, problems: Problems)
 
 
 def _successor_of_rows(demand: pd.DataFrame, items: pd.DataFrame) -> pd.Categorical:
-    """Give the item that each row's demand counts for."""
-    return pd.Categorical.from_codes(successors(items)[demand["item"].cat.codes], demand["item"].cat.categories)
+    """Return the item that each row's demand counts for."""
+    item = demand["item"].cat
+    return pd.Categorical.from_codes(successors(items)[item.codes], item.categories)
 
 
 def _with_successors(demand: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +67,8 @@ def _with_successors(demand: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
     rows = pd.concat([staying, moved], ignore_index=True)
     rows["has_variance"] = rows["variance"].notna()
     rows["variance"] = rows["variance"].fillna(rows["rate"])
-    sums = rows[KEYS].drop_duplicates().join(rows.groupby(KEYS, observed=True).sum(), on=KEYS)
+    keys_in_order = rows[KEYS].drop_duplicates()
+    sums = keys_in_order.join(rows.groupby(KEYS, observed=True).sum(), on=KEYS)
     has_variance = sums.pop("has_variance") > 0
     sums["variance"] = sums["variance"].where(has_variance)
     return sums.reset_index(drop=True)
@@ -78,8 +83,9 @@ def _with_scaled_failures(
     if "from_fleet" in after:
         after = after.assign(from_fleet=after["from_fleet"].fillna(0.0) * factor)
     shared = installed_base(fleet, structure, without_failures(after))
-    factors = parts[KEYS].merge(after[KEYS].assign(factor=factor), how="left", on=KEYS)["factor"]
-    return after, shared.assign(rate=shared["rate"].mask(shared["is_added"], parts["rate"] * factors))
+    factor_of_part = parts[KEYS].merge(after[KEYS].assign(factor=factor), how="left", on=KEYS)["factor"]
+    rate = shared["rate"].mask(shared["is_added"], parts["rate"] * factor_of_part)
+    return after, shared.assign(rate=rate)
 
 
 def _without_unstocked(demand: pd.DataFrame, items: pd.DataFrame) -> pd.DataFrame:
@@ -111,22 +117,31 @@ def as_given(demand: pd.DataFrame) -> pd.DataFrame:
     and that of the replaced part none.
     """
     table = without_failures(demand)
-    if not {*KEYS, *_FIGURES, *_RECORD} <= {*demand.columns}:
+    if not {*KEYS, *_FIGURES, *_RECORD}.issubset(demand.columns):
         return table
-    now = demand[list(_FIGURES)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    then = demand[["effective_rate", "effective_variance"]].to_numpy(float)
-    is_same = np.isclose(now, then, rtol=1e-9, atol=0, equal_nan=True)
-    is_untouched = is_same[:, 0] & (is_same[:, 1] | (now[:, 0] == 0))
+    is_untouched = _is_untouched(demand)
     untouched = pd.MultiIndex.from_frame(demand.loc[is_untouched, KEYS])
     receivers = pd.MultiIndex.from_frame(demand[["counts_for", "customer"]])
     is_restored = is_untouched & receivers.isin(untouched)
-    table = table.assign(**{name: table[name].mask(is_restored, demand[f"given_{name}"]) for name in _FIGURES})
+    table = table.assign(
+        rate=table["rate"].mask(is_restored, demand["given_rate"]),
+        variance=table["variance"].mask(is_restored, demand["given_variance"]),
+    )
     was_added = is_restored & demand["given_rate"].isna()
     return table[~was_added].drop(columns=[*_RECORD, "on_demand"], errors="ignore")
 
 
+def _is_untouched(demand: pd.DataFrame) -> NDArray[np.bool_]:
+    """Mark the rows that still have their effective figures. The variance of a row without demand does not count."""
+    now = demand[list(_FIGURES)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    then = demand[["effective_rate", "effective_variance"]].to_numpy(float)
+    is_same_rate, is_same_variance = np.isclose(now, then, rtol=_ROUNDING, atol=0, equal_nan=True).T
+    rate, _ = now.T
+    return is_same_rate & (is_same_variance | (rate == 0))
+
+
 def on_demand(instance: InstanceData) -> pd.Series:
-    """Give, for each item, the rate at which it is bought on demand: 0 unless it is not stocked."""
+    """Return, for each item, the rate at which it is bought on demand: 0 unless it is not stocked."""
     demand = instance.demand
     rate = demand.get("on_demand", pd.Series(0.0, demand.index))
     return rate.groupby(demand["item"], observed=False).sum()

@@ -16,6 +16,8 @@ def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
 def stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """Put one table under another. A column that is blank in one has no say in its type, of which pandas 2 warns."""
     types = {**first.dtypes, **second.dtypes}
-    filled = pd.concat([table.dropna(axis="columns", how="all") for table in (first, second)], ignore_index=True)
-    blank = {name: kind for name, kind in types.items() if name not in filled and kind.kind not in "bi"}
-    return filled.reindex(columns=list(types)).astype(blank)
+    without_blank_columns = [table.dropna(axis="columns", how="all") for table in (first, second)]
+    filled = pd.concat(without_blank_columns, ignore_index=True)
+    # A column that is blank in both gets its type back, unless that is boolean or integer and so cannot hold a blank.
+    blank_types = {name: dtype for name, dtype in types.items() if name not in filled and dtype.kind not in "bi"}
+    return filled.reindex(columns=list(types)).astype(blank_types)

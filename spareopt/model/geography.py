@@ -1,4 +1,4 @@
-"""Lanes from coordinates."""
+"""Lanes that are made from the coordinates of locations and customers."""
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,26 @@ EARTH_RADIUS_KM = 6371.0
 
 
 def great_circle_km(origins: pd.DataFrame, destinations: pd.DataFrame) -> NDArray[np.float64]:
-    """Distances [origin, destination] by the haversine formula."""
-    north, east = (np.radians(origins[axis].to_numpy(float))[:, None] for axis in ("latitude", "longitude"))
-    to_north, to_east = (np.radians(destinations[axis].to_numpy(float)) for axis in ("latitude", "longitude"))
+    """Return the distances [origin, destination] in km, by the haversine formula."""
+    north = _radians(origins, "latitude")[:, None]
+    east = _radians(origins, "longitude")[:, None]
+    to_north = _radians(destinations, "latitude")
+    to_east = _radians(destinations, "longitude")
+    along = np.sin((to_north - north) / 2) ** 2
     across = np.cos(north) * np.cos(to_north) * np.sin((to_east - east) / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(np.sin((to_north - north) / 2) ** 2 + across, 1)))
+    haversine = np.minimum(along + across, 1)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
+
+
+def _radians(places: pd.DataFrame, column: str) -> NDArray[np.float64]:
+    """Return a column of degrees in radians."""
+    return np.radians(places[column].to_numpy(float))
 
 
 def lanes_between(
     locations: pd.DataFrame, customers: pd.DataFrame, geography: Geography, time_unit: str
 ) -> pd.DataFrame:
-    """A lane from every location to every customer with coordinates. Beyond the tariff its last band holds."""
+    """Return a lane from every location to every customer with coordinates. Beyond the tariff, its last band holds."""
     km = great_circle_km(locations, customers).T.ravel() * geography.detour
     lanes = pd.DataFrame(
         {

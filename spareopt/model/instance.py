@@ -15,7 +15,7 @@ from spareopt.model.stocking import Stocking
 
 
 class InstanceData:
-    """All that evaluators, the optimiser and reports know of an instance. `io.instance.Instance` fills it in."""
+    """All that the evaluators, the solver and the reports know of an instance. `io.instance.Instance` fills it in."""
 
     settings: Settings
     items: pd.DataFrame
@@ -36,38 +36,48 @@ class InstanceData:
 
     @property
     def counts_purchases(self) -> bool:
-        """Whether a plan needs today's stock."""
+        """Tell whether the objective or a target counts purchases, so that a plan needs today's stock.
+
+        Returns
+        -------
+        bool
+            True if `solve` must be given the `stock` that is owned.
+
+        Examples
+        --------
+        >>> import spareopt
+        >>> instance = spareopt.example("small")
+        >>> instance.counts_purchases
+        False
+        >>> instance.replace(objective="purchases").counts_purchases
+        True
+        """
         return "purchases" in (self.settings.objective, *self.targets["measure"])
 
     def _without(self, shut: Collection[str], **settings: Any) -> Self:
-        """A quick variant, which is not checked again."""
+        """Return a variant without these locations and with these settings. It is not checked again, so it is quick."""
         variant = copy.copy(self)
         variant.settings = self.settings.model_copy(update=settings)
         variant._leave_out(shut)
         return variant
 
     def _ordering(self, quantities: NDArray[Any]) -> Self:
-        """Likewise, with these order quantities [item, location] where they are not 0."""
+        """Return an unchecked variant with these order quantities [item, location], where they are not 0."""
         variant = copy.copy(self)
-        given = self.stocking.order_quantity
-        if (
-            (quantities > 1).any()
-            or given.any()
-            or self.stocking.order_cost.any()
-            or self.stocking.min_order_quantity.any()
-        ):
-            variant.stocking = self.stocking._replace(order_quantity=np.where(quantities > 0, quantities, given))
+        stocking = self.stocking
+        given = stocking.order_quantity
+        mentions_orders = given.any() or stocking.order_cost.any() or stocking.min_order_quantity.any()
+        if mentions_orders or (quantities > 1).any():
+            variant.stocking = stocking._replace(order_quantity=np.where(quantities > 0, quantities, given))
         return variant
 
     def _of_items(self, rows: NDArray[np.int64]) -> Self:
-        """Likewise, with only these rows of `items`. It is small enough to send to a worker."""
+        """Return an unchecked variant with only these rows of `items`. It is small enough to send to a worker."""
         variant = copy.copy(self)
         variant.items = self.items.iloc[rows].reset_index(drop=True)
         variant.stocking = self.stocking.of(rows, slice(None))
-        kept = (table[table["item"].cat.codes.isin(rows)] for table in (self.demand, self.installed_base))
-        variant.demand, variant.installed_base = (
-            table.assign(item=table["item"].cat.set_categories(variant.items["item"])) for table in kept
-        )
+        variant.demand = _rows_of_items(self.demand, rows, variant.items["item"])
+        variant.installed_base = _rows_of_items(self.installed_base, rows, variant.items["item"])
         variant.history = self.history[:0]
         variant.item_locations = self.item_locations[:0]
         return variant
@@ -81,3 +91,9 @@ class InstanceData:
             self.item_locations = self.item_locations[~self.item_locations["location"].isin(shut)]
             self.stocking = self.stocking.of(slice(None), is_open)
         self.network = build_network(self.locations, self.customers, self.lanes, self.settings)
+
+
+def _rows_of_items(table: pd.DataFrame, positions: NDArray[np.int64], names: pd.Series) -> pd.DataFrame:
+    """Return a table's rows for the items at these positions, which are numbered anew in the order of `names`."""
+    kept = table[table["item"].cat.codes.isin(positions)]
+    return kept.assign(item=kept["item"].cat.set_categories(names))

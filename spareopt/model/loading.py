@@ -1,4 +1,4 @@
-"""A user's function, named in text."""
+"""Loading a user's function that is named in text."""
 
 import sys
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from spareopt.model.errors import InputError
 
 
 def load_function(option: str, name: str) -> Callable[..., Any]:
-    """`module:function`, where the module may lie in the current folder."""
+    """Return the function that an option names as `module:function`. The module may lie in the current folder."""
     folder = str(Path.cwd())
     sys.path.append(folder)
     try:
@@ -19,7 +19,8 @@ def load_function(option: str, name: str) -> Callable[..., Any]:
         remedy = "Give module:function, as mine:f for the function f in mine.py."
         raise InputError(f"{option}: {name!r} cannot be loaded ({error!r}). {remedy}") from error
     finally:
-        del sys.path[-1 - sys.path[::-1].index(folder)]  # the module may have added to the path
+        entries_after = sys.path[::-1].index(folder)  # the module may have added to the path
+        del sys.path[-1 - entries_after]
     if not callable(function):
         raise InputError(f"{option}: {name!r} is not a function. Name one.")
     return function

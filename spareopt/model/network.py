@@ -17,69 +17,89 @@ import pandas as pd
 from spareopt.model.schema import CUSTOMERS, LANES, LOCATIONS, Table
 from spareopt.model.settings import Settings
 
-Lane = dict[str, Any]
+Attributes = dict[str, Any]  # of a node or an edge, or the filled cells of a row
+Lane = Attributes
+
+_LANE_DEFAULTS = {"time": 0.0, "cost": 0.0, "cost_per_kg": 0.0}
+_ROUNDING = 1e-9  # the share of a time that a change of units may add
 
 
 def build_network(
     locations: pd.DataFrame, customers: pd.DataFrame, lanes: pd.DataFrame, settings: Settings
 ) -> nx.DiGraph:
+    """Return the graph of these tables, with every customer's priority list ranked."""
     network = nx.DiGraph()
     network.add_nodes_from(locations["location"])
-    for row in _rows(customers):
-        network.add_node(row.pop("customer"), location=False, customer=True, **row)
-    for row in _rows(locations):
+    for row in _filled_cells(customers):
+        name = row.pop("customer")
+        network.add_node(name, location=False, customer=True, **row)
+    for row in _filled_cells(locations):
         name = row.pop("location")
         network.add_node(name, location=True, **row)
         if "supplier" in row:
             network.add_edge(row["supplier"], name, supply=True)
 
     lanes_to: dict[str, list[Lane]] = defaultdict(list)
-    for lane in _rows(lanes.fillna({"time": 0.0, "cost": 0.0, "cost_per_kg": 0.0})):
+    for lane in _filled_cells(lanes.fillna(_LANE_DEFAULTS)):
         lanes_to[lane["to"]].append(lane)
     for customer, node in network.nodes(data=True):
-        # The sort is stable, so row order breaks ties.
-        ordered = sorted(lanes_to[customer], key=lambda lane: (lane.get("priority", math.inf), lane["time"]))
-        if node["location"] and all(lane["from"] != customer for lane in ordered):
-            ordered.insert(0, {"from": customer, "to": customer, "time": 0.0, "cost": 0.0, "cost_per_kg": 0.0})
-        for rank, lane in enumerate(_on_the_list(ordered, node.get("time_limit", math.inf), settings)):
+        ordered = _in_order(lanes_to[customer], customer, node["location"])
+        listed = _on_the_list(ordered, node.get("time_limit", math.inf), settings)
+        for rank, lane in enumerate(listed):
             lane["rank"] = rank
         for lane in ordered:
             network.add_edge(lane.pop("from"), lane.pop("to"), lane=True, **lane)
     return network
 
 
-def in_time(time: float, time_limit: float) -> bool:
-    """A change of units must not push a lane of ten hours over a limit of ten hours."""
-    return time <= time_limit * (1 + 1e-9)
-
-
-def _on_the_list(lanes: list[Lane], time_limit: float, settings: Settings) -> list[Lane]:
-    listed = [lane for lane in lanes if in_time(lane["time"], time_limit)]
-    if lanes and not listed and settings.stockout == "backorder":
-        return [min(lanes, key=lambda lane: lane["time"])]
-    return listed if settings.laterals else listed[:1]
-
-
-def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def _filled_cells(frame: pd.DataFrame) -> list[Attributes]:
+    """Return each row of a table as a dictionary, without its blanks."""
     records = frame.to_dict("records")
     return [{str(key): value for key, value in row.items() if pd.notna(value)} for row in records]
 
 
+def _in_order(lanes: list[Lane], customer: str, is_location: bool) -> list[Lane]:
+    """Return a customer's lanes by priority and then by time. The sort is stable, so the rows' order breaks ties.
+
+    A customer that stands at a location asks there first, at no cost, unless a lane says otherwise.
+    """
+    ordered = sorted(lanes, key=lambda lane: (lane.get("priority", math.inf), lane["time"]))
+    if is_location and all(lane["from"] != customer for lane in ordered):
+        ordered.insert(0, {"from": customer, "to": customer, **_LANE_DEFAULTS})
+    return ordered
+
+
+def _on_the_list(lanes: list[Lane], time_limit: float, settings: Settings) -> list[Lane]:
+    """Return the lanes that a customer uses: those that are in time. If none is, a backorder takes the fastest."""
+    listed = [lane for lane in lanes if in_time(lane["time"], time_limit)]
+    if lanes and not listed and settings.stockout == "backorder":
+        return [min(lanes, key=lambda lane: lane["time"])]
+    if not settings.laterals:
+        return listed[:1]
+    return listed
+
+
+def in_time(time: float, time_limit: float) -> bool:
+    """Tell whether a time is within a limit. A change of units must not push ten hours over a limit of ten hours."""
+    return time <= time_limit * (1 + _ROUNDING)
+
+
 def priority_list(network: nx.DiGraph, customer: str) -> list[str]:
-    """The locations that the customer asks, home first."""
-    ranked = [(rank, location) for location, _, rank in network.in_edges(customer, data="rank")]
-    return [location for _, location in sorted(pair for pair in ranked if pair[0] is not None)]
+    """Return the locations that the customer asks, home first."""
+    lanes = network.in_edges(customer, data="rank")
+    ranked = [(rank, location) for location, _, rank in lanes if rank is not None]
+    return [location for _, location in sorted(ranked)]
 
 
 def is_covered(network: nx.DiGraph, customer: str) -> bool:
-    """Whether any location on the customer's list reaches it in time."""
+    """Tell whether any location on the customer's list reaches it in time."""
     time_limit = network.nodes[customer].get("time_limit", math.inf)
     lanes = (network.edges[location, customer] for location in priority_list(network, customer))
     return any(in_time(lane["time"], time_limit) for lane in lanes)
 
 
 def suppliers_of(network: nx.DiGraph, location: str) -> list[str]:
-    """Its supplier, that one's, and so on to the top."""
+    """Return a location's supplier, that one's, and so on to the top."""
     suppliers = []
     supplier = network.nodes[location].get("supplier")
     while supplier is not None:
@@ -89,7 +109,7 @@ def suppliers_of(network: nx.DiGraph, location: str) -> list[str]:
 
 
 def components(network: nx.DiGraph, customers: list[str]) -> list[set[str]]:
-    """Sets of locations whose stocks affect each other, through a supplier or these customers' lists."""
+    """Return the sets of locations whose stocks affect each other, through a supplier or these customers' lists."""
     coupled = nx.Graph()
     coupled.add_nodes_from(name for name, is_location in network.nodes(data="location") if is_location)
     coupled.add_edges_from((depot, base) for depot, base, supply in network.edges(data="supply") if supply)
@@ -99,34 +119,56 @@ def components(network: nx.DiGraph, customers: list[str]) -> list[set[str]]:
 
 
 def tables_of(network: nx.Graph) -> dict[str, pd.DataFrame]:
-    """The `locations`, `customers` and `lanes` tables of a user's graph. See `Instance.from_network`."""
+    """Return the tables `locations`, `customers` and any `lanes` of a user's graph. See `Instance.from_network`."""
     graph = network if network.is_directed() else network.to_directed()
+    locations = {}
+    customers = []
+    for name, node in graph.nodes(data=True):
+        if _is_location(graph, name):
+            locations[name] = _cells(LOCATIONS, node) | {"location": name}
+        customers.append(_cells(CUSTOMERS, node) | {"customer": name})
 
-    def is_supply(edge: Lane) -> bool:
-        return bool(edge.get("supply", edge.get("kind") == "supply"))
-
-    def is_location(name: Any, node: Lane) -> bool:
-        if "kind" in node:
-            return node["kind"] != "customer"
-        supplied = any(is_supply(edge) for *_, edge in graph.in_edges(name, data=True))
-        alone = graph.degree(name) == 0 and not node.get("customer")
-        sends = graph.out_degree(name) > 0 and not node.get("customer")
-        return bool(node.get("location", sends or supplied or alone or "lead_time" in node))
-
-    def row(table: Table, attributes: Lane, **key: Any) -> Lane:
-        return {name: value for name, value in attributes.items() if name in table.names} | key
-
-    locations = {n: row(LOCATIONS, node, location=n) for n, node in graph.nodes(data=True) if is_location(n, node)}
-    customers = [row(CUSTOMERS, node, customer=name) for name, node in graph.nodes(data=True)]
     lanes = []
     for origin, destination, edge in graph.edges(data=True):
-        if is_supply(edge) and destination in locations:
-            locations[destination] |= {"supplier": origin} | {k: edge[k] for k in ("lead_time",) if k in edge}
-        if edge.get("lane", not is_supply(edge)) and (origin in locations or network.is_directed()):
-            order = {"priority": edge["rank"]} if "rank" in edge else {}
-            lanes.append(row(LANES, edge, **order, **{"from": origin, "to": destination}))
+        if _is_supply(edge) and destination in locations:
+            locations[destination]["supplier"] = origin
+            if "lead_time" in edge:
+                locations[destination]["lead_time"] = edge["lead_time"]
+        is_lane = edge.get("lane", not _is_supply(edge))
+        if is_lane and (origin in locations or network.is_directed()):  # an undirected edge has no lane from a customer
+            lane = _cells(LANES, edge) | {"from": origin, "to": destination}
+            if "rank" in edge:
+                lane["priority"] = edge["rank"]
+            lanes.append(lane)
+
     tables = {
         "locations": pd.DataFrame(locations.values(), columns=LOCATIONS.names),
         "customers": pd.DataFrame(customers, columns=CUSTOMERS.names),
     }
-    return tables | ({"lanes": pd.DataFrame(lanes, columns=LANES.names)} if lanes else {})
+    if lanes:
+        tables["lanes"] = pd.DataFrame(lanes, columns=LANES.names)
+    return tables
+
+
+def _is_supply(edge: Attributes) -> bool:
+    """Tell whether an edge of a user's graph replenishes a location."""
+    return bool(edge.get("supply", edge.get("kind") == "supply"))
+
+
+def _is_location(graph: nx.DiGraph, name: Any) -> bool:
+    """Tell whether a node of a user's graph is a location: as its attributes say, or else as its edges suggest."""
+    node = graph.nodes[name]
+    if "kind" in node:
+        return node["kind"] != "customer"
+    if "location" in node:
+        return bool(node["location"])
+    is_supplied = any(_is_supply(edge) for _, _, edge in graph.in_edges(name, data=True))
+    if is_supplied or "lead_time" in node:
+        return True
+    sends_or_is_alone = graph.out_degree(name) > 0 or graph.degree(name) == 0
+    return sends_or_is_alone and not node.get("customer")
+
+
+def _cells(table: Table, attributes: Attributes) -> Attributes:
+    """Return the attributes that are columns of a table."""
+    return {name: value for name, value in attributes.items() if name in table.names}

@@ -5,7 +5,6 @@ orders are. A row that changes only the rate keeps the lumpiness, so orders come
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from spareopt.model.errors import Problems
 from spareopt.model.lives import successors
 from spareopt.model.origin import Origin
 
-ALL_CUSTOMERS = -1
+ALL_CUSTOMERS = -1  # in place of a customer, for a row that gives the total
 _ROUNDING = 1e-9  # of a total, when its parts are added up
 
 
@@ -28,6 +27,8 @@ def in_force(overrides: pd.DataFrame) -> pd.Series:
 
 
 class _Row(NamedTuple):
+    """A row of `overrides` that is in force, with positions in place of names."""
+
     position: int  # in the table
     customer: int  # or ALL_CUSTOMERS
     rate: float  # NaN where it is blank
@@ -42,6 +43,14 @@ class _Pattern(NamedTuple):
     lumpiness: NDArray[np.float64]  # NaN where no variance is given
 
 
+class _Streams(NamedTuple):
+    """An item's demand as rows of a table."""
+
+    customer: NDArray[np.int64]
+    rate: NDArray[np.float64]
+    variance: NDArray[np.float64]
+
+
 def with_overrides(
     demand: pd.DataFrame, overrides: pd.DataFrame, items: pd.DataFrame, origin: Origin, problems: Problems
 ) -> pd.DataFrame:
@@ -50,9 +59,10 @@ def with_overrides(
     if not rows:
         return demand
     applier = _Applier(demand, origin, problems)
-    models = nx.DiGraph()
+    models = nx.DiGraph()  # an edge leads to each item from the one that it is like
     models.add_nodes_from(rows)
-    models.add_edges_from((row.like, item) for item, own in rows.items() for row in own if row.like in rows)
+    for item, own in rows.items():
+        models.add_edges_from((row.like, item) for row in own if row.like in rows)
     if not nx.is_directed_acyclic_graph(models):
         circle = [item for item, _ in nx.find_cycle(models)][::-1]
         path = " is like ".join(items["item"].iloc[[*circle, circle[0]]])
@@ -75,41 +85,48 @@ def _rows_by_item(overrides: pd.DataFrame, items: pd.DataFrame, customers: pd.In
     rate = overrides["rate"].to_numpy(float)
     variance = overrides["variance"].to_numpy(float)
     rows = defaultdict(list)
-    for k in np.flatnonzero(in_force(overrides)).tolist():
-        like = int(model[k]) if has_model[k] else None
-        rows[int(item[k])].append(_Row(k, int(customer[k]), rate[k], variance[k], like))
+    for position in np.flatnonzero(in_force(overrides)).tolist():
+        like = int(model[position]) if has_model[position] else None
+        row = _Row(position, int(customer[position]), rate[position], variance[position], like)
+        rows[int(item[position])].append(row)
     return dict(rows)
 
 
-@dataclass
 class _Applier:
     """Works out the demand of one item after another, each after the items that it is like."""
 
-    demand: pd.DataFrame
-    origin: Origin
-    problems: Problems
-
-    def __post_init__(self) -> None:
-        self._customer = self.demand["customer"].cat.codes.to_numpy(np.int64)
-        self._customers = len(self.demand["customer"].cat.categories)
-        self._rate = self.demand["rate"].to_numpy(float, copy=True)
-        self._variance = self.demand["variance"].to_numpy(float, copy=True)
-        self._rows_of: dict[Any, Any] = self.demand.groupby(self.demand["item"].cat.codes.to_numpy()).indices
-        self._all_items = np.bincount(self._customer, self._rate, self._customers).astype(float)
-        # For each item that is done: its customers with demand, their rates and their variances.
-        self._done: dict[int, tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]] = {}
+    def __init__(self, demand: pd.DataFrame, origin: Origin, problems: Problems) -> None:
+        self._demand = demand
+        self._origin = origin
+        self._problems = problems
+        self._item = demand["item"].cat.codes.to_numpy(np.int64)
+        self._customer = demand["customer"].cat.codes.to_numpy(np.int64)
+        self._customer_count = len(demand["customer"].cat.categories)
+        self._rate = demand["rate"].to_numpy(float, copy=True)
+        self._variance = demand["variance"].to_numpy(float, copy=True)
+        self._rows_of: dict[Any, Any] = demand.groupby(self._item).indices
+        self._rate_of_all_items = np.bincount(self._customer, self._rate, self._customer_count).astype(float)
+        self._done: dict[int, _Streams] = {}
 
     def reject(self, row: _Row, column: str, complaint: str) -> None:
-        self.origin.reject(self.problems, np.arange(self.origin.rows) == row.position, column, complaint)
+        """Report a cell of an override as an error."""
+        self._origin.reject(self._problems, np.arange(self._origin.rows) == row.position, column, complaint)
 
     def _doubt(self, row: _Row, column: str, complaint: str) -> None:
-        self.origin.doubt(self.problems, np.arange(self.origin.rows) == row.position, column, complaint)
+        """Report a cell of an override as a warning."""
+        self._origin.doubt(self._problems, np.arange(self._origin.rows) == row.position, column, complaint)
+
+    def _streams(self, item: int) -> _Streams:
+        """Return an item's demand so far: as it is overridden once it is done, and until then as it was estimated."""
+        if item in self._done:
+            return self._done[item]
+        rows = self._rows_of.get(item, np.empty(0, np.int64))
+        return _Streams(self._customer[rows], self._rate[rows], self._variance[rows])
 
     def _pattern(self, item: int) -> _Pattern:
-        """Give an item's demand so far. A customer without any has the lumpiness of the item as a whole."""
-        own = self._rows_of.get(item, np.empty(0, np.int64))
-        customer, rate, variance = self._done.get(item, (self._customer[own], self._rate[own], self._variance[own]))
-        pattern = _Pattern(np.zeros(self._customers), np.full(self._customers, np.nan))
+        """Return an item's demand so far. A customer without any has the lumpiness of the item as a whole."""
+        customer, rate, variance = self._streams(item)
+        pattern = _Pattern(np.zeros(self._customer_count), np.full(self._customer_count, np.nan))
         pattern.rate[customer] = rate
         asks = rate > 0
         if (asks & ~np.isnan(variance)).any():
@@ -121,51 +138,66 @@ class _Applier:
         """Apply one item's rows. Those for one customer hold as they are, and the others share the rest of a total."""
         total = next((row for row in rows if row.customer == ALL_CUSTOMERS), None)
         singles = [row for row in rows if row is not total]
-        rate, lumpiness = self._pattern(item if total is None or total.like is None else total.like)
-        has_rate = np.zeros(self._customers, bool)
+        model = item
+        if total is not None and total.like is not None:
+            model = total.like
+        pattern = self._pattern(model)
+        self._set_rates(pattern, singles, total)
+        variance = self._variances(pattern, singles, total)
+        for row in rows:
+            self._doubt_if_without_demand(row, pattern.rate)
+        asking = np.flatnonzero(pattern.rate)
+        self._done[item] = _Streams(asking, pattern.rate[asking], variance[asking])
+
+    def _set_rates(self, pattern: _Pattern, singles: list[_Row], total: _Row | None) -> None:
+        """Change a pattern to the rates that the rows give, and to the demand of the items that they are like."""
+        has_rate = np.zeros(self._customer_count, bool)
         for row in singles:
             if row.like is not None:
                 model = self._pattern(row.like)
-                rate[row.customer] = model.rate[row.customer]
-                lumpiness[row.customer] = model.lumpiness[row.customer]
+                pattern.rate[row.customer] = model.rate[row.customer]
+                pattern.lumpiness[row.customer] = model.lumpiness[row.customer]
             if not np.isnan(row.rate):
-                rate[row.customer] = row.rate
+                pattern.rate[row.customer] = row.rate
             has_rate[row.customer] = row.like is not None or not np.isnan(row.rate)
         if total is not None and not np.isnan(total.rate):
-            self._share(total, "rate", rate, ~has_rate, self._weights(total, rate, has_rate))
+            weights = self._weights(total, pattern.rate, has_rate)
+            self._share(total, "rate", pattern.rate, ~has_rate, weights)
 
-        variance = rate * lumpiness
-        has_variance = np.zeros(self._customers, bool)
+    def _variances(self, pattern: _Pattern, singles: list[_Row], total: _Row | None) -> NDArray[np.float64]:
+        """Return the variance of each customer: as the rows give it, or else by the pattern's lumpiness."""
+        variance = pattern.rate * pattern.lumpiness
+        has_variance = np.zeros(self._customer_count, bool)
         for row in singles:
             if not np.isnan(row.variance):
                 variance[row.customer] = row.variance
                 has_variance[row.customer] = True
-        if total is not None and not np.isnan(total.variance) and rate.any():
-            self._share(total, "variance", variance, ~has_variance, rate)
+        if total is not None and not np.isnan(total.variance) and pattern.rate.any():
+            self._share(total, "variance", variance, ~has_variance, pattern.rate)
+        return variance
 
-        for row in rows:
-            result = rate.sum() if row is total else rate[row.customer]
-            if result == 0 and np.isnan(row.rate):
-                column = "variance" if row.like is None else "like"
-                self._doubt(row, column, "leaves the item without demand there. Give the row a rate.")
-        asking = np.flatnonzero(rate)
-        self._done[item] = asking, rate[asking], variance[asking]
+    def _doubt_if_without_demand(self, row: _Row, rate: NDArray[np.float64]) -> None:
+        """Warn of a row that gives no rate, and whose customers end up without one."""
+        own_rate = rate.sum() if row.customer == ALL_CUSTOMERS else rate[row.customer]
+        if own_rate == 0 and np.isnan(row.rate):
+            column = "variance" if row.like is None else "like"
+            self._doubt(row, column, "leaves the item without demand there. Give the row a rate.")
 
     def _weights(self, total: _Row, rate: NDArray[np.float64], has_rate: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Give the shares of a total rate: as estimated, or without an estimate as the demand for all items."""
+        """Return the shares of a total rate: as estimated, or without an estimate as the demand for all items."""
         is_used_up = rate[has_rate].sum() >= total.rate * (1 - _ROUNDING)
         if rate[~has_rate].any() or is_used_up:
             return rate.copy()
-        if self._customers == 1:
+        if self._customer_count == 1:
             return np.ones(1)
-        if np.count_nonzero(self._all_items[~has_rate]) > 1:
+        if np.count_nonzero(self._rate_of_all_items[~has_rate]) > 1:
             self._doubt(
                 total,
                 "rate",
                 "has no estimate to be shared by, so the customers share it as they do the demand for all items. "
                 "To choose, name a customer, or an item that it is like.",
             )
-        return self._all_items
+        return self._rate_of_all_items
 
     def _share(
         self,
@@ -191,25 +223,27 @@ class _Applier:
             values[is_free] = rest * weights[is_free] / weights[is_free].sum()
 
     def table(self) -> pd.DataFrame:
-        """Give `demand` with the figures of the items that are done."""
-        item = np.concatenate([np.full(len(own[0]), key) for key, own in self._done.items()])
-        customer, rate, variance = map(np.concatenate, zip(*self._done.values(), strict=True))
-        estimated_item = self.demand["item"].cat.codes.to_numpy(np.int64)
-        keys = pd.Index(estimated_item * self._customers + self._customer)
-        row = keys.get_indexer(pd.Index(item * self._customers + customer))
+        """Return `demand` with the figures of the items that are done."""
+        item = np.concatenate([np.full(len(streams.rate), key) for key, streams in self._done.items()])
+        customer = np.concatenate([streams.customer for streams in self._done.values()])
+        rate = np.concatenate([streams.rate for streams in self._done.values()])
+        variance = np.concatenate([streams.variance for streams in self._done.values()])
+        keys = pd.Index(self._item * self._customer_count + self._customer)
+        row = keys.get_indexer(pd.Index(item * self._customer_count + customer))
         is_new = row < 0
 
-        is_overridden = np.isin(estimated_item, list(self._done))
+        is_overridden = np.isin(self._item, list(self._done))
         self._rate[is_overridden] = 0.0
         self._variance[is_overridden] = np.nan
         self._rate[row[~is_new]] = rate[~is_new]
         self._variance[row[~is_new]] = variance[~is_new]
+        changed = self._demand.assign(rate=self._rate, variance=self._variance)
         added = pd.DataFrame(
             {
-                "item": pd.Categorical.from_codes(item[is_new], self.demand["item"].cat.categories),
-                "customer": pd.Categorical.from_codes(customer[is_new], self.demand["customer"].cat.categories),
+                "item": pd.Categorical.from_codes(item[is_new], self._demand["item"].cat.categories),
+                "customer": pd.Categorical.from_codes(customer[is_new], self._demand["customer"].cat.categories),
                 "rate": rate[is_new],
                 "variance": variance[is_new],
             }
         )
-        return pd.concat([self.demand.assign(rate=self._rate, variance=self._variance), added], ignore_index=True)
+        return pd.concat([changed, added], ignore_index=True)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from spareopt.model.units import Kind
 
-LARGEST_NUMBER = 1e15
-LARGEST_STOCK = 10_000_000
+LARGEST_NUMBER = 1e15  # in any cell. Up to here a float holds every whole number
+LARGEST_STOCK = 10_000_000  # units of one item at one location
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table: what it holds, the range of its numbers, and the other headers that it may have."""
+
     name: str
     kind: Kind
     meaning: str
@@ -23,6 +25,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of the input. No two of its rows may agree in all columns of its `key`, if it has one."""
+
     name: str
     meaning: str
     key: tuple[str, ...]
@@ -36,31 +40,38 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """Return the names of its columns."""
         return [column.name for column in self.columns]
 
     @property
     def needs(self) -> str:
+        """Return the names of its required columns, as text for a message."""
         return ", ".join(column.name for column in self.columns if column.required)
 
 
 def _key(name: str, meaning: str, synonyms: str = "") -> Column:
+    """Return a column of names that every row must fill."""
     return Column(name, Kind.NAME, meaning, required=True, synonyms=synonyms)
 
 
 def _units(name: str, meaning: str, required: bool = False, synonyms: str = "") -> Column:
+    """Return a column that holds a number of units of stock."""
     return Column(name, Kind.COUNT, meaning, required, most=LARGEST_STOCK, synonyms=synonyms)
 
 
+# Synonyms that are long, or that several columns share.
 _PART = "SKU, part, material, article, spare part, product, stock code"
 _SITE = "warehouse, site, plant, store, stock location, storage location, base"
 _LEAD = "delivery time, del time, replenishment time, replenishment lead time, repair time, planned delivery time, LT"
 _PRICE = "unit cost, unit price, cost price, standard cost, standard price, purchase price, cost per unit; cost"
 _QUANTITY = "qty, demand, consumption, usage, issued, qty issued, quantity issued; order quantity, order qty, units"
 _GROUP = "category, class, segment"
+_SYSTEM = "system type, equipment, model, aircraft type"
+
+# Columns that several tables share.
 _ITEM = _key("item", "A name from `items`.", _PART)
 _LOCATION = _key("location", "A name from `locations`.", _SITE)
 _CUSTOMER = _key("customer", "A name from `customers`, `lanes` or `locations`.", f"client, ship to; location, {_SITE}")
-_SYSTEM = "system type, equipment, model, aircraft type"
 _SUPPLY = (
     Column(
         "order_quantity",
@@ -91,10 +102,10 @@ _COORDINATES = (
 )
 
 ITEMS = Table(
-    "items",
-    "One row for each part.",
-    ("item",),
-    (
+    name="items",
+    meaning="One row for each part.",
+    key=("item",),
+    columns=(
         _key("item", "The part's name or number.", _PART),
         Column(
             "price",
@@ -131,10 +142,10 @@ ITEMS = Table(
     synonyms="parts, SKUs, materials, articles, item",
 )
 LOCATIONS = Table(
-    "locations",
-    "One row for each warehouse.",
-    ("location",),
-    (
+    name="locations",
+    meaning="One row for each warehouse.",
+    key=("location",),
+    columns=(
         _key("location", "The warehouse's name.", _SITE),
         Column(
             "supplier",
@@ -154,10 +165,10 @@ LOCATIONS = Table(
     synonyms="warehouses, sites, location",
 )
 DEMAND = Table(
-    "demand",
-    "One row for each item that a customer asks for. With a `fleet`, the table may be absent.",
-    ("item", "customer"),
-    (
+    name="demand",
+    meaning="One row for each item that a customer asks for. With a `fleet`, the table may be absent.",
+    key=("item", "customer"),
+    columns=(
         _ITEM,
         _CUSTOMER,
         Column(
@@ -178,10 +189,10 @@ DEMAND = Table(
     matrix=("item", "customer", "rate"),
 )
 CUSTOMERS = Table(
-    "customers",
-    "Contracts. A customer that needs none of these columns needs no row.",
-    ("customer",),
-    (
+    name="customers",
+    meaning="Contracts. A customer that needs none of these columns needs no row.",
+    key=("customer",),
+    columns=(
         _key("customer", "The customer's name. One named like a location stands there.", "client, ship to"),
         Column("group", Kind.NAME, "A name that targets can refer to.", synonyms=_GROUP),
         Column(
@@ -202,10 +213,10 @@ CUSTOMERS = Table(
     ),
 )
 LANES = Table(
-    "lanes",
-    "Which location can deliver to which customer.",
-    ("from", "to"),
-    (
+    name="lanes",
+    meaning="Which location can deliver to which customer.",
+    key=("from", "to"),
+    columns=(
         _key("from", "A name from `locations`.", f"origin, source, from location, from warehouse; location, {_SITE}"),
         _key("to", "A customer.", "destination, to customer; customer, client"),
         Column(
@@ -222,10 +233,10 @@ LANES = Table(
     matrix=("from", "to", "time"),
 )
 ITEM_LOCATIONS = Table(
-    "item_locations",
-    "Exceptions for one item at one location.",
-    ("item", "location"),
-    (
+    name="item_locations",
+    meaning="Exceptions for one item at one location.",
+    key=("item", "location"),
+    columns=(
         _ITEM,
         _LOCATION,
         Column("lead_time", Kind.DURATION, "Replaces the lead time from the other tables.", synonyms=_LEAD),
@@ -237,10 +248,10 @@ ITEM_LOCATIONS = Table(
     ),
 )
 FLEET = Table(
-    "fleet",
-    "The systems that each customer runs.",
-    ("customer", "system"),
-    (
+    name="fleet",
+    meaning="The systems that each customer runs.",
+    key=("customer", "system"),
+    columns=(
         _CUSTOMER,
         _key("system", "A name from `structure`.", _SYSTEM),
         Column("count", Kind.COUNT, "How many it has.", required=True, synonyms="number, fleet size; quantity, qty"),
@@ -248,10 +259,10 @@ FLEET = Table(
     ),
 )
 STRUCTURE = Table(
-    "structure",
-    "The parts of each system. `count * usage * quantity / mtbf` is added to a customer's rate.",
-    ("system", "item"),
-    (
+    name="structure",
+    meaning="The parts of each system. `count * usage * quantity / mtbf` is added to a customer's rate.",
+    key=("system", "item"),
+    columns=(
         _key("system", "The system's name.", _SYSTEM),
         _ITEM,
         Column("quantity", Kind.COUNT, "Installed in one system. Default 1.", least=1, synonyms="qty, QPA"),
@@ -264,24 +275,24 @@ STRUCTURE = Table(
     ),
 )
 HISTORY = Table(
-    "history",
-    "Past demand, for `backtest`. Rows of the same period add up, and a period without rows had no demand.",
-    (),
-    (
+    name="history",
+    meaning="Past demand, for `backtest`. Rows of the same period add up, and a period without rows had no demand.",
+    key=(),
+    columns=(
         _ITEM,
         _CUSTOMER,
         Column(
             "period",
             Kind.DATE,
             "A day, or a day that stands for its week or month.",
-            True,
+            required=True,
             synonyms="date, posting date, order date, issue date, transaction date; month, week, day",
         ),
         Column(
             "quantity",
             Kind.NUMBER,
             "Units demanded.",
-            True,
+            required=True,
             synonyms=_QUANTITY,
         ),
         Column(
@@ -295,10 +306,10 @@ HISTORY = Table(
     matrix=("item", "customer", "period", "quantity"),
 )
 OVERRIDES = Table(
-    "overrides",
-    "The planner's own figures, which win over `demand`. Each row needs a `rate`, a `variance` or a `like`.",
-    (),
-    (
+    name="overrides",
+    meaning="The planner's own figures, which win over `demand`. Each row needs a `rate`, a `variance` or a `like`.",
+    key=(),
+    columns=(
         _ITEM,
         replace(_CUSTOMER, required=False, meaning="Blank: all together, shared among them as in `demand`."),
         replace(DEMAND["rate"], required=False),
@@ -321,10 +332,10 @@ OVERRIDES = Table(
     ),
 )
 TARGETS = Table(
-    "targets",
-    "What the plan must achieve. All targets hold at once.",
-    ("measure", "items", "customers", "systems"),
-    (
+    name="targets",
+    meaning="What the plan must achieve. All targets hold at once.",
+    key=("measure", "items", "customers", "systems"),
+    columns=(
         _key(
             "measure",
             "`fill_rate`, `on_time`, `availability`, `mean_wait`, `backorders`, `investment` or `purchases`.",
@@ -348,17 +359,17 @@ TARGETS = Table(
     ),
 )
 STOCK = Table(
-    "stock",
-    "Stock levels, for `evaluate`, `simulate` and `--stock`. A missing row is 0.",
-    ("item", "location"),
-    (
+    name="stock",
+    meaning="Stock levels, for `evaluate`, `simulate` and `--stock`. A missing row is 0.",
+    key=("item", "location"),
+    columns=(
         _ITEM,
         _LOCATION,
         _units(
             "stock",
             "The most that is on hand plus on order. Beside a system's min or max, the units that are owned.",
-            True,
-            "base stock, stock level, level; on hand, quantity, qty, units",
+            required=True,
+            synonyms="base stock, stock level, level; on hand, quantity, qty, units",
         ),
         _units("order_quantity", "Replaces the instance's.", synonyms="reorder quantity, fixed lot size, BSTFE"),
         Column(
@@ -397,7 +408,7 @@ TABLES = {
 SHARES = ("fill_rate", "on_time")  # of the demand
 AT_LEAST = (*SHARES, "availability")  # the other measures are limited from above
 BUDGETS = ("investment", "purchases")
-MEASURES = {
+MEASURES = {  # with the kind of a target's value
     "fill_rate": Kind.NUMBER,
     "on_time": Kind.NUMBER,
     "mean_wait": Kind.DURATION,
@@ -406,11 +417,13 @@ MEASURES = {
     "availability": Kind.NUMBER,
     "purchases": Kind.MONEY,
 }
-EACH = "each"
+EACH = "each"  # in a target, it asks for one target for every single item, customer or system
+
+_NEEDED_WITH = {"fleet": "structure", "structure": "fleet"}  # neither means anything without the other
 
 
 def is_needed(table: Table, present: Collection[str]) -> bool:
-    """Whether an instance with these tables must have this one."""
+    """Tell whether an instance with these tables must have this one."""
     if table is DEMAND:
         return "fleet" not in present
-    return table.required or {"fleet": "structure", "structure": "fleet"}.get(table.name) in present
+    return table.required or _NEEDED_WITH.get(table.name) in present

@@ -8,15 +8,21 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 
 from spareopt.model.units import Kind, time_unit
 
-FORMAT = 1
+FORMAT = 1  # the version of the files that this release reads
 MOST_CAUTION = 100
+DEFAULTABLE = ("items", "locations", "customers", "lanes")  # the tables whose blanks the settings can fill
+
 TimeUnit = Literal["hour", "day", "week", "month", "year"]
 
 
 def _amount(kind: Kind) -> BeforeValidator:
-    """Whoever validates gives the function that reads an amount such as `20%/year`."""
+    """Return a validator for an amount that is not negative.
+
+    Whoever validates gives, in the context, the function that reads an amount such as `20%/year`.
+    """
 
     def read(value: Any, info: ValidationInfo) -> float:
+        """Return the amount as a number in the instance's units."""
         number = info.context["read"](value, kind) if info.context else float(value)
         if number < 0:
             raise ValueError("is negative. Give 0 or more")
@@ -26,25 +32,39 @@ def _amount(kind: Kind) -> BeforeValidator:
 
 
 def keyword(value: object) -> object:
-    """`On time` and `on-time` are both `on_time`."""
-    return "_".join(value.casefold().replace("-", " ").split()) if isinstance(value, str) else value
+    """Return text as a keyword, so that `On time` and `on-time` are both `on_time`. Anything else stays as it is."""
+    if not isinstance(value, str):
+        return value
+    words = value.casefold().replace("-", " ").split()
+    return "_".join(words)
 
 
 def _names(value: object) -> object:
-    if isinstance(value, list | tuple | set):
-        return tuple(sorted(map(str, value)) if isinstance(value, set) else map(str, value))
-    return tuple(filter(None, map(str.strip, str(value).split(","))))
+    """Return a tuple of names, from a collection or from text with commas between them."""
+    if isinstance(value, set):
+        return tuple(sorted(map(str, value)))
+    if isinstance(value, list | tuple):
+        return tuple(map(str, value))
+    names = [name.strip() for name in str(value).split(",")]
+    return tuple(name for name in names if name)
+
+
+def _time_unit(word: object) -> object:
+    """Return the unit of time that a word spells. Any other word is left for the check to refuse."""
+    return time_unit(str(word)) or word
 
 
 def _code_page(value: object) -> str:
+    """Return Python's name for an encoding of text."""
     try:
-        return codecs.lookup(str(value)).name if "a".encode(str(value)) else ""
+        "a".encode(str(value))  # this refuses a codec that is not for text, such as `base64`
+        return codecs.lookup(str(value)).name
     except (LookupError, ValueError):
         raise ValueError("is not an encoding. Give one such as cp1250") from None
 
 
 def code_page_of(given: Mapping[str, Any]) -> str | None:
-    """Needed before the settings are checked. A bad one is reported then."""
+    """Return the encoding in settings that are not checked yet, or None. A bad one is reported when they are."""
     try:
         return _code_page(given.get("encoding"))
     except ValueError:
@@ -59,10 +79,14 @@ Text = Annotated[str, BeforeValidator(str)]
 
 
 class _Section(BaseModel):
+    """A section of the settings. It refuses keys that it does not know, and cannot be changed."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Band(_Section):
+    """The cost of a shipment over a range of distances."""
+
     up_to_km: Number | None = Field(None, description="Where the band ends. Leave it out of the last one.")
     cost: Money = Field(0.0, description="Of one shipment.")
     cost_per_kg: Money = Field(0.0, description="The same, for each kg.")
@@ -70,20 +94,27 @@ class Band(_Section):
     @field_validator("up_to_km", mode="before")
     @classmethod
     def _endless(cls, value: object) -> object:
-        return None if value == float("inf") else value
+        """Take a band that ends at infinity as one without an end."""
+        if value == float("inf"):
+            return None
+        return value
 
 
 class Geography(_Section):
+    """How the time and the cost of a lane follow from its distance."""
+
     speed_kmh: Number = Field(gt=0, description="Of a delivery.")
     detour: Number = Field(1.0, gt=0, description="Distance by road over great-circle distance.")
     tariff: tuple[Band, ...] = Field((), description="A list of `{up_to_km, cost, cost_per_kg}`.")
 
 
 class Settings(_Section):
+    """The settings of an instance. The reference page is made from the descriptions of the fields."""
+
     format: Literal[1] = Field(1, description="The version of the file format.")
     name: Text = Field("", description="Shown with the results.")
     currency: Text = Field("", description="Shown with the results.")
-    time_unit: Annotated[TimeUnit, BeforeValidator(lambda word: time_unit(str(word)) or word)] = Field(
+    time_unit: Annotated[TimeUnit, BeforeValidator(_time_unit)] = Field(
         description="Of bare durations, rates and costs per time."
     )
     stockout: Annotated[Literal["emergency", "backorder"], Keyword] = Field(
@@ -134,30 +165,36 @@ class Settings(_Section):
     @field_validator("format", mode="before")
     @classmethod
     def _released(cls, value: object) -> object:
+        """Refuse a format that this release does not read."""
         if str(value) != str(FORMAT):
             raise ValueError(f"is not known to this release, which reads format {FORMAT}. Upgrade spareopt")
         return FORMAT
 
     @property
     def day_first(self) -> bool | None:
-        return None if self.date_order is None else self.date_order == "day_first"
+        """Tell whether dates have the day first, or return None if the settings do not say."""
+        if self.date_order is None:
+            return None
+        return self.date_order == "day_first"
 
     def defaults(self, table: str) -> dict[str, Any]:
-        return getattr(self, table) if table in DEFAULTABLE else {}
-
-
-DEFAULTABLE = ("items", "locations", "customers", "lanes")
+        """Return the values for the blanks of a table, by column."""
+        if table not in DEFAULTABLE:
+            return {}
+        return getattr(self, table)
 
 
 def overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings with others laid over them. `customers.time_limit` reaches into a section."""
+    """Return the settings with others laid over them. A key such as `customers.time_limit` reaches into a section."""
     merged: dict[str, Any] = {}
     for key, value in [*settings.items(), *overrides.items()]:
-        name, dot, inner = str(keyword(key)).partition(".")
+        name, dot, inner_key = str(keyword(key)).partition(".")
         if dot:
-            value = {inner: value}
+            value = {inner_key: value}
         if isinstance(value, Mapping):
-            before = merged.get(name)
-            value = overridden(before if isinstance(before, Mapping) else {}, value)
+            section = merged.get(name)
+            if not isinstance(section, Mapping):
+                section = {}
+            value = overridden(section, value)
         merged[name] = value
     return merged

@@ -20,29 +20,35 @@ def stocking_of_lives(instance: InstanceData, origins: Mapping[str, Origin], pro
     may_have_stock = is_planned(items)[:, None]
     if may_have_stock.all():
         return stocking
-    successor = successors(items)
+    _doubt_min_stocks(instance, origins["item_locations"], problems)
     inherited = stocking.min_stock.copy()
-    np.maximum.at(inherited, successor, stocking.min_stock)
+    np.maximum.at(inherited, successors(items), stocking.min_stock)
     least = np.minimum(inherited, stocking.max_stock)
+    return stocking._replace(
+        min_stock=np.where(may_have_stock, least, 0.0),
+        max_stock=np.where(may_have_stock, stocking.max_stock, 0.0),
+        order_quantity=np.where(may_have_stock, stocking.order_quantity, 0.0),
+        order_cost=np.where(may_have_stock, stocking.order_cost, 0.0),
+        min_order_quantity=np.where(may_have_stock, stocking.min_order_quantity, 0.0),
+    )
 
+
+def _doubt_min_stocks(instance: InstanceData, origin: Origin, problems: Problems) -> None:
+    """Warn of each `min_stock` of a part that is not planned, and say what becomes of it."""
+    items = instance.items
     exceptions = instance.item_locations
     item = pd.Index(items["item"]).get_indexer(pd.Index(exceptions["item"]))
+    successor = successors(items)[item]
 
     def complaint(row: int) -> str:
+        """Say whether the minimum is dropped or passed on."""
         if not is_stocked(items)[item[row]]:
             return "is not kept, since the part is not stocked. Blank it, or stock the part."
-        name = items["item"].iloc[successor[item[row]]]
+        name = items["item"].iloc[successor[row]]
         return f"is of a replaced part, so it holds for {name!r}, within that item's max_stock. Move it there."
 
-    is_moot = (exceptions["min_stock"] > 0) & ~may_have_stock[item, 0]
-    origins["item_locations"].doubt(problems, is_moot, "min_stock", complaint)
-    return stocking._replace(
-        min_stock=least * may_have_stock,
-        max_stock=np.where(may_have_stock, stocking.max_stock, 0.0),
-        order_quantity=stocking.order_quantity * may_have_stock,
-        order_cost=stocking.order_cost * may_have_stock,
-        min_order_quantity=stocking.min_order_quantity * may_have_stock,
-    )
+    is_moot = (exceptions["min_stock"] > 0) & ~is_planned(items)[item]
+    origin.doubt(problems, is_moot, "min_stock", complaint)
 
 
 def with_successors(units: NDArray[np.int64], items: pd.DataFrame) -> NDArray[np.int64]:

@@ -2,6 +2,7 @@
 
 from enum import Enum
 
+# The length of each unit in hours. A year has 365 days, and a month is a twelfth of it.
 HOURS = {"minute": 1 / 60, "hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.0, "year": 8760.0}
 
 _SPELLINGS = {
@@ -29,4 +30,5 @@ class Kind(Enum):
 
 
 def time_unit(word: str) -> str | None:
+    """Return the unit of time that a word such as `wks` spells, or None."""
     return _TIME_UNITS.get(word.strip().casefold().rstrip("."))
