@@ -21,6 +21,6 @@ def total_lead_times(instance: InstanceData) -> NDArray[np.float64]:
     above = supplier
     while (above >= 0).any():
         has_more = above >= 0
-        total[:, has_more] += lead_time[:, above[has_more]]
+        total += np.where(has_more, lead_time[:, above], 0.0)
         above = np.where(has_more, supplier[above], -1)
     return total

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spareopt.model.stocking import Stocking
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import TINY, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine
 from spareopt.numerics.series import check_length
 from spareopt.problem import stock_rules
@@ -21,7 +21,6 @@ from spareopt.problem.stock_rules import STOCK_COST_KINDS
 from spareopt.problem.subproblem import COEFFICIENT
 
 _ASKS_NEXT = 0.25  # a guess at the share of demand that goes on to the next site of its list, to weigh order sizes
-_LEAST_RATE = 1e-300  # keeps a site that nobody asks from dividing 0 by 0
 
 _rarest_shortage = inlined_no_alloc(stock_rules.rarest_shortage)
 _lumpy_ample = inlined_no_alloc(stock_rules.lumpy_ample)
@@ -216,7 +215,7 @@ def _size_sites(stocking: Stocking, item: int, sites: Records, steps: Records) -
             index = sites[index].supplier
 
     for index, site in enumerate(sites):
-        size = 1 + extra_units[index] / max(likely_rate[index], _LEAST_RATE)
+        size = 1 + extra_units[index] / max(likely_rate[index], TINY)
         site.order_size = size
         site.spread = math.sqrt(site.home_load * (2 * size - 1) + size * (size - 1))
         ample = 0

@@ -20,12 +20,11 @@ from scipy import sparse
 from scipy.special import rel_entr
 
 from spareopt.model.instance import InstanceData
-from spareopt.numerics.arrays import Floats, Integers, Records, concatenated_ranges
+from spareopt.numerics.arrays import TINY, Floats, Integers, Records, concatenated_ranges
 from spareopt.problem.network import ItemNetwork, outcome_width
 from spareopt.problem.routes import WAIT, Routes
 from spareopt.problem.subproblem import ARGUMENT, COEFFICIENT, LOGARITHM, NEARLY_ALL
 
-LEAST_AVAILABILITY = 1e-300  # stands in for 0, which has no logarithm
 _LEAST_FACTOR = 1e-100  # keeps the weight of a row of the fleet that is always down above 0
 
 
@@ -104,7 +103,7 @@ class AvailabilityRows(NamedTuple):
     def values(self, availability: Floats) -> Floats:
         """Return the values that the rows would have if they were exact."""
         mean = 1 - self.by_count @ (1 - availability)
-        return -np.log(mean.clip(LEAST_AVAILABILITY)) - self.offset
+        return -np.log(mean.clip(TINY)) - self.offset
 
     def relaxed(self, targets: Floats) -> Self | None:
         """Return rows that every plan within the `targets` meets, or None if a row of the fleet could be given up.

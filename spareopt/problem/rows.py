@@ -14,8 +14,8 @@ from scipy import sparse
 
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST, SHARES
-from spareopt.numerics.arrays import Flags, Floats, Integers
-from spareopt.problem.availability import LEAST_AVAILABILITY, AvailabilityRows
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
+from spareopt.problem.availability import AvailabilityRows
 from spareopt.problem.routes import COST, LATE, UNFILLED, WAIT
 from spareopt.problem.row_list import NO_TARGET, RowList
 
@@ -113,7 +113,7 @@ class ModelRows:
         limits = np.where(self.is_share, 1 - values, values)
         if self.availability is not None:
             rows = self.availability.rows
-            downtime = -np.log(limits[rows].clip(LEAST_AVAILABILITY))
+            downtime = -np.log(limits[rows].clip(TINY))
             limits[rows] = (downtime - self.availability.offset).clip(0)
         return _widened(limits)
 
