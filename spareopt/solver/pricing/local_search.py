@@ -1,7 +1,7 @@
 """Heuristic pricing, by best-first local search over one subproblem's stock vectors.
 
 It minimises  f_0(S) + sum_r p_r f_r(S)  over the linking rows r, subject to  f_l(S) <= b_l  for the local rows l.
-Those are relaxed into the score as  m_l (f_l + kink |f_l - b_l|), with multipliers m_l that the search adapts.
+Those are relaxed into the score as  m_l (f_l + kink |f_l - b_l|), with duals m_l that the search adapts.
 At kink = 1 that is an exact penalty, which the search ends with.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from spareopt.evaluators.interface import fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
-from spareopt.numerics.compiling import kernel, subroutine
+from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
 from spareopt.problem.network import ItemNetwork
 from spareopt.solver.parameters import HURRIED_EXPLORATIONS, LIMIT_WORTH, PRICING_TOLERANCE
 from spareopt.solver.pricing.evaluation_cache import (
@@ -20,6 +20,7 @@ from spareopt.solver.pricing.evaluation_cache import (
     FLAGS,
     EvaluationCache,
     best_point,
+    best_unexplored,
     evaluate_offers,
     new_cache,
     offer,
@@ -32,20 +33,27 @@ from spareopt.solver.pricing.parameters import (
     CACHED_PER_RESTART,
     CACHED_PER_SITE,
     CACHED_POINTS,
+    DUAL_CHANGES,
     KINK,
-    LEAST_EXCEEDED_PRICE,
-    LEAST_PENALTY_PRICE,
-    LEAST_SLACK_PRICE,
+    LEAST_EXCEEDED_DUAL,
+    LEAST_PENALTY_DUAL,
+    LEAST_SLACK_DUAL,
     LONGEST_STEP,
-    PRICE_CHANGES,
+    PENALTY_RISES,
     STEP_GROWTH,
     WIDE_CACHED,
 )
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.starts import PLAIN, Pattern, offer_starts
 
+_LEAST_TYPICAL_SCORE = 1e-100  # a dual is only ever multiplied, so its first guess must not be 0
+_LEAST_GUESSED_LIMIT = 1e-12  # keeps that guess finite for a limit of 0
+_LEAST_LIMIT = 1e-25  # stands in for a limit of 0, when an excess is taken as a share of it
+
 
 class Effort(NamedTuple):
+    """How hard one search tries."""
+
     swaps: int  # tried from each point; 0 for next to no moves where a start is within the limits
     detours: int  # points explored beyond a local optimum
     restarts: int  # descents from a random change to the best point
@@ -70,62 +78,74 @@ def search(
     is_late: Flags,
     distances: Distances | None,
 ) -> tuple[Integers, Floats, Flags, int]:
-    """Best-first search. Returns the good points' stocks and values, which were explored, and flags.
+    """Search for the stock vectors of least priced value within the local `limits` [row].
 
-    Local rows are priced too, and their duals adapt until the best point lies at the limits. Detours then
-    fill the gaps between the points of that trade-off, which is where integer optima lie. `distances` selects
-    the moves for wide networks.
+    Return the good points' stocks [point, site] and values [point, row], which of them were explored, and the
+    evaluator's flags. `starts` [point, site] may be empty. `distances` selects the moves for wide networks.
+
+    Each turn takes the point of least score, and does the first of these that is left to do:
+
+    1. Explore that point's neighbours.
+    2. Adapt the duals of the local rows, until the best point lies at the limits.
+    3. Make a detour. Detours fill the gaps between the points of that trade-off, which is where integer optima lie.
+    4. Restart from a random change to that point.
+    5. Turn the duals into penalties, and raise them until the best point is within the limits.
     """
-    per_point = CACHED_PER_SITE * len(network.sites) + effort.swaps + CACHED_EXTRA
-    points = CACHED_POINTS + CACHED_PER_DETOUR * effort.detours + CACHED_PER_RESTART * effort.restarts
-    room = len(starts) + (per_point * points if distances is None else WIDE_CACHED)
-    cache = new_cache(network, coefficients, duals, limits, room, effort.tolerance)
+    room = WIDE_CACHED
+    if distances is None:
+        per_point = CACHED_PER_SITE * len(network.sites) + effort.swaps + CACHED_EXTRA
+        points = CACHED_POINTS + CACHED_PER_DETOUR * effort.detours + CACHED_PER_RESTART * effort.restarts
+        room = per_point * points
+    cache = new_cache(network, coefficients, duals, limits, len(starts) + room, effort.tolerance)
     substitution = substitutes(network)
-    for start in starts:
-        offer(cache, start)
+
+    least_turns = 0
     if len(starts) == 0:
         offer_starts(cache, effort.pattern)
+    else:
+        least_turns = HURRIED_EXPLORATIONS
+        for start in starts:
+            offer(cache, start)
     evaluate_offers(cache, evaluate)
 
-    scale = _first_duals(cache)
-    stride = np.full(len(duals), 1.0)
-    rising = np.zeros(len(duals), np.bool_)
-    changes = PRICE_CHANGES * (scale.max() > 0)
-    detours = effort.detours
-    restarts = effort.restarts
-    owed = HURRIED_EXPLORATIONS * (len(starts) > 0)
+    guesses = _guess_duals(cache)
+    step_length = np.full(len(duals), 1.0)
+    is_rising = np.zeros(len(duals), np.bool_)
     cache.kink[0] = KINK
     rescore(cache, 0)
+
+    # What is left of each allowance
+    dual_changes = DUAL_CHANGES if guesses.max() > 0 else 0
+    detours = effort.detours
+    restarts = effort.restarts
+    penalty_rises = PENALTY_RISES
     while True:
-        point = best_point(cache, EXPLORED + 1, 0)
-        if point < 0:
+        point = best_point(cache, 0)
+        is_hurried = is_late[0] or (effort.swaps == 0 and least_turns <= 0)
+        if point < 0 or (is_hurried and _has_point_within_limits(cache)):
             break
-        if (is_late[0] or (effort.swaps == 0 and owed <= 0)) and _any_within(cache):
-            break
-        owed -= 1
+        least_turns -= 1
         if cache.explored[point] < EXPLORED:
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
             if distances is None and effort.least_gain > 0:  # wide moves end a descent by a rule of their own
-                best = best_point(cache, EXPLORED + 1, 0)
-                if cache.score[point] - cache.score[best] < effort.least_gain * (
-                    effort.usual_score or cache.score[best]
-                ):
-                    cache.explored[best] = EXPLORED
-        elif changes > 0:
-            changes -= 1
-            _adapt_duals(cache, point, scale, stride, rising)
-        elif detours > 0 and best_point(cache, EXPLORED, 0) >= 0:
-            detours = detours - 1
-            point = best_point(cache, EXPLORED, 0)
-            while cache.explored[point] < EXPLORED:
-                explore(cache, evaluate, point, substitution, effort.swaps, distances)
+                _end_slow_descent(cache, point, effort.least_gain, effort.usual_score)
+        elif dual_changes > 0:
+            dual_changes -= 1
+            _adapt_duals(cache, point, guesses, step_length, is_rising)
+        elif detours > 0 and best_unexplored(cache) >= 0:
+            detours -= 1
+            detour = best_unexplored(cache)
+            while cache.explored[detour] < EXPLORED:
+                explore(cache, evaluate, detour, substitution, effort.swaps, distances)
         elif restarts > 0:
             restarts -= 1
-            _descend(cache, evaluate, offer_kick(cache, point, restarts), substitution, effort.swaps, distances)
-        elif changes > -PRICE_CHANGES and _penalise(cache, point, scale):
-            changes -= 1
+            kicked = offer_kick(cache, point, restarts)
+            _descend(cache, evaluate, kicked, substitution, effort.swaps, distances)
+        elif penalty_rises > 0 and _penalise(cache, point, guesses):
+            penalty_rises -= 1
         else:
             break
+
     kept = _worth_keeping(cache, duals, effort.keep)
     stocks = cache.stocks[kept]
     values = cache.values[kept]
@@ -135,92 +155,121 @@ def search(
     return stocks, values, cache.explored[kept] == EXPLORED, flags
 
 
+@subroutine_no_alloc
+def _end_slow_descent(cache: EvaluationCache, point: int, least_gain: float, usual_score: float) -> None:
+    """Count the best point as explored if it gains too little on the `point` that has just been explored."""
+    best = best_point(cache, 0)
+    gain = cache.score[point] - cache.score[best]
+    yardstick = usual_score or cache.score[best]
+    if gain < least_gain * yardstick:
+        cache.explored[best] = EXPLORED
+
+
 @subroutine
 def _descend(
     cache: EvaluationCache, evaluate: Any, start: int, substitution: Floats, swaps: int, distances: Distances | None
 ) -> None:
-    """Downhill from a new point, however much better the known ones are."""
+    """Go downhill from a point that has just been offered, however much better the known ones are."""
     is_new = start >= cache.tally[EVALUATED]
     evaluate_offers(cache, evaluate)
     point = start
     while is_new and point >= 0 and cache.explored[point] < EXPLORED:
         explore(cache, evaluate, point, substitution, swaps, distances)
-        point = best_point(cache, EXPLORED + 1, start)
+        point = best_point(cache, start)
 
 
-@subroutine
-def _any_within(cache: EvaluationCache) -> bool:
-    for values in cache.values[: cache.tally[EVALUATED]]:
-        within = True
-        for row, limit in enumerate(cache.limits):
-            within &= values[row] <= limit
-        if within:
+@subroutine_no_alloc
+def _has_point_within_limits(cache: EvaluationCache) -> bool:
+    """Tell whether any point so far keeps all the local limits."""
+    for point in range(cache.tally[EVALUATED]):
+        is_within = True
+        for row in range(len(cache.limits)):
+            is_within &= cache.values[point, row] <= cache.limits[row]
+        if is_within:
             return True
     return False
 
 
 @subroutine
-def _first_duals(cache: EvaluationCache) -> Floats:
-    """Guess the multipliers of the local rows. Returns them, with 0 for other rows."""
-    scale = np.zeros(len(cache.duals))
-    typical = 0.0
+def _guess_duals(cache: EvaluationCache) -> Floats:
+    """Set the dual of each local row so that its limit is worth a share of the starts' mean score.
+
+    Return these guesses [row], with 0 for the other rows.
+    """
+    total = 0.0
     count = 0
     for point in range(cache.tally[EVALUATED]):
         if cache.score[point] < np.inf:
-            typical = typical + cache.score[point]
-            count = count + 1
+            total += cache.score[point]
+            count += 1
+    typical = max(total / max(count, 1), _LEAST_TYPICAL_SCORE)
+
+    guesses = np.zeros(len(cache.duals))
     for row, limit in enumerate(cache.limits):
         if limit < np.inf:
-            scale[row] = cache.duals[row] = LIMIT_WORTH * max(typical / max(count, 1), 1e-100) / max(limit, 1e-12)
-    return scale
+            guesses[row] = LIMIT_WORTH * typical / max(limit, _LEAST_GUESSED_LIMIT)
+            cache.duals[row] = guesses[row]
+    return guesses
 
 
 @subroutine
-def _adapt_duals(cache: EvaluationCache, point: int, scale: Floats, stride: Floats, rising: Flags) -> None:
-    """Raise the price of each limit that is exceeded and lower the others, by less after every reversal."""
+def _adapt_duals(cache: EvaluationCache, point: int, guesses: Floats, step_length: Floats, is_rising: Flags) -> None:
+    """Raise the dual of each limit that the point exceeds and lower the others, by less after every reversal."""
     for row, limit in enumerate(cache.limits):
         if limit < np.inf:
-            exceeded = cache.values[point, row] > limit
-            stride[row] = min(stride[row] * STEP_GROWTH, LONGEST_STEP) if exceeded == rising[row] else stride[row] / 2
-            rising[row] = exceeded
-            price = cache.duals[row] * 2.0 ** (stride[row] if exceeded else -stride[row])
-            cache.duals[row] = max(price, scale[row] * (LEAST_EXCEEDED_PRICE if exceeded else LEAST_SLACK_PRICE))
+            is_exceeded = cache.values[point, row] > limit
+            if is_exceeded == is_rising[row]:
+                step_length[row] = min(step_length[row] * STEP_GROWTH, LONGEST_STEP)
+            else:
+                step_length[row] /= 2
+            is_rising[row] = is_exceeded
+
+            if is_exceeded:
+                exponent = step_length[row]
+                least = guesses[row] * LEAST_EXCEEDED_DUAL
+            else:
+                exponent = -step_length[row]
+                least = guesses[row] * LEAST_SLACK_DUAL
+            cache.duals[row] = max(cache.duals[row] * 2.0**exponent, least)
     rescore(cache, 0)
 
 
 @subroutine
-def _penalise(cache: EvaluationCache, point: int, scale: Floats) -> bool:
-    """Turn duals into penalties, and raise them until the best point is within the limits."""
-    changed = cache.kink[0] < 1
+def _penalise(cache: EvaluationCache, point: int, guesses: Floats) -> bool:
+    """Turn the duals into penalties, and double those of the limits that the point exceeds. Tell whether any is new."""
+    has_changed = cache.kink[0] < 1
     cache.kink[0] = 1.0
     for row, limit in enumerate(cache.limits):
         if cache.values[point, row] > limit:
-            changed = True
-            cache.duals[row] = max(2 * cache.duals[row], LEAST_PENALTY_PRICE * scale[row])
+            has_changed = True
+            cache.duals[row] = max(2 * cache.duals[row], LEAST_PENALTY_DUAL * guesses[row])
     rescore(cache, 0)
-    return bool(changed)
+    return bool(has_changed)
 
 
 @subroutine
 def _worth_keeping(cache: EvaluationCache, duals: Floats, keep: int) -> Integers:
-    """The best undominated points within the limits, and as many that just miss: estimates can be wrong."""
+    """Return the best undominated points within the limits, and as many that just miss: estimates can be wrong."""
     values = cache.values[: cache.tally[EVALUATED]]
-    priced = np.zeros(len(values))
-    excess = np.zeros(len(values))
+    rank_within = np.full(len(values), np.inf)
+    rank_beyond = np.full(len(values), np.inf)
     for point in range(len(values)):
+        priced = 0.0
+        excess = 0.0
         for row, limit in enumerate(cache.limits):
-            priced[point] += duals[row] * values[point, row]
+            priced += duals[row] * values[point, row]
             if values[point, row] > limit:
-                excess[point] = max(excess[point], values[point, row] / max(limit, 1e-25) - 1)
-    within = np.full(len(values), np.inf)
-    beyond = np.full(len(values), np.inf)
-    for point in range(len(values)):
-        if priced[point] < np.inf:
-            within[point], beyond[point] = (np.inf, excess[point]) if excess[point] else (priced[point], np.inf)
+                excess = max(excess, values[point, row] / max(limit, _LEAST_LIMIT) - 1)
+        if priced < np.inf:
+            if excess > 0:
+                rank_beyond[point] = excess
+            else:
+                rank_within[point] = priced
+
     kept = np.empty(2 * keep, np.int64)
-    count: Any = np.int64(0)  # a literal would compile what it is given to once more
-    count = take_undominated(values, within, kept, count, keep)
-    count = take_undominated(values, beyond, kept, count, count + keep)
+    count: Any = np.int64(0)  # for a literal 0, Numba would compile `take_undominated` once more
+    count = take_undominated(values, rank_within, kept, count, keep)
+    count = take_undominated(values, rank_beyond, kept, count, count + keep)
     return kept[:count]
 
 
@@ -228,24 +277,26 @@ def _worth_keeping(cache: EvaluationCache, duals: Floats, keep: int) -> Integers
 def take_undominated(values: Floats, rank: Floats, kept: Integers, count: int, most: int) -> int:
     """Extend `kept[:count]` up to `most` by the points of least finite rank that no ranked point beats.
 
-    The ranks are used up. Returns the new count.
+    One point beats another if its `values` [point, row] are lower in some row and higher in none. The ranks are used
+    up. Return the new count.
     """
-    ranked = rank < np.inf
+    is_ranked = rank < np.inf
     while count < most and len(rank):
         point = np.argmin(rank)
         if rank[point] == np.inf:
             break
-        beaten = False
+        is_beaten = False
         for other in range(len(rank)):
-            if ranked[other]:
-                better = False
-                worse = False
+            if is_ranked[other]:
+                is_ever_better = False
+                is_ever_worse = False
                 for row in range(values.shape[1]):
-                    better |= values[other, row] < values[point, row]
-                    worse |= values[other, row] > values[point, row]
-                beaten |= better and not worse
-                if not better:
+                    is_ever_better |= values[other, row] < values[point, row]
+                    is_ever_worse |= values[other, row] > values[point, row]
+                is_beaten |= is_ever_better and not is_ever_worse
+                if not is_ever_better:  # the point itself, its equals, and those that it beats
                     rank[other] = np.inf
-        if not beaten:
-            kept[count], count = point, count + 1
+        if not is_beaten:
+            kept[count] = point
+            count += 1
     return count

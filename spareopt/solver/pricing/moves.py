@@ -1,4 +1,8 @@
-"""The neighbours of a stock vector. Single units are tried first; their effects say what else is worth trying."""
+"""The neighbours of a stock vector. Single units are tried first, and their effects say what else is worth trying.
+
+A *swap* moves units from one site to another. A *jump* empties a site, fills it, or trades with a depot. A *kick* is a
+random change, from which the search restarts.
+"""
 
 import math
 from typing import Any
@@ -6,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.random import generator, uniform
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.network import ItemNetwork
@@ -30,72 +34,87 @@ from spareopt.solver.pricing.parameters import (
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.wide_moves import explore_wide
 
-
-@subroutine
-def offer_kick(cache: EvaluationCache, point: int, turn: int) -> int:
-    """A point some way off: a few sites are emptied, or get more."""
-    stock = cache.stocks[point].copy()
-    chance = generator((turn, 0, 0, 0))
-    for site in range(len(stock)):
-        if uniform(chance) * len(stock) < min(KICKED_SITES, KICKED_SHARE * len(stock)):
-            load = cache.network.sites[site].load
-            size = cache.network.sites[site].order_size
-            more = 1 + int(uniform(chance) * math.sqrt((load + size - 1) * size))
-            stock[site] = (
-                stock[site] + more if uniform(chance) < 0.5 or stock[site] == 0 else stock[site] // KICK_DIVISOR
-            )
-    return offer(cache, stock)
-
-
-@subroutine
-def substitutes(network: ItemNetwork) -> Floats:
-    """[i, j]: roughly the share of site i's work that site j could do in its place."""
-    count = len(network.sites)
-    substitution = np.zeros((count, count))
-    path = np.empty(count, np.int64)
-    for step in network.steps:
-        path[step.depth] = step.site
-        for depth in range(step.depth + 1 if step.ending > 0 else 0):
-            for other in path[: step.depth + 1]:
-                substitution[path[depth], other] += step.ending / (1 + depth) ** 2
-    for index in range(count):
-        work = max(substitution[index, index], 1e-300)
-        for other in range(count):
-            substitution[index, other] = substitution[index, other] / work if other != index else 0.0
-    for index, site in enumerate(network.sites):
-        if site.supplier >= 0:
-            substitution[index, site.supplier] = substitution[site.supplier, index] = DEPOT_SUBSTITUTION
-    return substitution
+_LEAST_WORK = 1e-300  # keeps a site that no customer asks from dividing 0 by 0
 
 
 @subroutine
 def explore(
     cache: EvaluationCache, evaluate: Any, point: int, substitution: Floats, swaps: int, distances: Distances | None
 ) -> None:
-    """Try the next kind of move from a point."""
+    """Try the next kind of move from a point: Newton's steps the first time, and jumps and swaps the second."""
     if distances is not None:  # Numba does not compile this branch for None
         explore_wide(cache, evaluate, point, substitution, swaps, distances)
         return
+
+    # The points with a unit more, and a unit less, at each site. At a bound, that is `point` itself.
     stock = cache.stocks[point].copy()
     above = np.empty(len(stock), np.int64)
     below = np.empty(len(stock), np.int64)
     for site in range(len(stock)):
-        above[site], below[site] = (
-            _offer_move(cache, stock, site, 1, site, 0),
-            _offer_move(cache, stock, site, -1, site, 0),
-        )
+        above[site] = _offer_move(cache, stock, site, 1, site, 0)
+        below[site] = _offer_move(cache, stock, site, -1, site, 0)
     evaluate_offers(cache, evaluate)
+
     if cache.explored[point] == 0:
         offer_newton_steps(cache, point, above, below, substitution)
+        least_swaps = 0
     else:
         _offer_jumps(cache, stock, substitution)
-    _offer_swaps(cache, point, above, below, substitution, swaps * cache.explored[point])
+        least_swaps = swaps
+    _offer_swaps(cache, point, above, below, substitution, least_swaps)
     cache.explored[point] += 1
     evaluate_offers(cache, evaluate)
 
 
+@subroutine
+def substitutes(network: ItemNetwork) -> Floats:
+    """Return, for each pair [i, j], roughly the share of site i's work that site j could do in its place.
+
+    Sites on one priority list substitute for each other. A site's work counts for less the later it is on the list.
+    """
+    count = len(network.sites)
+    substitution = np.zeros((count, count))
+    path = np.empty(count, np.int64)  # the list that leads to the present step
+    for step in network.steps:
+        path[step.depth] = step.site
+        if step.ending > 0:
+            for depth in range(step.depth + 1):
+                for other in path[: step.depth + 1]:
+                    substitution[path[depth], other] += step.ending / (1 + depth) ** 2
+
+    for index in range(count):
+        work = max(substitution[index, index], _LEAST_WORK)
+        for other in range(count):
+            substitution[index, other] /= work
+        substitution[index, index] = 0.0
+
+    for index, site in enumerate(network.sites):
+        if site.supplier >= 0:
+            substitution[index, site.supplier] = DEPOT_SUBSTITUTION
+            substitution[site.supplier, index] = DEPOT_SUBSTITUTION
+    return substitution
+
+
+@subroutine
+def offer_kick(cache: EvaluationCache, point: int, seed: int) -> int:
+    """Offer and return a point some way off, at which a few random sites have much less stock, or more."""
+    stock = cache.stocks[point].copy()
+    state = generator((seed, 0, 0, 0))
+    kicked_sites = min(KICKED_SITES, KICKED_SHARE * len(stock))
+    for index, site in enumerate(cache.network.sites):
+        if uniform(state) * len(stock) < kicked_sites:
+            deviation = math.sqrt((site.load + site.order_size - 1) * site.order_size)
+            more = 1 + int(uniform(state) * deviation)
+            if uniform(state) < 0.5 or stock[index] == 0:
+                stock[index] += more
+            else:
+                stock[index] //= KICK_DIVISOR
+    return offer(cache, stock)
+
+
 @inlined_no_alloc
 def _offer_move(cache: EvaluationCache, stock: Integers, site: int, change: int, other: int, other_change: int) -> int:
+    """Offer and return the point with these changes at two sites. `stock` is left as it was."""
     stock[site] += change
     stock[other] += other_change
     point = offer(cache, stock)
@@ -108,58 +127,79 @@ def _offer_move(cache: EvaluationCache, stock: Integers, site: int, change: int,
 def _offer_swaps(
     cache: EvaluationCache, point: int, above: Integers, below: Integers, substitution: Floats, swaps: int
 ) -> None:
-    """Move a unit between the pairs that promise most, and more of them until the batch is full.
-
-    Substitutes make up for much of each other's loss.
-    """
-    values = cache.values
+    """Offer swaps between the pairs of sites that promise most, and more than `swaps` until the batch is full."""
     count = len(above)
+    if count == 0:
+        return
     promise = np.full(count * count, -np.inf)
-    for giver in range(count):
-        for taker in range(count):
-            if giver != taker and below[giver] != point and above[taker] != point:
-                change = -cache.score[point]
-                for row in range(values.shape[1]):
-                    change += row_score(
-                        cache, row, values[below[giver], row] + values[above[taker], row] - values[point, row]
-                    )
-                promise[giver * count + taker] = -change * (
-                    1 - SWAP_RECOVERY * substitution[giver, taker] * (change > 0)
-                )
+    _fill_promise(cache, point, above, below, substitution, promise)
+
     stock = cache.stocks[point].copy()
-    while count and (swaps > 0 or (cache.tally[OFFERED] - cache.tally[EVALUATED]) % WIDTH):
+    while swaps > 0 or (cache.tally[OFFERED] - cache.tally[EVALUATED]) % WIDTH:
         pair = int(np.argmax(promise))
         if not promise[pair] > -np.inf:
             break
         promise[pair] = -np.inf
-        swaps = swaps - 1
+        swaps -= 1
         giver, taker = divmod(pair, count)
         _offer_move(cache, stock, giver, -1, taker, 1)
-        units = int(math.sqrt(min(stock[giver], stock[taker])) / 2)
+        units = int(math.sqrt(min(stock[giver], stock[taker])) / 2)  # about half a standard deviation
         if units > 1:
             _offer_move(cache, stock, giver, -units, taker, units)
 
 
+@subroutine_no_alloc
+def _fill_promise(
+    cache: EvaluationCache, point: int, above: Integers, below: Integers, substitution: Floats, promise: Floats
+) -> None:
+    """Fill `promise` [giver * sites + taker] with the estimated gain of each swap of one unit that is possible.
+
+    The estimate adds up the effects of the two single units. Substitutes make up for much of each other's loss.
+    """
+    values = cache.values
+    count = len(above)
+    for giver in range(count):
+        for taker in range(count):
+            if giver == taker or below[giver] == point or above[taker] == point:
+                continue
+            loss = -cache.score[point]
+            for row in range(values.shape[1]):
+                estimate = values[below[giver], row] + values[above[taker], row] - values[point, row]
+                loss += row_score(cache, row, estimate)
+            if loss > 0:
+                loss *= 1 - SWAP_RECOVERY * substitution[giver, taker]
+            promise[giver * count + taker] = -loss
+
+
 @subroutine
 def _offer_jumps(cache: EvaluationCache, stock: Integers, substitution: Floats) -> None:
-    """Moves that single units cannot find, because the way there leads uphill."""
+    """Offer the moves that single units cannot find, because the way there leads uphill."""
     network = cache.network
+    moved = stock.copy()
     for index, site in enumerate(network.sites):
-        spare = stock[index] - site.low
-        heir = int(np.argmax(substitution[index]))
-        if spare > 1 and network.backorder:  # a fill rate is S-shaped, so half a stock is worse than all or none
-            _offer_move(cache, stock, index, -spare, heir, 0)
-            _offer_move(cache, stock, index, -spare, heir, spare * (substitution[index, heir] > 0))
-        elif stock[index] < site.home_load and network.backorder:
-            enough = int(site.home_load + site.spread) + 1 - stock[index]
-            _offer_move(cache, stock, index, enough, heir, 0)
-            _offer_move(cache, stock, index, enough, heir, -enough)
+        # Under backorders a fill rate is S-shaped, so half a stock is worse than all or none.
+        if network.backorder:
+            spare = stock[index] - site.low
+            heir = int(np.argmax(substitution[index]))
+            if spare > 1:
+                _offer_move(cache, stock, index, -spare, heir, 0)
+                if substitution[index, heir] > 0:
+                    _offer_move(cache, stock, index, -spare, heir, spare)
+            elif stock[index] < site.home_load:
+                lacking = int(site.home_load + site.spread) + 1 - stock[index]
+                _offer_move(cache, stock, index, lacking, heir, 0)
+                _offer_move(cache, stock, index, lacking, heir, -lacking)
+
+        # A depot trades a few of its units for one at each of its bases, in either direction.
         bases = 0
-        moved = stock.copy()
         for base in network.sites:
             bases += base.supplier == index
-        for way in (1, -1):  # a unit at every base, against a few at their depot
+        if bases == 0:
+            continue
+        for direction in (1, -1):
             for other, base in enumerate(network.sites):
-                moved[other] = stock[other] + way * (base.supplier == index)
-            for units in range((bases + 1) // 2, bases + DEPOT_EXTRA_UNITS + 1 if bases else 0):
-                _offer_move(cache, moved, index, -way * units, index, 0)
+                moved[other] = stock[other]
+                if base.supplier == index:
+                    moved[other] += direction
+            for units in range((bases + 1) // 2, bases + DEPOT_EXTRA_UNITS + 1):
+                _offer_move(cache, moved, index, -direction * units, index, 0)

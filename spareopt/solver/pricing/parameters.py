@@ -1,51 +1,158 @@
 """The tuned constants of the local search. They were chosen by judgement and trial, and none was fitted to data."""
 
-# The local search. Steps of a local row's multiplier are powers of 2.
+from typing import NamedTuple
 
-CACHED_PER_SITE, CACHED_EXTRA = 4, 32  # room for exploring one point: single units and jumps, and two batches
-CACHED_POINTS, CACHED_PER_DETOUR, CACHED_PER_RESTART = 100, 2, 12  # points explored; a full cache ends the search
-PRICE_CHANGES = 40  # enough for the steps to find a multiplier's order of magnitude, and then to halve often
-STEP_GROWTH, LONGEST_STEP = 1.2, 2.0  # while the direction holds; slower than the halving, so the steps die out
-LEAST_SLACK_PRICE = 1e-9  # times its first guess, for a row within its limit
-LEAST_EXCEEDED_PRICE, LEAST_PENALTY_PRICE = 1e-3, 1e-2  # likewise, so that a price that sank is soon felt again
-KINK = 0.2  # of a multiplier: draws the search to the limit, and still lets it cross
-SAFETY_FACTORS = (-1.0, 3.9)  # the range of the starts, in standard deviations: from little service to nearly full
-LEAST_FITTED, RIDGE = 30, 1.0  # optima that a pattern of starts needs; and its penalty, which keeps rare sites plain
-KICKED_SITES, KICKED_SHARE = 5, 0.7  # a restart changes about the lesser of these, and keeps the rest of the optimum
+# The size of the evaluation cache. A full cache ends the search.
+
+CACHED_PER_SITE = 4  # room for exploring one point: the single units and the jumps at each site
+CACHED_EXTRA = 32  # and two more batches of sixteen stock vectors
+CACHED_POINTS = 100  # points that the first descent may explore
+CACHED_PER_DETOUR = 2  # more of them, since a detour tries both kinds of move
+CACHED_PER_RESTART = 12  # more of them, since a restart is a whole descent
+
+# The duals of local rows. A step multiplies a dual by a power of 2, and its length is the exponent.
+
+DUAL_CHANGES = 40  # enough for the steps to find a dual's order of magnitude, and then to halve often
+PENALTY_RISES = 40  # each doubles the penalties, so a limit that is still exceeded after them is out of reach
+STEP_GROWTH = 1.2  # while the direction holds. This is slower than the halving at a reversal, so the steps die out
+LONGEST_STEP = 2.0  # a dual changes by a factor of 4 at most
+LEAST_SLACK_DUAL = 1e-9  # times its first guess, for a row within its limit
+LEAST_EXCEEDED_DUAL = 1e-3  # likewise for a row beyond its limit, so that a dual that sank is soon felt again
+LEAST_PENALTY_DUAL = 1e-2  # likewise, once the duals have become penalties
+KINK = 0.2  # of a dual: it draws the search to the limit, and still lets it cross
+
+# Starts and restarts
+
+LOWEST_SAFETY_FACTOR = -1.0  # of the starts, in standard deviations: little service
+HIGHEST_SAFETY_FACTOR = 3.9  # nearly full service
+OUTLYING_SHARE = 0.01  # of a sample's safety factors, at either end, which the fitted starts do not cover
+LEAST_FITTED = 30  # optima that a pattern of starts needs
+RIDGE = 1.0  # the penalty of that fit, which keeps the starts of rare locations plain
+KICKED_SITES = 5  # a restart changes about this many sites, and keeps the rest of the optimum
+KICKED_SHARE = 0.7  # or this share of the sites, if that is fewer
 KICK_DIVISOR = 3  # of a site's stock: too deep a cut for single units to undo at once
-COUPLING_OF_SUBSTITUTES = 0.75  # in Newton's model: about what mixed differences on the test bed show
-MODEL_MOVES_PER_SITE = 4  # towards the minimum of that model; a guess need not be convex
-# A guess is (factor on all couplings, that of sites that share no customer, standard deviations that a site may move).
-NEWTON_STEPS = (
-    *((1.0, 0.12, 1.0), (0.6, 0.12, 1.0), (0.2, 0.12, 1.0), (1.2, 0.12, 1.0), (1.0, 0.0, 1.0), (1.0, 0.3, 1.0)),
-    *((1.0, 0.12, 0.0), (0.6, 0.12, 0.0), (1.2, 0.12, 0.0), (1.0, 0.12, 0.35), (0.6, 0.12, 0.35), (0.0, 0.0, 3.0)),
-)
+
+# Swaps and jumps
+
 DEPOT_SUBSTITUTION = 0.7  # a depot and its base make up for much of each other's stock, but not all
 DEPOT_EXTRA_UNITS = 2  # a unit at each of n bases is traded for n / 2 to n + this at their depot, which pools them
 SWAP_RECOVERY = 0.9  # of a swap's estimated loss, between perfect substitutes; below 1 so that losses still rank
 
+# Newton's method
+
+COUPLING_OF_SUBSTITUTES = 0.75  # in the quadratic model: about what mixed differences on the test bed show
+MODEL_MOVES_PER_SITE = 4  # at most, towards the minimum of that model, which need not be convex
+
+
+class NewtonStep(NamedTuple):
+    """One guess at the couplings c_ij of the model in `newton.py`, and how far that model is trusted."""
+
+    coupling: float  # a factor on all couplings
+    unrelated: float  # the coupling of two sites that share no customer
+    reach: float  # the standard deviations that a site may move, beyond one unit
+
+
+NEWTON_STEPS = (
+    # Long steps, with the likeliest couplings first
+    NewtonStep(coupling=1.0, unrelated=0.12, reach=1.0),
+    NewtonStep(coupling=0.6, unrelated=0.12, reach=1.0),
+    NewtonStep(coupling=0.2, unrelated=0.12, reach=1.0),
+    NewtonStep(coupling=1.2, unrelated=0.12, reach=1.0),
+    NewtonStep(coupling=1.0, unrelated=0.0, reach=1.0),
+    NewtonStep(coupling=1.0, unrelated=0.3, reach=1.0),
+    # At most one unit at each site
+    NewtonStep(coupling=1.0, unrelated=0.12, reach=0.0),
+    NewtonStep(coupling=0.6, unrelated=0.12, reach=0.0),
+    NewtonStep(coupling=1.2, unrelated=0.12, reach=0.0),
+    # Short steps
+    NewtonStep(coupling=1.0, unrelated=0.12, reach=0.35),
+    NewtonStep(coupling=0.6, unrelated=0.12, reach=0.35),
+    # Every site as if it were alone
+    NewtonStep(coupling=0.0, unrelated=0.0, reach=3.0),
+)
+
 # The local search on wide networks. Distances are in hops, and gains are shares of a point's score.
 
 WIDE_SITES = 32  # from here on, moves are probed together: one by one, the single units alone would take four batches
-WIDE_PRICE_SAMPLE = 30  # subproblems, before the larger samples: a round at a poor price is dear here
+WIDE_PRICE_SAMPLE = 30  # subproblems, before the larger samples: a round at poor duals is dear here
 WIDE_CACHED = 3200  # points: room for a hundred to be explored, which the longest descents need
 WIDE_CANDIDATES = 200  # of those, from which one batch is kept
-KEPT_PRICE_FACTORS = (1.1, 0.9, 1.25, 0.8, 1.6, 0.6, 2.5, 0.4)  # the best point at each shows the master the curve
+KEPT_DUAL_FACTORS = (1.1, 0.9, 1.25, 0.8, 1.6, 0.6, 2.5, 0.4)  # the best point at each shows the master the curve
 PROBE_SEPARATION = 4  # between the moves in one stock vector; nearer ones are credited with each other's effects
 PROBED_STEPS = 160_000  # of priority lists, over the batches of one probing: with long lists only the likeliest moves
+LEAST_PROBED_BATCHES = 2  # are allowed however long the lists are
 THOROUGH_GAIN = 5e-3  # swaps and jumps are probed once all single units together promise less
 TRADE_GAIN = 3e-4  # trades are tried once a step gains less
 LEAST_WIDE_GAIN = 1e-4  # a step that gains less is the last
-SWAPS_PER_BATCH, JUMP_BATCHES = 48, 2  # the batches of probes, beyond the first, that swaps and jumps are given
-# A step makes many improving moves at once: (factor on the duals, least distance between its moves, share of them
-# that is made, factor on Newton's step). The first that give new points fill a batch, so other duals come in late.
-STEPS = (
-    *((1.0, 2.0, 1.0, 0.0), (1.0, 1.0, 1.0, 0.0), (1.0, 3.0, 1.0, 0.0), (1.0, 1.0, 0.5, 0.0), (1.0, 2.0, 0.5, 0.0)),
-    *((1.0, 1.0, 0.25, 0.0), (1.0, 1.0, 0.12, 0.0), (1.0, 1.0, 0.0, 0.0)),
-    *((1.0, 1.0, 1.0, 1.0), (1.0, 1.0, 1.0, 0.5), (1.0, 2.0, 1.0, 1.0), (1.0, 1.0, 1.0, 2.0), (1.0, 1.0, 0.0, 1.0)),
-    *((1.1, 2.0, 1.0, 0.0), (0.9, 2.0, 1.0, 0.0), (1.3, 2.0, 1.0, 1.0), (0.75, 2.0, 1.0, 1.0)),
-    *((1.8, 2.0, 1.0, 1.0), (0.5, 2.0, 1.0, 1.0), (1.04, 2.0, 1.0, 0.0), (0.96, 2.0, 1.0, 0.0)),
+SWAPS_PER_BATCH = 48  # the swaps of an `Effort` that earn one more batch of probes
+JUMP_BATCHES = 2  # more batches of probes, where there are jumps to try
+
+
+class WideStep(NamedTuple):
+    """A rule for making many improving moves at once."""
+
+    dual_factor: float  # on the duals by which the moves are judged
+    spacing: float  # the least distance between two of its moves
+    share: float  # of those moves, the best first, that is made. One is made even at 0
+    newton_factor: float  # on Newton's step, which repeats a move of a single unit
+
+
+# The first steps that give new points fill a batch, so other duals come in late.
+WIDE_STEPS = (
+    # Each move is made once
+    WideStep(dual_factor=1.0, spacing=2.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=3.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=0.5, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=2.0, share=0.5, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=0.25, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=0.12, newton_factor=0.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=0.0, newton_factor=0.0),
+    # Single units are repeated
+    WideStep(dual_factor=1.0, spacing=1.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=1.0, newton_factor=0.5),
+    WideStep(dual_factor=1.0, spacing=2.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=1.0, newton_factor=2.0),
+    WideStep(dual_factor=1.0, spacing=1.0, share=0.0, newton_factor=1.0),
+    # Moves are judged at other duals
+    WideStep(dual_factor=1.1, spacing=2.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=0.9, spacing=2.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=1.3, spacing=2.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=0.75, spacing=2.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=1.8, spacing=2.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=0.5, spacing=2.0, share=1.0, newton_factor=1.0),
+    WideStep(dual_factor=1.04, spacing=2.0, share=1.0, newton_factor=0.0),
+    WideStep(dual_factor=0.96, spacing=2.0, share=1.0, newton_factor=0.0),
 )
-# A trade is (sites that get a unit, sites that give one, quarters that a depot gives for each), and its reverse.
-TRADES = ((1, 1, 0), (2, 2, 0), (4, 4, 0), (2, 1, 0), (3, 2, 0), (2, 0, 0), (4, 0, 0), (8, 0, 0))
-DEPOT_TRADES = ((1, 0, 4), (2, 0, 2), (2, 0, 4), (4, 0, 3), (8, 0, 2), (8, 0, 4), (16, 0, 3), (1000, 0, 3))
+
+
+class Trade(NamedTuple):
+    """An exchange of units among several sites. It is tried in reverse too, so eight of them fill a batch."""
+
+    takers: int  # sites that get a unit
+    givers: int  # sites that give one
+    from_depot: float = 0.0  # units that a taker's depot gives for it
+
+
+TRADES = (
+    Trade(takers=1, givers=1),
+    Trade(takers=2, givers=2),
+    Trade(takers=4, givers=4),
+    Trade(takers=2, givers=1),
+    Trade(takers=3, givers=2),
+    Trade(takers=2, givers=0),
+    Trade(takers=4, givers=0),
+    Trade(takers=8, givers=0),
+)
+
+# These take the place of `TRADES` on a network with a depot.
+DEPOT_TRADES = (
+    Trade(takers=1, givers=0, from_depot=1.0),
+    Trade(takers=2, givers=0, from_depot=0.5),
+    Trade(takers=2, givers=0, from_depot=1.0),
+    Trade(takers=4, givers=0, from_depot=0.75),
+    Trade(takers=8, givers=0, from_depot=0.5),
+    Trade(takers=8, givers=0, from_depot=1.0),
+    Trade(takers=16, givers=0, from_depot=0.75),
+    Trade(takers=1000, givers=0, from_depot=0.75),  # in effect, every base
+)

@@ -1,4 +1,4 @@
-"""Where a search starts: every site stocked for its own customers, at one safety factor z out of a range.
+"""A search starts with every site stocked for its own customers, at one safety factor z out of a range.
 
     S_j  =  m_j + z s_j  +  x_j . (a_l + z b_l)
 
@@ -11,74 +11,103 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.network import ItemNetwork
 from spareopt.solver.pricing.evaluation_cache import EvaluationCache, offer
-from spareopt.solver.pricing.parameters import LEAST_FITTED, RIDGE, SAFETY_FACTORS
+from spareopt.solver.pricing.parameters import (
+    HIGHEST_SAFETY_FACTOR,
+    LEAST_FITTED,
+    LOWEST_SAFETY_FACTOR,
+    OUTLYING_SHARE,
+    RIDGE,
+)
 
-_FEATURES = 4
+_FEATURES = 4  # the length of x_j
+_INTERCEPT = 0  # the place of a among a location's weights
+_SLOPE = 1  # the place of b
 
 
 class Pattern(NamedTuple):
+    """The safety factors of the starts, and what each location usually keeps beyond them."""
+
     factors: Floats  # the values of z, in rising order. With no stock at all, they fill a batch
     weights: Floats  # [location, a or b, feature]
 
 
-PLAIN = Pattern(np.linspace(*SAFETY_FACTORS, WIDTH - 1), np.zeros((0, 2, _FEATURES)))
+PLAIN = Pattern(np.linspace(LOWEST_SAFETY_FACTOR, HIGHEST_SAFETY_FACTOR, WIDTH - 1), np.zeros((0, 2, _FEATURES)))
 
 
 def _features(site: Any) -> tuple[Any, ...]:
-    """Of one site in a kernel, or of an array of them."""
-    return site["home_load"], site["spread"], np.sqrt(site["load"]), 1.0 + 0.0 * site["load"]
+    """Return the features x_j of one site in a kernel, or of an array of sites."""
+    one = 1.0 + 0.0 * site["load"]  # in the shape of the others
+    return site["home_load"], site["spread"], np.sqrt(site["load"]), one
 
 
-_features_of = inlined_no_alloc(_features)
+_compiled_features = inlined_no_alloc(_features)
 
 
 @subroutine
 def offer_starts(cache: EvaluationCache, pattern: Pattern) -> None:
+    """Offer the least stock, and a stock vector for each safety factor of the pattern."""
     sites = cache.network.sites
-    (factors, weights) = pattern
+    weights = pattern.weights
     stock = np.zeros(len(sites), np.int64)
     offer(cache, stock)
-    for factor in factors:
-        fitted = min(factor, factors[-2])  # the last is for ample stock, and lies beyond the sample
+    highest_fitted = pattern.factors[-2]  # the last is for ample stock, and lies beyond the sample
+    for factor in pattern.factors:
+        fitted = min(factor, highest_fitted)
         for index, site in enumerate(sites):
             level = site.home_load + (site.order_size - 1)
-            features = _features_of(site)
-            at = site.location
-            for k in range(_FEATURES if at < len(weights) else 0):
-                level += features[k] * (weights[at, 0, k] + fitted * weights[at, 1, k])
+            location = site.location
+            if location < len(weights):
+                features = _compiled_features(site)
+                for feature in range(_FEATURES):
+                    weight = weights[location, _INTERCEPT, feature] + fitted * weights[location, _SLOPE, feature]
+                    level += features[feature] * weight
             stock[index] = int(level + factor * site.spread + 0.5) + site.order_quantity - 1
         offer(cache, stock)
 
 
 def fit_pattern(networks: list[ItemNetwork], stocks: list[Integers]) -> Pattern:
-    """A stock vector that is at its lower bounds says nothing of a safety factor, and is left out."""
-    used = [
-        (network.sites, stock)
-        for network, stock in zip(networks, stocks, strict=True)
-        if (stock > network.sites["low"]).any() and network.sites["spread"].any()
-    ]
-    if len(used) < LEAST_FITTED:
-        return PLAIN
-    sites = np.concatenate([own for own, _ in used])
-    stock = np.concatenate([own for _, own in used])
-    owner = np.repeat(np.arange(len(used)), [len(own) for _, own in used])
-    spread = sites["spread"]
-    safety = stock - sites["home_load"] - (sites["order_size"] - 1) - (sites["order_quantity"] - 1)
-    factors = np.bincount(owner, safety) / np.bincount(owner, spread)
+    """Fit a pattern to the best stock vectors of a sample of networks, or return `PLAIN` if they are too few.
 
+    A stock vector that is at its lower bounds says nothing of a safety factor, and is left out.
+    """
+    used_sites = []
+    used_stocks = []
+    for network, stock in zip(networks, stocks, strict=True):
+        if (stock > network.sites["low"]).any() and network.sites["spread"].any():
+            used_sites.append(network.sites)
+            used_stocks.append(stock)
+    if len(used_stocks) < LEAST_FITTED:
+        return PLAIN
+
+    sites = np.concatenate(used_sites)
+    levels = np.concatenate(used_stocks)
+    network_of = np.repeat(np.arange(len(used_stocks)), [len(stock) for stock in used_stocks])
+    safety_stock = levels - sites["home_load"] - (sites["order_size"] - 1) - (sites["order_quantity"] - 1)
+    factors = np.bincount(network_of, safety_stock) / np.bincount(network_of, sites["spread"])
+
+    usual = np.quantile(factors, np.linspace(OUTLYING_SHARE, 1 - OUTLYING_SHARE, WIDTH - 2))
+    ample = max(HIGHEST_SAFETY_FACTOR, usual[-1] + 1)
+    return Pattern(np.append(usual, ample), _fit_weights(sites, safety_stock, factors[network_of]))
+
+
+def _fit_weights(sites: Records, safety_stock: Floats, factors: Floats) -> Floats:
+    """Return the weights [location, a or b, feature] for the safety stock that the `factors` [site] do not explain."""
+    spread = sites["spread"]
     scale = (1 + spread) ** -0.5  # a unit too many or too few costs less where the pipeline varies more
     features = np.column_stack(_features(sites)) * scale[:, None]
-    features = np.hstack([features, features * factors[owner, None]])
-    beyond = (safety - factors[owner] * spread) * scale
+    regressors = np.hstack([features, features * factors[:, None]])
+    unexplained = (safety_stock - factors * spread) * scale
+
+    penalty = RIDGE * np.eye(2 * _FEATURES)
     weights = np.zeros((sites["location"].max() + 1, 2 * _FEATURES))
     for location in np.unique(sites["location"]):
-        x = features[sites["location"] == location]
-        y = beyond[sites["location"] == location]
-        weights[location] = np.linalg.lstsq(x.T @ x + RIDGE * np.eye(2 * _FEATURES), x.T @ y)[0]
-    usual = np.quantile(factors, np.linspace(0.01, 0.99, WIDTH - 2))
-    return Pattern(np.append(usual, max(SAFETY_FACTORS[1], usual[-1] + 1)), weights.reshape((-1, 2, _FEATURES)))
+        is_here = sites["location"] == location
+        x = regressors[is_here]
+        y = unexplained[is_here]
+        weights[location] = np.linalg.lstsq(x.T @ x + penalty, x.T @ y)[0]
+    return weights.reshape((-1, 2, _FEATURES))

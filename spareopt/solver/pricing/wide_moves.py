@@ -1,12 +1,16 @@
-"""The neighbours of a stock vector on a wide network: many moves at once, chosen by their probed effects."""
+"""The neighbours of a stock vector on a wide network make many moves at once, chosen by their probed effects.
+
+Moves are listed in one order. With n sites, move i adds a unit at site i, and move n + i takes one away there. The
+swaps and jumps follow from move 2 n on.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, subroutine
+from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH
 from spareopt.solver.pricing.evaluation_cache import (
     EXPLORED,
@@ -19,217 +23,286 @@ from spareopt.solver.pricing.evaluation_cache import (
 from spareopt.solver.pricing.parameters import (
     DEPOT_TRADES,
     JUMP_BATCHES,
+    LEAST_PROBED_BATCHES,
     LEAST_WIDE_GAIN,
     PROBED_STEPS,
-    STEPS,
     SWAP_RECOVERY,
     SWAPS_PER_BATCH,
     THOROUGH_GAIN,
     TRADE_GAIN,
     TRADES,
+    WIDE_STEPS,
+    WideStep,
 )
-from spareopt.solver.pricing.probing import FAR, Distances, probe
+from spareopt.solver.pricing.probing import FAR, MOVE, ON_OBJECTIVE, ON_ROWS, PARTS, Distances, probe
 
-_STEPS = np.array(STEPS)
-_TRADES = np.array(TRADES)
-_DEPOT_TRADES = np.array(DEPOT_TRADES)
-_FIRST, _SECOND = -1e99, -1e98  # places in the order of probing, ahead of any estimate
+# The tables of steps and trades as records, for the kernel
+_TRADE = np.dtype([("takers", "i8"), ("givers", "i8"), ("from_depot", "f8")])
+_TRADES = np.array(list(TRADES), _TRADE)
+_DEPOT_TRADES = np.array(list(DEPOT_TRADES), _TRADE)
+_STEPS = np.array(list(WIDE_STEPS), [(field, float) for field in WideStep._fields])
+
+# Moves are probed in the order of their keys, the least first. Most keys are estimates, but these are not.
+_FIRST = -1e99
+_SECOND = -1e98
+_UNESTIMATED = 0.0  # a swap has this key until its two single units have been probed
+_NEVER = np.inf
+
+_LEAST_SPREAD = 1e-9  # keeps the safety factor of a site without demand finite
 
 
 @subroutine
 def explore_wide(
-    cache: EvaluationCache,
-    evaluate: Any,
-    point: int,
-    substitution: Floats,
-    swaps: int,
-    distances: Distances,
+    cache: EvaluationCache, evaluate: Any, point: int, substitution: Floats, swaps: int, distances: Distances
 ) -> None:
-    """Single units while they gain much. After that also jumps and swaps, and last trades."""
-    stock = cache.stocks[point].copy()
-    first = cache.tally[OFFERED]
-    score = cache.score[point]
-    count = len(stock)
-    most = max(PROBED_STEPS // len(cache.network.steps), 2)
+    """Try moves from a point: single units while they gain much, after that also jumps and swaps, and last trades."""
     cache.explored[point] += 1
-    if first + 2 * WIDTH > len(cache.stocks):
+    first_new = cache.tally[OFFERED]
+    if first_new + 2 * WIDTH > len(cache.stocks):  # there is no room for a batch of steps and one of trades
         return
-    moves, promise = _moves_from(cache, stock, distances)
-    effects = np.full((len(moves), 2), np.inf)
-    probe(cache, evaluate, distances, stock, moves, _ranked(promise[: 2 * count], 0), effects, most)
-    gain = 0.0
-    for move in range(2 * count):
-        gain -= min(effects[move, 0] + effects[move, 1], 0.0)
-    is_thorough = swaps > 0 and (cache.explored[point] > 1 or gain < THOROUGH_GAIN * abs(score))
+    stock = cache.stocks[point].copy()
+    score = cache.score[point]
+    singles = 2 * len(stock)
+    most_batches = max(PROBED_STEPS // len(cache.network.steps), LEAST_PROBED_BATCHES)
+
+    moves, keys = _moves_from(cache, stock, distances)
+    effects = np.full((len(moves), PARTS), np.inf)
+    probe(cache, evaluate, distances, stock, moves, _ranked(keys[:singles], 0), effects, most_batches)
+    promised_gain = 0.0
+    for move in range(singles):
+        promised_gain -= min(_effect(effects, move), 0.0)
+
+    is_thorough = swaps > 0 and (cache.explored[point] > 1 or promised_gain < THOROUGH_GAIN * abs(score))
     if is_thorough:
         cache.explored[point] = EXPLORED
-        jumps = 0
-        for move in range(2 * count, len(moves)):
-            giver = moves[move, 0]
-            taker = moves[move, 2]
-            if promise[move] == 0:  # a swap, which promises what its two single units do
-                both = effects[count + giver].sum() + effects[taker].sum()
-                promise[move] = both * (1 - SWAP_RECOVERY * substitution[giver, taker] * (both > 0))
-            else:
-                jumps = JUMP_BATCHES
-        order = _ranked(promise[2 * count :], 2 * count)
-        probe(cache, evaluate, distances, stock, moves, order, effects, min(jumps + 1 + swaps // SWAPS_PER_BATCH, most))
+        batches = 1 + swaps // SWAPS_PER_BATCH
+        has_jumps = _estimate_swaps(moves, effects, substitution, keys)
+        if has_jumps:
+            batches += JUMP_BATCHES
+        order = _ranked(keys[singles:], singles)
+        probe(cache, evaluate, distances, stock, moves, order, effects, min(batches, most_batches))
+
     _offer_steps(cache, stock, moves, effects, distances.hops)
     evaluate_offers(cache, evaluate)
-    if is_thorough:
-        best = best_point(cache, EXPLORED + 1, first)
-        if best < 0 or cache.score[best] > score - TRADE_GAIN * abs(score):
-            origin = stock if best < 0 or cache.score[best] > score else cache.stocks[best]
-            _offer_trades(cache, origin, effects, distances)
-            evaluate_offers(cache, evaluate)
-            best = best_point(cache, EXPLORED + 1, first)
-        if best >= 0 and score > cache.score[best] > score - LEAST_WIDE_GAIN * abs(score):
-            cache.explored[best] = EXPLORED
+    if not is_thorough:
+        return
+
+    best = best_point(cache, first_new)
+    if best < 0 or cache.score[best] > score - TRADE_GAIN * abs(score):
+        origin = best
+        if best < 0 or cache.score[best] > score:
+            origin = point
+        _offer_trades(cache, cache.stocks[origin], effects, distances)
+        evaluate_offers(cache, evaluate)
+        best = best_point(cache, first_new)
+    if best >= 0 and score > cache.score[best] > score - LEAST_WIDE_GAIN * abs(score):
+        cache.explored[best] = EXPLORED
+
+
+@inlined_no_alloc
+def _effect(effects: Floats, move: int) -> float:
+    """Return a move's probed change in the score, which is infinite if it has not been probed."""
+    return float(effects[move, ON_OBJECTIVE] + effects[move, ON_ROWS])
 
 
 @subroutine
 def _ranked(keys: Floats, first: int) -> Integers:
-    """The places of the finite keys, least first, counted from `first`."""
-    order = np.empty(len(keys), np.int64)
+    """Return the places of the finite keys, the least first, counted from `first`."""
+    places = np.empty(len(keys), np.int64)
     count = 0
     for place in range(len(keys)):
-        order[count] = place
-        count += keys[place] < np.inf
-    kept = np.empty(count)
-    for place in range(count):
-        kept[place] = keys[order[place]]
-    ranked = np.argsort(kept)
-    for place in range(count):
-        ranked[place] = first + order[ranked[place]]
+        places[count] = place
+        count += keys[place] < np.inf  # without a branch, which would often be mispredicted
+    finite_keys = np.empty(count)
+    for index in range(count):
+        finite_keys[index] = keys[places[index]]
+    ranked = np.argsort(finite_keys)
+    for index in range(count):
+        ranked[index] = first + places[ranked[index]]
     return ranked
 
 
 @subroutine
-def _moves_from(cache: EvaluationCache, stock: Integers, distances: Distances) -> tuple[Integers, Floats]:
-    """A unit more at each site, a unit less at each, then jumps and swaps; and the order in which to probe them."""
+def _moves_from(cache: EvaluationCache, stock: Integers, distances: Distances) -> tuple[Records, Floats]:
+    """Return the moves from a stock vector, and the keys by which to probe them."""
     sites = cache.network.sites
-    count = len(stock)
-    room = 4 * count + 4 * len(cache.network.steps)
-    moves = np.empty((room, 4), np.int64)
-    promise = np.empty(room)
-    made = 0
+    room = 4 * len(stock) + 4 * len(cache.network.steps)  # two single units and two jumps; two swaps either way
+    moves = np.empty(room, MOVE)
+    keys = np.empty(room)
+    listed = 0
     for change in (1, -1):
         for index, site in enumerate(sites):
-            safety = (stock[index] + change / 2 - site.home_load) / max(site.spread, 1e-9)
-            is_possible = site.low <= stock[index] + change <= site.high
-            key = np.inf if not is_possible else _FIRST if distances.is_depot[index] else change * (safety - 1)
-            made = _add(moves, promise, made, index, change, index, 0, key)
+            if not site.low <= stock[index] + change <= site.high:
+                key = _NEVER
+            elif distances.is_depot[index]:
+                key = _FIRST
+            else:  # a unit more is likeliest to pay where the safety factor is low, and a unit less where it is high
+                safety_factor = (stock[index] + change / 2 - site.home_load) / max(site.spread, _LEAST_SPREAD)
+                key = change * (safety_factor - 1)
+            listed = _add_move(moves, keys, listed, index, change, index, 0, key)
+
     for index, site in enumerate(sites):
         if distances.is_depot[index]:
             continue
+
+        # Swaps go to the site's neighbours. The one with the most stock is its heir.
         spare = stock[index] - site.low
         heir = index
-        for other in range(count):
-            if distances.hops[index, other] == 1 and not distances.is_depot[other]:
-                heir = other if heir == index or stock[other] > stock[heir] else heir
-                units = min(
-                    int(math.sqrt(min(stock[index], stock[other])) / 2), spare, sites[other].high - stock[other]
-                )
-                if spare > 0 and stock[other] < sites[other].high:
-                    made = _add(moves, promise, made, index, -1, other, 1, 0.0)
-                if units > 1:
-                    made = _add(moves, promise, made, index, -units, other, units, 0.0)
-        enough = min(int(site.home_load + site.spread) + 1, site.high) - stock[index]
-        jump = -spare if spare > 1 else enough * (stock[index] < site.home_load)
-        if jump and cache.network.backorder:  # a fill rate is S-shaped, so half a stock is worse than all or none
-            passed = min(max(-jump, sites[heir].low - stock[heir]), sites[heir].high - stock[heir])
+        for other in range(len(stock)):
+            if distances.hops[index, other] != 1 or distances.is_depot[other]:
+                continue
+            if heir == index or stock[other] > stock[heir]:
+                heir = other
+            most_units = min(spare, sites[other].high - stock[other])
+            if most_units > 0:
+                listed = _add_move(moves, keys, listed, index, -1, other, 1, _UNESTIMATED)
+            half_deviation = int(math.sqrt(min(stock[index], stock[other])) / 2)
+            units = min(half_deviation, most_units)
+            if units > 1:
+                listed = _add_move(moves, keys, listed, index, -units, other, units, _UNESTIMATED)
+
+        # Under backorders a fill rate is S-shaped, so half a stock is worse than all or none.
+        jump = 0
+        if spare > 1:
+            jump = -spare
+        elif stock[index] < site.home_load:
+            jump = min(int(site.home_load + site.spread) + 1, site.high) - stock[index]
+        if jump and cache.network.backorder:
             if jump != 1:
-                made = _add(moves, promise, made, index, jump, index, 0, _FIRST)
-            if passed and heir != index:
-                made = _add(moves, promise, made, index, jump, heir, passed, _SECOND)
-    return moves[:made], promise[:made]
+                listed = _add_move(moves, keys, listed, index, jump, index, 0, _FIRST)
+            passed_on = min(max(-jump, sites[heir].low - stock[heir]), sites[heir].high - stock[heir])
+            if passed_on and heir != index:
+                listed = _add_move(moves, keys, listed, index, jump, heir, passed_on, _SECOND)
+    return moves[:listed], keys[:listed]
 
 
 @inlined_no_alloc
-def _add(
-    moves: Integers, promise: Floats, made: int, site: int, change: int, other: int, other_change: int, key: float
+def _add_move(
+    moves: Records, keys: Floats, listed: int, site: int, change: int, other: int, other_change: int, key: float
 ) -> int:
-    moves[made, 0] = site
-    moves[made, 1] = change
-    moves[made, 2] = other
-    moves[made, 3] = other_change
-    promise[made] = key
-    return made + 1
+    """Write a move and its key after the `listed` ones, and return how many there are now."""
+    move = moves[listed]
+    move.site = site
+    move.change = change
+    move.other = other
+    move.other_change = other_change
+    keys[listed] = key
+    return listed + 1
+
+
+@subroutine_no_alloc
+def _estimate_swaps(moves: Records, effects: Floats, substitution: Floats, keys: Floats) -> bool:
+    """Set each swap's key to the loss that its two single units promise, and tell whether there are jumps too."""
+    count = len(substitution)
+    has_jumps = False
+    for index in range(2 * count, len(moves)):
+        if keys[index] != _UNESTIMATED:
+            has_jumps = True
+            continue
+        giver = moves[index].site
+        taker = moves[index].other
+        loss = _effect(effects, count + giver) + _effect(effects, taker)
+        if loss > 0:
+            loss *= 1 - SWAP_RECOVERY * substitution[giver, taker]
+        keys[index] = loss
+    return has_jumps
 
 
 @subroutine
-def _offer_steps(cache: EvaluationCache, stock: Integers, moves: Integers, effects: Floats, hops: Integers) -> None:
-    """A batch of new points: by each of the steps in turn, and then by the best moves alone."""
+def _offer_steps(cache: EvaluationCache, stock: Integers, moves: Records, effects: Floats, hops: Integers) -> None:
+    """Offer one batch of new points: by each of the `WIDE_STEPS` in turn, and then by the best moves alone."""
     count = len(stock)
-    full = cache.tally[OFFERED] + WIDTH
+    batch_end = cache.tally[OFFERED] + WIDTH
     scores = np.empty(len(moves))
+    improving = np.empty(len(moves))  # the scores of the moves that gain, and infinity for the others
     nearest = np.empty(count, np.int8)
     moved = np.empty(count, np.int64)
     taken = np.empty(count, np.int64)
     for step in _STEPS:
-        factor = step[0]
-        spacing = step[1]
-        share = step[2]
-        stride = step[3]
-        if cache.tally[OFFERED] == full:
+        if cache.tally[OFFERED] == batch_end:
             return
-        gains = np.empty(len(moves))
-        for move in range(len(moves)):
-            scores[move] = effects[move, 0] + factor * effects[move, 1]
-            gains[move] = scores[move] if scores[move] < 0 else np.inf
-        chosen = 0
+        dual_factor = step.dual_factor
+        for index in range(len(moves)):
+            scores[index] = effects[index, ON_OBJECTIVE] + dual_factor * effects[index, ON_ROWS]
+            improving[index] = scores[index] if scores[index] < 0 else np.inf
+        apart = _take_apart(moves, _ranked(improving, 0), hops, step.spacing, nearest, taken)
+        made = min(int(step.share * apart) + 1, apart)
+
         for site in range(count):
-            nearest[site], moved[site] = FAR, stock[site]
-        for move in _ranked(gains, 0):
-            one = moves[move, 0]
-            other = moves[move, 2]
-            if min(nearest[one], nearest[other]) >= spacing:
-                taken[chosen], chosen = move, chosen + 1
-                for site in range(count):
-                    nearest[site] = min(nearest[site], hops[one, site], hops[other, site])
-        for move in taken[: min(int(share * chosen) + 1, chosen)]:
-            site = moves[move, 0]
+            moved[site] = stock[site]
+        for index in taken[:made]:
+            move = moves[index]
             times = 1
-            if move < 2 * count:  # Newton's step, from the parabola through both of its site's single units
-                bend = scores[site] + scores[count + site]
-                spread = cache.network.sites[site].spread
-                times += int(stride * min(-scores[move] / bend if 0 < bend < np.inf else spread, spread))
-            moved[site] += times * moves[move, 1]
-            moved[moves[move, 2]] += moves[move, 3]
+            if index < 2 * count:  # Newton's step, from the parabola through both of its site's single units
+                curvature = scores[move.site] + scores[count + move.site]
+                units = cache.network.sites[move.site].spread
+                if 0 < curvature < np.inf:
+                    units = min(-scores[index] / curvature, units)
+                times += int(step.newton_factor * units)
+            moved[move.site] += times * move.change
+            moved[move.other] += move.other_change
         offer(cache, moved)
-    for move in range(len(moves)):
-        scores[move] = effects[move, 0] + effects[move, 1]
-    for move in _ranked(scores, 0):
-        if cache.tally[OFFERED] == full:
+
+    for index in range(len(moves)):
+        scores[index] = _effect(effects, index)
+    for index in _ranked(scores, 0):
+        if cache.tally[OFFERED] == batch_end:
             return
+        move = moves[index]
         moved = stock.copy()
-        moved[moves[move, 0]] += moves[move, 1]
-        moved[moves[move, 2]] += moves[move, 3]
+        moved[move.site] += move.change
+        moved[move.other] += move.other_change
         offer(cache, moved)
+
+
+@subroutine_no_alloc
+def _take_apart(
+    moves: Records, order: Integers, hops: Integers, spacing: float, nearest: Integers, taken: Integers
+) -> int:
+    """Fill `taken` with each move in `order` that is at least `spacing` from those before it, and return how many.
+
+    `nearest` [site] is room to work in, for the distance to the nearest move that was taken.
+    """
+    for site in range(len(nearest)):
+        nearest[site] = FAR
+    count = 0
+    for index in order:
+        one = moves[index].site
+        other = moves[index].other
+        if min(nearest[one], nearest[other]) >= spacing:
+            taken[count] = index
+            count += 1
+            for site in range(len(nearest)):
+                nearest[site] = min(nearest[site], hops[one, site], hops[other, site])
+    return count
 
 
 @subroutine
 def _offer_trades(cache: EvaluationCache, stock: Integers, effects: Floats, distances: Distances) -> None:
-    """The units that are worth most for those that are worth least, or either for units at their depots."""
+    """Offer trades of the units that are worth least for those worth most, or of either for units at their depots."""
     count = len(stock)
     sites = cache.network.sites
+    trades = _TRADES
     scores = np.empty(2 * count)
-    has_depot = False
     for move in range(2 * count):
-        scores[move] = np.inf if distances.is_depot[move % count] else effects[move, 0] + effects[move, 1]
-        has_depot |= distances.is_depot[move % count]
-    more = _ranked(scores[:count], 0)
-    less = _ranked(scores[count:], 0)
-    for trade in _DEPOT_TRADES if has_depot else _TRADES:
-        for way in (1, -1):
+        scores[move] = _effect(effects, move)
+        if distances.is_depot[move % count]:
+            scores[move] = np.inf
+            trades = _DEPOT_TRADES
+    best_to_add = _ranked(scores[:count], 0)
+    best_to_remove = _ranked(scores[count:], 0)
+
+    for trade in trades:
+        # In reverse, the takers give and the givers take.
+        for direction, takers, givers in ((1, best_to_add, best_to_remove), (-1, best_to_remove, best_to_add)):
             moved = stock.copy()
-            owed = np.full(count, 0.5)
-            for site in (more if way > 0 else less)[: trade[0]]:
-                moved[site] += way
+            from_depot = np.full(count, 0.5)  # so that `int` rounds to the nearest unit
+            for site in takers[: trade.takers]:
+                moved[site] += direction
                 if sites[site].supplier >= 0:
-                    owed[sites[site].supplier] += trade[2] / 4
-            for site in (less if way > 0 else more)[: trade[1]]:
-                moved[site] -= way
+                    from_depot[sites[site].supplier] += trade.from_depot
+            for site in givers[: trade.givers]:
+                moved[site] -= direction
             for site in range(count):
-                moved[site] -= way * int(owed[site])
+                moved[site] -= direction * int(from_depot[site])
             offer(cache, moved)

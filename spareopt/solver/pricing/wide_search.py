@@ -11,25 +11,27 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.parameters import PRICING_TOLERANCE
 from spareopt.solver.pricing.local_search import Effort, search
-from spareopt.solver.pricing.parameters import KEPT_PRICE_FACTORS, WIDE_CANDIDATES, WIDE_SITES
+from spareopt.solver.pricing.parameters import KEPT_DUAL_FACTORS, WIDE_CANDIDATES, WIDE_SITES
 from spareopt.solver.pricing.probing import distances_of
 
 
 def is_wide(network: ItemNetwork) -> bool:
+    """Tell whether a network has so many sites that its moves are probed together."""
     return len(network.sites) >= WIDE_SITES
 
 
 def search_wide(
     subproblem: Subproblem, evaluator: Evaluator, duals: Floats, limits: Floats, starts: Integers, effort: Effort
 ) -> tuple[Integers, Floats, Flags, int]:
-    """As `search`. Every point counts as explored, since the best one's neighbours differ from it in few sites.
+    """Search a wide network, and return what `search` does.
 
-    An error in the figures moves the optimum, but raises its value only by the square. Local rows have no such grace.
+    Every point counts as explored, since the best one's neighbours differ from it in few sites.
     """
     network = subproblem.network
-    has_local = bool((limits < np.inf).any())
-    coarse = COARSE if has_depot(network) else effort.tolerance
-    inner = effort._replace(keep=WIDE_CANDIDATES, tolerance=effort.tolerance if has_local else coarse, finish=False)
+    probe_tolerance = COARSE if has_depot(network) else effort.tolerance
+    # An error in the figures moves the optimum, but raises its value only by the square. Local rows have no such grace.
+    has_local_rows = (limits < np.inf).any()
+    search_tolerance = effort.tolerance if has_local_rows else probe_tolerance
     stocks, values, _, flags = search(
         evaluator.compiled(network),
         network,
@@ -37,21 +39,32 @@ def search_wide(
         duals,
         limits,
         starts,
-        inner,
+        effort._replace(keep=WIDE_CANDIDATES, tolerance=search_tolerance, finish=False),
         alarm(effort.deadline),
-        distances_of(network, coarse),
+        distances_of(network, probe_tolerance),
     )
+
     is_within = (values <= limits).all(axis=1)
     within = np.flatnonzero(is_within)
     beyond = np.flatnonzero(~is_within)
     kept = np.concatenate([within[_varied(values[within], duals)], beyond[:WIDTH]])
-    tolerance = PRICING_TOLERANCE if effort.finish else effort.tolerance
-    values = values[kept] if tolerance == inner.tolerance else evaluator.values(subproblem, stocks[kept], tolerance)
-    return stocks[kept], values, np.ones(len(kept), bool), flags
+    stocks = stocks[kept]
+    values = values[kept]
+
+    final_tolerance = PRICING_TOLERANCE if effort.finish else effort.tolerance
+    if final_tolerance != search_tolerance:
+        values = evaluator.values(subproblem, stocks, final_tolerance)
+    return stocks, values, np.ones(len(kept), bool), flags
 
 
 def _varied(values: Floats, duals: Floats) -> Integers:
-    """One batch of these points, which come best first: the best at other duals too, and then the runners-up."""
-    scores = values[:, :1] * duals[0] + np.outer(values[:, 1:] @ duals[1:], (1.0, *KEPT_PRICE_FACTORS))
-    best = scores.argmin(axis=0).tolist() if len(values) else []
-    return np.array(list(dict.fromkeys([*best, *range(min(len(values), WIDTH))]))[:WIDTH], np.int64)
+    """Choose one batch of these points, which come best first: the best at other duals too, then the runners-up."""
+    if len(values) == 0:
+        return np.empty(0, np.int64)
+    objective = values[:, :1] * duals[0]
+    priced_rows = values[:, 1:] @ duals[1:]
+    scores = objective + np.outer(priced_rows, (1.0, *KEPT_DUAL_FACTORS))  # [point, factor]
+    winners = scores.argmin(axis=0).tolist()
+    runners_up = range(min(len(values), WIDTH))
+    distinct = list(dict.fromkeys([*winners, *runners_up]))
+    return np.array(distinct[:WIDTH], np.int64)
