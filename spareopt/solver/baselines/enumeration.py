@@ -15,7 +15,7 @@ from scipy.special import gammaln, pdtr, xlogy
 
 from spareopt.evaluators.registry import Evaluator
 from spareopt.model.errors import InputError
-from spareopt.numerics.arrays import Flags, Floats, Integers, concatenated_ranges
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers, concatenated_ranges
 from spareopt.problem.network import CERTAIN, UNSERVED
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
@@ -35,7 +35,6 @@ from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.solution import Solution
 
 _ROUNDING = 1e-9  # a share by which every bound is eased, so that rounding cannot rule out the optimum
-_LEAST_LOAD = 1e-300  # keeps its logarithm finite
 
 
 def solve_by_enumeration(problem: Problem) -> Solution:
@@ -177,7 +176,7 @@ def _pooled_floors(subproblem: Subproblem, total_stock: Integers) -> Floats:
     if (sites["lead_time"] > 0).all():
         rate = ending.sum()
         shortest_time = sites["lead_time"][sites["load"] > 0].min(initial=np.inf)
-        load = max(rate * shortest_time, _LEAST_LOAD)
+        load = max(rate * shortest_time, TINY)
         with np.errstate(divide="ignore", invalid="ignore"):
             log_chance = xlogy(total_stock, load) - load - gammaln(total_stock + 1)
             log_erlang = log_chance - np.log(pdtr(total_stock, load))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.problem.network import ItemNetwork
 
@@ -22,8 +22,6 @@ WITH_DEPOT = 1  # by the stock at the bases and their depot together, at the sum
 # A table reaches this far beyond the mean pipeline. From there on, a shortage is too rare to count.
 _TAIL_DEVIATIONS = 8
 _TAIL_UNITS = 12  # for small loads, whose tails are longer than a normal one
-
-_LEAST_LOAD = 1e-300  # keeps its logarithm finite
 
 
 class Shortfalls(NamedTuple):
@@ -118,7 +116,7 @@ def _fill_erlang(table: Floats, load: float, weight: float) -> None:
 @subroutine_no_alloc
 def fill_backorders(table: Floats, load: float) -> None:
     """Fill a table with E[(N - stock)+], for a Poisson N with this mean."""
-    log_load = math.log(max(load, _LEAST_LOAD))
+    log_load = math.log(max(load, TINY))
     beyond = 0.0  # P(N > stock)
     owed = 0.0
     for stock in range(len(table) - 1, -1, -1):

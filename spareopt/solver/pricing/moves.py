@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.random import generator, uniform
 from spareopt.numerics.simd import WIDTH
@@ -33,8 +33,6 @@ from spareopt.solver.pricing.parameters import (
 )
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.wide_moves import explore_wide
-
-_LEAST_WORK = 1e-300  # keeps a site that no customer asks from dividing 0 by 0
 
 
 @subroutine
@@ -83,7 +81,7 @@ def substitutes(network: ItemNetwork) -> Floats:
                     substitution[path[depth], other] += step.ending / (1 + depth) ** 2
 
     for index in range(count):
-        work = max(substitution[index, index], _LEAST_WORK)
+        work = max(substitution[index, index], TINY)
         for other in range(count):
             substitution[index, other] /= work
         substitution[index, index] = 0.0
