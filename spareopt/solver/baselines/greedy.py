@@ -152,6 +152,12 @@ def one_more(evaluate: Any, network: ItemNetwork, coefficients: Records, stock: 
         stocks[site, site] = min(stock[site] + 1, sites[site].high)
     neighbours = np.empty((len(stocks), rows))
     fill_values(evaluate, network, coefficients, new_outcome(network), stocks, neighbours, GREEDY_TOLERANCE)
+
+    # One stock vector gets slightly different values in two batches, and that must not look like a gain.
+    for site in range(len(stock)):
+        if stock[site] >= sites[site].high:
+            for row in range(rows):
+                neighbours[site, row] = neighbours[_PRESENT, row]
     return neighbours
 
 
@@ -191,7 +197,7 @@ def grow(
 ) -> Floats:
     """Add units to one subproblem's `stock` until its local targets are met, and return its neighbours then.
 
-    With `cheapen`, it first adds units while the cost falls.
+    With `cheapen`, it first adds units while the cost falls. It ends at the latest when every site is at its highest.
     """
     maximises_service = is_service[0]
     gain = np.zeros(len(limits))
