@@ -1,1 +1,1 @@
-"""Analytic evaluators: a stock vector in, the service of every demand stream out."""
+"""The analytic evaluators, which turn a stock vector into the service of every stream of demand."""

@@ -1,1 +1,1 @@
-"""Evaluators for Poisson demand that waits when no shelf has it."""
+"""The evaluators for Poisson demand that waits when no shelf has it."""

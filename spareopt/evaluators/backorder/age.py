@@ -19,6 +19,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
+    """Return the state for sites whose stock-outs coincide, and whose rates of orders depend on the wait."""
     return new_state(network, correlated=True, one_rate=False)
 
 
@@ -26,4 +27,5 @@ _averaged = over_delays(_prepare, settle)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, averaged over the depots' delays, and return the flags."""
     return _averaged(network, outcome, tolerance)

@@ -13,7 +13,7 @@ from spareopt.evaluators.backorder.shortage import add_long_shortages
 from spareopt.evaluators.backorder.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
 from spareopt.evaluators.common.covariance import LINEAR_UNTIL, Response, new_response, update_lifts
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.erlang import TINY
+from spareopt.evaluators.common.guards import TINY
 from spareopt.evaluators.common.lending import Links, lend, link_sites, tilted
 from spareopt.evaluators.interface import SETTLED, UNSETTLED
 from spareopt.numerics.aitken import MOST_SWEEPS
@@ -26,45 +26,52 @@ from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, 
 # A lender that is out also sends requests back, which lengthens the borrower's stock-out. This factor on the
 # covariance stands for that. It was fitted to simulation: `benchmarks/refit.py` fits it again.
 ECHO = 1.5
-# A sweep that undoes this share of the last one swings. The step is then cut, down to a least share of a whole one,
-# and otherwise grows back, more slowly so that the swing does not return. The fixed point does not depend on these.
-_SWING = 0.5
-_CUT = 0.5
-_LEAST_PACE = 0.02
-_REGROWTH = 1.2
+NO_STEP = -1  # ends a chain of steps
+
+# These damp the iteration. The fixed point does not depend on them.
+_SWING = 0.5  # a sweep that undoes this share of the last one swings
+_CUT = 0.5  # the step is then multiplied by this
+_LEAST_PACE = 0.02  # down to this share of a whole one
+_REGROWTH = 1.2  # and otherwise by this, which is slower so that the swing does not return
 
 
 class State(NamedTuple):
+    """What the fixed point keeps from one scenario of the depots' delays to the next."""
+
     correlated: bool  # stock-outs coincide
     one_rate: bool  # a site orders at one rate whenever it is out of stock, however long the wait
     bands: Bands
     links: Links
     response: Response
-    own_rate: Floats  # [site], of its own customers
-    most_rate: Floats  # [site], that it could give up if all who may ask it did
-    shelf_rate: Vectors
+    own_rate: Floats  # [site]: of its own customers
+    most_rate: Floats  # [site]: that it could give up if all who may ask it did
+    shelf_rate: Vectors  # [site]: at which units leave its shelf while it lends
     position: Vectors  # [site]: the mean inventory position
-    log_scale: Vectors  # of each site's last `Shelf`
-    scale: Vectors
-    # Lumpy demand: a site's steps, and those at which its customers ask its depot, as a chain that ends in -1.
+    log_scale: Vectors  # [site]: of its last `Shelf`
+    scale: Vectors  # [site]: likewise
+    # Lumpy demand: a site's steps, and those at which its customers ask its depot, as a chain that ends in `NO_STEP`.
     last_step: Integers  # [site]
     step_before: Integers  # [step]
 
 
 @subroutine
 def new_state(network: ItemNetwork, correlated: bool, one_rate: bool) -> State:
+    """Return the state in which nobody lends or borrows."""
     sites = len(network.sites)
-    bands = new_bands(network)
     own_rate = np.zeros(sites)
     most_rate = np.zeros(sites)
-    shelf_rate = zeros(sites)
     for step in network.steps:
-        own_rate[step.site] += step.rate * (step.depth == 0)
+        if step.depth == 0:
+            own_rate[step.site] += step.rate
         most_rate[step.site] += step.rate * step.order_size  # the site's own order size may cut large orders shorter
+
+    bands = new_bands(network)
+    shelf_rate = zeros(sites)
     for site in range(sites):
         shelf_rate[site] = vector(own_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             bands.rate[band] = shelf_rate[site]
+
     links = link_sites(network, correlated)
     return State(
         correlated=correlated,
@@ -78,56 +85,69 @@ def new_state(network: ItemNetwork, correlated: bool, one_rate: bool) -> State:
         position=zeros(sites),
         log_scale=zeros(sites),
         scale=zeros(sites),
-        last_step=np.full(sites, -1),
-        step_before=np.full(len(links.tilt), -1),
+        last_step=np.full(sites, NO_STEP),
+        step_before=np.full(len(links.tilt), NO_STEP),
     )
 
 
 def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callable[..., None]) -> Callable[..., int]:
-    """`solve_site` gives a site's chances of no stock and of none to lend, and `close` completes the outcome."""
+    """Return the fixed point for one model of a site.
+
+    `solve_site` gives a site's chances of no stock and of none to lend, and `close` completes the outcome.
+    """
 
     def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, tolerance: float) -> int:
+        """Fill in the outcome at the fixed point of one scenario, and return the flags."""
         shares = vectors(outcome)
         sites = len(network.sites)
         bands = state.bands
         links = state.links
+        linear_until = 1.0 if network.backorder else LINEAR_UNTIL
+
         empty = zeros(sites)
-        refusing = zeros(sites)
-        lent = zeros(sites)
+        refusing = zeros(sites)  # the chance that a site has nothing to lend
+        last_change = zeros(sites)  # in that chance, as if the step had been whole
+        lent = zeros(sites)  # units per time
         borrowed = zeros(len(bands.rate))
-        trend = zeros(sites)
         set_lead_times(network, supply, bands)
+
         flags = UNSETTLED
         pace = vector(1.0)
         for sweep in range(MOST_SWEEPS):
-            size = vector(0.0)
-            before = vector(0.0)
+            # The rates give each site's stock-outs. The sums are the scalar products of this change and the last.
+            squared_change = vector(0.0)
+            squared_last_change = vector(0.0)
             agreement = vector(0.0)
             for site in range(sites):
                 if supply.is_depot[site]:
-                    empty[site], refusing[site] = supply.short[site], supply.refusing[site]
+                    empty[site] = supply.short[site]
+                    refusing[site] = supply.refusing[site]
                     continue
                 empty[site], now_refusing = solve_site(network, supply, state, site)
                 change = (now_refusing - refusing[site]) / pace
-                size = size + change * change
-                before = before + trend[site] * trend[site]
-                agreement += change * trend[site]
+                squared_change += change * change
+                squared_last_change += last_change[site] * last_change[site]
+                agreement += change * last_change[site]
                 refusing[site] = now_refusing
-                trend[site] = change
+                last_change[site] = change
             if sweep > 1:
                 shorter = larger(pace * _CUT, _LEAST_PACE)
                 longer = smaller(pace * _REGROWTH, 1.0)
-                pace = if_above(-_SWING * before, agreement, shorter, longer)
-            if state.correlated and sweep:
-                update_lifts(state.response, refusing, links, pace, 1.0 if network.backorder else LINEAR_UNTIL)
+                pace = if_above(-_SWING * squared_last_change, agreement, shorter, longer)
+            if state.correlated and sweep > 0:
+                update_lifts(state.response, refusing, links, pace, linear_until)
+
+            # The stock-outs give the demand that passes along the lists. Only waits beyond a threshold pass.
             for index, step in enumerate(network.steps):
                 if step.depth == 0:
                     shares[SERVED, index] = 1.0 - tilted(empty[step.site], links, index)
                     shares[UNSERVED, index] = tilted(bands.beyond[bands.of_threshold[index]], links, index)
             lend(network, refusing, links, state.correlated, outcome, lent)
-            if (sweep and not any_above(size, tolerance * tolerance)) or len(links.in_order) == 0:
+            has_moved = sweep == 0 or any_above(squared_change, tolerance * tolerance)
+            if not has_moved or len(links.in_order) == 0:
                 flags = SETTLED
                 break
+
             _update_rates(network, supply, state, shares, refusing, lent, borrowed, pace)
         close(network, supply, state, empty, lent, shares)
         return flags
@@ -137,8 +157,10 @@ def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callabl
 
 @inlined_no_alloc
 def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
+    """Solve a site with Poisson demand, and return its chances of no stock and of none to lend."""
     shelf = shelf_of(network, supply, state.bands, site, state.shelf_rate[site], vector(state.own_rate[site]))
-    state.log_scale[site], state.scale[site] = shelf.log_scale, shelf.scale
+    state.log_scale[site] = shelf.log_scale
+    state.scale[site] = shelf.scale
     if state.correlated:
         _respond(network, supply, state, site, shelf)
     return shelf.empty, shelf.refusing
@@ -146,11 +168,12 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
 
 @subroutine
 def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+    """Complete the outcome for Poisson demand."""
     for site in range(len(network.sites)):
         if not supply.is_depot[site]:
             fill_waited(supply, state.bands, site, state.log_scale[site], state.scale[site])
     finish(network, supply, state, supply.stock, empty, lent, shares)
-    if state.correlated and len(state.links.in_order):
+    if state.correlated and len(state.links.in_order) > 0:
         add_long_shortages(network, supply, state.own_rate, shares)
 
 
@@ -168,24 +191,32 @@ def _update_rates(
     borrowed: Vectors,
     pace: Vector,
 ) -> None:
+    """Move each site's rates of orders, by the share `pace` of the way, to those that its lending and borrowing give.
+
+    `borrowed` [band] is room for the units per time that are borrowed by the customers whose threshold starts the band.
+    """
     bands = state.bands
-    links = state.links
-    home = 0
     for band in range(len(borrowed)):
         borrowed[band] = vector(0.0)
+    root = 0  # the list's first step, at its home
     for index, step in enumerate(network.steps):
-        home = home if step.depth else index
-        if step.ending > 0 and step.depth:
-            band = bands.first[network.steps[home].site] if state.one_rate else bands.of_threshold[index]
-            helped = shares[UNSERVED, home] - shares[UNSERVED, index]
-            if len(links.tilt):  # the home's bands are for its usual order size, and not for that of this list
-                helped *= bands.beyond[bands.of_threshold[home]] / larger(shares[UNSERVED, home], TINY)
+        if step.depth == 0:
+            root = index
+        elif step.ending > 0:
+            band = bands.of_threshold[index]
+            if state.one_rate:
+                band = bands.first[network.steps[root].site]
+            helped = shares[UNSERVED, root] - shares[UNSERVED, index]
+            if len(state.links.tilt) > 0:  # the home's bands are for its usual order size, and not for this list's
+                helped *= bands.beyond[bands.of_threshold[root]] / larger(shares[UNSERVED, root], TINY)
             borrowed[band] += step.ending * helped
+
     for site in range(len(network.sites)):
         rate = vector(state.own_rate[site])
-        # A site that almost always refuses leaves no digits in this ratio.
-        wanted = smaller(rate + lent[site] / larger(1.0 - refusing[site], TINY), state.most_rate[site])
-        state.shelf_rate[site] += pace * (wanted - state.shelf_rate[site])
+        lending_rate = lent[site] / larger(1.0 - refusing[site], TINY)
+        # A site that almost always refuses leaves no digits in that ratio.
+        shelf_rate = smaller(rate + lending_rate, state.most_rate[site])
+        state.shelf_rate[site] += pace * (shelf_rate - state.shelf_rate[site])
         for band in range(bands.first[site], bands.first[site + 1]):
             rate = larger(rate - borrowed[band] / bands.beyond[band], 0.0)
             bands.rate[band] += pace * (rate - bands.rate[band])
@@ -193,18 +224,22 @@ def _update_rates(
 
 @inlined_no_alloc
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf) -> None:
+    """Set how a site responds to extra demand, by equation 11 of docs/derivations.md."""
     response = state.response
-    time = larger(supply.lead_time[site], TINY)
+    lead_time = larger(supply.lead_time[site], TINY)
     units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
-    load = larger(state.shelf_rate[site] * time, TINY)
+    load = larger(state.shelf_rate[site] * lead_time, TINY)
+    lending = 1.0 - shelf.refusing
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
-    on_hand = if_above(1.0, shelf.refusing, larger((units - load) * (1.0 - shelf.refusing) + shelf.refills, 0.0), 0.0)
+    on_hand = larger((units - load) * lending + shelf.refills, 0.0)
+    on_hand = if_above(1.0, shelf.refusing, on_hand, 0.0)
+
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
     response.pull[site] = if_above(on_hand, 0.0, ECHO * units * shelf.refusing / load, 0.0)
     response.per_empty[site] = 1.0 / shelf.refusing
-    response.relax[site] = units / (time * larger(on_hand, TINY))
-    ending = shelf.refills / (time * larger(shelf.refusing * (1.0 - shelf.refusing), TINY))
-    response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
+    response.relax[site] = units / (lead_time * larger(on_hand, TINY))
+    switching = shelf.refills / (lead_time * larger(shelf.refusing * lending, TINY))  # as in a chain of two states
+    response.forget[site] = sqrt(response.relax[site] * larger(switching, 1.0 / lead_time))
 
 
 @subroutine
@@ -217,37 +252,51 @@ def finish(
     lent: Vectors,
     shares: Vectors,
 ) -> None:
-    """Add those who wait without asking, and the units on hand and on order by Little's law."""
+    """Add to the outcome the waits, those who wait without asking, and the units on hand and on order."""
     bands = state.bands
     links = state.links
-    home = 0
-    root = 0
+
+    # Until the last loop, ON_ORDER holds each site's rate of orders.
     for site in range(len(network.sites)):
         shares[ON_ORDER, site] = lent[site] + state.own_rate[site]
+
+    home = 0
+    root = 0  # the list's first step
     for index, step in enumerate(network.steps):
-        home, root = (home, root) if step.depth else (step.site, index)
-        if step.ending > 0:
-            threshold = bands.of_threshold[index]
-            patience = bands.of_patience[index]
-            later = max(threshold, patience)
-            out = tilted(empty[home], links, root)
-            asking = tilted(bands.beyond[threshold], links, root)
-            too_late = tilted(bands.beyond[later], links, root)
-            refused = smaller(shares[UNSERVED, index] / asking, 1.0)
-            shares[ON_ORDER, home] -= step.ending * (1.0 - refused) * asking
-            shares[UNSERVED, index] += larger(out - asking, 0.0)
-            shares[OVERDUE, index] = tilted(bands.beyond[patience], links, root) - too_late + refused * too_late
-            waited = bands.waited[bands.first[home]] - (1.0 - refused) * bands.waited[threshold]
-            shares[DELAY, index] = waited * (out / empty[home])
-            if can_overtake(network, home) and bands.wait[patience] > 0 and not supply.is_depot[home]:
-                rates = bands.rate[later], bands.rate[threshold]
-                shares[OVERDUE, index] *= still_late(network, supply, home, bands.wait[patience], *rates)
-    for site in range(len(network.sites)):
+        if step.depth == 0:
+            home = step.site
+            root = index
+        if step.ending == 0:
+            continue
+        threshold = bands.of_threshold[index]
+        patience = bands.of_patience[index]
+        later = max(threshold, patience)
+
+        # These are shares of the list's demand, by the wait that it would have at its home.
+        out = tilted(empty[home], links, root)
+        asking = tilted(bands.beyond[threshold], links, root)
+        late = tilted(bands.beyond[patience], links, root)
+        late_and_asking = tilted(bands.beyond[later], links, root)
+        refused = smaller(shares[UNSERVED, index] / asking, 1.0)  # of those who ask
+        helped = 1.0 - refused
+
+        shares[ON_ORDER, home] -= step.ending * helped * asking
+        shares[UNSERVED, index] += larger(out - asking, 0.0)
+        shares[OVERDUE, index] = late - late_and_asking + refused * late_and_asking
+        waited = bands.waited[bands.first[home]] - helped * bands.waited[threshold]
+        shares[DELAY, index] = waited * (out / empty[home])
+        limit = bands.wait[patience]
+        if can_overtake(network, home) and limit > 0 and not supply.is_depot[home]:
+            shares[OVERDUE, index] *= still_late(network, supply, home, limit, bands.rate[later], bands.rate[threshold])
+
+    for site in range(len(network.sites)):  # by Little's law
         shares[ON_ORDER, site] = larger(shares[ON_ORDER, site], 0.0) * supply.lead_time[site]
         owed = vector(0.0)
         end = bands.first[site + 1]
         for band in range(bands.first[site], end):
-            owed += bands.rate[band] * (
-                bands.waited[band] - (bands.waited[band + 1] if band + 1 < end else vector(0.0))
-            )
-        shares[ON_HAND, site] = smaller(larger(position[site] - shares[ON_ORDER, site] + owed, 0.0), position[site])
+            waited_in_band = bands.waited[band]
+            if band + 1 < end:
+                waited_in_band -= bands.waited[band + 1]
+            owed += bands.rate[band] * waited_in_band
+        on_hand = position[site] - shares[ON_ORDER, site] + owed
+        shares[ON_HAND, site] = smaller(larger(on_hand, 0.0), position[site])

@@ -17,5 +17,6 @@ from spareopt.problem.network import ItemNetwork
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome from two moments of each pipeline. Nothing is iterated, so it always settles."""
     evaluate_groups(network, outcome, count, two_moments=True)
     return SETTLED

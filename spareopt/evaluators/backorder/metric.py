@@ -15,5 +15,6 @@ from spareopt.problem.network import ItemNetwork
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome from the mean of each pipeline. Nothing is iterated, so it always settles."""
     evaluate_groups(network, outcome, count, two_moments=False)
     return SETTLED

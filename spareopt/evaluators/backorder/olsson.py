@@ -17,5 +17,7 @@ from spareopt.problem.network import ItemNetwork
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome of a network without depots, and return the flags."""
     state = new_state(network, correlated=False, one_rate=False)
-    return settle(network, new_supply(network, outcome), state, outcome, tolerance)
+    supply = new_supply(network, outcome)
+    return settle(network, supply, state, outcome, tolerance)

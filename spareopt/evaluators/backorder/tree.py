@@ -17,18 +17,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spareopt.evaluators.common.guards import ALMOST_ZERO, GRACE
 from spareopt.evaluators.interface import SETTLED
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.series import check_length
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
 
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-15  # the chance at which a distribution is cut off
+_NONE = -1  # in place of a pipeline
 _PIPELINE = np.dtype(
     [
         ("site", "i8"),
-        ("parent", "i8"),  # the supplier's pipeline, or -1
-        ("next", "i8"),  # the same site's next pipeline, or -1
+        ("parent", "i8"),  # the supplier's pipeline, or `_NONE`
+        ("next", "i8"),  # the same site's next pipeline, or `_NONE`
         ("start", "i8"),  # of its distributions
         ("end", "i8"),
         ("level", "i8"),  # of the supplier, for which `beyond` holds
@@ -39,127 +41,164 @@ _PIPELINE = np.dtype(
 
 
 class Tree(NamedTuple):
-    """The first pipelines are those of the sites themselves, with T = 0. Distributions lie end to end."""
+    """The pipelines of a network, and their distributions, which lie end to end.
+
+    The first pipelines are those of the sites themselves, with T = 0.
+    """
 
     sites: Records
     order: Integers  # of the sites, suppliers first
-    rate: Floats  # [site], of its own customers and its bases
+    rate: Floats  # [site]: of its own customers and its bases
     pipelines: Records
-    of_step: Integers  # the pipeline that decides whether a step's demand is late
-    poisson: Floats
+    of_step: Integers  # [step]: the pipeline that decides whether its demand is late
+    poisson: Floats  # P(X = k), if the supplier had endless stock
     beyond: Floats  # P(X = k, X' > level)
     chances: Floats  # P(X = k)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, one stock vector at a time. Nothing is iterated, so it always settles."""
     tree = new_tree(network)
     stock = np.empty(len(network.sites), np.int64)
-    for point in range(count):
+    for element in range(count):
         for site in range(len(stock)):
-            stock[site] = int(outcome[STOCK, site, point])
+            stock[site] = int(outcome[STOCK, site, element])
+
         for site in tree.order:
+            # A distribution depends only on the levels above it, and most vectors differ at the bases alone.
             above = tree.sites[site].supplier
-            has_changed = point == 0
-            while above >= 0 and not has_changed:  # most vectors differ at the bases alone
-                has_changed = stock[above] != outcome[STOCK, above, point - 1]
+            has_changed = element == 0
+            while above >= 0 and not has_changed:
+                has_changed = stock[above] != outcome[STOCK, above, element - 1]
                 above = tree.sites[above].supplier
             if has_changed:
                 restart(tree, site)
                 lower_supplier(tree, site, stock[tree.sites[site].supplier])
+
             on_hand = 0.0
-            on_order = 0.0
+            outstanding = 0.0
             for units, chance in enumerate(tree.chances[span(tree, site)]):
-                on_hand = on_hand + chance * max(stock[site] - units, 0)
-                on_order = on_order + chance * units
-            outcome[ON_HAND, site, point] = on_hand
-            outcome[ON_ORDER, site, point] = on_order - (tree.sites[site].order_quantity - 1) / 2
+                on_hand += chance * max(stock[site] - units, 0)
+                outstanding += chance * units
+            not_yet_ordered = (tree.sites[site].order_quantity - 1) / 2
+            outcome[ON_HAND, site, element] = on_hand
+            outcome[ON_ORDER, site, element] = outstanding - not_yet_ordered
+
         for index, step in enumerate(network.steps):
             unserved = 0.0
             owed = 0.0
             level = stock[step.site]
             for excess, chance in enumerate(tree.chances[span(tree, step.site)][level:]):
-                unserved = unserved + chance
-                owed = owed + excess * chance
-            outcome[SERVED, index, point] = 1 - unserved
-            outcome[UNSERVED, index, point] = unserved
-            outcome[OVERDUE, index, point] = late_share(tree, tree.of_step[index], stock)
-            outcome[DELAY, index, point] = owed / tree.rate[step.site]
+                unserved += chance
+                owed += excess * chance
+            outcome[SERVED, index, element] = 1 - unserved
+            outcome[UNSERVED, index, element] = unserved
+            outcome[OVERDUE, index, element] = late_share(tree, tree.of_step[index], stock)
+            outcome[DELAY, index, element] = owed / tree.rate[step.site]
     return SETTLED
 
 
 @subroutine
 def new_tree(network: ItemNetwork) -> Tree:
+    """Return the pipelines of a network. `restart` and `lower_supplier` then fill in their chances."""
     sites = network.sites
-    count = len(network.sites)
-    rate = np.zeros(count)
-    depth = np.zeros(count, np.int64)
-    longest = np.zeros(count)
-    for index in range(count):
-        site = index
-        while site >= 0:
-            depth[index], longest[index] = depth[index] + 1, longest[index] + sites[site].lead_time
-            site = sites[site].supplier
-    order = np.empty(count, np.int64)
-    place = 0
+    depth = np.zeros(len(sites), np.int64)  # 1 at the top
+    longest_time = np.zeros(len(sites))  # of an order that finds no stock anywhere above
+    for site in range(len(sites)):
+        above = site
+        while above >= 0:
+            depth[site] += 1
+            longest_time[site] += sites[above].lead_time
+            above = sites[above].supplier
+
+    order = np.empty(len(sites), np.int64)
+    placed = 0
     deepest = 0
-    while place < count:
+    while placed < len(sites):
         deepest += 1
-        for site in range(count):
+        for site in range(len(sites)):
             if depth[site] == deepest:
-                order[place], place = site, place + 1
-    pipelines = np.empty(count + deepest * len(network.steps), _PIPELINE)
+                order[placed] = site
+                placed += 1
+
+    rate = np.zeros(len(sites))
     of_step = np.empty(len(network.steps), np.int64)
+    room = np.empty(len(sites) + deepest * len(network.steps), _PIPELINE)
+    pipelines = room[: _link_pipelines(network, room, of_step, rate)]
+
+    end = 0
+    for pipeline in pipelines:
+        site = pipeline.site
+        pipeline.start = end
+        end += _length(rate[site] * longest_time[site]) + sites[site].order_quantity - 1
+        pipeline.end = end
+
+    poisson = np.empty(end)
+    for pipeline in pipelines:
+        site = pipeline.site
+        chances = poisson[pipeline.start : pipeline.end]
+        mean = rate[site] * max(sites[site].lead_time - pipeline.wait, 0.0)
+        _fill_poisson(chances, mean)
+        if sites[site].order_quantity > 1 and (mean > 0 or pipeline.wait == 0):
+            _add_uniform(chances, sites[site].order_quantity)
+    return Tree(sites, order, rate, pipelines, of_step, poisson, np.zeros(end), np.zeros(end))
+
+
+@subroutine_no_alloc
+def _link_pipelines(network: ItemNetwork, pipelines: Records, of_step: Integers, rate: Floats) -> int:
+    """Follow each step's demand up the tree, fill in the pipelines that it needs and `rate`, and return their count."""
+    sites = network.sites
+    count = len(sites)
     for site in range(count):
         pipeline = pipelines[site]
         pipeline.site = site
         pipeline.parent = sites[site].supplier
-        pipeline.next = -1
+        pipeline.next = _NONE
         pipeline.wait = 0.0
+
     for index, step in enumerate(network.steps):
         site = int(step.site)
         wait = step.patience
-        below = -1
         sent = step.rate
+        below = _NONE
         while site >= 0:
-            rate[site], found, sent = rate[site] + sent, site, sent * (1 - sites[site].other_share)
-            while found >= 0 and pipelines[found].wait != wait:
+            rate[site] += sent
+
+            # Find the site's pipeline for this wait, or add one.
+            found = site
+            while found != _NONE and pipelines[found].wait != wait:
                 found = pipelines[found].next
-            if found < 0:
+            if found == _NONE:
                 found = count
-                pipeline = pipelines[count]
-                count = count + 1
+                count += 1
+                pipeline = pipelines[found]
                 pipeline.site = site
-                pipeline.parent = -1
+                pipeline.parent = _NONE
                 pipeline.next = pipelines[site].next
                 pipeline.wait = wait
                 pipelines[site].next = found
-            if below < 0:
+
+            if below == _NONE:
                 of_step[index] = found
             else:
                 pipelines[below].parent = found
-            site, wait, below = sites[site].supplier, max(wait - sites[site].lead_time, 0.0), found
-
-    end = 0
-    for pipeline in pipelines[:count]:
-        pipeline.start, length = end, _length(rate[pipeline.site] * longest[pipeline.site])
-        pipeline.end = end = end + length + sites[pipeline.site].order_quantity - 1
-    poisson = np.empty(end)
-    for pipeline in pipelines[:count]:
-        mean = rate[pipeline.site] * max(sites[pipeline.site].lead_time - pipeline.wait, 0.0)
-        _fill_poisson(poisson[pipeline.start : pipeline.end], mean)
-        if sites[pipeline.site].order_quantity > 1 and (mean > 0 or pipeline.wait == 0):
-            _add_uniform(poisson[pipeline.start : pipeline.end], sites[pipeline.site].order_quantity)
-    return Tree(sites, order, rate, pipelines[:count], of_step, poisson, np.zeros(end), np.zeros(end))
+            below = found
+            sent *= 1 - sites[site].other_share
+            wait = max(wait - sites[site].lead_time, 0.0)
+            site = sites[site].supplier
+    return count
 
 
 @subroutine_no_alloc
 def restart(tree: Tree, site: int) -> None:
-    """As if the supplier had endless stock."""
+    """Set a site's pipelines back to where its supplier has so much stock that it never runs out."""
     index = site
-    while index >= 0:
+    while index != _NONE:
         pipeline = tree.pipelines[index]
-        above = tree.pipelines[max(pipeline.parent, 0)]
-        pipeline.level = (above.end - above.start - 1) * (pipeline.parent >= 0)
+        pipeline.level = 0
+        if pipeline.parent != _NONE:
+            above = tree.pipelines[pipeline.parent]
+            pipeline.level = above.end - above.start - 1
         pipeline.mass = 0.0
         for place in range(pipeline.start, pipeline.end):
             tree.beyond[place] = 0.0
@@ -171,45 +210,55 @@ def lower_supplier(tree: Tree, site: int, level: int) -> None:
     """Fill in a site's `chances` for this level of its supplier, which must not have risen since `restart`.
 
     By Horner's rule, each unit less is one more backorder in every state beyond it, and this site's with chance r / r'.
+    Indices are unsigned here, which spares a test for negative ones.
     """
-    index = site
     poisson = tree.poisson
     beyond = tree.beyond
-    while index >= 0:
+    sent = tree.rate[site] * (1 - tree.sites[site].other_share)
+    index = site
+    while index != _NONE:
         pipeline = tree.pipelines[index]
-        above = tree.pipelines[max(pipeline.parent, 0)]
-        share = tree.rate[site] * (1 - tree.sites[site].other_share) / max(tree.rate[above.site], 1e-300)
+        above = tree.pipelines[max(pipeline.parent, 0)]  # at the top the level is 0 already, and any will do
+        share = sent / max(tree.rate[above.site], ALMOST_ZERO)
         while pipeline.level > level:
             chance = tree.chances[above.start + pipeline.level]
-            before = 0.0
+            one_fewer = 0.0
             for place in range(np.uint64(pipeline.start), np.uint64(pipeline.end)):
-                now = beyond[place] + chance * poisson[place]
-                beyond[place] = now + share * (before - now)
-                before = now
-            pipeline.level, pipeline.mass = pipeline.level - 1, pipeline.mass + chance
+                as_many = beyond[place] + chance * poisson[place]
+                beyond[place] = as_many + share * (one_fewer - as_many)
+                one_fewer = as_many
+            pipeline.level -= 1
+            pipeline.mass += chance
+
+        undelayed = max(1 - pipeline.mass, 0.0)
         for place in range(np.uint64(pipeline.start), np.uint64(pipeline.end)):
-            tree.chances[place] = beyond[place] + max(1 - pipeline.mass, 0.0) * poisson[place]
+            tree.chances[place] = beyond[place] + undelayed * poisson[place]
         index = pipeline.next
 
 
 @inlined_no_alloc
 def span(tree: Tree, pipeline: int) -> slice:
+    """Return where a pipeline's distributions lie."""
     return slice(tree.pipelines[pipeline].start, tree.pipelines[pipeline].end)
 
 
 @subroutine_no_alloc
 def late_share(tree: Tree, index: int, stock: Integers) -> float:
-    """Without stock, a demand waits for its own order, which is late if its lead time or its supplier makes it so."""
-    while index >= 0:
+    """Return the share of demand that waits longer than the T of the pipeline `index`.
+
+    Without stock, a demand waits for its own order, which is late if its lead time or its supplier makes it so.
+    """
+    while index != _NONE:
         pipeline = tree.pipelines[index]
-        late = 0.0
+        level = stock[pipeline.site]
         if is_instant(tree, pipeline.site):
             return 0.0
-        if stock[pipeline.site]:
-            for chance in tree.chances[span(tree, index)][stock[pipeline.site] :]:
+        if level > 0:
+            late = 0.0
+            for chance in tree.chances[span(tree, index)][level:]:
                 late += chance
             return late
-        if tree.sites[pipeline.site].lead_time > pipeline.wait * (1 + 1e-9):
+        if tree.sites[pipeline.site].lead_time > pipeline.wait * GRACE:
             return 1.0
         index = pipeline.parent
     return 0.0
@@ -217,25 +266,30 @@ def late_share(tree: Tree, index: int, stock: Integers) -> float:
 
 @inlined_no_alloc
 def is_instant(tree: Tree, site: int) -> bool:
-    """Its shelf can be empty, with order quantities, but nobody waits."""
+    """Tell whether a site's orders arrive at once. With order quantities its shelf can be empty, but nobody waits."""
     return bool(tree.sites[site].supplier < 0 and tree.sites[site].lead_time == 0)
 
 
 @inlined_no_alloc
 def _add_uniform(chances: Floats, count: int) -> None:
-    """Add a number from 0 to `count` - 1. Sums from the far end keep the small chances there precise."""
+    """Add a uniform number from 0 to `count` - 1 to a distribution.
+
+    Each new chance is a difference of two tails. Summing those from the far end keeps the small chances there precise.
+    """
     for units in range(len(chances) - 2, -1, -1):
         chances[units] += chances[units + 1]
-    beyond = 0.0
+    above = 0.0
     for units in range(len(chances) - 1, -1, -1):
-        chances[units], beyond = (chances[max(units - count + 1, 0)] - beyond) / count, chances[units]
+        at_least = chances[units]
+        chances[units] = (chances[max(units - count + 1, 0)] - above) / count
+        above = at_least
 
 
 @inlined_no_alloc
 def _length(load: float) -> int:
-    """Of a distribution that is below Poisson with this mean."""
+    """Return the number of values that matter in a distribution that is below Poisson with this mean."""
     units = int(load)
-    chance = math.exp(units * math.log(max(load, 1e-300)) - load - math.lgamma(units + 1))
+    chance = math.exp(units * math.log(max(load, ALMOST_ZERO)) - load - math.lgamma(units + 1))
     while chance > _NEGLIGIBLE:
         check_length(units - load)
         units += 1
@@ -245,9 +299,9 @@ def _length(load: float) -> int:
 
 @inlined_no_alloc
 def _fill_poisson(chances: Floats, mean: float) -> None:
-    """Outwards from the mode, so that nothing underflows."""
+    """Fill in a Poisson distribution, outwards from the mode so that nothing underflows."""
     mode = int(mean)
-    chances[mode] = math.exp(mode * math.log(max(mean, 1e-300)) - mean - math.lgamma(mode + 1))
+    chances[mode] = math.exp(mode * math.log(max(mean, ALMOST_ZERO)) - mean - math.lgamma(mode + 1))
     for units in range(mode + 1, len(chances)):
         chances[units] = chances[units - 1] * mean / units
     for units in range(mode, 0, -1):

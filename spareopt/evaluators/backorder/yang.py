@@ -22,6 +22,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
+    """Return the state for independent sites, each with one rate of orders while it is out."""
     return new_state(network, correlated=False, one_rate=True)
 
 
@@ -29,4 +30,5 @@ _averaged = over_delays(_prepare, settle, mean_only=True)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome at the depots' mean delays, and return the flags."""
     return _averaged(network, outcome, tolerance)

@@ -1,31 +1,55 @@
-"""Averaging a single-echelon method over the delay at the depots.
+"""The scenarios of `averaging.py` for two echelons.
 
-Without laterals, and with backorders and constant lead times, that average is exact (Axsäter 1990a). With
-laterals it also captures that a depot's bases run short together.
+Each depot has a turn of its own. Its scenarios are the nodes of its delay, longest first, and then no delay.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spareopt.evaluators.common.depot import Supply, delay_nodes, new_supply, source_of, update_depot
-from spareopt.evaluators.common.erlang import TINY
-from spareopt.evaluators.interface import COARSE, SETTLED, UNSETTLED
+from spareopt.evaluators.common.averaging import (
+    NO_TURN,
+    DelayModel,
+    Evaluate,
+    Schedule,
+    averaged,
+    set_all_depots,
+    set_delay,
+)
+from spareopt.evaluators.common.depot import Supply, delay_nodes, source_of, update_depot
+from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.interface import COARSE
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined, specialised, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import specialised, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import sqrt
-from spareopt.numerics.simd import WIDTH, Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
-from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, SERVED, UNSERVED, ItemNetwork
+from spareopt.numerics.simd import Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
+from spareopt.problem.network import SERVED, UNSERVED, ItemNetwork
 
-MOST_RATE_STEPS = 60
-# A depot's rate of orders is settled when the square of its relative error is below the first: 0.01% is far within
-# the error of the model. The bases are solved more finely meanwhile, so that their noise does not reach the secant.
+_MOST_RATE_STEPS = 60
+# A depot's rate of orders is settled when the square of its relative error is below this: 0.01% is far within the
+# error of the model.
 _RATE_ERROR_SQUARED = 1e-8
-_BASE_TOLERANCE = 1e-7
+_BASE_TOLERANCE = 1e-7  # the bases are solved more finely meanwhile, so that their noise does not reach the secant
 _STEEPEST = 1e3  # a steeper secant comes from rounding, and would stall the steps
 _NEGLIGIBLE = 1e-13  # a scenario with less weight is not worth its fixed point
-Evaluate = Callable[[ItemNetwork, Floats, float], int]
+_COARSE_SCENARIOS = 3  # two delays and no delay
+
+
+class _Secant(NamedTuple):
+    """The search for the depots' rates of orders while they are short. Arrays are by site."""
+
+    orders: Vectors  # the rate that the latest outcome gives
+    last_rate: Vectors
+    last_gap: Vectors  # from the last rate to the orders that it gave
+
+
+class _Nodes(NamedTuple):
+    """The delays of one depot, and their shares of its delayed orders. Arrays are by scenario."""
+
+    delays: Vectors
+    shares: Vectors
+    no_delay: int  # the last scenario, in which the depot has stock
 
 
 def over_delays(
@@ -35,169 +59,174 @@ def over_delays(
     update_depot: Callable[[ItemNetwork, Supply, int], None] = update_depot,
     nodes: Callable[[ItemNetwork, Supply, int], tuple[Vectors, Vectors]] = delay_nodes,
 ) -> Evaluate:
-    """An evaluator from `settle(network, supply, state, outcome, tolerance)`, whose state `prepare(network)` makes."""
+    """Return an evaluator that averages the method `settle`, whose state `prepare` makes, over each depot's delay.
 
-    def settle_rates(network: ItemNetwork, supply: Supply, state: Any, depots: Integers, outcome: Floats) -> int:
-        """The depots' rates of orders, where the bases' stock-outs change them."""
-        orders = zeros(len(network.sites))
-        before = zeros(len(network.sites))
-        last_gap = zeros(len(network.sites))
-        for turn in range(MOST_RATE_STEPS):
-            for depot in depots:
-                set_delay(network, supply, depot, supply.delay[depot], vector(1.0 * (turn > 0)))
-            settle(network, supply, state, outcome, _BASE_TOLERANCE)
-            _add_up_orders(network, outcome, orders)
-            moved = turn == 0
-            for depot in depots:
-                rate = supply.short_rate[depot]
-                gap = orders[depot] - rate
-                if turn == 0:
-                    supply.shelf_rate[depot] = supply.short_rate[depot] = orders[depot]
-                else:  # a secant step, since plain substitution swings where bases are saturated
-                    slope = larger((last_gap[depot] - gap) / (rate - before[depot]), 1.0) if turn > 1 else vector(1.0)
-                    is_open = gap * gap - _RATE_ERROR_SQUARED * rate * rate - TINY
-                    supply.short_rate[depot] = rate + if_above(is_open, 0.0, gap / smaller(slope, _STEEPEST), 0.0)
-                    before[depot] = rate
-                    last_gap[depot] = gap
-                    moved |= any_above(is_open, 0.0)
-                update_depot(network, supply, depot)
-            if not moved:
-                return SETTLED
-        return UNSETTLED
+    With `mean_only`, the mean delay is the only scenario. `update_depot` and `nodes` are the model of one depot, by
+    default that for Poisson demand.
+    """
 
-    settled_rates = specialised(settle_rates, prepare)
-
-    def evaluate(network: ItemNetwork, outcome: Floats, tolerance: float) -> int:
-        supply = new_supply(network, outcome)
-        state = prepare(network)
-        depots: Integers = np.flatnonzero(supply.is_depot)
-        flags = SETTLED
-        if len(depots) == 0:
-            return settle(network, supply, state, outcome, tolerance)
-        for depot in depots:
+    def start(network: ItemNetwork, supply: Supply, tolerance: float) -> tuple[Schedule, _Secant]:
+        """Solve each depot for the demand of its bases' own customers, and return the schedule."""
+        schedule = _new_schedule(network, supply)
+        for depot in schedule.depots:
             update_depot(network, supply, depot)
-        if not _rates_are_fixed(network):
-            flags |= settled_rates(network, supply, state, depots, outcome)
-        average = np.zeros_like(outcome)
-        owner = _owners(network, depots)
-        for depot in depots:  # each in turn, with the others at their mean delay
-            for other in depots:
-                set_delay(network, supply, other, supply.delay[other], supply.empty[other])
-            delays, shares = (zeros(1), zeros(1)) if mean_only else nodes(network, supply, depot)
-            count = _keep_two(delays, shares) if tolerance >= COARSE and len(delays) > 3 else len(delays) - 1
-            for node in range(count + 1):
-                is_short = node < count
-                empty = supply.empty[depot]
-                weight = vector(1.0) if mean_only else shares[node] * empty if is_short else 1.0 - empty
-                if not mean_only:
-                    set_delay(network, supply, depot, delays[node], vector(1.0 * is_short))
-                    supply.share[depot] = shares[node]
-                if any_above(weight, _NEGLIGIBLE):
-                    flags |= settle(network, supply, state, outcome, tolerance)
-                    add_scenario(network, owner, depot, weight, outcome, average)
-                supply.longer[depot] += shares[node]
-        close_average(network, supply, depots, supply.stock, average, outcome)
-        return flags
+        sites = len(network.sites)
+        return schedule, _Secant(zeros(sites), zeros(sites), zeros(sites))
 
-    return specialised(evaluate, prepare)
+    def move_rates(
+        network: ItemNetwork, supply: Supply, depots: Integers, secant: _Secant, outcome: Floats, step: int
+    ) -> bool:
+        """Move the depots' rates towards the orders in the outcome, and tell whether they are still moving."""
+        _add_up_orders(network, vectors(outcome), secant.orders)
+        is_moving = False
+        for depot in depots:
+            is_moving |= _move_rate(supply, secant, depot, step)
+            update_depot(network, supply, depot)
+        return is_moving
 
+    def begin_turn(
+        network: ItemNetwork, supply: Supply, schedule: Schedule, secant: _Secant, turn: int, tolerance: float
+    ) -> tuple[int, _Nodes]:
+        """Put all depots at their mean delay, and return the scenarios of the one whose turn it is."""
+        for depot in schedule.depots:
+            set_delay(network, supply, depot, supply.delay[depot], supply.empty[depot])
+        if mean_only:
+            return 1, _Nodes(zeros(1), zeros(1), 0)
+        delays, shares = nodes(network, supply, schedule.depots[turn])
+        scenarios = len(delays)
+        if tolerance >= COARSE and scenarios > _COARSE_SCENARIOS:
+            _keep_two(delays, shares)
+            scenarios = _COARSE_SCENARIOS
+        return scenarios, _Nodes(delays, shares, scenarios - 1)
 
-@subroutine_no_alloc
-def _keep_two(delays: Vectors, shares: Vectors) -> int:
-    """Gauss's rule with two nodes, which keeps the mean, variance and skew of the delays. No delay follows them."""
-    mean = variance = third = vector(0.0)
-    for node in range(len(delays)):
-        mean += shares[node] * delays[node]
-    for node in range(len(delays)):
-        gap = delays[node] - mean
-        variance = variance + shares[node] * gap * gap
-        third = third + shares[node] * gap * gap * gap
-    shift = third / larger(2.0 * variance, TINY)
-    reach = sqrt(larger(shift * shift + variance, TINY))
-    delays[0] = mean + shift + reach
-    shares[0] = (reach - shift) / (2.0 * reach)
-    delays[1] = larger(mean + shift - reach, 0.0)
-    shares[1] = (reach + shift) / (2.0 * reach)
-    delays[2] = shares[2] = vector(0.0)
-    return 2
+    model = DelayModel(
+        start=specialised(start, prepare),
+        set_rate_scenario=set_all_depots,
+        move_rates=specialised(move_rates, prepare),
+        begin_turn=specialised(begin_turn, prepare),
+        set_scenario=_keep_mean_delay if mean_only else _set_node,
+    )
+    return averaged(prepare, settle, model)
 
 
 @subroutine
-def set_delay(network: ItemNetwork, supply: Supply, depot: int, delay: Vector, short: Vector) -> None:
-    """`short` is the chance that the depot has no stock in this scenario."""
-    for index, site in enumerate(network.sites):
-        if site.supplier == depot:
-            supply.lead_time[index] = site.lead_time + delay * short * (1 - site.other_share)
-    holding_back = supply.holding_back[depot] / larger(1.0 - supply.empty[depot], TINY)
-    supply.refusing[depot] = smaller(larger(short + (1.0 - short) * holding_back, TINY), 1.0)
-    supply.short[depot], supply.wait[depot], supply.share[depot] = larger(short, TINY), delay, vector(0.0)
+def _new_schedule(network: ItemNetwork, supply: Supply) -> Schedule:
+    """Return the schedule in which each depot has its own turn."""
+    sites = len(network.sites)
+    depots = np.flatnonzero(supply.is_depot)
+    turn_of = np.full(sites, NO_TURN)
+    for turn, depot in enumerate(depots):
+        turn_of[depot] = turn
 
-
-@inlined
-def _rates_are_fixed(network: ItemNetwork) -> bool:
-    """Whether every demand ends as an order on its home's depot, whoever serves it."""
-    fixed = network.backorder
-    for step in network.steps:
-        if step.depth:
-            fixed &= source_of(network, step.site) == source_of(network, network.steps[step.parent].site)
-    return fixed
-
-
-@subroutine
-def _add_up_orders(network: ItemNetwork, outcome: Floats, orders: Vectors) -> None:
-    shares = vectors(outcome)
-    home = 0
-    for site in range(len(orders)):
-        orders[site] = vector(0.0)
-    for index, step in enumerate(network.steps):
-        home = home if step.depth else step.site
-        orders[source_of(network, step.site)] += shares[SERVED, index] * step.rate
-        orders[source_of(network, home)] += shares[UNSERVED, index] * (step.ending * network.backorder)
-
-
-@inlined
-def _owners(network: ItemNetwork, depots: Integers) -> Integers:
-    """For each site, the depot whose scenarios give its figures."""
-    owner = np.full(len(network.sites), depots[0])
+    # A site goes with its own depot, or else with the last one of its component, or else with any.
+    owner = np.full(sites, depots[0])
     for index, site in enumerate(network.sites):
         for depot in depots:
             if network.sites[depot].component == site.component:
                 owner[index] = depot
             if depot == source_of(network, index):
                 break
-    return owner
+
+    # The rates are fixed if every demand ends as an order on its home's depot, whoever serves it.
+    rates_are_fixed = network.backorder
+    for step in network.steps:
+        if step.depth:
+            before = network.steps[step.parent].site
+            rates_are_fixed &= source_of(network, step.site) == source_of(network, before)
+
+    return Schedule(
+        depots=depots,
+        owner=owner,
+        turn_of=turn_of,
+        turns=len(depots),
+        weight=zeros(sites),
+        position=supply.stock,
+        rates_are_fixed=rates_are_fixed,
+        most_rate_steps=_MOST_RATE_STEPS,
+        base_tolerance=_BASE_TOLERANCE,
+    )
 
 
-@subroutine
-def add_scenario(
-    network: ItemNetwork, owner: Integers, depot: int, weight: Vector, outcome: Floats, average: Floats
-) -> None:
-    shares = vectors(outcome)
-    sums = vectors(average)
+@subroutine_no_alloc
+def _add_up_orders(network: ItemNetwork, shares: Vectors, orders: Vectors) -> None:
+    """Set `orders` to the units per time that each site orders from outside."""
+    for site in range(len(orders)):
+        orders[site] = vector(0.0)
     home = 0
-    for site in range(len(network.sites)):
-        for kind in range(ON_HAND, SERVED if owner[site] == depot else 0):
-            sums[kind, site] += weight * shares[kind, site]
     for index, step in enumerate(network.steps):
-        home = home if step.depth else step.site
-        for kind in range(SERVED, DELAY + 1 if owner[home] == depot else 0):
-            sums[kind, index] += weight * shares[kind, index]
+        if step.depth == 0:
+            home = step.site
+        orders[source_of(network, step.site)] += shares[SERVED, index] * step.rate
+        if network.backorder:
+            orders[source_of(network, home)] += shares[UNSERVED, index] * step.ending
 
 
-@subroutine
-def close_average(
-    network: ItemNetwork, supply: Supply, depots: Integers, position: Vectors, average: Floats, outcome: Floats
-) -> None:
-    """From the sums over the scenarios, and each depot's mean inventory `position`."""
-    shares = vectors(outcome.reshape((-1, WIDTH)))
-    sums = vectors(average.reshape((-1, WIDTH)))
-    for slot in range(ON_HAND * outcome.shape[1], (DELAY + 1) * outcome.shape[1]):
-        shares[slot] = sums[slot]
-    for depot in depots:
-        site = network.sites[depot]
-        short = supply.empty[depot] * supply.short_rate[depot]
-        delay = supply.empty[site.supplier] * supply.delay[site.supplier] * (1 - site.other_share)
-        lead_time = site.lead_time + delay if site.supplier >= 0 else vector(site.lead_time)
-        on_order = lead_time * (short + (1.0 - supply.empty[depot]) * supply.shelf_rate[depot])
-        vectors(outcome)[ON_ORDER, depot] = on_order
-        vectors(outcome)[ON_HAND, depot] = larger(position[depot] - on_order + short * supply.delay[depot], 0.0)
+@subroutine_no_alloc
+def _move_rate(supply: Supply, secant: _Secant, depot: int, step: int) -> bool:
+    """Take one step towards a depot's rates of orders, and tell whether another is needed.
+
+    It is a secant step, since plain substitution swings where bases are saturated.
+    """
+    if step == 0:
+        supply.shelf_rate[depot] = secant.orders[depot]
+        supply.short_rate[depot] = secant.orders[depot]
+        return True
+
+    rate = supply.short_rate[depot]
+    gap = secant.orders[depot] - rate
+    slope = vector(1.0)
+    if step > 1:
+        slope = larger((secant.last_gap[depot] - gap) / (rate - secant.last_rate[depot]), 1.0)
+    excess_error = gap * gap - _RATE_ERROR_SQUARED * rate * rate - TINY
+    supply.short_rate[depot] = rate + if_above(excess_error, 0.0, gap / smaller(slope, _STEEPEST), 0.0)
+    secant.last_rate[depot] = rate
+    secant.last_gap[depot] = gap
+    return any_above(excess_error, 0.0)
+
+
+@subroutine_no_alloc
+def _keep_two(delays: Vectors, shares: Vectors) -> None:
+    """Replace the first nodes by Gauss's rule with two, and no delay. That keeps the mean, variance and skew."""
+    mean = vector(0.0)
+    for node in range(len(delays)):
+        mean += shares[node] * delays[node]
+    variance = vector(0.0)
+    third_moment = vector(0.0)
+    for node in range(len(delays)):
+        gap = delays[node] - mean
+        variance += shares[node] * gap * gap
+        third_moment += shares[node] * gap * gap * gap
+
+    shift = third_moment / larger(2.0 * variance, TINY)
+    reach = sqrt(larger(shift * shift + variance, TINY))
+    delays[0] = mean + shift + reach
+    shares[0] = (reach - shift) / (2.0 * reach)
+    delays[1] = larger(mean + shift - reach, 0.0)
+    shares[1] = (reach + shift) / (2.0 * reach)
+    delays[2] = vector(0.0)
+    shares[2] = vector(0.0)
+
+
+@subroutine_no_alloc
+def _set_node(network: ItemNetwork, supply: Supply, schedule: Schedule, nodes: _Nodes, turn: int, node: int) -> bool:
+    """Put the depot whose turn it is at a node of its delay, and tell whether that is likely enough to solve."""
+    depot = schedule.depots[turn]
+    is_short = node < nodes.no_delay
+    if is_short:
+        schedule.weight[depot] = nodes.shares[node] * supply.empty[depot]
+    else:
+        schedule.weight[depot] = 1.0 - supply.empty[depot]
+    set_delay(network, supply, depot, nodes.delays[node], vector(float(is_short)))
+    supply.share[depot] = nodes.shares[node]
+    if node > 0:
+        supply.longer[depot] += nodes.shares[node - 1]
+    return any_above(schedule.weight[depot], _NEGLIGIBLE)
+
+
+@subroutine_no_alloc
+def _keep_mean_delay(
+    network: ItemNetwork, supply: Supply, schedule: Schedule, nodes: _Nodes, turn: int, node: int
+) -> bool:
+    """Give all the weight to the mean delay, at which a turn begins."""
+    schedule.weight[schedule.depots[turn]] = vector(1.0)
+    return True

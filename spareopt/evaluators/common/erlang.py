@@ -1,42 +1,52 @@
 """Erlang's loss formula, for a warehouse whose unmet demand goes elsewhere."""
 
+from spareopt.evaluators.common.guards import TINY
 from spareopt.numerics.compiling import inlined
 from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.series import check_length
 from spareopt.numerics.simd import Vector, any_above, if_above, larger, smaller, vector
 
-TINY = 1e-30
+_MOST_WEIGHT = 1e200  # of a level that is held back, which keeps the sum from overflowing
+_NEGLIGIBLE = 1e-17  # a term with this share of the sum no longer changes it
+_TERMS_PER_TEST = 4  # the test for the end of the sum takes longer than a term
 
 
 @inlined
 def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> tuple[Vector, Vector]:
-    """The chances of an empty shelf, and of one with at most `hold_back` units.
+    """Return the chances of an empty shelf, and of one with at most `hold_back` units.
 
     With stock S and load a, the weight of k units on hand is S!/((S-k)! a^k) (Reijnen et al. 2009, equation 3,
     divided by its last term). At or below the hold-back level only `own_load` takes units away. Summing from
     the empty shelf needs no factorial, and can stop after a few standard deviations of the load.
     """
+    # Add up the levels from 0 to the hold-back level, and then scale them to a weight of 1 together.
     weight = vector(1.0)
     held = vector(1.0)
     on_hand = 0
     if hold_back:
-        per_unit = reciprocal(larger(own_load, TINY))
+        per_load = reciprocal(larger(own_load, TINY))
         while on_hand < hold_back and any_above(stock, on_hand):
-            weight = smaller(weight * larger(stock - on_hand, 0.0) * per_unit, 1e200)
+            weight = smaller(weight * larger(stock - on_hand, 0.0) * per_load, _MOST_WEIGHT)
             held += weight
             on_hand += 1
         weight /= held
+
+    # Add the levels at which the site lends.
     total = vector(1.0)
-    per_unit = reciprocal(larger(load, TINY))
-    left = stock - on_hand
+    per_load = reciprocal(larger(load, TINY))
+    on_order = stock - on_hand
     terms = 0
-    while any_above(weight, 1e-17 * total):
-        terms += 4
+    while any_above(weight, _NEGLIGIBLE * total):
+        terms += _TERMS_PER_TEST
         check_length(terms)
-        for _ in range(4):
-            weight *= larger(left, 0.0) * per_unit
-            total = total + weight
-            left = left - 1.0
+        for _ in range(_TERMS_PER_TEST):
+            weight *= larger(on_order, 0.0) * per_load
+            total += weight
+            on_order -= 1.0
         weight = if_above(total, 1 / TINY, 0.0, weight)  # the answer is 0 for every purpose
+
     refusing = larger(reciprocal(total), TINY)
-    return (larger(refusing / held, TINY) if hold_back else refusing), refusing
+    empty = refusing
+    if hold_back:
+        empty = larger(refusing / held, TINY)
+    return empty, refusing

@@ -7,7 +7,7 @@ import numpy as np
 
 from spareopt.evaluators.backorder.fixed_point import State
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.erlang import TINY
+from spareopt.evaluators.common.guards import ALMOST_ZERO, TINY
 from spareopt.numerics.arrays import Flags
 from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp
@@ -30,25 +30,33 @@ def add_dormant_lenders(network: ItemNetwork, supply: Supply, state: State, lent
     """
     home = 0
     for index, step in enumerate(network.steps):
-        home = home if step.depth else step.site
-        quantity = network.sites[home].order_quantity
-        if step.ending == 0 or step.depth == 0 or quantity == 1 or supply.is_depot[home]:
+        if step.depth == 0:
+            home = step.site
             continue
-        active = vector(0.0)
+        quantity = network.sites[home].order_quantity
+        if step.ending == 0 or quantity == 1 or supply.is_depot[home]:
+            continue
+
+        active = vector(0.0)  # n, the lenders on the list that are not dormant
         lender = index
         while network.steps[lender].depth:
             active += if_above(supply.stock[network.steps[lender].site], 0.0, 1.0, 0.0)
             lender = network.steps[lender].parent
+
         asking = state.bands.beyond[state.bands.of_threshold[index]]
         helped = larger(asking - shares[UNSERVED, index], TINY)
         orders = (lent[home] + state.own_rate[home] * (1.0 - helped)) / quantity
         under_way = smaller(orders * larger(supply.lead_time[home] - step.threshold, 0.0), asking)
-        more = STILL_EMPTY * under_way * larger(1.0 / (active + 1.0) - shares[UNSERVED, index] / asking, 0.0)
-        more = if_above(supply.stock[home], 0.0, 0.0, smaller(more, helped))
+        all_empty = 1.0 / (active + 1.0)
+        refused = shares[UNSERVED, index] / asking
+        added = STILL_EMPTY * under_way * larger(all_empty - refused, 0.0)
+        added = if_above(supply.stock[home], 0.0, 0.0, smaller(added, helped))
+
+        # Each lender gives that much less, in proportion.
+        shares[UNSERVED, index] += added
         lender = index
-        shares[UNSERVED, index] += more
         while network.steps[lender].depth:
-            fewer = shares[SERVED, lender] * more / helped * step.ending
+            fewer = shares[SERVED, lender] * added / helped * step.ending
             shares[SERVED, lender] -= fewer / network.steps[lender].rate
             lent[network.steps[lender].site] -= fewer
             lender = network.steps[lender].parent
@@ -67,9 +75,9 @@ def take_turns(network: ItemNetwork, supply: Supply, state: State, empty: Vector
     borrows = _always_borrows(network, state)
     sites = len(network.sites)
     steps = network.steps
-    given = zeros(sites)
-    faster = zeros(sites)
-    boost = zeros(len(steps))
+    given = zeros(sites)  # units per time
+    faster = zeros(sites)  # the same, if its time with stock did not shrink
+    boost = zeros(len(steps))  # how much more often a step is asked while its site has stock
     for index, step in enumerate(steps):
         served = larger(shares[SERVED, index], TINY)
         asking = _asking_in_turn(network, supply, state, empty, borrows, index)
@@ -89,12 +97,14 @@ def take_turns(network: ItemNetwork, supply: Supply, state: State, empty: Vector
 @subroutine_no_alloc
 def _is_dormant(network: ItemNetwork, supply: Supply, site: int) -> Vector:
     """Return 1 where the site has a reorder point of -1 and is no depot, and otherwise 0."""
-    can_be = network.sites[site].order_quantity > 1 and not supply.is_depot[site]
-    return if_above(supply.stock[site], 0.0, 0.0, 1.0 * can_be)
+    if network.sites[site].order_quantity == 1 or supply.is_depot[site]:
+        return vector(0.0)
+    return if_above(supply.stock[site], 0.0, 0.0, 1.0)
 
 
 @subroutine_no_alloc
 def _has_dormant_pair(network: ItemNetwork, supply: Supply) -> bool:
+    """Tell whether two or more sites are dormant, in any of the stock vectors."""
     count = vector(0.0)
     for site in range(len(network.sites)):
         count += _is_dormant(network, supply, site)
@@ -134,7 +144,8 @@ def _asking_in_turn(
             out = larger(out, is_partner * _out_in_turn(network, supply, state, site, lender))
             partners += is_partner
         if network.steps[before].depth == 0:  # some wait for the home's own order, and ask nobody
-            out *= smaller(state.bands.beyond[state.bands.of_threshold[before]] / larger(empty[site], TINY), 1.0)
+            beyond_threshold = state.bands.beyond[state.bands.of_threshold[before]]
+            out *= smaller(beyond_threshold / larger(empty[site], TINY), 1.0)
         asking *= out
         before = network.steps[before].parent
     return if_above(partners, 0.0, asking, 0.0)
@@ -166,6 +177,7 @@ def _pass_to_lenders(network: ItemNetwork, root: int, shrink: Vectors, boost: Ve
         end += 1
     if end == root + 1:
         return
+
     left = served[root] * (1.0 - shrink[steps[root].site])
     served[root] -= left
     weight = vector(0.0)
@@ -174,4 +186,4 @@ def _pass_to_lenders(network: ItemNetwork, root: int, shrink: Vectors, boost: Ve
         served[index] *= shrink[steps[index].site] * boost[index]
         weight += served[index]
     for index in range(root + 1, end):
-        served[index] *= left / larger(weight, 1e-300)
+        served[index] *= left / larger(weight, ALMOST_ZERO)

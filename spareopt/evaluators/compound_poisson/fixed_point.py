@@ -4,14 +4,14 @@ What is left of a geometric order is geometric again, so overflow keeps its orde
 which a site takes on no order while it is out.
 """
 
-from spareopt.evaluators.backorder.fixed_point import ECHO, State, finish, fixed_point, new_state
+from spareopt.evaluators.backorder.fixed_point import ECHO, NO_STEP, State, finish, fixed_point, new_state
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.depot_delay import over_delays
-from spareopt.evaluators.common.erlang import TINY
+from spareopt.evaluators.common.guards import GRACE, TINY
 from spareopt.evaluators.compound_poisson.batches import batch_shelf
-from spareopt.evaluators.compound_poisson.depot import chance_of_more, delay_slices, update_depot
+from spareopt.evaluators.compound_poisson.depot import delay_slices, update_depot
 from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders, take_turns
-from spareopt.evaluators.compound_poisson.location import Shelf, lumpy_shelf
+from spareopt.evaluators.compound_poisson.location import LEAST_MORE, Shelf, chance_of_more, lumpy_shelf
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log, sqrt
@@ -20,125 +20,170 @@ from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, ItemNetwork
 
 # A round guess at the share of demand that passes one site of a list. It only weighs the order sizes that a site sees.
 _PASSING = 0.25
+_LEAST_STOCKED = 1e-12  # keeps the odds of being out finite at a site without stock
+_LEAST_LAST = 1e-200  # stands for a chance that has underflowed, in a logarithm
 
 
 @subroutine
 def prepare(network: ItemNetwork) -> State:
+    """Return the state before the first sweep, with each site's chain of the steps whose odds it tilts."""
     state = new_state(network, correlated=True, one_rate=False)
+    if len(state.links.tilt) == 0:
+        return state
     home = 0
-    for index, step in enumerate(network.steps[: len(state.links.tilt)]):
-        home = home if step.depth else step.site
-        owner = home if step.site == network.sites[home].supplier else step.site
-        state.step_before[index], state.last_step[owner] = state.last_step[owner], index
+    for index, step in enumerate(network.steps):
+        if step.depth == 0:
+            home = step.site
+        owner = step.site
+        if step.site == network.sites[home].supplier:
+            owner = home
+        state.step_before[index] = state.last_step[owner]
+        state.last_step[owner] = index
     return state
 
 
 @subroutine_no_alloc
 def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -> tuple[Vector, Vector]:
+    """Solve a site with lumpy demand, and return the shares of units that find no stock and none to lend."""
     bands = state.bands
     lead_time = supply.lead_time[site]
     stock = supply.stock[site]
+    quantity = network.sites[site].order_quantity
     start = bands.first[site]
     end = bands.first[site + 1]
     more = _more_at(network, state, site, stock)
     rate = larger(state.shelf_rate[site], TINY)
     for band in range(start, end):
-        waiting = smaller(bands.rate[band] / rate, 1.0) if network.backorder else vector(0.0)
+        waiting = vector(0.0)
+        if network.backorder:
+            waiting = smaller(bands.rate[band] / rate, 1.0)
         bands.slowed[band] = waiting + supply.transient[site] * (1.0 - waiting)
+
     orders = rate * (1 - more) * lead_time
-    own = smaller(state.own_rate[site] / rate, 1.0)
-    arrays = bands.age[start:end], bands.slowed[start:end], bands.beyond[start:end], bands.waited[start:end]
-    if network.sites[site].order_quantity > 1:
-        shelf = batch_shelf(stock, network.sites[site].order_quantity, more, orders, vector(0.0), *arrays)
+    age = bands.age[start:end]
+    slowed = bands.slowed[start:end]
+    beyond = bands.beyond[start:end]
+    waited = bands.waited[start:end]
+    if quantity > 1:
+        shelf = batch_shelf(stock, quantity, more, orders, vector(0.0), age, slowed, beyond, waited)
     else:
-        shelf = lumpy_shelf(stock, network.sites[site].hold_back, more, orders, own, *arrays)
+        own = smaller(state.own_rate[site] / rate, 1.0)
+        shelf = lumpy_shelf(stock, network.sites[site].hold_back, more, orders, own, age, slowed, beyond, waited)
     state.position[site] = shelf.position
+
+    # Nobody waits in a band that starts after a constant lead time, nor at all if the lead time is 0.
     for band in range(start, end):
-        longest = bands.wait[band] * (1 + 1e-9) * (not network.exponential) if network.backorder else -1.0
-        is_possible = if_above(lead_time, longest, 1.0, 0.0)
+        if not network.backorder:
+            is_possible = vector(1.0)
+        elif network.exponential:
+            is_possible = if_above(lead_time, 0.0, 1.0, 0.0)
+        else:
+            is_possible = if_above(lead_time, bands.wait[band] * GRACE, 1.0, 0.0)
         bands.beyond[band] = larger(bands.beyond[band] * is_possible, TINY)
         bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
-    if len(state.links.in_order):
+
+    if len(state.links.in_order) > 0:
         _respond(network, supply, state, site, shelf, orders)
     index = state.last_step[site]
-    depot = network.sites[site].supplier
-    while index >= 0:
+    while index != NO_STEP:
         step = network.steps[index]
         if step.site == site:
             state.links.tilt[index] = _tilt(shelf, more, chance_of_more(step.order_size))
         else:
-            # A home that is out has ordered its usual stock on hand in addition, from the depot that is now asked.
-            taken = shelf.on_hand
-            out = supply.refusing[depot]
-            left = larger((1.0 - out) * exp(0.0 - taken * supply.running_out[depot]), 1e-12)
-            state.links.tilt[index] = larger((1.0 - left) * (1.0 + 1e-12 - out) / (left * out), 1.0)
+            state.links.tilt[index] = _depot_tilt(shelf, supply.refusing[step.site], supply.running_out[step.site])
         index = state.step_before[index]
     return shelf.empty, shelf.refusing
 
 
 @inlined_no_alloc
 def _more_at(network: ItemNetwork, state: State, site: int, stock: Vector) -> Vector:
-    """One order size for all who ask a site. It keeps their variance, or where stock is small their rate of orders."""
+    """Return one chance of `more` for all who ask a site.
+
+    It keeps the variance of their demand, or where stock is small their rate of orders.
+    """
     if len(state.links.tilt) == 0:
         return vector(chance_of_more(network.sites[site].order_size))
     units = vector(TINY)
     orders = vector(TINY)
     index = state.last_step[site]
-    while index >= 0:
+    while index != NO_STEP:
         step = network.steps[index]
-        index = state.step_before[index]
         if step.site == site:
             weight = step.rate * _PASSING**step.depth / (stock + step.order_size)
-            units = units + weight * step.order_size
-            orders = orders + weight
-    return larger(1.0 - orders / units, 1e-9)
+            units += weight * step.order_size
+            orders += weight
+        index = state.step_before[index]
+    return larger(1.0 - orders / units, LEAST_MORE)
 
 
 @inlined_no_alloc
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf, orders: Vector) -> None:
+    """Set how a site that gets `orders` in a lead time responds to extra demand."""
     response = state.response
-    time = larger(supply.lead_time[site], TINY)
+    lead_time = larger(supply.lead_time[site], TINY)
     size = network.sites[site].order_size
     units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
+    echo = ECHO if network.backorder else 1.0
+    if not network.exponential:
+        # Sites that one order has emptied are refilled at the same instant, which doubles the time that both are out.
+        echo += 1 - 1 / size
+
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
-    # Sites that one order has emptied are refilled at the same instant, which doubles the time that both are out.
-    in_step = 0.0 if network.exponential else 1 - 1 / size
-    response.pull[site] = ((ECHO if network.backorder else 1.0) + in_step) * shelf.jump / size
+    response.pull[site] = echo * shelf.jump / size
     response.per_empty[site] = 1.0 / shelf.refusing
-    response.relax[site] = units / (time * larger(shelf.on_hand, TINY))
-    ending = orders * shelf.last / (time * larger(shelf.bare * (1.0 - shelf.bare), TINY))
-    response.forget[site] = sqrt(response.relax[site] * larger(ending, 1.0 / time))
+    response.relax[site] = units / (lead_time * larger(shelf.on_hand, TINY))
+    bare_variance = larger(shelf.bare * (1.0 - shelf.bare), TINY)
+    switching = orders * shelf.last / (lead_time * bare_variance)  # as in a chain of two states
+    response.forget[site] = sqrt(response.relax[site] * larger(switching, 1.0 / lead_time))
 
 
 @inlined_no_alloc
 def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
-    """The odds that a unit is refused, against those for the site's usual order size.
+    """Return the odds that a unit with this chance of `more` is refused, against those with the site's `usual` chance.
 
-    That takes E[more^(X-1)] for the units X on hand. Its log, over 1 - more, is known at the usual size and at 1.
+    That takes E[more^(X-1)] for the units X on hand. Its log, over more - 1, is known at the usual size and at 1, and
+    is taken to be linear.
     """
     stocked = larger(1.0 - shelf.bare, TINY)
-    at_usual = log(smaller(larger(shelf.last / stocked, 1e-200), 1.0))
-    known = at_usual * (-1 / (1 - usual))
+    usual_exponent = log(smaller(larger(shelf.last / stocked, _LEAST_LAST), 1.0))
+    at_usual = usual_exponent * (-1 / (1 - usual))
     at_one = larger(shelf.on_hand / stocked - 1.0, 0.0)
-    exponent = (known + (larger(at_one, known) - known) * ((more - usual) / (1 - usual))) * (more - 1)
-    exponent = if_above(usual, more, smaller(exponent, at_usual), larger(exponent, at_usual))
+    at_more = at_usual + (larger(at_one, at_usual) - at_usual) * ((more - usual) / (1 - usual))
+    exponent = at_more * (more - 1)
+    # Smaller orders are never refused more often, nor larger ones less.
+    exponent = if_above(usual, more, smaller(exponent, usual_exponent), larger(exponent, usual_exponent))
     refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), TINY), 1.0)
-    return refused * (1.0 + 1e-12 - shelf.refusing) / (shelf.refusing * (1.0 + 1e-12 - refused))
+    certain = 1.0 + _LEAST_STOCKED
+    return refused * (certain - shelf.refusing) / (shelf.refusing * (certain - refused))
+
+
+@inlined_no_alloc
+def _depot_tilt(home: Shelf, refusing: Vector, running_out: Vector) -> Vector:
+    """Return the odds that a depot refuses the customers of one of its bases, against its usual odds.
+
+    A home that is out has ordered its usual stock on hand in addition, from the depot that is now asked.
+    """
+    lending = larger((1.0 - refusing) * exp(0.0 - home.on_hand * running_out), _LEAST_STOCKED)
+    certain = 1.0 + _LEAST_STOCKED
+    return larger((1.0 - lending) * (certain - refusing) / (lending * refusing), 1.0)
 
 
 @subroutine
 def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
+    """Complete the outcome for lumpy demand."""
     if network.backorder:
         add_dormant_lenders(network, supply, state, lent, shares)
         finish(network, supply, state, state.position, empty, lent, shares)
         take_turns(network, supply, state, empty, shares)
         return
-    for index in range(len(network.sites)):
-        shares[ON_ORDER, index] = vector(0.0)
+
+    # Under emergencies a site orders what it serves, and Little's law gives the units.
+    for site in range(len(network.sites)):
+        shares[ON_ORDER, site] = vector(0.0)
     for index, step in enumerate(network.steps):
         shares[ON_ORDER, step.site] += shares[SERVED, index] * supply.lead_time[step.site] * step.rate
-    for index in range(len(network.sites)):
-        shares[ON_HAND, index] = larger(state.position[index] - shares[ON_ORDER, index], 0.0)
+    for site in range(len(network.sites)):
+        shares[ON_HAND, site] = larger(state.position[site] - shares[ON_ORDER, site], 0.0)
 
 
 settle = fixed_point(_solve_site, _close)
@@ -146,4 +191,5 @@ _averaged = over_delays(prepare, settle, update_depot=update_depot, nodes=delay_
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, averaged over the depots' delays, and return the flags."""
     return _averaged(network, outcome, tolerance)

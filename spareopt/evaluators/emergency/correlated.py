@@ -20,6 +20,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
+    """Return the state for sites whose stock-outs coincide."""
     return new_state(network, correlated=True)
 
 
@@ -27,9 +28,12 @@ _averaged = over_delays(_prepare, settle)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, averaged over the depots' delays, and return the flags."""
     return _averaged(network, outcome, tolerance)
 
 
 def evaluate_without_depots(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
-    """The same figures, from half the code to compile."""
-    return settle(network, new_supply(network, outcome), _prepare(network), outcome, tolerance)
+    """Do as `evaluate` for a network without depots, with half the code to compile."""
+    supply = new_supply(network, outcome)
+    state = _prepare(network)
+    return settle(network, supply, state, outcome, tolerance)

@@ -18,6 +18,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
+    """Return the state for independent sites."""
     return new_state(network, correlated=False)
 
 
@@ -25,4 +26,5 @@ _averaged = over_delays(_prepare, settle, mean_only=True)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome at the depots' mean delays, and return the flags."""
     return _averaged(network, outcome, tolerance)

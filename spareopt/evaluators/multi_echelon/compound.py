@@ -10,7 +10,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
-    """Its module names the code that is made for it."""
+    """Return the state of `prepare`. It is wrapped because its module names the code that is compiled for it."""
     return prepare(network)
 
 
@@ -18,4 +18,5 @@ _averaged = over_echelons(_prepare, settle)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, averaged over the delays in the tree, and return the flags."""
     return _averaged(network, outcome, tolerance)

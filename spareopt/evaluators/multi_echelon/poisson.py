@@ -9,6 +9,7 @@ from spareopt.problem.network import ItemNetwork
 
 @subroutine
 def _prepare(network: ItemNetwork) -> State:
+    """Return the state for sites whose stock-outs coincide, and whose rates of orders depend on the wait."""
     return new_state(network, correlated=True, one_rate=False)
 
 
@@ -16,4 +17,5 @@ _averaged = over_echelons(_prepare, settle)
 
 
 def evaluate(network: ItemNetwork, outcome: Floats, count: int, tolerance: float) -> int:
+    """Fill in the outcome, averaged over the delays in the tree, and return the flags."""
     return _averaged(network, outcome, tolerance)
