@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import spareopt
+from spareopt.evaluators import independent
+from spareopt.numerics.errors import EndlessSeries
 from spareopt.runtime.clock import Clock
 from spareopt.solver.master.packing import Knapsacks, packed, relaxed
 
@@ -185,3 +187,12 @@ for shared in (False, True):
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_sum_that_does_not_converge_is_given_up(monkeypatch):
+    monkeypatch.setattr(independent, "_MOST_TERMS", 1000)
+    poisson = np.ones(1)
+    short = independent.shortage(np.array([100]), np.array([100.0]), poisson)
+    assert short.backordered == pytest.approx(stats.poisson.sf(99, 100))
+    with pytest.raises(EndlessSeries, match="not converged after 1,000 terms"):
+        independent.shortage(np.array([10**17]), np.array([1e17]), poisson)  # here n + 1 rounds to n

@@ -13,7 +13,7 @@ from spareopt.evaluators.backorder.shortage import add_long_shortages
 from spareopt.evaluators.backorder.waits import Bands, Shelf, fill_waited, new_bands, set_lead_times, shelf_of
 from spareopt.evaluators.common.covariance import LINEAR_UNTIL, Response, new_response, update_lifts
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.common.lending import Links, lend, link_sites, tilted
 from spareopt.evaluators.interface import SETTLED, UNSETTLED
 from spareopt.numerics.aitken import MOST_SWEEPS
@@ -208,12 +208,12 @@ def _update_rates(
                 band = bands.first[network.steps[root].site]
             helped = shares[UNSERVED, root] - shares[UNSERVED, index]
             if len(state.links.tilt) > 0:  # the home's bands are for its usual order size, and not for this list's
-                helped *= bands.beyond[bands.of_threshold[root]] / larger(shares[UNSERVED, root], TINY)
+                helped *= bands.beyond[bands.of_threshold[root]] / larger(shares[UNSERVED, root], SMALL)
             borrowed[band] += step.ending * helped
 
     for site in range(len(network.sites)):
         rate = vector(state.own_rate[site])
-        lending_rate = lent[site] / larger(1.0 - refusing[site], TINY)
+        lending_rate = lent[site] / larger(1.0 - refusing[site], SMALL)
         # A site that almost always refuses leaves no digits in that ratio.
         shelf_rate = smaller(rate + lending_rate, state.most_rate[site])
         state.shelf_rate[site] += pace * (shelf_rate - state.shelf_rate[site])
@@ -226,9 +226,9 @@ def _update_rates(
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf) -> None:
     """Set how a site responds to extra demand, by equation 11 of docs/derivations.md."""
     response = state.response
-    lead_time = larger(supply.lead_time[site], TINY)
+    lead_time = larger(supply.lead_time[site], SMALL)
     units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
-    load = larger(state.shelf_rate[site] * lead_time, TINY)
+    load = larger(state.shelf_rate[site] * lead_time, SMALL)
     lending = 1.0 - shelf.refusing
     # Units reach the shelf as often as they leave it, at every level. Summed over the levels:
     on_hand = larger((units - load) * lending + shelf.refills, 0.0)
@@ -237,8 +237,8 @@ def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shel
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
     response.pull[site] = if_above(on_hand, 0.0, ECHO * units * shelf.refusing / load, 0.0)
     response.per_empty[site] = 1.0 / shelf.refusing
-    response.relax[site] = units / (lead_time * larger(on_hand, TINY))
-    switching = shelf.refills / (lead_time * larger(shelf.refusing * lending, TINY))  # as in a chain of two states
+    response.relax[site] = units / (lead_time * larger(on_hand, SMALL))
+    switching = shelf.refills / (lead_time * larger(shelf.refusing * lending, SMALL))  # as in a chain of two states
     response.forget[site] = sqrt(response.relax[site] * larger(switching, 1.0 / lead_time))
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from spareopt.evaluators.common.depot import Supply, takes_longer, usual_time
-from spareopt.evaluators.common.guards import ALMOST_ZERO, GRACE, TINY
+from spareopt.evaluators.common.guards import GRACE, SMALL
+from spareopt.numerics.arrays import TINY
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp
 from spareopt.numerics.simd import WIDTH, Vector, larger, smaller, vectors
@@ -37,10 +38,10 @@ def outlasting(network: ItemNetwork, supply: Supply, site: int, wait: float) -> 
     L is a mixture of the usual time, through the supplier, and the other time, of a local repair or a purchase.
     """
     share = network.sites[site].other_share
-    other = max(network.sites[site].other_time, TINY)
-    usual = larger(usual_time(network, supply, site), TINY)
+    other = max(network.sites[site].other_time, SMALL)
+    usual = larger(usual_time(network, supply, site), SMALL)
     if network.exponential:
-        transit = max(network.sites[site].usual_time, TINY)
+        transit = max(network.sites[site].usual_time, SMALL)
         delay = usual - transit  # it comes first, and is no part of the exponential time
         after_delay = wait - delay
         usual_late = exp(0.0 - larger(after_delay, 0.0) / transit)
@@ -49,7 +50,7 @@ def outlasting(network: ItemNetwork, supply: Supply, site: int, wait: float) -> 
         other_left = other * other_late
     else:
         usual_late = takes_longer(network, supply, site, wait)
-        other_late = float(other > wait * GRACE)
+        other_late = 1.0 if other > wait * GRACE else 0.0
         usual_left = larger(usual - wait, 0.0)
         other_left = max(other - wait, 0.0)
     mean = (1 - share) * usual + share * other
@@ -73,8 +74,8 @@ def still_late(
     rows = vectors(table)
     age, lasting = outlasting(network, supply, site, wait)
     rows[_STOCK] = (supply.stock[site] + size - 1.0) / size
-    rows[_OLD] = larger(short_rate * lead_time * age / size, ALMOST_ZERO)
-    rows[_NEW] = larger(rate * (wait - lead_time * (1.0 - age)) / size, ALMOST_ZERO)
+    rows[_OLD] = larger(short_rate * lead_time * age / size, TINY)
+    rows[_NEW] = larger(rate * (wait - lead_time * (1.0 - age)) / size, TINY)
     rows[_LASTING] = lasting
     for element in range(WIDTH):
         stock = int(table[_STOCK, element])

@@ -6,8 +6,8 @@ A base without laterals is a group of one.
 
 import numpy as np
 
-from spareopt.evaluators.common.guards import ALMOST_ZERO, TIME_ROUNDING
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.evaluators.common.guards import TIME_ROUNDING
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.compiling import kernel, subroutine
 from spareopt.numerics.series import check_length
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
@@ -94,7 +94,7 @@ def _evaluate_group(network: ItemNetwork, members: Integers, orders: Floats, two
         stock += shares[STOCK, site]
         rate += orders[site]
         load += orders[site] * network.sites[site].lead_time
-    rate = max(rate, ALMOST_ZERO)
+    rate = max(rate, TINY)
     transit = load / rate
     mean, variance, _ = _pipeline(network, shares, orders, members[0], rate, transit, two_moments)
     all_out, backorders, _ = shortage(stock, mean, variance)
@@ -114,7 +114,7 @@ def _evaluate_group(network: ItemNetwork, members: Integers, orders: Floats, two
         on_hand_alone += shares[ON_HAND, site]
     on_hand = max(stock - mean + backorders, 0.0)
     for site in members:  # laterals draw on all shelves alike
-        shares[ON_HAND, site] *= on_hand / max(on_hand_alone, ALMOST_ZERO)
+        shares[ON_HAND, site] *= on_hand / max(on_hand_alone, TINY)
         shares[ON_ORDER, site] = shares[STOCK, site] - shares[ON_HAND, site] + backorders * orders[site] / rate
 
     # What neither waits nor is served at home is lent, by each lender in proportion to its fill rate.
@@ -131,7 +131,7 @@ def _evaluate_group(network: ItemNetwork, members: Integers, orders: Floats, two
                 if site != step.site:
                     lenders_fill += fill_rate[site]
         else:
-            shares[SERVED, index] = lent * fill_rate[step.site] / max(lenders_fill, ALMOST_ZERO)
+            shares[SERVED, index] = lent * fill_rate[step.site] / max(lenders_fill, TINY)
 
         if step.ending > 0:
             left = transit - step.patience
@@ -169,12 +169,12 @@ def _pipeline(
     top_rate = orders[chain[top]] if top else rate
     mean = top_rate * max(times[top], 0.0)
     variance = mean
-    late = float(times[top] > 0)
+    late = np.float64(times[top] > 0)
     for link in range(top - 1, -1, -1):
         supplier = chain[link + 1]
         stock = shares[STOCK, supplier]
         own_rate = orders[chain[link]] if link else rate
-        part = own_rate * (1 - sites[chain[link]].other_share) / max(orders[supplier], ALMOST_ZERO)
+        part = own_rate * (1 - sites[chain[link]].other_share) / max(orders[supplier], TINY)
         delayed, owed, owed_variance = shortage(stock, mean, variance)
         if two_moments:
             mean = part * owed + own_rate * max(times[link], 0.0)
@@ -186,5 +186,5 @@ def _pipeline(
         else:
             mean = max(part * owed + own_rate * times[link], 0.0)
             variance = mean
-            late = float(mean > 0)
+            late = np.float64(mean > 0)
     return mean, variance, late

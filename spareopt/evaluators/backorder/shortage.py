@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import subroutine
 from spareopt.numerics.elementary import exp, log
@@ -31,9 +31,9 @@ def add_long_shortages(network: ItemNetwork, supply: Supply, own_rate: Floats, s
         is_member = np.zeros(len(network.sites), np.bool_)
         members = 0
         stock = vector(0.0)
-        load = vector(TINY)
+        load = vector(SMALL)
         owed = vector(0.0)
-        rate = TINY
+        rate = SMALL
         for index, site in enumerate(network.sites):
             if site.component == first.component and not done[index]:
                 done[index] = True
@@ -51,13 +51,13 @@ def add_long_shortages(network: ItemNetwork, supply: Supply, own_rate: Floats, s
         log_gamma = (shape - 0.5) * log(shape) - shape + _LOG_ROOT_TWO_PI + 1.0 / (12.0 * shape)
         log_density = shape * log(load) - load - log_gamma
         all_out = smaller(exp(log_density + log_below(shape, log_gamma, load)), 1.0)
-        least_owed = larger((load - shape) * all_out + exp(log_density), TINY)
+        least_owed = larger((load - shape) * all_out + exp(log_density), SMALL)
         missing = larger(1.0 - larger(owed, 0.0) / least_owed, 0.0)
         weight = if_above(stock, 0.0, all_out * missing, 0.0)
         if not any_above(weight, _NEGLIGIBLE):
             continue
 
-        wait = least_owed / larger(all_out * rate, TINY)  # its mean in that state, where it is taken as exponential
+        wait = least_owed / larger(all_out * rate, SMALL)  # its mean in that state, where it is taken as exponential
         home = 0
         for index, step in enumerate(network.steps):
             if step.depth == 0:

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.evaluators.common.guards import ALMOST_ZERO, GRACE
+from spareopt.evaluators.common.guards import GRACE
 from spareopt.evaluators.interface import SETTLED
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import TINY, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.series import check_length
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
@@ -219,7 +219,7 @@ def lower_supplier(tree: Tree, site: int, level: int) -> None:
     while index != _NONE:
         pipeline = tree.pipelines[index]
         above = tree.pipelines[max(pipeline.parent, 0)]  # at the top the level is 0 already, and any will do
-        share = sent / max(tree.rate[above.site], ALMOST_ZERO)
+        share = sent / max(tree.rate[above.site], TINY)
         while pipeline.level > level:
             chance = tree.chances[above.start + pipeline.level]
             one_fewer = 0.0
@@ -289,7 +289,7 @@ def _add_uniform(chances: Floats, count: int) -> None:
 def _length(load: float) -> int:
     """Return the number of values that matter in a distribution that is below Poisson with this mean."""
     units = int(load)
-    chance = math.exp(units * math.log(max(load, ALMOST_ZERO)) - load - math.lgamma(units + 1))
+    chance = math.exp(units * math.log(max(load, TINY)) - load - math.lgamma(units + 1))
     while chance > _NEGLIGIBLE:
         check_length(units - load)
         units += 1
@@ -301,7 +301,7 @@ def _length(load: float) -> int:
 def _fill_poisson(chances: Floats, mean: float) -> None:
     """Fill in a Poisson distribution, outwards from the mode so that nothing underflows."""
     mode = int(mean)
-    chances[mode] = math.exp(mode * math.log(max(mean, ALMOST_ZERO)) - mean - math.lgamma(mode + 1))
+    chances[mode] = math.exp(mode * math.log(max(mean, TINY)) - mean - math.lgamma(mode + 1))
     for units in range(mode + 1, len(chances)):
         chances[units] = chances[units - 1] * mean / units
     for units in range(mode, 0, -1):

@@ -12,8 +12,8 @@ import numpy as np
 from spareopt.evaluators.backorder.overtaking import outlasting
 from spareopt.evaluators.common.depot import Supply, takes_longer
 from spareopt.evaluators.common.erlang import stockouts
-from spareopt.evaluators.common.guards import ALMOST_ZERO, TINY
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.evaluators.common.guards import SMALL
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine
 from spareopt.numerics.elementary import exp, log
 from spareopt.numerics.gamma import log_whole, tail
@@ -34,7 +34,7 @@ from spareopt.problem.network import ItemNetwork
 _LARGE_LOAD = 300.0  # beyond it, a product of two exp(load) could overflow, so densities are scaled by their peak
 _MOST_HELD_BACK = 1000  # levels that `refills` follows, which bounds the work where a site is told never to lend
 _LEAST_OWN_LOAD = 1e-9  # for a site that holds back without customers of its own
-_MOST_LEAD_TIMES = 690.0  # in a wait: an exponential time outlasts so many with the chance `ALMOST_ZERO`
+_MOST_LEAD_TIMES = 690.0  # in a wait: an exponential time outlasts so many with the chance `TINY`
 _LEAST_LOG_DENSITY = -600.0  # keeps a density, and its products, from underflowing
 
 
@@ -128,7 +128,7 @@ def _band_of(wait: Floats, start: int, end: int, cut: float) -> int:
 def set_lead_times(network: ItemNetwork, supply: Supply, bands: Bands) -> None:
     """Turn the wait at the start of each band into an age, for the lead times of the scenario."""
     for site in range(len(network.sites)):
-        per_lead_time = 1.0 / larger(supply.lead_time[site], TINY)
+        per_lead_time = 1.0 / larger(supply.lead_time[site], SMALL)
         is_shifted = network.exponential and network.sites[site].supplier >= 0
         is_mixed = network.sites[site].other_share > 0
         for band in range(bands.first[site], bands.first[site + 1]):
@@ -138,11 +138,11 @@ def set_lead_times(network: ItemNetwork, supply: Supply, bands: Bands) -> None:
                 late = vector(1.0)
                 if network.backorder:
                     late = takes_longer(network, supply, site, wait)
-                bands.beyond[band] = larger(supply.short[site] * late, TINY)
+                bands.beyond[band] = larger(supply.short[site] * late, SMALL)
                 bands.waited[band] = bands.beyond[band] * supply.wait[site]
             elif is_shifted or is_mixed:  # without stock it asks, unless its own order will do
                 bands.age[band], lasting = outlasting(network, supply, site, wait)
-                bands.log_age[band] = log(larger(bands.age[band], ALMOST_ZERO))
+                bands.log_age[band] = log(larger(bands.age[band], TINY))
                 bands.unstocked[band] = if_above(lasting, 0.0, 1.0, 0.0)
             elif network.exponential:  # the same share of the orders is still under way after the wait
                 bands.age[band] = exp(0.0 - lead_times)
@@ -152,7 +152,7 @@ def set_lead_times(network: ItemNetwork, supply: Supply, bands: Bands) -> None:
                 bands.age[band] = larger(1.0 - lead_times, 0.0)
                 bands.log_age[band] = vector(0.0)
                 if wait > 0:
-                    bands.log_age[band] = log(larger(1.0 - lead_times, ALMOST_ZERO))
+                    bands.log_age[band] = log(larger(1.0 - lead_times, TINY))
                 if any_above(1.0, supply.stock[site]):
                     bands.unstocked[band] = takes_longer(network, supply, site, wait)
 
@@ -179,9 +179,9 @@ def shelf_of(network: ItemNetwork, supply: Supply, bands: Bands, site: int, rate
 
     for band in range(start, bands.first[site + 1]):
         beyond = if_above(stock, 0.0, bands.beyond[band] * scale, bands.unstocked[band])
-        bands.beyond[band] = larger(beyond, TINY)
-    empty = larger(out * per_total, TINY)
-    refusing = larger((out + (refused - lost) * height) * per_total, TINY)
+        bands.beyond[band] = larger(beyond, SMALL)
+    empty = larger(out * per_total, SMALL)
+    refusing = larger((out + (refused - lost) * height) * per_total, SMALL)
     refills = height * scale
     for level in range(int(min(hold_back, _MOST_HELD_BACK))):
         refills *= larger(stock - level - 1.0, 0.0) / larger(own_load, _LEAST_OWN_LOAD)
@@ -254,8 +254,8 @@ def _log_peak(bands: Bands, site: int, shape: Vector, lead_time: Vector) -> Vect
         youngest = vector(0.0)
         if band + 1 < end:
             youngest = bands.age[band + 1]
-        mode = shape / larger(load, TINY)
-        age = larger(smaller(mode, oldest), larger(youngest, ALMOST_ZERO))
+        mode = shape / larger(load, SMALL)
+        age = larger(smaller(mode, oldest), larger(youngest, TINY))
         log_peak = larger(log_peak, exponent + load * (oldest - age) + shape * log(age))
         exponent += load * (oldest - youngest)
     return log_peak

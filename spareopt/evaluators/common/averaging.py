@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spareopt.evaluators.common.depot import Supply, new_supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.interface import SETTLED, UNSETTLED
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import specialised, subroutine, subroutine_no_alloc
@@ -105,10 +105,10 @@ def set_delay(network: ItemNetwork, supply: Supply, depot: int, delay: Vector, s
     for index, site in enumerate(network.sites):
         if site.supplier == depot:
             supply.lead_time[index] = site.lead_time + delay * short * (1 - site.other_share)
-    holding_back = supply.holding_back[depot] / larger(1.0 - supply.empty[depot], TINY)
+    holding_back = supply.holding_back[depot] / larger(1.0 - supply.empty[depot], SMALL)
     refusing = short + (1.0 - short) * holding_back
-    supply.refusing[depot] = smaller(larger(refusing, TINY), 1.0)
-    supply.short[depot] = larger(short, TINY)
+    supply.refusing[depot] = smaller(larger(refusing, SMALL), 1.0)
+    supply.short[depot] = larger(short, SMALL)
     supply.wait[depot] = delay
     supply.share[depot] = vector(0.0)
 
@@ -117,7 +117,7 @@ def set_delay(network: ItemNetwork, supply: Supply, depot: int, delay: Vector, s
 def set_all_depots(network: ItemNetwork, supply: Supply, depots: Integers, is_short: bool) -> None:
     """Set the scenario in which all depots have stock, or that in which all are short for their mean delay."""
     for depot in depots:
-        set_delay(network, supply, depot, supply.delay[depot], vector(float(is_short)))
+        set_delay(network, supply, depot, supply.delay[depot], vector(is_short))
 
 
 @subroutine_no_alloc

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.common.erlang import stockouts
-from spareopt.evaluators.common.guards import GRACE, TINY
+from spareopt.evaluators.common.guards import GRACE, SMALL
 from spareopt.numerics.arrays import Flags, Floats
 from spareopt.numerics.compiling import inlined, subroutine
 from spareopt.numerics.elementary import exp, log, sqrt
@@ -160,7 +160,7 @@ def _gauss_nodes(network: ItemNetwork, supply: Supply, depot: int, delays: Vecto
 
     Ages are shares of the lead time here. Their density is in proportion to age^power exp(-load age).
     """
-    lead_time = max(network.sites[depot].lead_time, TINY)
+    lead_time = max(network.sites[depot].lead_time, SMALL)
     stock = supply.stock[depot]
     power = larger(stock - 1.0, 0.0)
     load = larger(supply.short_rate[depot] * lead_time, _LEAST_POSITIVE)
@@ -169,7 +169,7 @@ def _gauss_nodes(network: ItemNetwork, supply: Supply, depot: int, delays: Vecto
     mode = larger(smaller(power / load, 1.0), _LEAST_POSITIVE)
     slope = larger(power / mode - load, 0.0)
     bend = power / (mode * mode)
-    reach_below = 2 * _FADED / (slope + sqrt(slope * slope + 2 * _FADED * bend) + TINY)
+    reach_below = 2 * _FADED / (slope + sqrt(slope * slope + 2 * _FADED * bend) + SMALL)
     reach_above = (sqrt(2 * _FADED * power) + _FADED) / load
     youngest = larger(mode - reach_below, 0.0)
     oldest = smaller(mode + reach_above, 1.0)
@@ -195,7 +195,7 @@ def usual_time(network: ItemNetwork, supply: Supply, site: int) -> Vector:
     """Return the mean lead time, with the delay, of the orders that a site sends on to its supplier."""
     share = network.sites[site].other_share
     other_time = network.sites[site].other_time
-    return (supply.lead_time[site] - share * other_time) / max(1 - share, TINY)
+    return (supply.lead_time[site] - share * other_time) / max(1 - share, SMALL)
 
 
 @subroutine
@@ -215,7 +215,7 @@ def takes_longer(network: ItemNetwork, supply: Supply, site: int, wait: float) -
 
     # Where only the width of the slice is known, its delays are taken as uniform.
     width = supply.width[depot]
-    sloped = smaller(larger(0.5 + (total - wait) / larger(width, TINY), 0.0), 1.0)
+    sloped = smaller(larger(0.5 + (total - wait) / larger(width, SMALL), 0.0), 1.0)
     stepped = if_above(total, wait, 1.0, 0.0)
     plain = if_above(width, 0.0, sloped, stepped)
     lead_time = network.sites[depot].lead_time
@@ -230,6 +230,6 @@ def takes_longer(network: ItemNetwork, supply: Supply, site: int, wait: float) -
     load = supply.short_rate[depot] * lead_time
     log_ratio = log_below(shape, log_gamma, load * age) - log_below(shape, log_gamma, load)
     of_all_delayed = exp(log_ratio + shape * np.log(age) + load * (1 - age))
-    of_slice = (of_all_delayed - supply.longer[depot]) / larger(supply.share[depot], TINY)
+    of_slice = (of_all_delayed - supply.longer[depot]) / larger(supply.share[depot], SMALL)
     of_slice = smaller(larger(of_slice, 0.0), 1.0)
     return if_above(supply.share[depot] * supply.stock[depot], 0.0, of_slice, plain)

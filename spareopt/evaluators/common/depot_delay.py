@@ -18,7 +18,7 @@ from spareopt.evaluators.common.averaging import (
     set_delay,
 )
 from spareopt.evaluators.common.depot import Supply, delay_nodes, source_of, update_depot
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.interface import COARSE
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import specialised, subroutine, subroutine_no_alloc
@@ -177,7 +177,7 @@ def _move_rate(supply: Supply, secant: _Secant, depot: int, step: int) -> bool:
     slope = vector(1.0)
     if step > 1:
         slope = larger((secant.last_gap[depot] - gap) / (rate - secant.last_rate[depot]), 1.0)
-    excess_error = gap * gap - _RATE_ERROR_SQUARED * rate * rate - TINY
+    excess_error = gap * gap - _RATE_ERROR_SQUARED * rate * rate - SMALL
     supply.short_rate[depot] = rate + if_above(excess_error, 0.0, gap / smaller(slope, _STEEPEST), 0.0)
     secant.last_rate[depot] = rate
     secant.last_gap[depot] = gap
@@ -197,8 +197,8 @@ def _keep_two(delays: Vectors, shares: Vectors) -> None:
         variance += shares[node] * gap * gap
         third_moment += shares[node] * gap * gap * gap
 
-    shift = third_moment / larger(2.0 * variance, TINY)
-    reach = sqrt(larger(shift * shift + variance, TINY))
+    shift = third_moment / larger(2.0 * variance, SMALL)
+    reach = sqrt(larger(shift * shift + variance, SMALL))
     delays[0] = mean + shift + reach
     shares[0] = (reach - shift) / (2.0 * reach)
     delays[1] = larger(mean + shift - reach, 0.0)
@@ -216,7 +216,7 @@ def _set_node(network: ItemNetwork, supply: Supply, schedule: Schedule, nodes: _
         schedule.weight[depot] = nodes.shares[node] * supply.empty[depot]
     else:
         schedule.weight[depot] = 1.0 - supply.empty[depot]
-    set_delay(network, supply, depot, nodes.delays[node], vector(float(is_short)))
+    set_delay(network, supply, depot, nodes.delays[node], vector(is_short))
     supply.share[depot] = nodes.shares[node]
     if node > 0:
         supply.longer[depot] += nodes.shares[node - 1]

@@ -1,6 +1,6 @@
 """Erlang's loss formula, for a warehouse whose unmet demand goes elsewhere."""
 
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.compiling import inlined
 from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.series import check_length
@@ -24,7 +24,7 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
     held = vector(1.0)
     on_hand = 0
     if hold_back:
-        per_load = reciprocal(larger(own_load, TINY))
+        per_load = reciprocal(larger(own_load, SMALL))
         while on_hand < hold_back and any_above(stock, on_hand):
             weight = smaller(weight * larger(stock - on_hand, 0.0) * per_load, _MOST_WEIGHT)
             held += weight
@@ -33,7 +33,7 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
 
     # Add the levels at which the site lends.
     total = vector(1.0)
-    per_load = reciprocal(larger(load, TINY))
+    per_load = reciprocal(larger(load, SMALL))
     on_order = stock - on_hand
     terms = 0
     while any_above(weight, _NEGLIGIBLE * total):
@@ -43,10 +43,10 @@ def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> 
             weight *= larger(on_order, 0.0) * per_load
             total += weight
             on_order -= 1.0
-        weight = if_above(total, 1 / TINY, 0.0, weight)  # the answer is 0 for every purpose
+        weight = if_above(total, 1 / SMALL, 0.0, weight)  # the answer is 0 for every purpose
 
-    refusing = larger(reciprocal(total), TINY)
+    refusing = larger(reciprocal(total), SMALL)
     empty = refusing
     if hold_back:
-        empty = larger(refusing / held, TINY)
+        empty = larger(refusing / held, SMALL)
     return empty, refusing

@@ -1,9 +1,7 @@
 """The numbers with which the evaluators guard against a division by zero and against rounding."""
 
 # The least chance, rate or time. It is far enough from underflow that several can be multiplied or divided.
-TINY = 1e-30
-# Stands for 0 in a logarithm or in a single divisor, where no other value may be disturbed.
-ALMOST_ZERO = 1e-300
+SMALL = 1e-30
 # Two times that differ by less than this share are equal but for rounding.
 TIME_ROUNDING = 1e-9
 # A time limit is multiplied by this, so that rounding cannot make a lead time of the same length late.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine
 from spareopt.numerics.elementary import reciprocal
@@ -222,7 +222,7 @@ def share_at_random(network: ItemNetwork, refusing: Vectors, links: Links, outco
         for k, lender in enumerate(lenders):
             links.passed[links.number[home, lender.site]] += flow * asked[k]
             total += asked[k] * has[k]
-        scale = (unserved[first] - unserved[last]) / larger(total, TINY)
+        scale = (unserved[first] - unserved[last]) / larger(total, SMALL)
         for k in range(len(lenders)):
             served[first + 1 + k] = scale * asked[k] * has[k]
 

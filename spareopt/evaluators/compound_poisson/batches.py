@@ -17,7 +17,7 @@ Waits are blended alike, with B and C. A cycle has Q + (1 - s) short units of de
 
 from typing import NamedTuple
 
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.compound_poisson.location import LEAST_ORDERS, Shelf, lumpy_shelf, order_sums
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine_no_alloc
 from spareopt.numerics.elementary import floor, sqrt
@@ -115,7 +115,7 @@ def batch_shelf(
         chance = larger(beyond[band], single_short)
         single_waiting += (chance - single_short) * slowed[band]
         single_short = chance
-        waiting = smaller(single_waiting / larger(chance, TINY), 1.0)  # s
+        waiting = smaller(single_waiting / larger(chance, SMALL), 1.0)  # s
 
         later_short = short
         short = _blend(low.short, low.short_above, high.short_above, chance * per_order, share, waiting)
@@ -144,9 +144,9 @@ def batch_shelf(
     position = (quantity * (lowest + (quantity - 1) / 2) + leaving * on_order - owed) / cycle
 
     # It is at the edge of running out as often as the base-stock site, scaled by its chances of being out and not.
-    empty = larger(beyond[0], TINY)
+    empty = larger(beyond[0], SMALL)
     rarer = empty / single.empty
-    edge = rarer * smaller((1.0 - empty) / larger(1.0 - single.empty, TINY), 1.0)
+    edge = rarer * smaller((1.0 - empty) / larger(1.0 - single.empty, SMALL), 1.0)
     last = smaller(single.last * edge, (1.0 - empty) / (1.0 - more))
     return Shelf(
         empty=empty,

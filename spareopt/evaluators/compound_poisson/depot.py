@@ -3,7 +3,7 @@
 import numpy as np
 
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.compound_poisson.location import LEAST_MORE, Shelf, chance_of_more, lumpy_shelf
 from spareopt.numerics.compiling import subroutine
 from spareopt.numerics.elementary import exp, sqrt
@@ -25,7 +25,7 @@ def more_at_depot(network: ItemNetwork, supply: Supply, depot: int) -> Vector:
         return vector(chance_of_more(network.sites[depot].order_size))
 
     ahead = vector(0.0)  # the mean number of units ahead of one in its order, times the rate
-    rate = TINY
+    rate = SMALL
     on_list = zeros(len(network.sites) + 1)  # [depth]: the stock under this depot before that depth of the list
     for step in network.steps:
         above = np.int64(step.site)
@@ -53,7 +53,7 @@ def _solve(network: ItemNetwork, supply: Supply, depot: int, age: Vectors, beyon
     """Solve a depot at its two rates, and fill in `beyond` and `waited` for the bands that start at these ages."""
     site = network.sites[depot]
     more = more_at_depot(network, supply, depot)
-    rate = larger(supply.shelf_rate[depot], TINY)
+    rate = larger(supply.shelf_rate[depot], SMALL)
     slowed = zeros(len(age))
     for band in range(len(age)):
         slowed[band] = smaller(supply.short_rate[depot] / rate, 1.0)
@@ -72,7 +72,7 @@ def update_depot(network: ItemNetwork, supply: Supply, depot: int) -> None:
     shelf = _solve(network, supply, depot, age, beyond, waited)
     supply.empty[depot] = shelf.empty
     supply.holding_back[depot] = larger(shelf.refusing - shelf.empty, 0.0)
-    supply.running_out[depot] = shelf.last / (site.order_size * larger(1.0 - shelf.refusing, TINY))
+    supply.running_out[depot] = shelf.last / (site.order_size * larger(1.0 - shelf.refusing, SMALL))
     supply.delay[depot] = site.lead_time * smaller(waited[0] / shelf.empty, 1.0)
 
 
@@ -82,8 +82,8 @@ def delay_slices(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vect
     site = network.sites[depot]
 
     # In lead times, the slices divide a range around the mean evenly. The first and last also take what lies outside.
-    mean = supply.delay[depot] / max(site.lead_time, TINY)
-    load = larger(supply.short_rate[depot] * site.lead_time, TINY)
+    mean = supply.delay[depot] / max(site.lead_time, SMALL)
+    load = larger(supply.short_rate[depot] * site.lead_time, SMALL)
     deviation = sqrt(supply.stock[depot] * (2 * site.order_size - 1)) / load
     reach = REACH * smaller(deviation, mean)
     shortest = larger(mean - reach, 0.0)
@@ -101,7 +101,7 @@ def delay_slices(network: ItemNetwork, supply: Supply, depot: int) -> tuple[Vect
     shares = zeros(SLICES + 1)
     total = vector(0.0)
     for band in range(SLICES):
-        shares[band] = larger(beyond[band] - beyond[band + 1], TINY)
+        shares[band] = larger(beyond[band] - beyond[band + 1], SMALL)
         delay = larger((waited[band] - waited[band + 1]) / shares[band], 1.0 - age[band])
         delays[band] = site.lead_time * smaller(delay, 1.0)
         total += shares[band]

@@ -7,8 +7,8 @@ import numpy as np
 
 from spareopt.evaluators.backorder.fixed_point import State
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import ALMOST_ZERO, TINY
-from spareopt.numerics.arrays import Flags
+from spareopt.evaluators.common.guards import SMALL
+from spareopt.numerics.arrays import TINY, Flags
 from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp
 from spareopt.numerics.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, zeros
@@ -44,7 +44,7 @@ def add_dormant_lenders(network: ItemNetwork, supply: Supply, state: State, lent
             lender = network.steps[lender].parent
 
         asking = state.bands.beyond[state.bands.of_threshold[index]]
-        helped = larger(asking - shares[UNSERVED, index], TINY)
+        helped = larger(asking - shares[UNSERVED, index], SMALL)
         orders = (lent[home] + state.own_rate[home] * (1.0 - helped)) / quantity
         under_way = smaller(orders * larger(supply.lead_time[home] - step.threshold, 0.0), asking)
         all_empty = 1.0 / (active + 1.0)
@@ -79,7 +79,7 @@ def take_turns(network: ItemNetwork, supply: Supply, state: State, empty: Vector
     faster = zeros(sites)  # the same, if its time with stock did not shrink
     boost = zeros(len(steps))  # how much more often a step is asked while its site has stock
     for index, step in enumerate(steps):
-        served = larger(shares[SERVED, index], TINY)
+        served = larger(shares[SERVED, index], SMALL)
         asking = _asking_in_turn(network, supply, state, empty, borrows, index)
         boost[index] = larger(asking * (1.0 - empty[step.site]) / served, 1.0)
         given[step.site] += served * step.rate
@@ -145,7 +145,7 @@ def _asking_in_turn(
             partners += is_partner
         if network.steps[before].depth == 0:  # some wait for the home's own order, and ask nobody
             beyond_threshold = state.bands.beyond[state.bands.of_threshold[before]]
-            out *= smaller(beyond_threshold / larger(empty[site], TINY), 1.0)
+            out *= smaller(beyond_threshold / larger(empty[site], SMALL), 1.0)
         asking *= out
         before = network.steps[before].parent
     return if_above(partners, 0.0, asking, 0.0)
@@ -186,4 +186,4 @@ def _pass_to_lenders(network: ItemNetwork, root: int, shrink: Vectors, boost: Ve
         served[index] *= shrink[steps[index].site] * boost[index]
         weight += served[index]
     for index in range(root + 1, end):
-        served[index] *= left / larger(weight, ALMOST_ZERO)
+        served[index] *= left / larger(weight, TINY)

@@ -7,7 +7,7 @@ which a site takes on no order while it is out.
 from spareopt.evaluators.backorder.fixed_point import ECHO, NO_STEP, State, finish, fixed_point, new_state
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.depot_delay import over_delays
-from spareopt.evaluators.common.guards import GRACE, TINY
+from spareopt.evaluators.common.guards import GRACE, SMALL
 from spareopt.evaluators.compound_poisson.batches import batch_shelf
 from spareopt.evaluators.compound_poisson.depot import delay_slices, update_depot
 from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders, take_turns
@@ -52,7 +52,7 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
     start = bands.first[site]
     end = bands.first[site + 1]
     more = _more_at(network, state, site, stock)
-    rate = larger(state.shelf_rate[site], TINY)
+    rate = larger(state.shelf_rate[site], SMALL)
     for band in range(start, end):
         waiting = vector(0.0)
         if network.backorder:
@@ -79,7 +79,7 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
             is_possible = if_above(lead_time, 0.0, 1.0, 0.0)
         else:
             is_possible = if_above(lead_time, bands.wait[band] * GRACE, 1.0, 0.0)
-        bands.beyond[band] = larger(bands.beyond[band] * is_possible, TINY)
+        bands.beyond[band] = larger(bands.beyond[band] * is_possible, SMALL)
         bands.waited[band] = larger(bands.waited[band] * is_possible * lead_time, 0.0)
 
     if len(state.links.in_order) > 0:
@@ -103,8 +103,8 @@ def _more_at(network: ItemNetwork, state: State, site: int, stock: Vector) -> Ve
     """
     if len(state.links.tilt) == 0:
         return vector(chance_of_more(network.sites[site].order_size))
-    units = vector(TINY)
-    orders = vector(TINY)
+    units = vector(SMALL)
+    orders = vector(SMALL)
     index = state.last_step[site]
     while index != NO_STEP:
         step = network.steps[index]
@@ -120,7 +120,7 @@ def _more_at(network: ItemNetwork, state: State, site: int, stock: Vector) -> Ve
 def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shelf: Shelf, orders: Vector) -> None:
     """Set how a site that gets `orders` in a lead time responds to extra demand."""
     response = state.response
-    lead_time = larger(supply.lead_time[site], TINY)
+    lead_time = larger(supply.lead_time[site], SMALL)
     size = network.sites[site].order_size
     units = larger(supply.stock[site] - network.sites[site].hold_back, 1.0)
     echo = ECHO if network.backorder else 1.0
@@ -131,8 +131,8 @@ def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shel
     response.stocked[site] = 1.0 - (shelf.empty + shelf.refusing) / 2
     response.pull[site] = echo * shelf.jump / size
     response.per_empty[site] = 1.0 / shelf.refusing
-    response.relax[site] = units / (lead_time * larger(shelf.on_hand, TINY))
-    bare_variance = larger(shelf.bare * (1.0 - shelf.bare), TINY)
+    response.relax[site] = units / (lead_time * larger(shelf.on_hand, SMALL))
+    bare_variance = larger(shelf.bare * (1.0 - shelf.bare), SMALL)
     switching = orders * shelf.last / (lead_time * bare_variance)  # as in a chain of two states
     response.forget[site] = sqrt(response.relax[site] * larger(switching, 1.0 / lead_time))
 
@@ -144,7 +144,7 @@ def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
     That takes E[more^(X-1)] for the units X on hand. Its log, over more - 1, is known at the usual size and at 1, and
     is taken to be linear.
     """
-    stocked = larger(1.0 - shelf.bare, TINY)
+    stocked = larger(1.0 - shelf.bare, SMALL)
     usual_exponent = log(smaller(larger(shelf.last / stocked, _LEAST_LAST), 1.0))
     at_usual = usual_exponent * (-1 / (1 - usual))
     at_one = larger(shelf.on_hand / stocked - 1.0, 0.0)
@@ -152,7 +152,7 @@ def _tilt(shelf: Shelf, usual: Vector, more: float) -> Vector:
     exponent = at_more * (more - 1)
     # Smaller orders are never refused more often, nor larger ones less.
     exponent = if_above(usual, more, smaller(exponent, usual_exponent), larger(exponent, usual_exponent))
-    refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), TINY), 1.0)
+    refused = smaller(larger(shelf.bare + more * stocked * exp(exponent), SMALL), 1.0)
     certain = 1.0 + _LEAST_STOCKED
     return refused * (certain - shelf.refusing) / (shelf.refusing * (certain - refused))
 

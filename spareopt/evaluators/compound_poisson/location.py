@@ -8,7 +8,7 @@ Shares are of units: a unit also finds the shelf empty if those ahead of it in i
 
 from typing import NamedTuple
 
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.compiling import inlined, subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log
 from spareopt.numerics.series import check_length
@@ -170,9 +170,9 @@ def lumpy_shelf(
     bare = if_above(spare_stock, 0.0, bare * per_total, 1.0)
     last = spare.last * per_total
     jump = (1.0 - more) * last + more * spare.last_orders * per_total / orders
-    refusing = larger(smaller(bare + more * last, 1.0), TINY)
+    refusing = larger(smaller(bare + more * last, 1.0), SMALL)
     return Shelf(
-        empty=larger(beyond[0], TINY),
+        empty=larger(beyond[0], SMALL),
         refusing=refusing,
         bare=bare,
         last=last,

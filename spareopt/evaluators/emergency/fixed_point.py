@@ -11,7 +11,7 @@ import numpy as np
 from spareopt.evaluators.common.covariance import LINEAR_UNTIL, Response, new_response, update_lifts
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.erlang import stockouts
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.common.lending import Links, add_up_lent, lend, link_sites
 from spareopt.evaluators.emergency.pooling import pool_completely
 from spareopt.evaluators.interface import SETTLED, UNSETTLED
@@ -105,7 +105,7 @@ def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, 
 
         # That demand gives the next loads.
         for site in range(sites):
-            gap[site] = lent[site] * reciprocal(larger(1.0 - refusing[site], TINY)) - lending_rate[site]
+            gap[site] = lent[site] * reciprocal(larger(1.0 - refusing[site], SMALL)) - lending_rate[site]
         pace = aitken_step(pace, gap, last_gap, sweep)
 
     if correlated and pool_completely(network, supply, refusing, links, outcome):
@@ -123,8 +123,8 @@ def _respond(response: Response, site: int, stock: Vector, lead_time: Vector, lo
     units = larger(stock, 1.0)
     has = 1.0 - empty
     on_hand = larger(stock - load * has, 0.0)
-    turnover = units * reciprocal(larger(lead_time, TINY))
-    response.pull[site] = if_above(on_hand, 0.0, units * empty * reciprocal(larger(load, TINY)), 0.0)
-    response.relax[site] = turnover * reciprocal(larger(on_hand, TINY))
-    response.forget[site] = sqrt(response.relax[site] * turnover * reciprocal(larger(has, TINY)))
+    turnover = units * reciprocal(larger(lead_time, SMALL))
+    response.pull[site] = if_above(on_hand, 0.0, units * empty * reciprocal(larger(load, SMALL)), 0.0)
+    response.relax[site] = turnover * reciprocal(larger(on_hand, SMALL))
+    response.forget[site] = sqrt(response.relax[site] * turnover * reciprocal(larger(has, SMALL)))
     response.per_empty[site] = reciprocal(empty)

@@ -63,10 +63,10 @@ def _solve_component(
     axis_of = np.full(len(network.sites), axes)  # the other sites share a spare axis
     stock = np.empty(axes, np.int64)
     arrival = np.empty(axes)  # the rate at which each unit on order arrives
-    for axis, index in enumerate(site_of):
-        axis_of[index] = axis
-        stock[axis] = on_hand[index]
-        arrival[axis] = 1 / network.sites[index].lead_time
+    for axis, member in enumerate(site_of):
+        axis_of[member] = axis
+        stock[axis] = on_hand[member]
+        arrival[axis] = 1 / network.sites[member].lead_time
 
     # Demand takes units from each axis at a rate that depends on the pattern.
     pattern_of, examples = _patterns(network, site_of, stock, int(states))
@@ -89,10 +89,10 @@ def _solve_component(
         for index in range(len(network.steps)):
             outcome[SERVED, index, element] += pattern_chance[pattern] * served[index]
             outcome[UNSERVED, index, element] += pattern_chance[pattern] * unserved[index]
-        for axis, index in enumerate(site_of):
-            outcome[ON_ORDER, index, element] += pattern_chance[pattern] * taken[pattern, axis] / arrival[axis]
-    for axis, index in enumerate(site_of):
-        outcome[ON_HAND, index, element] = max(stock[axis] - outcome[ON_ORDER, index, element], 0.0)
+        for axis, member in enumerate(site_of):
+            outcome[ON_ORDER, member, element] += pattern_chance[pattern] * taken[pattern, axis] / arrival[axis]
+    for axis, member in enumerate(site_of):
+        outcome[ON_HAND, member, element] = max(stock[axis] - outcome[ON_ORDER, member, element], 0.0)
     return flags
 
 
@@ -110,9 +110,9 @@ def _patterns(network: ItemNetwork, site_of: Integers, stock: Integers, states: 
         pattern = 0
         for axis, index in enumerate(site_of):
             hold_back = network.sites[index].hold_back
-            has_stock = int(levels[axis] > 0)
+            has_stock = levels[axis] > 0
             if 0 < hold_back < stock[axis]:
-                lends = int(levels[axis] > hold_back)
+                lends = levels[axis] > hold_back
                 pattern = 3 * pattern + has_stock + lends
             else:
                 pattern = 2 * pattern + has_stock
@@ -141,7 +141,7 @@ def _route(
     for index, step in enumerate(network.steps):
         site = network.sites[step.site]
         if step.depth == 0:
-            asking = float(site.component == component)
+            asking = 1.0 if site.component == component else 0.0
             gives = on_hand[step.site] > 0
             willing = 0
         else:

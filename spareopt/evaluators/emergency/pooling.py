@@ -8,7 +8,7 @@ import numpy as np
 
 from spareopt.evaluators.common.depot import Supply
 from spareopt.evaluators.common.erlang import stockouts
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.common.lending import Links, share_at_random
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine
@@ -42,7 +42,7 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
                 done[index] = True
                 size += 1
                 total += shares[STOCK, index]
-                turnover += shares[STOCK, index] / larger(supply.lead_time[index], TINY)
+                turnover += shares[STOCK, index] / larger(supply.lead_time[index], SMALL)
                 is_exact &= site.lead_time == first.lead_time and site.supplier == first.supplier
                 is_mixed |= site.hold_back > 0
         if size > longest_list:
@@ -61,7 +61,7 @@ def pool_completely(network: ItemNetwork, supply: Supply, refusing: Vectors, lin
         if size == 1 or pooled_rate == 0 or is_mixed:
             continue
 
-        load = pooled_rate * total / larger(turnover, TINY)
+        load = pooled_rate * total / larger(turnover, SMALL)
         all_out, _ = stockouts(total, load, load, 0)
         behind[0] = total
         _raise_unserved(network, first.component, all_out, is_exact, behind, shares)

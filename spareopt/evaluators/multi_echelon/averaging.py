@@ -153,7 +153,7 @@ def _set_slice(
     matters = False
     for depot in schedule.depots:
         if schedule.turn_of[depot] == turn:
-            set_delay(network, supply, depot, delays.mean[depot, node], vector(float(is_short)))
+            set_delay(network, supply, depot, delays.mean[depot, node], vector(is_short))
             supply.width[depot] = delays.width[depot, node]
             schedule.weight[depot] = delays.chance[depot, node]
             matters |= any_above(schedule.weight[depot], NEGLIGIBLE)

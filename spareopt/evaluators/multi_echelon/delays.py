@@ -8,7 +8,7 @@ demand, only the slicing is an approximation (Axsäter 1990a).
 from typing import NamedTuple
 
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.compound_poisson.batches import batch_shelf
 from spareopt.evaluators.compound_poisson.depot import REACH, SLICES, more_at_depot
 from spareopt.evaluators.compound_poisson.location import Shelf, lumpy_shelf
@@ -102,17 +102,18 @@ def solve_depot(network: ItemNetwork, supply: Supply, delays: Delays, depot: int
         refusing += weight * shelf.refusing
         last += weight * shelf.last
         empty += out
-        both_empty += out * float(node != NO_DELAY)
+        if node != NO_DELAY:
+            both_empty += out
         waited += weight * delays.work[_WAITED, 0]
         first_moment += out * lead_time
         second_moment += out * lead_time * lead_time
         longest = larger(longest, lead_time)
         position += weight * shelf.position
 
-    empty = larger(empty, TINY)
+    empty = larger(empty, SMALL)
     supply.empty[depot] = smaller(empty, 1.0)
     supply.holding_back[depot] = larger(refusing - empty, 0.0)
-    supply.running_out[depot] = last / (site.order_size * larger(1.0 - refusing, TINY))
+    supply.running_out[depot] = last / (site.order_size * larger(1.0 - refusing, SMALL))
     supply.delay[depot] = smaller(waited / empty, longest)
     delays.both_empty[depot] = both_empty
     highest = supply.stock[depot] + (site.order_quantity - 1)  # where a depot stays if nobody draws on it
@@ -154,11 +155,11 @@ def slice_delay(network: ItemNetwork, supply: Supply, delays: Delays, depot: int
                 waited[band] += weight * delays.work[_WAITED, band]
 
     for band in range(SLICES):
-        chance = larger(beyond[band] - beyond[band + 1], TINY)
+        chance = larger(beyond[band] - beyond[band + 1], SMALL)
         delay = (waited[band] - waited[band + 1]) / chance
         delay = smaller(larger(delay, edge[band]), edge[band + 1])
         delays.mean[depot, band] = delay
-        delays.chance[depot, band] = chance * supply.empty[depot] / larger(beyond[0], TINY)
+        delays.chance[depot, band] = chance * supply.empty[depot] / larger(beyond[0], SMALL)
         delays.width[depot, band] = 2.0 * smaller(delay - larger(edge[band], bottom), edge[band + 1] - delay)
     delays.chance[depot, NO_DELAY] = 1.0 - supply.empty[depot]
 
@@ -167,7 +168,7 @@ def slice_delay(network: ItemNetwork, supply: Supply, delays: Delays, depot: int
 def _lead_time(network: ItemNetwork, delays: Delays, depot: int, node: int) -> Vector:
     """Return a depot's mean lead time in one slice of its supplier's delay."""
     site = network.sites[depot]
-    return larger(site.lead_time + (1 - site.other_share) * delays.mean[site.supplier, node], TINY)
+    return larger(site.lead_time + (1 - site.other_share) * delays.mean[site.supplier, node], SMALL)
 
 
 @subroutine_no_alloc
@@ -184,7 +185,7 @@ def _solve_at(
     slowed = delays.work[_SLOWED, :bands]
     beyond = delays.work[_BEYOND, :bands]
     waited = delays.work[_WAITED, :bands]
-    rate = larger(supply.shelf_rate[depot], TINY)
+    rate = larger(supply.shelf_rate[depot], SMALL)
     for band in range(bands):
         age[band] = larger(1.0 - delays.work[_EDGE, band] / lead_time, 0.0)
         slowed[band] = smaller(supply.short_rate[depot] / rate, 1.0)

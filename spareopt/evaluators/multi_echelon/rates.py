@@ -10,7 +10,7 @@ import numpy as np
 
 from spareopt.evaluators.common.averaging import set_all_depots
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.evaluators.multi_echelon.delays import Delays, slice_delay, solve_depot
 from spareopt.evaluators.multi_echelon.transients import set_transients
 from spareopt.numerics.aitken import aitken_step
@@ -143,12 +143,12 @@ def _find_gaps(network: ItemNetwork, supply: Supply, depots: Integers, search: R
             both_empty = search.delays.both_empty[depot]
             supplier_empty = supply.empty[site.supplier]
             empty_if_stocked = (supply.empty[depot] - both_empty) / larger(1.0 - supplier_empty, _LEAST_STOCKED)
-            empty_if_short = both_empty / larger(supplier_empty, TINY)
+            empty_if_short = both_empty / larger(supplier_empty, SMALL)
             for side, empty in enumerate((empty_if_stocked, empty_if_short)):
                 orders = when_stocked + smaller(empty, 1.0) * (when_short - when_stocked)
                 gap[side * sites + site.supplier] += orders * (1 - site.other_share)
 
-        allowed_square = search.error * search.error * when_stocked * when_stocked + TINY
+        allowed_square = search.error * search.error * when_stocked * when_stocked + SMALL
         for side, rate in enumerate((supply.shelf_rate[depot], supply.short_rate[depot])):
             place = side * sites + depot
             off = larger(gap[place], 0.0) - rate

@@ -7,7 +7,7 @@ L its own lead time, and Q and the rate are those at the top. This is our own ap
 """
 
 from spareopt.evaluators.common.depot import Supply
-from spareopt.evaluators.common.guards import TINY
+from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.compiling import subroutine_no_alloc
 from spareopt.numerics.simd import larger, smaller
 from spareopt.problem.network import ItemNetwork
@@ -21,6 +21,6 @@ def set_transients(network: ItemNetwork, supply: Supply) -> None:
         while network.sites[top].supplier >= 0:
             top = network.sites[top].supplier
         if top != index and network.sites[top].order_quantity > 1:
-            cycle = (network.sites[top].order_quantity - 1) / larger(supply.shelf_rate[top], TINY)
+            cycle = (network.sites[top].order_quantity - 1) / larger(supply.shelf_rate[top], SMALL)
             delay = supply.lead_time[index] - site.lead_time
-            supply.transient[index] = smaller(delay, cycle) / larger(supply.lead_time[index], TINY)
+            supply.transient[index] = smaller(delay, cycle) / larger(supply.lead_time[index], SMALL)
