@@ -125,7 +125,7 @@ class Service(NamedTuple):
     >>> one_each = [1] * len(instance.locations)
     >>> figures = spareopt.ItemEvaluator(instance, homes_only)(item, one_each)
     >>> round(figures.fill_rate, 3)
-    FILL
+    0.669
     """
 
     served: ArrayLike
