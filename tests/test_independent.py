@@ -195,4 +195,4 @@ def test_a_sum_that_does_not_converge_is_given_up(monkeypatch):
     short = independent.shortage(np.array([100]), np.array([100.0]), poisson)
     assert short.backordered == pytest.approx(stats.poisson.sf(99, 100))
     with pytest.raises(EndlessSeries, match="not converged after 1,000 terms"):
-        independent.shortage(np.array([10**17]), np.array([1e17]), poisson)  # here n + 1 rounds to n
+        independent.shortage(np.array([10**6]), np.array([1e6]), poisson)  # it needs several thousand
