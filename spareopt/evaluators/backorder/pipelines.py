@@ -169,7 +169,7 @@ def _pipeline(
     top_rate = orders[chain[top]] if top else rate
     mean = top_rate * max(times[top], 0.0)
     variance = mean
-    late = np.float64(times[top] > 0)
+    late = 1.0 if times[top] > 0 else 0.0
     for link in range(top - 1, -1, -1):
         supplier = chain[link + 1]
         stock = shares[STOCK, supplier]
@@ -186,5 +186,5 @@ def _pipeline(
         else:
             mean = max(part * owed + own_rate * times[link], 0.0)
             variance = mean
-            late = np.float64(mean > 0)
+            late = 1.0 if mean > 0 else 0.0
     return mean, variance, late
