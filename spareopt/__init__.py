@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spareopt.results.plan import Plan
     from spareopt.results.result import Result, plot
     from spareopt.results.studies import Backtest, Design, Estimate, Explanation, Frontier, Rebalancing, Schedule
+    from spareopt.solver.options import SearchParams
     from spareopt.studies.bench.benchmark import benchmark
     from spareopt.studies.examples import example
     from spareopt.studies.explanation import explain
@@ -47,6 +48,7 @@ __all__ = [
     "Rebalancing",
     "Result",
     "Schedule",
+    "SearchParams",
     "Service",
     "backtest",
     "benchmark",
@@ -86,6 +88,7 @@ _MODULES = {
     "Rebalancing": "results.studies",
     "Result": "results.result",
     "Schedule": "results.studies",
+    "SearchParams": "solver.options",
     "Service": "evaluators.python.contract",
     "backtest": "history.backtest",
     "benchmark": "studies.bench.benchmark",

@@ -1,11 +1,10 @@
 """The main job, and the two ways to check stock levels: `solve`, `evaluate` and `simulate`."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spareopt.evaluators.interface import PRECISE
@@ -18,7 +17,6 @@ from spareopt.evaluators.registry import (
     flag_warnings,
     is_auto,
 )
-from spareopt.evaluators.scope import lumps
 from spareopt.io.instance import Instance, as_sheet
 from spareopt.io.source import read_table_file
 from spareopt.io.stock_file import StockFile, read_stock
@@ -26,36 +24,66 @@ from spareopt.model.errors import InputError, whole_number
 from spareopt.model.schema import STOCK
 from spareopt.model_file import check_model_place, write_model_file
 from spareopt.numerics.background import Call, compiling_meanwhile
-from spareopt.performance import Performance, errors_of_misses, evaluated, simulated
+from spareopt.performance import Confirmation, errors_of_misses, evaluated, simulated
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE
-from spareopt.problem.stock_points import StockPoints
+from spareopt.problem.features import Feature
 from spareopt.reading import Source, as_instance
-from spareopt.report import cover, lives
-from spareopt.results import buying, figures
+from spareopt.results.assembling import against_today, plan_of
 from spareopt.results.plan import Plan
-from spareopt.results.summary import proof_of, summarise
+from spareopt.results.summary import add_shadow_prices, measured_totals, proof_of, summarise
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
-from spareopt.solver.kernels import later_kernels
-from spareopt.solver.master.solvers import checked_solver
-from spareopt.solver.methods import lower_bound, optimise
-from spareopt.solver.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, REPORT_TOLERANCE
-from spareopt.solver.problem import Master, NoPlan
-from spareopt.solver.solution import Answer
-from spareopt.verify.confirmation import Confirmation
+from spareopt.solver.api import (
+    HIGHS,
+    MANY_SUBPROBLEMS,
+    PRICING_TOLERANCE,
+    REPORT_TOLERANCE,
+    Answer,
+    MasterChoice,
+    Method,
+    SearchParams,
+    Solver,
+    SolverOptions,
+    UsersModel,
+    checked_master,
+    checked_solver,
+)
 from spareopt.verify.figures import Check, check_figures
+from spareopt.verify.kernels import later_kernels
 from spareopt.verify.measurement import affordable_states
+from spareopt.verify.verified import Verified, solve_verified
 
 Stock = pd.DataFrame | Plan | str | Path
+
+LEAST_DEMANDS = 5_000_000  # that `simulate` makes by default
+DEMANDS_PER_ITEM = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What a user has asked of one solve. `solve` explains the fields."""
+
+    stock: Stock | None
+    evaluator: EvaluatorChoice
+    verify: bool
+    time_limit: float | None
+    workers: int | None
+    seed: int
+    solver: str
+    method: str = "milp"
+    master: str = "auto"
+    params: SearchParams | None = None
+    cluster: str | None = None
+    users_model: UsersModel | None = None
+    started: float = field(default_factory=time.perf_counter)
 
 
 def solve(
     instance: Source,
     *,
     stock: Stock | None = None,
-    method: str = "milp",
+    method: Method = "milp",
     evaluator: EvaluatorChoice = "auto",
     verify: bool = True,
     time_limit: float | None = None,
@@ -63,87 +91,181 @@ def solve(
     cluster: str | None = None,
     seed: int = 0,
     solver: str = "highs",
+    master: MasterChoice = "auto",
+    params: SearchParams | None = None,
     write_model: str | Path | None = None,
 ) -> Plan:
-    """The base-stock levels with the best objective that can be found within the targets.
+    """Find the stock levels with the best objective that meet the targets.
 
-    `method` is `milp`, or one of the baselines `greedy` and `enumerate`. With `verify`, the plan is checked on
-    the true system and repaired until it holds there. After `time_limit` seconds, the first plan that meets the
-    targets is returned. `cluster` is the address of a Dask scheduler. `stock` is today's, to compare with and to count
-    `purchases` from. `solver` is the name in Pyomo of the one that solves the MILPs, and `write_model` an `.lp` or
-    `.mps` file for the last of them. Raises `Infeasible` if no plan is found that meets the targets.
+    The plan is found under an analytic evaluator. It is then held against the true system, by simulation unless its
+    figures are exact, and repaired until its targets hold there.
+
+    Parameters
+    ----------
+    instance : Instance, str or Path
+        The instance, or the folder or workbook that holds it.
+    stock : DataFrame, Plan, str or Path, optional
+        Today's stock. The plan is compared with it, and `purchases` are counted from it.
+    method : {"milp", "greedy", "enumerate"}, default "milp"
+        Column generation with a MILP, or one of the two baselines.
+    evaluator : str or callable, default "auto"
+        The name of an evaluator, or your own function. "auto" is the most accurate one that suits the instance.
+    verify : bool, default True
+        Whether to check the plan on the true system, and repair it. A plan that is not verified may miss its targets.
+    time_limit : float, optional
+        The seconds after which the search stops improving. The first plan that meets the targets is then returned.
+    workers : int, optional
+        The number of threads, by default one for each core. It never changes the plan.
+    cluster : str, optional
+        The address of a Dask scheduler, whose workers then do the work for each item.
+    seed : int, default 0
+        The seed of the simulations. The same seed gives the same plan.
+    solver : str, default "highs"
+        The solver of the MILPs, by its name in Pyomo. Any other than HiGHS implies ``master="pyomo"``.
+    master : {"auto", "pyomo"}, default "auto"
+        With "pyomo", the Pyomo MILP makes the final choice on any instance. With "auto", a quicker method makes it
+        where that is as good. ``plan.summary["strategy"]`` tells which one did.
+    params : SearchParams, optional
+        The parameters of the search, for research.
+    write_model : str or Path, optional
+        An ``.lp`` or ``.mps`` file to write the master MILP to, with all the columns that were found.
+
+    Returns
+    -------
+    Plan
+        The levels, with their cost, their service and the verdict on each target.
+
+    Raises
+    ------
+    InputError
+        If the instance or an argument is wrong. The message says where, and what to do.
+    Infeasible
+        If no plan is found that meets the targets. Its ``is_proven`` tells whether none exists.
+
+    See Also
+    --------
+    evaluate, simulate : The cost and service of given levels.
+    formulate : The same model in Pyomo, to add constraints to.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> plan = spareopt.solve(spareopt.example("small"))
+    >>> plan.status
+    'optimal'
+    >>> round(plan.cost["total"])
+    14219
+    >>> plan.targets["met"].tolist()
+    [True, True]
     """
-    started = time.perf_counter()
+    request = Request(
+        stock=stock,
+        method=str(method).casefold(),
+        evaluator=evaluator,
+        verify=verify,
+        time_limit=time_limit,
+        workers=workers,
+        cluster=cluster,
+        seed=seed,
+        solver=checked_solver(solver),
+        master=master,
+        params=params,
+    )
     instance = as_instance(instance)
-    master = Master(checked_solver(solver))
     if write_model is not None:
-        check_model_place(Path(write_model), method)
-    options: dict[str, Any] = {"stock": stock, "method": method, "evaluator": evaluator, "verify": verify, "seed": seed}
-    options |= {"time_limit": time_limit, "workers": workers, "cluster": cluster, "started": started}
-    plan, answer = plan_for(instance, Catalogue(instance), master, **options)
+        check_model_place(Path(write_model), request.method)
+    plan, answer = plan_for(instance, Catalogue(instance), request)
     if write_model is not None:
-        write_model_file(Path(write_model), answer.catalogue, answer)
+        write_model_file(Path(write_model), answer)
     return plan
 
 
-def plan_for(
-    instance: Instance,
-    catalogue: Catalogue,
-    master: Master,
-    *,
-    stock: Stock | None,
-    evaluator: EvaluatorChoice,
-    verify: bool,
-    time_limit: float | None,
-    workers: int | None,
-    seed: int,
-    started: float,
-    method: str = "milp",
-    cluster: str | None = None,
-) -> tuple[Plan, Answer]:
-    """`solve`, for a catalogue and a master that a user may have extended."""
-    seed = whole_number("seed", seed, 0)
-    method = method.casefold()
-    chosen = choose_evaluator(evaluator, instance)
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"time_limit: {time_limit!r} is not a positive number of seconds. Give one, or none.")
-    clock = Clock(time_limit, started)
-    given = None if stock is None else stock_file(instance, stock)
-    today = None if given is None else _evaluate(instance, given, "auto", workers, started, stock)
-    catalogue = catalogue if given is None else catalogue.owning(given.owned.sum(axis=1))
+def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tuple[Plan, Answer]:
+    """Do the work of `solve`, for a catalogue that a user may have extended."""
+    seed = whole_number("seed", request.seed, 0)
+    evaluator = choose_evaluator(request.evaluator, catalogue)
+    always_pyomo = checked_master(request.master, request.method) or request.solver != HIGHS
+    clock = _clock_of(request)
+    given = None
+    today = None
+    if request.stock is not None:
+        given = stock_file(instance, request.stock)
+        today = _evaluate(instance, given, "auto", request.workers, request.started, request.stock)
+        catalogue = catalogue.owning(given.owned.sum(axis=1))
 
-    def ahead() -> list[list[Call]]:
-        return later_kernels(catalogue, verify) if method == "milp" and threads.local.count > 1 else []
-
-    with workers_for(workers, cluster, time_limit) as threads, compiling_meanwhile(ahead):
-        answer = optimise(catalogue, method, chosen, seed if verify else None, threads, clock, master)
-        planned = answer.catalogue.fixed_at(answer.levels)
-        if verify and is_auto(evaluator) and (exact := _most_accurate(chosen, planned)) != chosen:
-            chosen = exact
-            answer = answer._replace(gap=None)
-        performance = evaluated(
-            planned, chosen, threads, _tolerance(planned, verify, answer.confirmation), answer.subproblems
+    with workers_for(request.workers, request.cluster, request.time_limit) as workers:
+        options = SolverOptions(
+            evaluator=evaluator,
+            workers=workers,
+            clock=clock,
+            method=request.method,
+            params=SearchParams() if request.params is None else request.params,
+            solver=request.solver,
+            always_pyomo=always_pyomo,
+            users_model=request.users_model,
+            will_be_verified=request.verify,
         )
-        check = None
-        if answer.confirmation is not None:
-            check = check_figures(instance, performance, chosen, answer.confirmation, seed, threads, clock)
-            if not check.is_borne_out:
-                answer = answer._replace(gap=None)  # it was the evaluator's
+        with compiling_meanwhile(lambda: _kernels_ahead(catalogue, options)):
+            solver = Solver(catalogue, options)
+            verified = solve_verified(solver, seed) if request.verify else Verified(solver.solve(), None)
+            plan, answer = _reported(instance, verified, options, request)
 
-    summary = summarise(performance, method, chosen.name, answer.confirmation)
-    summary["warnings"] += flag_warnings(answer.flags | performance.flags, chosen)
-    if verify and answer.confirmation is None:
-        summary["warnings"].append("The plan is not verified: the time limit left no time. Simulate it, or allow more.")
-    if clock.stopped_early or clock.was_hurried:
-        summary["warnings"].append("Stopped early, at the time limit. A cheaper plan may exist.")
+    if today is not None and given is not None:
+        plan = against_today(plan, today, given)
+    return plan, answer
+
+
+def _clock_of(request: Request) -> Clock:
+    """Check the time limit, and return its clock."""
+    if request.time_limit is not None and not request.time_limit > 0:
+        raise InputError(f"time_limit: {request.time_limit!r} is not a positive number of seconds. Give one, or none.")
+    return Clock(request.time_limit, request.started)
+
+
+def _kernels_ahead(catalogue: Catalogue, options: SolverOptions) -> list[list[Call]]:
+    """Return what other cores can compile during a first run."""
+    if options.method != "milp" or options.workers.local.count == 1:
+        return []
+    return later_kernels(catalogue, options.will_be_verified)
+
+
+def _reported(instance: Instance, verified: Verified, options: SolverOptions, request: Request) -> tuple[Plan, Answer]:
+    """Turn the solver's answer into a plan: evaluate it in full, check those figures, and say what is proven."""
+    answer, confirmation = verified
+    planned = answer.catalogue.fixed_at(answer.levels)
+    evaluator = options.evaluator
+    if request.verify and is_auto(request.evaluator):
+        evaluator = _most_accurate(evaluator, planned)
+    tolerance = _tolerance(planned, request.verify, confirmation)
+    performance = evaluated(planned, evaluator, options.workers, tolerance, answer.subproblems)
+    seed = int(request.seed)
+    check = None
+    if confirmation is not None:
+        check = check_figures(instance, performance, evaluator, confirmation, seed, options)
+    # A gap is proven under the search's evaluator, and so is dropped with that evaluator's figures.
+    if evaluator != options.evaluator or (check is not None and not check.is_borne_out):
+        answer = answer._replace(gap=None)
+
+    summary = summarise(performance, request.method, evaluator.name, confirmation, strategy=answer.strategy)
+    add_shadow_prices(summary, performance, None if answer.shadow_duals is None else answer.shadow_duals())
+    summary["warnings"] += flag_warnings(answer.flags | performance.flags, evaluator)
+    summary["warnings"] += _time_warnings(options.clock, is_unverified=request.verify and confirmation is None)
     if check is not None:
         summary = _as_checked(summary, check)
     if summary["status"] == "feasible":
         summary |= proof_of(answer, performance, summary)
-    reported = check.measured if check and check.measured else performance
-    plan = _plan(instance, reported, summary, started)
-    plan.summary["warnings"] += cover.excess_warnings(instance, plan.stock)
-    return plan if today is None or given is None else against_today(plan, today, given), answer
+    reported = performance if check is None or check.measured is None else check.measured
+    return plan_of(instance, reported, summary, request.started, warns_of_cover=True), answer
+
+
+def _time_warnings(clock: Clock, is_unverified: bool) -> list[str]:
+    """Say what the time limit has cut short."""
+    warnings = []
+    if is_unverified:
+        warnings.append("The plan is not verified: the time limit left no time. Simulate it, or allow more.")
+    if clock.stopped_early or clock.was_hurried:
+        warnings.append("Stopped early, at the time limit. A cheaper plan may exist.")
+    return warnings
 
 
 def _as_checked(summary: dict[str, Any], check: Check) -> dict[str, Any]:
@@ -152,130 +274,152 @@ def _as_checked(summary: dict[str, Any], check: Check) -> dict[str, Any]:
     summary = summary | {"simulated_cost": cost, "simulated_cost_half_width": check.cost.half_width}
     if check.measured is None:
         return summary
-    return summary | _measured_totals(check.measured) | {"warnings": [*summary["warnings"], check.warning]}
-
-
-def _measured_totals(measured: Performance) -> dict[str, Any]:
-    """Return a simulation's `cost` and `service`, and their `half_width`."""
-    totals = figures.totals(measured.catalogue, measured.measures)
-    return {**totals, "half_width": figures.totals(measured.catalogue, measured.measures, half_width=True)}
+    return summary | measured_totals(check.measured) | {"warnings": [*summary["warnings"], check.warning]}
 
 
 def _tolerance(planned: Catalogue, verify: bool, confirmation: Confirmation | None) -> float:
-    """Of a plan's predicted figures. With neither a simulation nor a margin, they must agree with the search."""
+    """Return the tolerance of a plan's predicted figures. Only a large plan gains from fewer digits."""
     if len(planned) <= MANY_SUBPROBLEMS:
         return PRECISE
-    return REPORT_TOLERANCE if verify and (confirmation is None or confirmation.demands) else PRICING_TOLERANCE
+    is_exact = confirmation is not None and confirmation.demands == 0
+    if verify and not is_exact:  # a simulation or a margin decides what is met
+        return REPORT_TOLERANCE
+    return PRICING_TOLERANCE  # the figures decide, and so must agree with the search's
 
 
-def today_of(today: Plan) -> dict[str, Any]:
-    return {key: today.summary[key] for key in ("cost", "investment", "units", "service")}
-
-
-def against_today(plan: Plan, today: Plan, given: StockFile) -> Plan:
-    changes = figures.change_table(plan.instance, plan.stock, today.stock)
-    items, moves, totals = buying.against_owned(plan.instance, plan.items, plan.stock, today.stock, given.owned)
-    warnings = plan.summary["warnings"] + given.notes
-    summary = plan.summary | totals | {"today": today_of(today), "warnings": warnings}
-    tables = plan.tables | {"items": items, "changes": changes, "moves": moves}
-    return replace(plan, summary=summary, tables=tables, _sources=today._sources)
-
-
-def true_bound(instance: Instance, workers: int | None) -> float | None:
-    """On the objective of any plan that meets the targets in the true system."""
-    catalogue = Catalogue(instance)
-    if catalogue.model_rows.maximises:
-        return None
-    try:
-        bound = lower_bound(catalogue, choose_evaluator("auto", instance), Workers(workers), Clock())
-    except NoPlan:
-        return None
-    fixed = figures.fixed_cost(catalogue) * (instance.settings.objective == "cost")
-    return None if bound is None else max(bound, 0.0) + fixed
+def _most_accurate(evaluator: Evaluator, catalogue: Catalogue) -> Evaluator:
+    """Return the exact chain if it is the true system and small for every item, and otherwise this evaluator."""
+    is_memoryless = catalogue.has_any(Feature.EXPONENTIAL_LEAD_TIMES) and not catalogue.has_any(Feature.LUMPY_DEMAND)
+    if not is_memoryless or catalogue.is_exact_under(evaluator.support):
+        return evaluator
+    most_states = affordable_states(len(catalogue))
+    for subproblem in catalogue:
+        network = subproblem.network
+        if exact_evaluator(evaluator, network, network.sites["low"], most_states) is None:
+            return evaluator
+    return EVALUATORS["markov"]
 
 
 def evaluate(
     instance: Source, stock: Stock, *, evaluator: EvaluatorChoice = "auto", workers: int | None = None
 ) -> Plan:
-    """The cost and service of given stock levels, by an analytic evaluator."""
+    """Find the cost and service of given stock levels, by an analytic evaluator.
+
+    Parameters
+    ----------
+    instance : Instance, str or Path
+        The instance, or the folder or workbook that holds it.
+    stock : DataFrame, Plan, str or Path
+        The levels: a table with `item`, `location` and `stock`, a file with one, or a plan.
+    evaluator : str or callable, default "auto"
+        The name of an evaluator, or your own function. "auto" is the most accurate one that suits the instance.
+    workers : int, optional
+        The number of threads, by default one for each core.
+
+    Returns
+    -------
+    Plan
+        Its status is "feasible" or "infeasible". It is "undecided" if a target is missed by less than the
+        evaluator's own error, and then `simulate` can decide.
+
+    Raises
+    ------
+    InputError
+        If the instance or the levels are wrong, or the evaluator does not suit the instance.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> shop = spareopt.example("small")
+    >>> levels = spareopt.solve(shop, verify=False).stock
+    >>> spareopt.evaluate(shop, levels.assign(stock=0)).status
+    'infeasible'
+    """
     started = time.perf_counter()
     instance = as_instance(instance)
     return _evaluate(instance, stock_file(instance, stock), evaluator, workers, started, stock)
 
 
 def _evaluate(
-    instance: Instance,
-    given: StockFile,
-    evaluator: EvaluatorChoice,
-    workers: int | None,
-    started: float,
-    stock: Stock | None,
+    instance: Instance, given: StockFile, choice: EvaluatorChoice, workers: int | None, started: float, stock: Stock
 ) -> Plan:
-    chosen = choose_evaluator(evaluator, ordering := instance._ordering(given.quantities))
-    catalogue = Catalogue(ordering).fixed_at(given.levels)
-    if is_auto(evaluator):
-        chosen = _most_accurate(chosen, catalogue)
-    performance = evaluated(catalogue, chosen, Workers(workers))
-    summary = summarise(performance, "evaluate", chosen.name, None, errors_of_misses(performance, chosen))
-    summary["warnings"] += given.notes + flag_warnings(performance.flags, chosen)
-    return _plan(instance, performance, summary, started, stock)
+    """Do the work of `evaluate`, for levels that have been read from `stock`."""
+    catalogue = Catalogue(instance._ordering(given.quantities))
+    evaluator = choose_evaluator(choice, catalogue)
+    catalogue = catalogue.fixed_at(given.levels)
+    if is_auto(choice):
+        evaluator = _most_accurate(evaluator, catalogue)
+    performance = evaluated(catalogue, evaluator, Workers(workers))
+    summary = summarise(performance, "evaluate", evaluator.name, None, errors_of_misses(performance, evaluator))
+    summary["warnings"] += given.notes + flag_warnings(performance.flags, evaluator)
+    return replace(plan_of(instance, performance, summary, started), _sources=sources_of(stock))
 
 
 def simulate(
     instance: Source, stock: Stock, *, demands: int | None = None, workers: int | None = None, seed: int = 0
 ) -> Plan:
-    """The cost and service of given stock levels in a simulation, with 95% confidence intervals.
+    """Find the cost and service of given stock levels by simulation, with 95% confidence intervals.
 
-    `demands` counts all items together, after their warm-up. The default is 5 million, or 20,000 an item.
+    The simulator shares no formula with the evaluators, and no random numbers with `solve`.
+
+    Parameters
+    ----------
+    instance : Instance, str or Path
+        The instance, or the folder or workbook that holds it.
+    stock : DataFrame, Plan, str or Path
+        The levels: a table with `item`, `location` and `stock`, a file with one, or a plan.
+    demands : int, optional
+        The demands to simulate for all items together, after their warm-up. The default is 5 million, or 20,000 for
+        each item if that is more.
+    workers : int, optional
+        The number of threads, by default one for each core. It never changes the result.
+    seed : int, default 0
+        The seed of the random numbers. With the same seed, different levels see the same demands.
+
+    Returns
+    -------
+    Plan
+        Its summary has the `half_width` of each figure.
+
+    Raises
+    ------
+    InputError
+        If the instance, the levels or an argument is wrong.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> shop = spareopt.example("small")
+    >>> plan = spareopt.solve(shop, verify=False)
+    >>> run = spareopt.simulate(shop, plan, demands=200_000)
+    >>> abs(run.cost["total"] / plan.cost["total"] - 1) < 0.02
+    True
     """
     started = time.perf_counter()
     instance = as_instance(instance)
-    demands = max(5_000_000, 20_000 * len(instance.items)) if demands is None else whole_number("demands", demands, 1)
+    if demands is None:
+        demands = max(LEAST_DEMANDS, DEMANDS_PER_ITEM * len(instance.items))
+    else:
+        demands = whole_number("demands", demands, 1)
     given = stock_file(instance, stock)
     seed = whole_number("seed", seed, 0)
     performance = simulated(instance._ordering(given.quantities), given.levels, demands, seed, Workers(workers))
-    rows = performance.measures.by_row
-    measured = Confirmation(rows[:, MEAN], CONFIDENCE * np.sqrt(rows[:, VARIANCE]), performance.demands)
-    summary = summarise(performance, "simulate", "simulation", measured)
-    summary |= _measured_totals(performance)
+    summary = summarise(performance, "simulate", "simulation", performance.as_confirmation())
+    summary |= measured_totals(performance)
     summary["warnings"] += given.notes
-    return _plan(instance, performance, summary, started, stock)
+    return replace(plan_of(instance, performance, summary, started), _sources=sources_of(stock))
 
 
 def stock_file(instance: Instance, stock: Stock) -> StockFile:
+    """Read stock levels from a file, a table or a plan."""
     if isinstance(stock, str | Path):
         return read_stock(instance, read_table_file(Path(stock), STOCK, instance.settings.encoding))
-    return read_stock(instance, as_sheet("stock", stock.stock if isinstance(stock, Plan) else stock))
-
-
-def _most_accurate(evaluator: Evaluator, catalogue: Catalogue) -> Evaluator:
-    """The exact chain, where it is the true system and small for every item."""
-    if catalogue.settings.lead_times != "exponential" or lumps(catalogue.instance) or StockPoints.of(catalogue):
-        return evaluator
-    needed = set()
-    for network in (subproblem.network for subproblem in catalogue):
-        needed.add(exact_evaluator(evaluator, network, network.sites["low"], affordable_states(len(catalogue))))
-        if None in needed:
-            return evaluator
-    return evaluator if needed == {evaluator} else EVALUATORS["markov"]
-
-
-def _plan(
-    instance: Instance, performance: Performance, summary: dict[str, Any], started: float, stock: Stock | None = None
-) -> Plan:
-    catalogue, levels, measures = performance[:3]
-    is_simulated = "half_width" in summary
-    tables = {
-        "stock": figures.stock_table(catalogue, measures, levels),
-        "items": figures.item_table(catalogue, measures, levels, is_simulated),
-        "customers": figures.customer_table(catalogue, measures, is_simulated),
-    }
-    tables["stock"] = cover.of_levels(instance, tables["stock"])
-    tables["items"] = lives.of_items(instance, cover.of_items(instance, tables["items"]))
-    if len(instance.fleet):
-        tables["systems"], tables["items"]["systems_down"] = figures.fleet_tables(catalogue, measures)
-    return Plan(instance, summary | {"seconds": round(time.perf_counter() - started, 3)}, tables, sources_of(stock))
+    table = stock.stock if isinstance(stock, Plan) else stock
+    return read_stock(instance, as_sheet("stock", table))
 
 
 def sources_of(stock: Stock | None) -> tuple[str, ...]:
-    return (str(Path(stock).resolve()),) if isinstance(stock, str | Path) else ()
+    """Return the file that stock levels come from, if any, so that no result is written over it."""
+    if isinstance(stock, str | Path):
+        return (str(Path(stock).resolve()),)
+    return ()

@@ -18,12 +18,24 @@ _KILLED = -9  # the status after SIGKILL, with which a system ends a process whe
 
 
 def precompile() -> None:
-    """Compile all kernels into their cache, as for a container image, so that no later run waits for the compiler."""
+    """Compile all kernels into their cache, as for a container image, so that no later run waits for the compiler.
+
+    Raises
+    ------
+    InputError
+        If a compiling process fails, as when memory runs out.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> spareopt.precompile()  # doctest: +SKIP
+    """
     shares = [(0,), (1,)] if usable_cores() > 1 else [(0, 1)]
     processes = [subprocess.Popen(python_command(_compile, *halves)) for halves in shares]
     try:
         for process in processes:
-            if status := process.wait():
+            status = process.wait()
+            if status:
                 raise InputError(_why_it_ended(status))
     finally:
         for process in processes:
@@ -39,12 +51,14 @@ def _why_it_ended(status: int) -> str:
 
 
 def _compile(*halves: int) -> None:
+    """Compile these halves of the kernels, in a process of its own."""
     collect_rarely()
     for half in halves:
         (_searches, _evaluators)[half]()
 
 
 def _searches() -> None:
+    """Solve a tiny instance by each route."""
     small = example("small")
     solve(small, workers=1)
     solve(small, method="greedy", evaluator="reijnen", workers=1)
@@ -56,6 +70,7 @@ def _searches() -> None:
 
 
 def _evaluators() -> None:
+    """Run each evaluator that the searches leave out, and the simulators."""
     dredging = example("dredging")
     for evaluator in ("age", "yang"):
         evaluate(dredging, _NOTHING, evaluator=evaluator)

@@ -1,7 +1,8 @@
 """What a program can rely on: names, arguments, flags, result files and summary keys.
 
 `python tests/released.py FOLDER` records them for the spareopt that is installed, beside some instances and results
-that it saves. `data/format-1` was made so by release 0.1.0 (commit eaa16e2), and is never made again by a later one.
+that it saves. Each folder under `data/releases` was made so by the commit that it is named after, and is never made
+again by a later one.
 """
 
 import inspect
@@ -26,6 +27,12 @@ Düse ½;48,50;4;9;4;6;3;5;7;2;4;5;6;3;4;8;5;3;6;4;2;5;7;4;3;6;5;4
 =seal;2,10;1;0;;;;;;;;;12;;;;;;;;;;;20;;;;
 """.format(months=";".join(pd.period_range("2022-01", periods=24, freq="M").astype(str)))
 
+ORDERS = """\
+Part no.;Unit cost (EUR);Lead time (weeks);On hand;MOQ;Order cost;{months}
+gasket;3,20;3;40;25;15;9;12;7;14;10;8;11;13;9;12;10;7
+bearing;84,00;5;3;;40;1;;2;1;;;3;1;;2;1;
+""".format(months=";".join(pd.period_range("2023-01", periods=12, freq="M").astype(str)))
+
 SAVED = [
     "example small shop",
     "example small shop.xlsx",
@@ -36,6 +43,10 @@ SAVED = [
     "solve shop.xlsx --out shop-plan.xlsx",
     "solve depot --no-verify --out depot-plan",
     "solve imported --stock imported/stock.csv --no-verify --out imported-plan",
+    "example trains trains",
+    "solve trains --no-verify --out trains-plan",
+    "import orders.csv bought",
+    "solve bought --stock bought/stock.csv --set objective=purchases --out bought-plan",
 ]
 # Each is run beside the saved files.
 COMMANDS = [
@@ -50,6 +61,10 @@ COMMANDS = [
     "schedule depot --stock depot/stock.csv --cycle 8 --instants 1",
     "backtest imported",
     "benchmark shop --method greedy --demands 20000",
+    "explain imported 00221 --stock imported-plan/stock.csv",
+    "estimate imported",
+    "evaluate trains --stock trains-plan/stock.csv",
+    "solve bought --stock bought/stock.csv --set objective=purchases",
 ]
 
 
@@ -83,12 +98,15 @@ def attributes():
     plan = spareopt.solve(instance, verify=False)
     item = spareopt.ItemEvaluator(instance)(instance.items["item"].iloc[0], [1] * len(instance.locations))
     objects = {"instance": instance, "plan": plan, "item": item}
+    objects["formulation"] = formulation = spareopt.formulate(instance)
+    objects["network"] = spareopt.ItemEvaluator(instance).network(instance.items["item"].iloc[0])
     objects |= {"InputError": spareopt.InputError("bad"), "Infeasible": spareopt.Infeasible("unmet")}
     built_in = {*dir(Exception), *dir(tuple)}
-    return {
+    found = {
         name: [key for key in dir(value) if not key.startswith("_") and key not in built_in]
         for name, value in objects.items()
     }
+    return found | {"model": list(formulation.model.component_map())}
 
 
 def flags():
@@ -134,6 +152,7 @@ def record(folder):
     folder.mkdir(parents=True)
     with chdir(folder), tempfile.TemporaryDirectory() as aside:
         Path("export.csv").write_text(EXPORT, encoding="utf-8")
+        Path("orders.csv").write_text(ORDERS, encoding="utf-8")
         for command in SAVED:
             run(*command.split())
         for page in Path().glob("*/report.html"):  # large, and nothing reads one

@@ -8,7 +8,7 @@ from builders import targets
 
 import spareopt
 from spareopt.runtime import progress
-from spareopt.solver.column_generation import warm_start
+from spareopt.solver import warm_start
 from spareopt.studies.bench.suites import suite_cases
 
 
@@ -54,7 +54,7 @@ def solve_and_count(instance):
 def test_prices_from_a_sample_give_as_good_a_plan_for_less_pricing(monkeypatch):
     instance = spareopt.generate(items=900, locations=6, seed=1)
     warm, warm_jobs = solve_and_count(instance)
-    monkeypatch.setattr(warm_start, "PRICE_SAMPLES", ())
+    monkeypatch.setattr(warm_start, "DUAL_SAMPLES", ())
     cold, cold_jobs = solve_and_count(instance)
     assert warm_jobs["Pricing the targets"] > 0 == cold_jobs["Pricing the targets"]
     assert warm_jobs["Refining curves"] < 0.5 * cold_jobs["Refining curves"]

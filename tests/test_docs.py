@@ -9,9 +9,11 @@ from builders import ROOT, run
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_reference_follows_the_schema():
-    made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
-    assert made == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run docs/make_reference.py"
+def test_the_generated_tables_follow_the_schema_and_the_declarations():
+    made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["pages"]()
+    assert len(made) == 2
+    for page, text in made.items():
+        assert text == page.read_text(encoding="utf-8"), "run docs/make_reference.py"
 
 
 @pytest.mark.parametrize(

@@ -181,14 +181,15 @@ import sys
 import numpy as np
 from scipy import sparse
 from spareopt.solver.master import solvers
-from spareopt.solver.master import milp as master_milp
+from spareopt.solver.master import milp
 
 solvers._SERIAL["threads"] = int(sys.argv[1])
 random = np.random.default_rng(2)
 usage = random.uniform(1, 100, (120, 5))
 cost = -1000 * usage.mean(axis=1) * random.uniform(0.99, 1.01, 120)
 breakpoints = [(k, 0) for k in range(120)]
-print(master_milp._solve(breakpoints, cost, sparse.csc_array(usage), usage.sum(axis=0) / 2, master_milp.QUICK, "highs"))
+master = milp.MilpMaster("highs", milp.Budget(alternatives=400, gap=5e-5, nodes=200))
+print(master._solve_model(breakpoints, cost, sparse.csc_array(usage), usage.sum(axis=0) / 2))
 """
 
 

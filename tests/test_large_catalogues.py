@@ -10,14 +10,14 @@ from builders import targets
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
 from spareopt.problem.catalogue import Catalogue
-from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
 from spareopt.solver import ranges
-from spareopt.solver.column_generation.breakpoints import solve_pricing
-from spareopt.solver.column_generation.effort import HURRIED
-from spareopt.solver.column_generation.warm_start import warm_started
-from spareopt.solver.networks import problem_of
+from spareopt.solver.options import SolverOptions
+from spareopt.solver.pricing.effort import HURRIED
+from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
 from spareopt.solver.pricing.starts import PLAIN, fit_pattern
+from spareopt.solver.problem import Problem
+from spareopt.solver.warm_start import warm_started
 from spareopt.verify import timing
 
 
@@ -32,8 +32,7 @@ def no_time_to_verify(monkeypatch):
 
 
 def as_problem(instance):
-    problem = problem_of(Catalogue(instance), EVALUATORS["correlated"], Workers(2), Clock())
-    return replace(problem, keeps_limits=True)
+    return Problem.of(Catalogue(instance), SolverOptions(evaluator=EVALUATORS["correlated"], workers=Workers(2)))
 
 
 def test_a_pattern_of_starts_recovers_what_each_location_keeps_beyond_a_common_safety_factor(large):
@@ -57,25 +56,26 @@ def test_optima_without_stock_teach_no_pattern(large):
 @pytest.mark.parametrize("scope", [None, "each"])
 def test_fitted_starts_lie_much_nearer_to_the_optima_than_plain_ones(large, scope):
     problem = as_problem(large.replace(targets=targets(("on_time", 0.95, scope))))
-    known = ranges.row_ranges(problem)
-    generation = warm_started(problem, known.sizes, ranges.guess_duals(problem, known))
-    unseen = [k for k, curve in enumerate(generation.breakpoints) if len(curve.stocks) == 0][:300]
+    known = ranges.row_ranges(problem, may_estimate=True)
+    search = warm_started(problem, known.sizes, ranges.guess_duals(problem.limits, known.typical))
+    unseen = [k for k, curve in enumerate(search.curves) if len(curve.policies) == 0][:300]
 
     def score(k, effort):
-        block, curve = problem.subproblems[k], generation.breakpoints[k]
-        prices = generation.duals[block.rows]
-        return solve_pricing(block, problem.evaluator, prices, curve.limits, curve.stocks, effort).values[0] @ prices
+        block, curve = problem.subproblems[k], search.curves[k]
+        duals = search.all_duals[block.rows]
+        pricing = Pricing(problem.evaluator, duals, curve.limits, effort)
+        return price_subproblem(block, pricing, curve.policies).values[0] @ duals
 
-    efforts = generation.effort, HURRIED._replace(pattern=generation.effort.pattern), HURRIED
+    efforts = search.pricer.effort, HURRIED._replace(pattern=search.pricer.effort.pattern), HURRIED
     searched, fitted, plain = (sum(score(k, effort) for k in unseen) for effort in efforts)
     assert len(unseen) == 300 and 0 < fitted - searched < 0.8 * (plain - searched)
 
 
 def test_ranges_from_a_sample_agree_with_those_of_all_items(large, monkeypatch):
     problem = as_problem(large.replace(targets=targets(("on_time", 0.95), ("investment", 1e12))))
-    whole = ranges.row_ranges(problem)
+    whole = ranges.row_ranges(problem, may_estimate=True)
     monkeypatch.setattr(ranges, "RANGE_SAMPLE", 400)
-    sampled = ranges.row_ranges(problem)
+    sampled = ranges.row_ranges(problem, may_estimate=True)
     assert not np.array_equal(sampled.typical, whole.typical)
     assert sampled.typical == pytest.approx(whole.typical, rel=0.2)
     assert problem.totals(sampled.sizes)[1] == pytest.approx(1.0)  # without stock, all demand is late

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from references import erlang_loss
 
 import spareopt
-from spareopt.planning import true_bound
+from spareopt.studies.bench.methods import true_bound
 
 TARGETS = [
     [("on_time", 0.9)],

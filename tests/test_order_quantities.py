@@ -5,11 +5,14 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from builders import DATA, assert_within_noise, network, random_network, stock, targets, two_echelons, with_lumps
 from scipy.stats import poisson
 
 import spareopt
+from spareopt.solver.bounds import lagrangian
+from spareopt.solver.pricing import table_quantities
 
 CASES = {case["id"]: case for case in json.loads((DATA / "batches_and_echelons.json").read_text())}
 
@@ -125,7 +128,59 @@ def test_the_chosen_quantity_is_the_best_of_all_under_a_target(least, ratio):
     costs = [spareopt.solve(ordering(instance, quantity)).cost["total"] for quantity in range(least or 1, 40)]
     plan = spareopt.solve(instance)
     assert plan.cost["total"] == pytest.approx(min(costs)) and policy(plan)[1] >= (least or 1)
-    assert plan.summary["lower_bound"] is None or plan.summary["lower_bound"] <= min(costs)
+    assert plan.status == "optimal" and plan.summary["lower_bound"] == pytest.approx(min(costs))
+
+
+def two_items(seed, shape, rows):
+    """Slow parts with small economic quantities, so that every pair of those can be tried."""
+    instance = spareopt.generate(network=shape, items=2, locations=3 if shape == "depot" else 1, seed=seed)
+    cost_of_four = (
+        8 * instance.stocking.holding_cost[:, 0] / instance.demand.groupby("item", observed=True)["rate"].sum()
+    )
+    return instance.replace(items=instance.items.assign(order_cost=cost_of_four.to_numpy()), targets=targets(*rows))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("shape", ["independent", "independent-lumpy", "depot"])
+@pytest.mark.parametrize("rows", [[("fill_rate", 0.9)], [("fill_rate", 0.9, "each")]], ids=["shared", "each"])
+def test_the_bound_on_a_plan_that_chooses_its_quantities_holds_for_all_quantities(seed, shape, rows):
+    instance = two_items(seed, shape, rows)
+    pairs = product(range(1, 8), repeat=2)
+    best = min(spareopt.solve(ordering(instance, list(pair))).cost["total"] for pair in pairs)
+    plan = spareopt.solve(instance)
+    assert 0.7 * plan.cost["total"] < plan.summary["lower_bound"] <= best * (1 + 1e-6)
+    assert plan.cost["total"] <= 1.03 * best
+
+
+@pytest.mark.parametrize("shape", ["independent-lumpy", "depot"])
+def test_that_bound_is_tight_among_many_items_and_holds_when_its_work_runs_out(shape, monkeypatch):
+    instance = ordering(spareopt.generate(network=shape, items=80, locations=3, seed=1), 60.0, "order_cost")
+    plan = spareopt.solve(instance)
+    assert plan.summary["gap"] < 0.01
+    for module, names in ((table_quantities, "TABLES TRIALS"), (lagrangian, "TREES TREE_TRIALS")):
+        for name in names.split():
+            monkeypatch.setattr(module, f"QUANTITY_BOUND_{name}", 1)
+    assert 0 < spareopt.solve(instance).summary["lower_bound"] < plan.summary["lower_bound"]
+
+
+@pytest.mark.parametrize("shape", ["independent", "depot", "lenders"])
+def test_a_budget_makes_the_quantities_smaller_without_taking_them_to_their_least(shape):
+    instance = ordering(spareopt.generate(network=shape, items=6, locations=3, seed=1), 300.0, "order_cost")
+    free = spareopt.solve(instance, verify=False)
+    least = spareopt.solve(ordering(instance, 1), verify=False)
+    budget = (free.summary["investment"] + 3 * least.summary["investment"]) / 4
+    rows = pd.concat([instance.targets, targets(("investment", budget))], ignore_index=True)
+    plan = spareopt.solve(instance.replace(targets=rows), verify=False)
+    assert plan.targets["met"].all() and free.cost["total"] < plan.cost["total"] < 0.9 * least.cost["total"]
+
+
+def test_a_formulation_has_a_breakpoint_for_each_policy():
+    instance = two_items(0, "depot", [("fill_rate", 0.9)])
+    formulation = spareopt.formulate(instance)
+    curves = formulation.curves
+    assert curves.groupby("item")["order_quantity"].agg(lambda own: own.astype(str).nunique()).min() > 1
+    assert not curves.duplicated(["subproblem", "breakpoint"]).any()
+    assert pyo.value(formulation.model.objective) == pytest.approx(spareopt.solve(instance).cost["total"])
 
 
 def test_a_depot_chooses_its_quantity():

@@ -1,7 +1,8 @@
-"""Programs and files made for release 0.1.0 keep working. Anything may be added; nothing may go or change."""
+"""Programs and files made for any release keep working. Anything may be added; nothing may go or change."""
 
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,24 +11,37 @@ from builders import DATA
 
 import spareopt
 
-SAVED = DATA / "format-1"
-INTERFACE = json.loads((SAVED / "interface.json").read_text())
+RELEASES = {folder.name: folder for folder in sorted((DATA / "releases").iterdir())}
+INTERFACES = {name: json.loads((folder / "interface.json").read_text()) for name, folder in RELEASES.items()}
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
+every_release = pytest.mark.parametrize("release", RELEASES)
+
+
+def recorded(part):
+    """Pairs of a release and an entry in this part of its interface."""
+    return [(release, name) for release, interface in INTERFACES.items() for name in interface[part]]
+
+
 @pytest.fixture
-def saved(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(SAVED, tmp_path / "saved"))
+def saved(release, tmp_path, monkeypatch):
+    """Work in a copy of the files that a release saved."""
+    monkeypatch.chdir(shutil.copytree(RELEASES[release], tmp_path / "saved"))
+
+
+def test_both_releases_are_on_record():
+    assert set(RELEASES) >= {"eaa16e2", "6576629"}
 
 
 def table(path):
     """As plain pandas reads it, less the apostrophe that keeps a name from being a formula."""
-    return pd.read_csv(SAVED / path, dtype={"item": str}).replace({"item": {"'=seal": "=seal"}})
+    return pd.read_csv(path, dtype={"item": str}).replace({"item": {"'=seal": "=seal"}})
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_calls_mean_what_they_did(name):
-    then, now = INTERFACE["signatures"][name], released.signatures()[name]
+@pytest.mark.parametrize(("release", "name"), recorded("signatures"))
+def test_calls_mean_what_they_did(release, name):
+    then, now = INTERFACES[release]["signatures"][name], released.signatures()[name]
     then_placed, now_placed = ([key for key, kind, _ in each if kind in BY_PLACE] for each in (then, now))
     assert now_placed[: len(then_placed)] == then_placed
     added = {key: (kind, default) for key, kind, default in now}
@@ -38,43 +52,49 @@ def test_calls_mean_what_they_did(name):
     assert not [key for key, (kind, default) in added.items() if default is None and not kind.startswith("VAR")]
 
 
-def test_objects_keep_their_attributes():
+@every_release
+def test_objects_keep_their_attributes(release):
     now = released.attributes()
-    for name, then in INTERFACE["attributes"].items():
+    for name, then in INTERFACES[release]["attributes"].items():
         assert set(then) <= set(now[name]), name
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_commands_keep_their_flags(command):
-    then, now = INTERFACE["flags"][command], released.flags()[command]
+@pytest.mark.parametrize(("release", "command"), recorded("flags"))
+def test_commands_keep_their_flags(release, command):
+    then, now = INTERFACES[release]["flags"][command], released.flags()[command]
     for flag, was in then.items():
         assert (now[flag]["takes"], now[flag]["repeats"]) == (was["takes"], was["repeats"]), flag
         assert was["required"] or (not now[flag]["required"] and now[flag]["default"] == was["default"]), flag
     assert not [flag for flag in now.keys() - then.keys() if now[flag]["required"]]
 
 
-@pytest.mark.parametrize("command", INTERFACE["results"])
-def test_results_keep_their_keys_files_and_columns(command, saved, tmp_path):
-    then, now = INTERFACE["results"][command], released.results(command, tmp_path / "out")
+@pytest.mark.parametrize(("release", "command"), recorded("results"))
+def test_results_keep_their_keys_files_and_columns(release, command, saved, tmp_path):
+    then, now = INTERFACES[release]["results"][command], released.results(command, tmp_path / "out")
     assert set(then["keys"]) <= set(now["keys"])
     for name, columns in then["files"].items():
         assert [column for column in now["files"][name] if column in columns] == columns, name
 
 
+PLANS = [
+    ("shop", "shop-plan/stock.csv"),
+    ("shop.xlsx", "shop-plan.xlsx"),
+    ("depot", "depot-plan/stock.csv"),
+    ("imported", "imported-plan/stock.csv"),
+    ("imported.xlsx", "imported-plan/stock.csv"),
+    ("trains", "trains-plan/stock.csv"),
+    ("bought", "bought-plan/stock.csv"),
+]
+
+
 @pytest.mark.parametrize(
-    ("instance", "stock"),
-    [
-        ("shop", "shop-plan/stock.csv"),
-        ("shop.xlsx", "shop-plan.xlsx"),
-        ("depot", "depot-plan/stock.csv"),
-        ("imported", "imported-plan/stock.csv"),
-        ("imported.xlsx", "imported-plan/stock.csv"),
-    ],
+    ("release", "instance", "stock"),
+    [(release, *plan) for release, folder in RELEASES.items() for plan in PLANS if (folder / plan[0]).exists()],
 )
-def test_a_saved_plan_on_its_saved_instance_gives_its_saved_figures(instance, stock):
+def test_a_saved_plan_on_its_saved_instance_gives_its_saved_figures(instance, stock, saved):
     folder = instance.removesuffix(".xlsx") + "-plan"
-    summary = json.loads((SAVED / folder / "summary.json").read_text(encoding="utf-8"))
-    plan = spareopt.evaluate(SAVED / instance, SAVED / stock, evaluator=summary["evaluator"])
+    summary = json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
+    plan = spareopt.evaluate(instance, stock, evaluator=summary["evaluator"])
     for kind in ("cost", "service"):
         assert {key: plan.summary[kind][key] for key in summary[kind]} == pytest.approx(summary[kind], rel=1e-4)
     for key in ("measure", "value", "items", "customers"):
@@ -83,14 +103,16 @@ def test_a_saved_plan_on_its_saved_instance_gives_its_saved_figures(instance, st
     assert plan.stock[levels.columns].to_numpy().tolist() == levels.to_numpy().tolist()
 
 
+@every_release
 @pytest.mark.parametrize("name", ["imported", "imported.xlsx"])
-def test_a_saved_history_opens_whole(name):
-    now, then = spareopt.read(SAVED / name).history, table("imported/history.csv")
+def test_a_saved_history_opens_whole(name, saved):
+    now, then = spareopt.read(name).history, table("imported/history.csv")
     now = now.assign(period=pd.to_datetime(now["period"]).dt.strftime("%Y-%m-%d"))
     assert sorted(now[then.columns].to_numpy().tolist()) == sorted(then.to_numpy().tolist())
-    assert now["quantity"].sum() == pd.read_csv(SAVED / "export.csv", sep=";").filter(like="-").sum().sum()
+    assert now["quantity"].sum() == pd.read_csv("export.csv", sep=";").filter(like="-").sum().sum()
 
 
+@every_release
 @pytest.mark.parametrize(("out", "stock"), [("shop-plan", "shop-plan/stock.csv"), ("shop-plan.xlsx", "shop-plan.xlsx")])
 def test_saved_results_are_known_as_results_and_can_be_replaced(out, stock, saved):
     levels = table("shop-plan/stock.csv")[["item", "location"]].assign(stock=7)

@@ -17,9 +17,13 @@ from spareopt.studies.shapes import SHAPES
 def test_every_shape_keeps_its_promise(network, locations):
     instance = spareopt.generate(items=4, locations=locations, network=network, seed=1)
     plan = spareopt.solve(instance)
-    simulated = spareopt.simulate(instance, plan, demands=4_000_000, seed=5).targets
+    run = spareopt.simulate(instance, plan, demands=4_000_000, seed=5)
+    simulated = run.targets
     assert (simulated["verified"] + 2 * simulated["half_width"] >= simulated["value"]).all()
-    assert (plan.summary["lower_bound"] or 0) <= plan.cost["total"] * (1 + 1e-6)
+    if network == "depot-lumpy" and locations > 2:  # no proof covers lumpy demand under a depot, unless all is listed
+        assert plan.summary["lower_bound"] is None
+    else:
+        assert 0 < plan.summary["lower_bound"] <= run.cost["total"] + 3 * run.summary["half_width"]["cost"]["total"]
 
 
 @pytest.mark.parametrize("name", SUITES["shapes"])

@@ -8,8 +8,7 @@ from references import erlang_loss
 
 import spareopt
 from spareopt.problem.catalogue import Catalogue
-from spareopt.solver import parameters
-from spareopt.solver.column_generation import warm_start
+from spareopt.solver import warm_start
 from spareopt.solver.pricing.local_search import Effort
 
 METHODS = ["milp", "greedy", "enumerate"]
@@ -186,11 +185,10 @@ def test_a_target_for_every_customer():
 
 
 @pytest.mark.parametrize("network", ["europe", "fleet"])
-def test_the_least_effort_costs_little_more_than_the_usual(network, monkeypatch):
+def test_the_least_effort_costs_little_more_than_the_usual(network):
     instance = spareopt.generate(items=120, network=network, seed=6)
     usual = spareopt.solve(instance, verify=False)
-    monkeypatch.setattr(parameters, "EFFORT_BUDGET", 1)
-    rough = spareopt.solve(instance, verify=False)
+    rough = spareopt.solve(instance, verify=False, params=spareopt.SearchParams(effort=1 / 4000))
     assert rough.targets["met"].all() and usual.cost["total"] != rough.cost["total"] <= 1.003 * usual.cost["total"]
 
 

@@ -10,10 +10,11 @@ from scipy import stats
 
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
-from spareopt.planning import true_bound
+from spareopt.problem.features import Feature
 from spareopt.problem.network import DELAY, ON_HAND, SITE, STEP, UNSERVED, ItemNetwork
 from spareopt.problem.subproblem import COEFFICIENT, LINEAR, Subproblem
 from spareopt.solver.pricing.tree import price_tree
+from spareopt.studies.bench.methods import true_bound
 
 
 def depot_and_bases(rates, base_times=1.0, prices=1.0, **more):
@@ -63,7 +64,7 @@ def test_four_echelons_match_direct_convolution_and_trying_everything():
     sites["usual_time"], sites["order_quantity"], sites["echelon"] = times, 1, [2, 2, 1, 0, 1, 3]
     steps["site"], steps["rate"], steps["ending"], steps["order_size"] = list(rates), *[list(rates.values())] * 2, 1
     network, through, units = (
-        ItemNetwork(sites, steps, True, False, False),
+        ItemNetwork(sites, steps, True, False, False, features=int(Feature.BACKORDERS | Feature.DEPOT)),
         [0.8, 0.9, 1.9, 2.5, 0.6, 0.8],
         np.arange(40),
     )
@@ -95,11 +96,13 @@ TARGETS = [[("on_time", 0.9)], [("on_time", 0.85, "each")], [("fill_rate", 0.8),
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.sampled_from(TARGETS), st.sampled_from([0.5, 3.5]))
 def test_the_plan_is_the_enumerated_optimum_and_the_bound_is_below_it(seed, items, rows, time_limit):
+    """So few items are planned by the local search, and bounded by the recursion. `test_routes.py` forces the rest."""
     instance = two_echelons(seed, items, (2, 2), laterals=False, targets=targets(*rows))
     instance = instance.replace(settings={"customers.time_limit": time_limit, "customers.backorder_cost": 5})
     ours, best = (spareopt.solve(instance, method=method) for method in ("milp", "enumerate"))
     assert ours.cost["total"] == pytest.approx(best.cost["total"], rel=2e-6) and ours.summary["simulated_demands"] == 0
-    assert true_bound(instance, 1) <= best.cost["total"] * (1 + 1e-9)
+    assert ours.summary["strategy"]["pricing"] in {"local-search", "exhaustive"}
+    assert 0 < true_bound(instance, 1) <= best.cost["total"] * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(

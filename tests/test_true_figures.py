@@ -15,8 +15,8 @@ from spareopt.numerics.compiling import kernel
 from spareopt.numerics.errors import EndlessSeries
 from spareopt.numerics.series import MOST_TERMS, check_length
 from spareopt.runtime.clock import Clock
-from spareopt.solver import networks
 from spareopt.solver.bounds import lagrangian, reduced_cost
+from spareopt.solver.pricing import depots
 
 CASES = ROOT / "tests/data/instances"
 
@@ -220,7 +220,7 @@ def test_no_proof_is_begun_where_quantities_are_chosen(monkeypatch):
 def test_a_deep_chain_is_not_left_to_the_exact_recursion(monkeypatch):
     """Nothing is gained from stock above the last location, so that one needs the Poisson quantile of the whole way."""
     shallow = spareopt.solve(chain(4))
-    for module, name in ((networks, "solve_trees"), (lagrangian, "least_priced_tree")):
+    for module, name in ((depots, "price_tree"), (lagrangian, "least_priced_tree")):
         monkeypatch.setattr(module, name, lambda *_: pytest.fail("the recursion was begun"))
     deep = spareopt.solve(case("deep-chain"))
     assert deep.targets["met"].all() and deep.summary["units"] == shallow.summary["units"] == 5

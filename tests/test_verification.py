@@ -12,8 +12,7 @@ from spareopt.evaluators.registry import EVALUATORS
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import CONFIDENCE
 from spareopt.runtime.workers import Workers
-from spareopt.simulation import shelves
-from spareopt.simulation.simulator import RunSeed
+from spareopt.simulation.simulator import SHELVES, RunSeed
 from spareopt.verify import timing
 from spareopt.verify.runs import simulate_rows
 
@@ -21,7 +20,7 @@ from spareopt.verify.runs import simulate_rows
 def late_share(instance, levels, demands, seeds=(0,), evaluator="correlated", workers=1):
     """[seed, mean or standard error], as verification measures it."""
     subproblem = Catalogue(instance.replace(targets=targets(("on_time", 0.9)))).subproblem(0)
-    assert shelves.suits(subproblem.network)
+    assert SHELVES.accepts(subproblem.features)
     levels, rest = np.array(levels)[subproblem.network.sites["location"]], (np.array([False, True]), Workers(workers))
     runs = [simulate_rows(subproblem, levels, demands, RunSeed(k, 0, 0), EVALUATORS[evaluator], *rest) for k in seeds]
     return np.array([(run.mean[1], run.variance[1] ** 0.5) for run in runs])

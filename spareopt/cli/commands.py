@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Exit, Option, Typer
 
@@ -10,10 +10,14 @@ import spareopt
 from spareopt.cli import console, instances, options, studies
 from spareopt.cli.running import run
 
+if TYPE_CHECKING:
+    from spareopt.solver.api import MasterChoice, Method
+
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _print_version(asked: bool) -> None:
+    """Print the version and end, if that was asked for."""
     if asked:
         print(f"spareopt {spareopt.__version__}")
         raise Exit
@@ -44,6 +48,7 @@ def solve(
     cluster: options.Cluster = None,
     seed: options.Seed = 0,
     solver: Annotated[str, Option(metavar="NAME", help="For the MILPs, by its name in Pyomo.")] = "highs",
+    master: Annotated[str, Option(metavar="NAME", help="auto, or pyomo: the MILP makes the final choice.")] = "auto",
     write_model: Annotated[Path | None, Option(metavar="FILE", help="Write the MILP, as .lp or .mps.")] = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
@@ -52,13 +57,15 @@ def solve(
     started = time.perf_counter()
 
     def job(instance: "spareopt.Instance") -> "spareopt.Plan":
+        """Solve within the time that starting and reading have left, but in at least half of the limit."""
         left = time_limit
         if left is not None and left > 0:  # starting and reading count too
             left = max(left - (time.perf_counter() - started), left / 2)
         return spareopt.solve(
             instance,
             stock=stock,
-            method=method,
+            method=cast("Method", method),
+            master=cast("MasterChoice", master),
             evaluator=evaluator,
             verify=verify,
             time_limit=left,

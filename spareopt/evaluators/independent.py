@@ -60,20 +60,20 @@ class _Sums(NamedTuple):
     unfinished: Floats  # the chance that a unit finds the last one taken by its own order
 
 
-def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
+def outcome_at(stock_points: StockPoints, chosen: Integers, stock: Integers) -> Floats:
     """Return the outcome [entry, kind] of each entry, which is one of the stock points at a level.
 
-    `point` [entry] has the positions in `points`, and `stock` [entry] the levels.
+    `chosen` [entry] has the positions in `stock_points`, and `stock` [entry] the levels.
     """
-    catalogue = points.catalogue
-    rate = points.rate[point]
-    lead_time = points.lead_time[point]
-    size = points.order_size[point]
-    quantity = points.order_quantity[point]
+    catalogue = stock_points.catalogue
+    rate = stock_points.rate[chosen]
+    lead_time = stock_points.lead_time[chosen]
+    size = stock_points.order_size[chosen]
+    quantity = stock_points.order_quantity[chosen]
     load = rate * lead_time
     short = batch_shortage(stock, quantity, load, size)
 
-    outcome = np.zeros((len(point), points.kinds))
+    outcome = np.zeros((len(chosen), stock_points.kinds))
     if catalogue.settings.stockout == "emergency":
         unserved = short.lost
         on_order = load * (1 - short.lost)
@@ -83,8 +83,8 @@ def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
         on_order = load
         outcome[:, ON_HAND] = short.on_hand
         outcome[:, DELAY] = short.backorders / np.maximum(rate, TINY)
-        kinds = overdue_kinds(points.patience.shape[1])
-        for kind, patience in zip(kinds, points.patience[point].T, strict=True):
+        kinds = overdue_kinds(stock_points.patience.shape[1])
+        for kind, patience in zip(kinds, stock_points.patience[chosen].T, strict=True):
             can_be_late = lead_time > patience * GRACE
             outcome[:, kind] = unserved * can_be_late
             patient = np.flatnonzero(can_be_late & (patience > 0))
@@ -100,7 +100,7 @@ def outcome_at(points: StockPoints, point: Integers, stock: Integers) -> Floats:
     if catalogue.counts_orders.any():
         outcome[:, ORDERS] = rate * (1 - (1 - 1 / size) ** quantity) / quantity
     if catalogue.owned is not None:
-        outcome[:, BOUGHT] = np.maximum(stock - catalogue.owned[points.item[point]], 0)
+        outcome[:, BOUGHT] = np.maximum(stock - catalogue.owned[stock_points.item[chosen]], 0)
     return outcome
 
 

@@ -1,7 +1,8 @@
-"""The evaluators by name: what each suits, and where it is exact. A new one is a file and an entry here."""
+"""The evaluators by name, and the choice of one for an instance. A new one is a file and an entry here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from threading import Lock
 
@@ -15,179 +16,232 @@ from spareopt.evaluators.python.function import PythonFunction
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.network import ItemNetwork, has_depot, is_classical, is_coupled, is_lumpy, kind_of
+from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.features import BEYOND_CLASSICAL, QUANTITIES, Feature, Support, has_any
+from spareopt.problem.network import ItemNetwork
 from spareopt.problem.subproblem import Subproblem
 
 EvaluatorChoice = str | EvaluatorFunction  # a name, `module:function`, or the function itself
+
 # A nominal `relative_time` of NumPy code. Timing the function would make a plan depend on the machine.
 PYTHON_TIME = 300.0
-# Of a shortfall in service, by judgement: for Poisson demand in a classical network, and for any other.
-PLAIN_ERROR = 0.15
+# How far an evaluator is seldom off, as a share of a shortfall in service. Both are by judgement.
+PLAIN_ERROR = 0.15  # for Poisson demand in a classical network
 OTHER_ERROR = 0.35
+_LARGEST_EXPONENT = 700  # whose exponential is still a float
 
 _compiling = Lock()
-_compiled: dict[tuple[str, str], int] = {}
+_compiled: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
 class Evaluator:
-    name: str
-    stockout: str
-    objections: tuple[Callable[[InstanceData], str], ...] = scope.CLASSICAL
-    is_exact: Callable[[ItemNetwork], bool] = scope.when_uncoupled
+    """An analytic model that gives the outcome of a stock vector."""
+
+    support: Support
+    kernel_for: Callable[[int], str]  # from a network's features to `module:function` under `evaluators`
+    objection_to_layout: Callable[[InstanceData], str] | None = None  # where features alone do not decide
     is_slow: bool = False
-    takes_lumps: bool = False
+    is_default: bool = False
     relative_time: float = 1.0  # of an evaluation, against a compiled one. The search is that much less thorough
-    module: str = ""  # where it is not the name
     function: PythonFunction | None = None
 
     @property
+    def name(self) -> str:
+        """The name by which users ask for it."""
+        if self.function is not None:
+            return self.function.name
+        return self.support.name
+
+    @property
     def is_built_in(self) -> bool:
+        """Whether it is one of ours, and not a user's function."""
         return self.function is None
 
-    def objection(self, instance: InstanceData) -> str:
-        """Why it does not suit the instance, or nothing."""
-        if self.stockout != instance.settings.stockout:
-            return f"it is for stockout = {self.stockout!r}, not {instance.settings.stockout!r}"
-        objections = self.objections if self.takes_lumps else (scope.lumps, *self.objections)
-        return next(filter(None, (objection(instance) for objection in objections)), "")
+    def objection(self, catalogue: Catalogue) -> str:
+        """Say why it does not suit a catalogue. Return nothing if it does."""
+        stockout = catalogue.settings.stockout
+        if has_any(self.support.refused(catalogue.features), Feature.EMERGENCIES | Feature.BACKORDERS):
+            other = "backorder" if stockout == "emergency" else "emergency"
+            return f"it is for stockout = {other!r}, not {stockout!r}"
+        objection = catalogue.objection_of(self.support)
+        if not objection and self.objection_to_layout is not None:
+            return self.objection_to_layout(catalogue.instance)
+        return objection
+
+    def is_exact(self, network: ItemNetwork) -> bool:
+        """Tell whether it gives the true system's outcome for this network."""
+        return self.support.is_exact(network.features)
 
     def likely_error(self, network: ItemNetwork) -> float:
         """Return the share of a shortfall in service by which it is seldom further off on such a network."""
         if self.is_exact(network):
             return 0.0
-        is_plain = is_classical(network) and not is_lumpy(network)
-        return PLAIN_ERROR if is_plain else OTHER_ERROR
+        if has_any(network.features, BEYOND_CLASSICAL | Feature.LUMPY_DEMAND):
+            return OTHER_ERROR
+        return PLAIN_ERROR
 
     def compiled(self, network: ItemNetwork) -> int:
-        """For kernels that work on this network, in this thread, until it is asked for another."""
-        function = "evaluate"
-        (classical, lumpy, supplied) = kind_of(network)
+        """Return the address that kernels call. It holds for this network and thread, until another is asked for."""
         if self.function is not None:
             self.function.prepare(network)
-            module = "python.callback"
-        elif self.takes_lumps and (variant := _variant(network, classical, lumpy)):
-            module = variant
-        elif self.name == "correlated" and not supplied:
-            module = "emergency.correlated"
-            function = "evaluate_without_depots"
-        else:
-            module = f"{self.stockout}.{self.module or self.name}"
-        if (key := (module, function)) not in _compiled:
+        kernel = self.kernel_for(network.features)
+        if kernel not in _compiled:
             with _compiling:
-                if key not in _compiled:
-                    _compiled[key] = address_of(getattr(import_module(f"spareopt.evaluators.{module}"), function))
-        return _compiled[key]
+                if kernel not in _compiled:
+                    module, _, function = kernel.partition(":")
+                    _compiled[kernel] = address_of(getattr(import_module(f"spareopt.evaluators.{module}"), function))
+        return _compiled[kernel]
 
     def outcome(self, network: ItemNetwork, stock: Integers, tolerance: float = PRECISE) -> tuple[Floats, int]:
+        """Return the outcome of one stock vector, and the flags of its evaluation."""
         return outcome_of(self.compiled(network), network, stock, tolerance)
 
-    def values(self, subproblem: Subproblem, stocks: Integers, tolerance: float = PRECISE) -> Floats:
-        """The subproblem's rows [point, row] at stock vectors [point, site]."""
-        return values_of(
-            self.compiled(subproblem.network),
-            subproblem.network,
-            subproblem.coefficients,
-            np.ascontiguousarray(stocks),
-            len(subproblem.rows),
-            tolerance,
-        )
+    def values(self, subproblem: Subproblem, policies: Integers, tolerance: float = PRECISE) -> Floats:
+        """Return the subproblem's rows [point, row] under each of these policies."""
+        if subproblem.choices is None:
+            network = subproblem.network
+            stocks = np.ascontiguousarray(policies)
+            row_count = len(subproblem.rows)
+            return values_of(self.compiled(network), network, subproblem.coefficients, stocks, row_count, tolerance)
+        # A kernel takes one set of quantities at a time.
+        values = np.empty((len(policies), len(subproblem.rows)))
+        quantities = subproblem.quantities(policies)
+        for distinct in np.unique(quantities, axis=0):
+            has_these = (quantities == distinct).all(axis=1)
+            levels = subproblem.levels(policies[has_these])
+            values[has_these] = self.values(subproblem.ordering(distinct), levels, tolerance)
+        return values
 
 
-def _variant(network: ItemNetwork, classical: bool, lumpy: bool) -> str:
-    """The module of the default evaluators for this network, unless it is the plain one."""
-    if classical:
-        is_tree = network.backorder and is_coupled(network) and scope.is_tree(network)
-        return "compound_poisson.fixed_point" if lumpy else "backorder.tree" if is_tree else ""
-    if scope.is_tree(network):
-        return "backorder.tree"
-    is_plain = network.backorder and not lumpy and network.sites["order_quantity"].max() == 1
-    return "multi_echelon.poisson" if is_plain else "multi_echelon.compound"
+@dataclass(frozen=True)
+class _OneKernel:
+    """The `kernel_for` of an evaluator that treats all networks alike."""
+
+    module: str
+
+    def __call__(self, features: int) -> str:
+        return f"{self.module}:evaluate"
+
+
+@cache
+def _kernel_of_correlated(features: int) -> str:
+    """Name the leanest kernel of the default for emergencies that has all these features."""
+    if has_any(features, BEYOND_CLASSICAL):
+        return "multi_echelon.compound:evaluate"
+    if has_any(features, Feature.LUMPY_DEMAND):
+        return "compound_poisson.fixed_point:evaluate"
+    if has_any(features, Feature.DEPOT):
+        return "emergency.correlated:evaluate"
+    return "emergency.correlated:evaluate_without_depots"
+
+
+@cache
+def _kernel_of_age(features: int) -> str:
+    """Name the leanest kernel of the default for backorders that has all these features."""
+    is_lumpy = has_any(features, Feature.LUMPY_DEMAND)
+    if scope.TREE_MODEL.accepts(features) and has_any(features, BEYOND_CLASSICAL | Feature.DEPOT):
+        return "backorder.tree:evaluate"
+    if not has_any(features, BEYOND_CLASSICAL):
+        return "compound_poisson.fixed_point:evaluate" if is_lumpy else "backorder.age:evaluate"
+    if is_lumpy or has_any(features, QUANTITIES):
+        return "multi_echelon.compound:evaluate"
+    return "multi_echelon.poisson:evaluate"
 
 
 EVALUATORS = {
     evaluator.name: evaluator
     for evaluator in (
-        Evaluator("correlated", "emergency", (), is_exact=scope.when_alike, takes_lumps=True),
-        Evaluator("reijnen", "emergency"),
-        Evaluator("markov", "emergency", (scope.depot, *scope.CLASSICAL), scope.when_exponential, is_slow=True),
-        Evaluator("age", "backorder", (), is_exact=scope.when_alike_or_tree, takes_lumps=True),
-        Evaluator("yang", "backorder"),
-        Evaluator("olsson", "backorder", (scope.depot, scope.over_two_locations, *scope.CLASSICAL)),
-        Evaluator("lee", "backorder", (scope.no_pooling_groups, *scope.CLASSICAL), scope.when_constant),
-        Evaluator("metric", "backorder", (scope.laterals, scope.batches), scope.when_constant),
-        Evaluator("vari-metric", "backorder", (scope.laterals, scope.batches), scope.when_constant, module="lee"),
+        Evaluator(scope.CORRELATED, _kernel_of_correlated, is_default=True),
+        Evaluator(scope.REIJNEN, _OneKernel("emergency.reijnen")),
+        Evaluator(scope.MARKOV, _OneKernel("emergency.markov"), is_slow=True),
+        Evaluator(scope.AGE, _kernel_of_age, is_default=True),
+        Evaluator(scope.YANG, _OneKernel("backorder.yang")),
+        Evaluator(scope.OLSSON, _OneKernel("backorder.olsson"), scope.over_two_locations),
+        Evaluator(scope.LEE, _OneKernel("backorder.lee"), scope.no_pooling_groups),
+        Evaluator(scope.METRIC, _OneKernel("backorder.metric")),
+        Evaluator(scope.VARI_METRIC, _OneKernel("backorder.lee")),
     )
 }
 
 
 def is_auto(choice: EvaluatorChoice) -> bool:
+    """Tell whether the choice of evaluator is left to us."""
     return isinstance(choice, str) and choice.casefold() == "auto"
 
 
-def choose_evaluator(choice: EvaluatorChoice, instance: InstanceData) -> Evaluator:
-    """The evaluator of that name, if it suits the instance. `auto` is the first that does."""
+def choose_evaluator(choice: EvaluatorChoice, catalogue: Catalogue) -> Evaluator:
+    """Return the evaluator of that name, if it suits the catalogue. `auto` is the default for its kind of stock-out."""
     if callable(choice) or (isinstance(choice, str) and ":" in choice):
-        function = PythonFunction(choice, tuple(instance.locations["location"]))
-        own = Evaluator(
-            function.name,
-            instance.settings.stockout,
-            is_exact=scope.never,
-            takes_lumps=True,
-            relative_time=PYTHON_TIME,
-            function=function,
-        )
-        if reason := own.objection(instance):
-            raise InputError(f"evaluator: a function in Python does not suit this instance: {reason}. Use 'auto'.")
-        return own
+        return _users_evaluator(choice, catalogue)
     name = str(choice).casefold().replace("_", "-")
-    suitable = (evaluator for evaluator in EVALUATORS.values() if not evaluator.objection(instance))
     if name == "auto":
-        return next(suitable)
-    if name not in EVALUATORS:
-        complaint = f"is not known.{suggestion(name, EVALUATORS)}"
-    elif reason := EVALUATORS[name].objection(instance):
-        complaint = f"does not suit this instance: {reason}."
+        name = "correlated" if catalogue.settings.stockout == "emergency" else "age"
+
+    if name in EVALUATORS:
+        objection = EVALUATORS[name].objection(catalogue)
+        if not objection:
+            return EVALUATORS[name]
+        complaint = f"does not suit this instance: {objection}."
     else:
-        return EVALUATORS[name]
-    names = listing(["auto", *(evaluator.name for evaluator in suitable)], 10)
-    raise InputError(f"evaluator: {name!r} {complaint} Use one of {names}, or module:function.")
+        complaint = f"is not known.{suggestion(name, EVALUATORS)}"
+    suitable = [evaluator.name for evaluator in EVALUATORS.values() if not evaluator.objection(catalogue)]
+    remedy = f"Use one of {listing(['auto', *suitable], 10)}, or module:function." if suitable else "No other does."
+    raise InputError(f"evaluator: {name!r} {complaint} {remedy}")
+
+
+def _users_evaluator(choice: EvaluatorChoice, catalogue: Catalogue) -> Evaluator:
+    """Wrap a user's function as an evaluator."""
+    function = PythonFunction(choice, tuple(catalogue.instance.locations["location"]))
+    kernel = _OneKernel("python.callback")
+    evaluator = Evaluator(scope.PYTHON_FUNCTION, kernel, relative_time=PYTHON_TIME, function=function)
+    objection = evaluator.objection(catalogue)
+    if objection:
+        raise InputError(f"evaluator: a function in Python does not suit this instance: {objection}. Use 'auto'.")
+    return evaluator
 
 
 def exact_evaluator(
     evaluator: Evaluator, network: ItemNetwork, stock: Integers, most_states: float
 ) -> Evaluator | None:
-    """One that is exact for this network and quick at this stock, if there is one."""
+    """Return an evaluator that is exact for this network and quick at this stock, if there is one."""
     if evaluator.is_exact(network):
         return evaluator
-    return EVALUATORS["markov"] if has_chain(network) and chain_states(network, stock) <= most_states else None
+    if has_chain(network) and chain_states(network, stock) <= most_states:
+        return EVALUATORS["markov"]
+    return None
 
 
 def has_chain(network: ItemNetwork) -> bool:
-    """Whether the chain of `markov` is this network's true system."""
-    is_poisson_loss = network.exponential and not network.backorder and not is_lumpy(network)
-    return bool(is_poisson_loss and not has_depot(network) and is_classical(network))
+    """Tell whether the Markov chain of `markov` is this network's true system."""
+    return network.exponential and scope.MARKOV.is_exact(network.features)
 
 
 def quickest_evaluator(evaluator: Evaluator) -> Evaluator:
-    """A stand-in that copes with any stock."""
+    """Return this evaluator, or a stand-in for it that copes with any stock."""
     return EVALUATORS["correlated"] if evaluator.is_slow else evaluator
 
 
 def chain_states(network: ItemNetwork, stock: Integers) -> float:
-    """The size of the largest chain that `markov` would solve."""
-    sizes = np.bincount(network.sites["component"], np.log1p(stock * (network.sites["load"] > 0)), 1)
-    return float(np.exp(min(sizes.max(), 700)))
+    """Return the size of the largest chain that `markov` would solve. Each component has its own."""
+    moving_stock = np.where(network.sites["load"] > 0, stock, 0)
+    log_sizes = np.bincount(network.sites["component"], np.log1p(moving_stock), 1)
+    return float(np.exp(min(log_sizes.max(), _LARGEST_EXPONENT)))
 
 
-def too_large(item: str, states: float) -> InputError:
-    return InputError(
-        f"evaluator: 'markov' would need {states:.3g} states for item {item!r}, and its limit is "
-        f"{MOST_STATES:,}. Use 'correlated', or simulate."
-    )
+def check_chain_size(catalogue: Catalogue, subproblem: Subproblem, stock: Integers) -> None:
+    """Refuse a stock vector whose chain is beyond the limit of `markov`."""
+    states = chain_states(subproblem.network, stock)
+    if round(states) > MOST_STATES:
+        item = catalogue.instance.items["item"].iloc[subproblem.item]
+        raise InputError(
+            f"evaluator: 'markov' would need {states:.3g} states for item {item!r}, and its limit is "
+            f"{MOST_STATES:,}. Use 'correlated', or simulate."
+        )
 
 
 def flag_warnings(flags: int, evaluator: Evaluator) -> list[str]:
+    """Put the flags that evaluations have raised into words."""
     texts = {
         UNSETTLED: f"The iteration of {evaluator.name!r} did not converge for some stock levels. Check by simulation.",
         TOO_LARGE: f"Stock levels with more than {MOST_STATES:,} states were left out of the search.",

@@ -16,7 +16,6 @@ from spareopt.problem import stock_rules
 from spareopt.problem.network import BOUGHT, KINDS, ON_HAND, SITE, STEP, STOCK, ItemNetwork, outcome_width
 from spareopt.problem.routes import COST, Routes
 from spareopt.problem.rows import OBJECTIVE, Members, Membership
-from spareopt.problem.stock_rules import RAREST_FREE_SHORTAGE as RAREST_FREE_SHORTAGE
 from spareopt.problem.stock_rules import STOCK_COST_KINDS
 from spareopt.problem.subproblem import COEFFICIENT
 

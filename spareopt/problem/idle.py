@@ -10,12 +10,13 @@ import numpy as np
 from spareopt.numerics.arrays import Integers
 from spareopt.numerics.compiling import inlined_no_alloc, kernel_with_gil, subroutine_no_alloc
 from spareopt.numerics.simd import Vector, Vectors, if_above, vector, vectors
-from spareopt.problem.network import ON_HAND, STOCK, ItemNetwork, is_classical, new_outcome
+from spareopt.problem.features import QUANTITIES, has_any
+from spareopt.problem.network import ON_HAND, STOCK, ItemNetwork, new_outcome
 
 
 def kept_stock(network: ItemNetwork, stock: Integers) -> Integers:
     """Return the levels [..., site], with 0 for a site that is idle at its level."""
-    if is_classical(network):
+    if not has_any(network.features, QUANTITIES):
         return stock
     stocks = np.array(stock, np.int64, ndmin=2)
     _empty_idle_levels(network, stocks)

@@ -1,7 +1,7 @@
-"""One item at the locations that stock it, as the flat arrays that evaluators and the simulator read.
+"""A network of sites, each of which is one item at one location, as the flat arrays that the models read.
 
-Both answer with an *outcome*, an array [kind, index, WIDTH]. Its last axis holds sixteen stock vectors for an
-evaluator, and sixteen batches for the simulator. Costs and shares are linear in the outcome.
+Evaluators and the simulator answer with an *outcome*, an array [kind, index, WIDTH]. Its last axis holds sixteen stock
+vectors for an evaluator, and sixteen batches for the simulator. Costs and shares are linear in the outcome.
 """
 
 from typing import NamedTuple
@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Records
-from spareopt.numerics.compiling import kernel, kernel_with_gil
+from spareopt.numerics.compiling import kernel, kernel_with_gil, subroutine
 from spareopt.numerics.simd import WIDTH, aligned
+from spareopt.problem.features import QUANTITIES, Feature
 
 SITE = np.dtype(
     [
@@ -52,6 +53,8 @@ STEP = np.dtype(
 
 
 class ItemNetwork(NamedTuple):
+    """The sites of one subproblem, the steps of its priority lists, and the settings that the models need."""
+
     sites: Records
     steps: Records
     backorder: bool
@@ -62,81 +65,55 @@ class ItemNetwork(NamedTuple):
     features: int = 0  # the bits of its `Feature` flags, as a plain number for the kernels
 
 
-# The kinds in an outcome. For each site, in units:
+# For kernels that are compiled ahead of their use.
+EMPTY_NETWORK = ItemNetwork(np.empty(0, SITE), np.empty(0, STEP), False, False, False)
+
+# The kinds in an outcome. These are for each site, in units:
 STOCK = 0
 ON_HAND = 1
 ON_ORDER = 2
 # For each step, the share of its demand that it serves from the shelf:
 SERVED = 3
-# For each step where a list ends, the share that no shelf serves. Under backorders also the share that waits
-# at the home beyond its patience, and the time waited there for each unit demanded:
-UNSERVED = 4
-OVERDUE = 5
-DELAY = 6
+# For each step where a list ends:
+UNSERVED = 4  # the share that no shelf serves
+OVERDUE = 5  # under backorders, the share that waits at the home beyond its patience
+DELAY = 6  # under backorders, the time waited there for each unit demanded
 # The number 1, for demand whose fate no stock can change:
 CERTAIN = 7
-# For each site without a supplier, the orders that it places per time. And once, the units beyond those owned:
+# For each site without a supplier, the orders that it places per time:
 ORDERS = 8
+# Once, the units beyond those owned:
 BOUGHT = 9
 KINDS = 10
 
 
 @kernel_with_gil
 def outcome_width(network: ItemNetwork) -> int:
+    """Return the length of an outcome's second axis, which has room for every site and every step."""
     return max(len(network.sites), len(network.steps), 1)
 
 
 @kernel
 def new_outcome(network: ItemNetwork) -> Floats:
-    outcome = aligned(KINDS * outcome_width(network)).reshape((KINDS, outcome_width(network), WIDTH))
+    """Return an outcome in which nothing has happened yet."""
+    width = outcome_width(network)
+    outcome = aligned(KINDS * width).reshape((KINDS, width, WIDTH))
     outcome[CERTAIN, 0] = 1.0
     return outcome
 
 
-@kernel_with_gil
-def is_lumpy(network: ItemNetwork) -> bool:
-    lumpy = False
-    for step in network.steps:
-        lumpy |= step.order_size > 1
-    return lumpy
+def with_quantities(network: ItemNetwork, sites: Records) -> ItemNetwork:
+    """Return the network with these sites, which differ in their order quantities, and with its features to match."""
+    features = network.features & ~int(QUANTITIES)
+    if (sites["order_quantity"] > 1).any():
+        features |= int(Feature.ORDER_QUANTITIES)
+    return network._replace(sites=sites, features=features)
 
 
-@kernel_with_gil
+@subroutine
 def has_mixed_sizes(network: ItemNetwork) -> bool:
-    """Whether any site is asked for orders of different mean sizes."""
+    """Tell whether any site is asked for orders of different mean sizes, also as a lender."""
     mixed = False
     for step in network.steps:
         mixed |= abs(step.order_size - network.sites[step.site].order_size) > 1e-9 * step.order_size
     return mixed
-
-
-@kernel_with_gil
-def is_coupled(network: ItemNetwork) -> bool:
-    """Whether any site lends to another's customers, or supplies another."""
-    coupled = False
-    for step in network.steps:
-        coupled |= step.depth > 0 or network.sites[step.site].supplier >= 0
-    return coupled
-
-
-@kernel_with_gil
-def has_depot(network: ItemNetwork) -> bool:
-    supplied = False
-    for site in network.sites:
-        supplied |= site.supplier >= 0
-    return supplied
-
-
-@kernel_with_gil
-def is_classical(network: ItemNetwork) -> bool:
-    """Whether it has at most two echelons, orders one for one, and has one lead time at each site."""
-    classical = True
-    for site in network.sites:
-        classical &= site.echelon < 2 and site.order_quantity == 1 and site.other_share == 0
-    return classical
-
-
-@kernel_with_gil
-def kind_of(network: ItemNetwork) -> tuple[bool, bool, bool]:
-    """Whether it is classical, is lumpy, and has a depot. Handing a network to a kernel takes longer than each test."""
-    return is_classical(network), is_lumpy(network), has_depot(network)

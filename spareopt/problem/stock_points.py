@@ -18,13 +18,20 @@ from spareopt.numerics.arrays import Flags, Floats, Integers, Records, concatena
 from spareopt.numerics.errors import EndlessSeries
 from spareopt.problem import stock_rules
 from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.features import LEAD_TIMES, QUANTITIES, Feature, Support
 from spareopt.problem.network import CERTAIN, KINDS, ON_HAND, OVERDUE, SERVED, STOCK, UNSERVED
 from spareopt.problem.routes import COST, FIGURES
 from spareopt.problem.rows import OBJECTIVE, Members
 
 MOST_TIME_LIMITS = 16  # different ones at a location, each of which widens every outcome
-_SAME_SIZE = 1e-9  # order sizes that differ by a smaller share do so by rounding
 _MOST_ABOVE_LOAD = 100_000  # units of ample stock. The largest load that an instance may have needs about 6,000
+
+_ALONE = Feature.LUMPY_DEMAND | Feature.REPAIR | Feature.HEAVY_LOAD | Feature.PURCHASES
+_LOSS = _ALONE | Feature.EMERGENCIES | LEAD_TIMES
+_WAITS = _ALONE | Feature.BACKORDERS | QUANTITIES | Feature.ORDER_COSTS
+_TIMED_WAITS = _WAITS | Feature.CONSTANT_LEAD_TIMES | Feature.TOLERATED_WAITS
+# The closed forms of stock points, and the tables made of them, are used only where they are exact.
+TABLES = Support("tables", _LOSS | _TIMED_WAITS, (_LOSS, _WAITS | LEAD_TIMES, _TIMED_WAITS))
 
 
 class Streams(NamedTuple):
@@ -43,24 +50,24 @@ class Coefficients(NamedTuple):
     """
 
     first: Integers  # [stock point + 1]: where its cells start
-    point: Integers  # [cell]: its stock point
+    stock_point: Integers  # [cell]
     row: Integers  # [cell]
     weights: Floats  # [cell, kind]
     constant: Floats  # [row]
 
-    def values(self, points: Integers, outcome: Floats) -> sparse.csr_array:
+    def values(self, chosen: Integers, outcome: Floats) -> sparse.csr_array:
         """Return what each entry adds to the rows [entry, row], from its stock point and its outcome [entry, kind]."""
-        cells, counts = self._cells_of(points)
+        cells, counts = self._cells_of(chosen)
         values = np.einsum("ck,ck->c", self.weights[cells], outcome.repeat(counts, axis=0))
         first = np.append(0, counts.cumsum())
-        return sparse.csr_array((values, self.row[cells], first), (len(points), len(self.constant)))
+        return sparse.csr_array((values, self.row[cells], first), (len(chosen), len(self.constant)))
 
-    def of(self, points: Integers) -> Self:
+    def of(self, chosen: Integers) -> Self:
         """Return the coefficients of these stock points, which may repeat."""
-        cells, counts = self._cells_of(points)
+        cells, counts = self._cells_of(chosen)
         return self._replace(
             first=np.append(0, counts.cumsum()),
-            point=np.arange(len(points)).repeat(counts),
+            stock_point=np.arange(len(chosen)).repeat(counts),
             row=self.row[cells],
             weights=self.weights[cells],
         )
@@ -116,7 +123,7 @@ class StockPoints:
     @classmethod
     def of(cls, catalogue: Catalogue) -> Self | None:
         """Return the catalogue's stock points, or None unless they are independent and their closed forms are exact."""
-        if not _suits(catalogue):
+        if not catalogue.is_exact_under(TABLES):
             return None
         demand = catalogue.demand
         stocking = catalogue.stocking
@@ -156,17 +163,17 @@ class StockPoints:
     def __len__(self) -> int:
         return len(self.item)
 
-    def ordering(self, points: Integers, quantities: Integers) -> Self:
+    def ordering(self, chosen: Integers, quantities: Integers) -> Self:
         """Return these stock points, which may repeat, with other order quantities. Only their outcomes are valid."""
         return replace(
             self,
-            item=self.item[points],
-            location=self.location[points],
-            rate=self.rate[points],
-            order_size=self.order_size[points],
-            lead_time=self.lead_time[points],
+            item=self.item[chosen],
+            location=self.location[chosen],
+            rate=self.rate[chosen],
+            order_size=self.order_size[chosen],
+            lead_time=self.lead_time[chosen],
             order_quantity=quantities,
-            patience=self.patience[points],
+            patience=self.patience[chosen],
         )
 
     @property
@@ -285,44 +292,6 @@ class StockPoints:
         weights = np.zeros((len(rows), self.kinds))
         weights[np.arange(len(rows)), kind] = weight
         return _Terms(stock_points, rows, weights)
-
-
-def _suits(catalogue: Catalogue) -> bool:
-    """Tell whether the catalogue is free of every feature that the closed forms of a stock point leave out."""
-    demand = catalogue.demand
-    stocking = catalogue.stocking
-    settings = catalogue.settings
-    nodes = catalogue.routes.nodes
-
-    last_nodes = catalogue.routes.last_node[np.flatnonzero(np.bincount(demand.customer))]
-    list_ends = nodes[last_nodes[last_nodes >= 0]]
-    has_laterals = list_ends["depth"].any()
-    has_depots = (catalogue.topology.supplier[list_ends["site"]] >= 0).any()
-    if has_laterals or has_depots or catalogue.model_rows.availability is not None:
-        return False
-    if settings.stockout == "emergency" and ((stocking.order_quantity > 1).any() or stocking.order_cost.any()):
-        return False
-
-    # A later order overtakes an earlier one where lead times vary, and may then end a wait within its time limit.
-    if settings.lead_times == "exponential" and list_ends["patience"].any():
-        return False
-    if settings.stockout == "backorder" and stocking.other_share.any():
-        homes = _homes(catalogue)
-        has_two_times = stocking.other_share.ravel()[homes.pair] > 0
-        shorter_time = np.minimum(stocking.usual_time.ravel()[homes.pair], stocking.other_time.ravel()[homes.pair])
-        patience = nodes["patience"][homes.node[homes.is_reached]]
-        if (has_two_times & (patience >= shorter_time)).any():
-            return False
-
-    # All streams of a stock point must have one order size.
-    if (demand.order_size > 1).any():
-        homes = _homes(catalogue)
-        order_size = demand.order_size[homes.is_reached]
-        size_at = np.empty(stocking.lead_time.size)
-        size_at[homes.pair] = order_size
-        if (np.abs(size_at[homes.pair] / order_size - 1) > _SAME_SIZE).any():
-            return False
-    return True
 
 
 def _homes(catalogue: Catalogue) -> _Homes:

@@ -1,6 +1,12 @@
-"""A subproblem: one item's network, and the coefficients that turn its outcome into the rows of the model."""
+"""A subproblem: a network of sites, and the coefficients that turn its outcome into the rows of the model.
 
-from dataclasses import dataclass
+A *policy* is all that a plan decides for one subproblem, as one vector of whole numbers. It holds a base-stock level
+for each site, followed by an order quantity for each site where the plan chooses that. Most subproblems have no such
+choice, and then a policy is simply a stock vector.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,7 +14,7 @@ from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import kernel
 from spareopt.numerics.elementary import log
 from spareopt.numerics.simd import WIDTH, larger, smaller, vector, vectors
-from spareopt.problem.network import ItemNetwork
+from spareopt.problem.network import BOUGHT, STOCK, ItemNetwork, outcome_width, with_quantities
 
 # A coefficient multiplies one `slot` of an outcome, which counts through the outcome's kinds and indices.
 # Coefficients are sorted by row, and no weight is negative.
@@ -22,39 +28,116 @@ LOGARITHM = 2  # with the weight c, it adds -c log(1 - v / c) to its row. It rea
 NEARLY_ALL = 0.999  # of c. From here the logarithm goes on straight, since more can be waited for than is installed
 
 
+class QuantityChoices(NamedTuple):
+    """The sites whose order quantity the plan chooses, and the bounds on each one's quantity and level."""
+
+    sites: Integers
+    least: Integers
+    most: Integers
+    min_stock: Integers
+    max_stock: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Subproblem:
-    """All that is needed to work on one item alone, in any thread or on any machine."""
+    """All that is needed to work on one set of sites alone, in any thread or on any machine."""
 
     index: int
-    item: int
+    item: int  # whose demand it serves. Each site names the item that it stocks
     network: ItemNetwork
     coefficients: Records
     rows: Integers  # the model's row that each of its row numbers stands for; the objective is first
     catalogue: object = None  # the one that can assemble it again from its index
+    choices: QuantityChoices | None = None
+
+    @property
+    def features(self) -> int:
+        """The bits of its `Feature` flags."""
+        return self.network.features
+
+    @property
+    def first_quantities(self) -> Integers:
+        """The quantities from which a search starts, at the sites where the plan chooses them."""
+        if self.choices is None:
+            return np.empty(0, np.int64)
+        return self.network.sites["order_quantity"][self.choices.sites]
+
+    @property
+    def has_limit_on_stock(self) -> bool:
+        """Whether any row but the objective charges for its units, as a budget or a capacity does."""
+        kinds = self.coefficients["slot"][self.coefficients["row"] > 0] // outcome_width(self.network)
+        return bool(np.isin(kinds, (STOCK, BOUGHT)).any())
+
+    def levels(self, policies: Integers) -> Integers:
+        """Return the base-stock levels [..., site] of one policy or of several."""
+        return policies[..., : len(self.network.sites)]
+
+    def quantities(self, policies: Integers) -> Integers:
+        """Return the chosen order quantities [..., choice] of one policy or of several."""
+        return policies[..., len(self.network.sites) :]
+
+    def policies(self, levels: Integers, quantities: Integers) -> Integers:
+        """Join levels [..., site] and one vector of chosen quantities into policies."""
+        if self.choices is None:
+            return levels
+        repeated = np.broadcast_to(quantities, (*levels.shape[:-1], len(quantities)))
+        return np.concatenate([levels, repeated], axis=-1)
+
+    def neighbours(self, policy: Integers) -> Integers:
+        """Return the policies with one unit more or less at one site, as far as its bounds allow."""
+        sites = self.under(policy).network.sites
+        levels = self.levels(policy)
+        one_unit = np.eye(len(levels), dtype=np.int64)
+        stocks = np.vstack([levels + one_unit, levels - one_unit]).clip(sites["low"], sites["high"])
+        return self.policies(stocks, self.quantities(policy))
+
+    def under(self, policy: Integers) -> Self:
+        """Return the subproblem with this policy's quantities fixed, so that only its levels are left to choose."""
+        return self.ordering(self.quantities(policy))
+
+    def ordering(self, quantities: Integers) -> Self:
+        """Return the subproblem with these quantities [choice] fixed. The range of each level moves with them."""
+        if self.choices is None:
+            return self
+        chosen = self.choices.sites
+        sites = self.network.sites.copy()
+        increase = quantities - sites["order_quantity"][chosen]
+        low = np.maximum(self.choices.min_stock, quantities - 1)
+        high = np.minimum(sites["high"][chosen] + increase, self.choices.max_stock)
+        was_capped = sites["high"][chosen] >= self.choices.max_stock
+        sites["low"][chosen] = low
+        sites["high"][chosen] = np.maximum(np.where(was_capped, sites["high"][chosen], high), low)
+        sites["order_quantity"][chosen] = quantities
+        return self.with_sites(sites)
+
+    def with_sites(self, sites: Records) -> Self:
+        """Return the subproblem with other bounds or order quantities at its sites, and no quantity left to choose."""
+        return replace(self, network=with_quantities(self.network, sites), catalogue=None, choices=None)
 
 
 @kernel
 def tally(coefficients: Records, outcome: Floats, values: Floats) -> None:
-    """Fill `values` [row, WIDTH] from an outcome."""
+    """Fill `values` [row, WIDTH] with the rows of an outcome."""
     slots = vectors(outcome.reshape((-1, WIDTH)))
     sums = vectors(values)
-    coefficient = 0
+    place = 0
     for row in range(len(sums)):
-        total = part = vector(0.0)
-        while coefficient < len(coefficients) and coefficients[coefficient].row == row:
-            slot = coefficients[coefficient].slot
-            weight = coefficients[coefficient].weight
-            role = coefficients[coefficient].role
+        total = vector(0.0)
+        argument = vector(0.0)
+        while place < len(coefficients) and coefficients[place].row == row:
+            slot = coefficients[place].slot
+            weight = coefficients[place].weight
+            role = coefficients[place].role
             if role == LINEAR:
                 total += weight * slots[slot]
             elif role == ARGUMENT:
-                part += weight * slots[slot]
+                argument += weight * slots[slot]
             else:
-                share = smaller(part * (1 / weight), NEARLY_ALL)
-                total += larger(part - weight * NEARLY_ALL, 0.0) * (1 / (1 - NEARLY_ALL)) - weight * log(1.0 - share)
-                part = vector(0.0)
-            coefficient += 1
+                share = smaller(argument * (1 / weight), NEARLY_ALL)
+                beyond = larger(argument - weight * NEARLY_ALL, 0.0)
+                total += beyond * (1 / (1 - NEARLY_ALL)) - weight * log(1.0 - share)
+                argument = vector(0.0)
+            place += 1
         sums[row] = total
 
 

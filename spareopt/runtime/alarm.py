@@ -12,7 +12,7 @@ from spareopt.numerics.arrays import Flags
 
 @lru_cache(maxsize=4)
 def alarm(deadline: float) -> Flags:
-    """One flag, which is raised when `time.time()` reaches the deadline. All searches of a process share it."""
+    """Return a flag that is raised when `time.time()` reaches the deadline. All searches of a process share it."""
     wait = deadline - time.time()
     raised = np.array([wait <= 0])
     flag = raised.view()

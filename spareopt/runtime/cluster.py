@@ -27,16 +27,20 @@ _POLL = 1.0  # seconds between looks at whether any worker is left
 
 
 class _NoWorker(ConnectionError):
+    """The cluster has lost all its workers."""
+
     pass
 
 
 class _Sent(NamedTuple):
-    """Stands for the catalogue, or for one of its curves."""
+    """Stands for the catalogue, or for one of its subproblems."""
 
     subproblem: int | None
 
 
 class Cluster(Workers):
+    """Workers that run their jobs on a Dask cluster."""
+
     largest_chunk = 256
 
     def __init__(self, address: str, local: Workers, time_limit: float | None = None) -> None:
@@ -73,6 +77,7 @@ class Cluster(Workers):
             self._client.close(timeout=PATIENCE)
 
     def _run(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
+        """Yield the results of each chunk, in order. Work that is lost ends in a clear error."""
         from distributed import KilledWorker
 
         try:
@@ -91,7 +96,7 @@ class Cluster(Workers):
             ) from None
 
     def _result(self, future: Any) -> Any:
-        """Dask would wait for a new worker for ever."""
+        """Wait for a result, but only while a worker is left. Dask would wait for a new one for ever."""
 
         async def fetch() -> Any:
             return await future
@@ -106,33 +111,41 @@ class Cluster(Workers):
         return fetching.result()
 
     def _light(self, argument: Any) -> Any:
+        """Return what travels in place of a job's argument. A catalogue is sent once, and a subproblem by number."""
         catalogue = argument.catalogue if isinstance(argument, Subproblem) else argument
         if not isinstance(catalogue, Catalogue):
             return argument
         if catalogue is not self._catalogue:
-            self._catalogue, self._sent = (
-                catalogue,
-                self._client.submit(pickle.loads, pickle.dumps(catalogue), pure=False),
-            )
+            self._catalogue = catalogue
+            self._sent = self._client.submit(pickle.loads, pickle.dumps(catalogue), pure=False)
         return _Sent(argument.index if isinstance(argument, Subproblem) else None)
 
 
 def workers_for(
     count: int | None, cluster: str | None, time_limit: float | None = None
 ) -> AbstractContextManager[Workers]:
-    return closing(Workers(count) if cluster is None else Cluster(cluster, Workers(count), time_limit))
+    """Return the threads or the cluster that a user has asked for. Leaving the context closes them."""
+    threads = Workers(count)
+    if cluster is None:
+        return closing(threads)
+    return closing(Cluster(cluster, threads, time_limit))
 
 
 def _version() -> str:
+    """Return the version of the package on a worker."""
     return __version__
 
 
 def _run_chunk(parcel: bytes, catalogue: Catalogue) -> bytes:
+    """Run a chunk of jobs on a worker, with their subproblems assembled again."""
     function, jobs = pickle.loads(parcel)
     named = {part.subproblem for job in jobs for part in job if isinstance(part, _Sent)} - {None}
-    assembled = {own.index: own for own in catalogue.subproblems(np.array(list(named), np.int64))} if named else {}
+    assembled = {}
+    if named:
+        assembled = {own.index: own for own in catalogue.subproblems(np.array(list(named), np.int64))}
 
     def whole(argument: Any) -> Any:
+        """Put back the catalogue or the subproblem that an argument stands for."""
         if not isinstance(argument, _Sent):
             return argument
         return catalogue if argument.subproblem is None else assembled[argument.subproblem]

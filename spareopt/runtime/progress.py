@@ -9,6 +9,7 @@ Advance = Callable[[float], None]
 
 @contextmanager
 def _silent(description: str, total: float | None) -> Iterator[Advance]:
+    """Show nothing."""
     yield lambda amount: None
 
 
@@ -18,5 +19,5 @@ display: ContextVar[Callable[[str, float | None], AbstractContextManager[Advance
 
 
 def task(description: str, total: float | None = None) -> AbstractContextManager[Advance]:
-    """`with task("Searching", 100) as advance: ... advance(1)`."""
+    """Start a task on the display. Its context gives a function to call with each amount that is done."""
     return display.get()(description, total)

@@ -15,32 +15,42 @@ from spareopt.runtime.progress import task
 Result = TypeVar("Result")
 Job = tuple[Any, ...]
 
+_CHUNKS_PER_WORKER = 16  # so that workers end at about the same time
 _LONGEST_WAIT = 0.1  # seconds; on Windows, Ctrl-C is heard only between waits
 
 
 def usable_cores() -> int:
+    """Return the cores that this process may use, within any quota of its container."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *map(math.ceil, cpu_quotas(Path("/")))])
 
 
 def cpu_quotas(root: Path) -> Iterator[float]:
-    """In cores, of this process's Linux control groups and those above them. A container sees its own at the top."""
+    """Yield the quota in cores of this process's Linux control groups, and of those above them."""
     groups: list[list[str]] = []
     with suppress(OSError):
         groups = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
     for _, controllers, name in groups:
-        if controllers and "cpu" not in controllers.split(","):
+        if not controllers:  # version 2
+            mount = root / "sys/fs/cgroup"
+            files = ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            mount = root / "sys/fs/cgroup/cpu"
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
             continue
-        mount, files = ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]) if controllers else ("", ["cpu.max"])
-        for group in (path := Path(name.lstrip("/")), *path.parents):
+        path = Path(name.lstrip("/"))
+        for group in (path, *path.parents):  # a container sees its own at the top
             with suppress(OSError, ValueError):  # without a quota, version 2 says "max" and version 1 says -1
-                text = " ".join((root / "sys/fs/cgroup" / mount / group / file).read_text() for file in files)
+                text = " ".join((mount / group / file).read_text() for file in files)
                 quota, period = map(int, text.split())
                 if quota > 0:
                     yield quota / period
 
 
 class Workers:
+    """A number of threads that run jobs in chunks."""
+
     largest_chunk = 64
 
     def __init__(self, count: int | None = None) -> None:
@@ -48,15 +58,16 @@ class Workers:
 
     @property
     def local(self) -> "Workers":
-        """For work whose results are larger than it is long."""
+        """The workers on this machine, for work whose results are larger than it is long."""
         return self
 
     def close(self) -> None:
+        """Release what the workers hold. Threads hold nothing between calls."""
         pass
 
     def map(self, description: str, function: Callable[..., Result], jobs: Sequence[Job]) -> list[Result]:
-        """`function(*job)` for every job, in order."""
-        size = min(max(len(jobs) // (16 * self.count), 1), self.largest_chunk)
+        """Return `function(*job)` for every job, in order. The description is for the display of progress."""
+        size = min(max(len(jobs) // (_CHUNKS_PER_WORKER * self.count), 1), self.largest_chunk)
         results: list[Result] = []
         with task(description, len(jobs)) as advance:
             for done in self._run(function, [jobs[first : first + size] for first in range(0, len(jobs), size)]):

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import inlined_no_alloc, kernel, subroutine, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH, vector, vectors
 from spareopt.problem.network import (
     ON_HAND,
@@ -26,9 +26,6 @@ from spareopt.problem.network import (
     STOCK,
     UNSERVED,
     ItemNetwork,
-    has_depot,
-    is_classical,
-    is_lumpy,
     new_outcome,
 )
 from spareopt.simulation.arrivals import BLOCK, Arrivals, draw_block, new_arrivals, run_generators
@@ -66,19 +63,6 @@ class Shelves(NamedTuple):
     empty: Unsigned  # [site, word of 64 ticks]; the last word takes what falls beyond a batch
     emptied: Unsigned  # room for the sites that run out in one block of demands
     spells: Floats  # and for their spells
-
-
-@kernel_with_gil
-def suits(network: ItemNetwork) -> bool:
-    """Whether single units arrive at random, and each goes to the first shelf on its list that is not empty."""
-    if network.backorder or network.exponential or network.random_sourcing or is_lumpy(network):
-        return False
-    if network.counts_orders or network.owned < np.inf or not is_classical(network):
-        return False
-    lends_all = True
-    for site in network.sites:
-        lends_all &= site.hold_back == 0
-    return len(network.steps) > 0 and lends_all and not has_depot(network)
 
 
 @kernel

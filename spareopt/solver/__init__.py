@@ -1,11 +1,12 @@
-"""From subproblems to a plan. `problem.py` states the problem, and `methods.py` is the way in.
+"""From a catalogue to a plan, under an evaluator. Code outside this folder imports `api.py` only.
 
-column_generation/   the default method: Dantzig-Wolfe decomposition, with the master as an LP and a MILP
-pricing/             the best stock of one subproblem at given duals: by local search, or exactly
-independent/         the same method where locations are independent: pricing is then exact, from tables
-trees.py             and for depots without laterals, where pricing is exact too
-bounds/              the Lagrangian bound, and proofs of optimality
-verification/        measuring a plan on the true system, repairing it, and confirming it
-baselines/           the greedy and enumeration
-parameters.py        the tuned constants
+solver.py             the one solver class, and the choice of a route
+routes/               the ways to a plan: tables, trees, local search, and the baselines
+column_generation.py  the one loop between a pricer and a master
+pricing/              the best columns of the subproblems at given duals
+master/               the duals of a set of columns, and the choice among them
+search.py             column generation by local search, which verification can ask to choose again
+bounds/               the Lagrangian bound, and proofs of optimality
+baselines/            the greedy method and enumeration
+options.py            what a caller can set; parameters.py has the other tuned constants
 """

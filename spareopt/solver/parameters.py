@@ -1,4 +1,4 @@
-"""The tuned constants of the search. Those of verification are in `verification/parameters.py`.
+"""The tuned constants of the solver, but for those in `SearchParams` and in `pricing/parameters.py`.
 
 Every one was chosen by judgement and trial, and none was fitted to data. Most trade time against the cost of the plan.
 Kernels read this file and compile again when a value in it changes, so it imports nothing.
@@ -7,82 +7,94 @@ Kernels read this file and compile again when a value in it changes, so it impor
 # The problem and its first duals
 
 MOST_SPLIT_SUBPROBLEMS = 2000  # a larger catalogue keeps its items whole: it has enough to balance a target with
+MANY_SUBPROBLEMS = 1000  # with more, no single one is a noticeable part of the plan
+MANY_ROWS = 30  # with more linking rows, rounding costs far more than the last digits of the duals
 RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its middle need only be of the right order
 RANGE_SAMPLE = 3000  # subproblems, from which the ranges of a far larger catalogue are estimated
-LIMIT_WORTH = 0.1  # the first guess of a price: using up a limit is worth this share of the objective
-PRICE_SAMPLES = (150, 1500)  # subproblems; each sample starts from the duals of the one before
+LIMIT_WORTH = 0.1  # the first guess of a dual: using up a limit is worth this share of the objective
+DUAL_SAMPLES = (150, 1500)  # subproblems; each sample starts from the duals of the one before
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it
 
-# Under a time limit, in passes: see `Clock`
+# Under a time limit. A pass is one rough evaluation of every subproblem.
 
 PASSES_TO_FINISH = 5.5  # are kept back for the master, the plan's own evaluation, and writing it
 HURRIED_PASSES = 2.0  # give every subproblem its first points
-BOUND_PASSES, MOST_BOUND_SHARE = 2.0, 0.05  # a bound gets that share of the limit even when the time is up
-QUANTITY_TIME_SHARE = 0.3  # of the time left, for choosing order quantities
+BOUND_PASSES = 2.0  # a bound that has less time is not begun
+MOST_BOUND_SHARE = 0.05  # of the limit, which a bound gets even when the time is up
+QUANTITY_TIME_SHARE = 0.3  # of the time left, for one pricing of order quantities
 LEAST_SOLVER_SECONDS = 3.0  # for a model that a user has extended, even when the time is up
+SUBPROBLEMS_BETWEEN_CLOCKS = 500  # often enough to keep a time limit, and enough to keep the workers busy
+HURRIED_EXPLORATIONS = 3  # from known points, past the time limit: enough for a raised dual to add stock
+HURRIED_KEPT = 12  # past the time limit no move is tried, so most of the starts are kept
+HURRIED_TOLERANCE = 1e-2
 
 # Column generation
 
-MOST_PRICING_ROUNDS = 60  # ends a search that tails off
-BOX_STEP = 4.0  # the factor by which a price may change in a round: columns found at far-off duals are wasted
-VANISHING_PRICE = 1e-3  # times its first guess: below this a price may drop to 0, which no factor would reach
-HOPELESS_PRICE = 1e9  # times its first guess: a limit that this price cannot enforce is out of reach
-MANY_ROWS = 30  # with more linking rows, rounding costs far more than the last digits of the duals
-LEAST_PROGRESS, LEAST_PROGRESS_MANY_ROWS = 2e-5, 1e-3  # of the master's value: a round that gains less is the last
-PRICE_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom moves its optimum, so it is not repriced
-MANY_SUBPROBLEMS = 1000  # with more, no single one is a noticeable part of the plan
+VANISHING_DUAL = 1e-3  # times its first guess: below this a dual may drop to 0, which no factor would reach
+HOPELESS_DUAL = 1e9  # times its first guess: a limit that this dual cannot enforce is out of reach
+MOST_ROUNDS_WITHOUT_PLAN = 60  # a dual that rises in each of these is hopeless long before
+LEAST_PROGRESS = 2e-5  # of the master's value: a round that gains less is the last
+LEAST_PROGRESS_MANY_ROWS = 1e-3
+DUAL_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom moves its optimum, so it is not repriced
+STARTS = 3  # known points from which pricing begins, in case the best is a poor local optimum
 MOST_SUBPROBLEMS_TO_POLISH = 60  # more of them fill the slack in a limit well enough without
 POLISH_ROUNDS = 3  # each costs a full round of pricing and a MILP
-SUBPROBLEMS_BETWEEN_CLOCKS = 500  # often enough to keep a time limit, and enough to keep the workers busy
-HURRIED_EXPLORATIONS = 3  # from known points, past the time limit: enough for a raised price to add stock
-STARTS = 3  # known points from which pricing begins, in case the best is a poor local optimum
+MOST_ERROR = 2.0  # times its estimate, is expected of a point that was not measured: errors shrink with the estimate
 
 # The master LP
 
 GROUPS = 100  # convexity rows: fewer need more rounds, and more make each round slower
 MOST_MASTER_ROUNDS = 300  # ends an LP that tails off
-MASTER_GAP, MASTER_GAP_MANY_ROWS = 1e-8, 1e-4  # of the objective: the reduced costs that may be left unused
+MASTER_GAP = 1e-8  # of the objective: the reduced costs that may be left unused
+MASTER_GAP_MANY_ROWS = 1e-4
 
-# The master MILP. A scope is (columns offered, relative gap, nodes).
+# The master MILP
 
 PROOF_GAP = 1e-6  # a plan this near a valid bound is called optimal
-QUICK_SCOPE = (400, 5e-5, 200)  # after each search; the gap is far inside any evaluator's error
-THOROUGH_SCOPE = (20_000, PROOF_GAP / 2, 20_000)  # once, for a proof
-FRONTIER_SCOPE = (120, 5e-4, 50)  # for each of a frontier's many plans
-ROUNDING_PRICES = (1 + 1e-6, 1 + 1e-4)  # times the LP's: they settle its ties, and then near ties, within the limits
+ROUNDING_DUALS = (1 + 1e-6, 1 + 1e-4)  # times the LP's: they settle its ties, and then near ties, within the limits
 GOOD_ENOUGH = 1e-3  # a plan this near the relaxation gets no rounding heuristic
 
 # The rounding heuristic
 
 ROUNDING_SWEEPS = 200  # room for the penalties to rise and fall many times
 LEAST_PENALTY = 1e-3  # of the objective, over all limits: a penalty of 0 could never rise
-PENALTY_RISE, PENALTY_FALL = 1.3, 0.6  # a slow rise stops just inside the limits, and a sharp fall leaves that plan
+PENALTY_RISE = 1.3  # a slow rise stops just inside the limits
+PENALTY_FALL = 0.6  # and a sharp fall leaves that plan
 
-# Independent locations: the table of levels, and the knapsack problems
+# The table of levels for independent locations
 
 FIRST_LEVELS = (0.0, 1.0, 2.0, 3.5)  # safety factors, beside the lowest and highest level: enough for first duals
 GAP_PARTS = 4  # into which a gap between levels is cut: more would list levels that a second round can skip
+TABLE_STEP = 16.0  # of the box: wider than for a search, whose columns are good near their own duals only
+MOST_TABLE_ROUNDS = 1000  # a guard only: the table grows in every round, and a few complete it
 MOST_PROOF_LEVELS = 1_000_000  # that a proof may add to the table; without them the bound is still valid
 FEW_LEVELS = 200_000  # up to this many, a second pass is cheap enough to make for a proof alone
-MOST_PRICE_STEPS = 200  # far more than cutting planes need; any price is valid
-KNAPSACK_STATES, FEWEST_STATES, MOST_STATES = 40_000, 24, 3_000  # over all knapsacks, and the range for one
+
+# The knapsack problems
+
+MOST_DUAL_STEPS = 200  # far more than cutting planes need; any dual is valid
+KNAPSACK_STATES = 40_000  # over all knapsacks
+FEWEST_STATES = 24  # for one
+MOST_STATES = 3_000
 MOST_ALTERNATIVES = 128  # levels of one stock point, those of least reduced cost
 KNAPSACK_WORK = 4_000_000  # states made: equal prices would keep the programme going without gain
-GOOD_GAP, KNAPSACK_PROOF_WORK = 2e-4, 1_000_000  # below this gap only a proof is left to gain, which gets less work
+GOOD_GAP = 2e-4  # below this gap only a proof is left to gain
+KNAPSACK_PROOF_WORK = 1_000_000  # which gets less work
 STAGE_WORK = 1_500  # what a stage costs by itself, in states
-TABLE_PROOF_SCOPE = (1_500, PROOF_GAP / 2, 2_000)  # beyond this, equal prices stall the MILP for next to no gain
 
 # Depots without laterals
 
 MOST_ALTERNATIONS = 12  # of pricing and the knapsack problems; a few usually close the gap
-PRICE_DAMPING = (0.8, 0.3)  # the power of a step in the first half of those and in the second, where duals would cycle
+TREE_STEP = 16.0  # the most factor on a dual in one of those, before damping
+DAMPING_EARLY = 0.8  # the power of that factor in the first half of the alternations
+DAMPING_LATE = 0.3  # and in the second, where the duals would cycle
 MOST_TREE_VISITS = 1_000_000  # of one exact pricing, which grow exponentially with depth: about a tenth of a second
-MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound is left to column generation
+MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound is left to the local search
 
 # The frontier
 
 FRONTIER_SEARCHES = 6  # the two ends included; interpolation supplies the points between
-SLACK_PRICE = 1e-2  # of the tight end's price, for a row with none at the loose end: duals are spaced geometrically
+SLACK_DUAL = 1e-2  # of the tight end's dual, for a row with none at the loose end: duals are spaced geometrically
 FRONTIER_BOX_STEP = 1e3  # wide, since no pricing follows
 
 # The work of one evaluation, counted in steps of a priority list. It only has to rank networks roughly.
@@ -99,45 +111,70 @@ WORK_SAMPLE = 100  # subproblems, since only their mean counts
 # The effort of pricing grows with a subproblem's allowance: its part of the budget, in units of its work.
 
 EFFORT_BUDGET = 4000  # a catalogue of this many test-bed items has an allowance of 1, and gets the least effort
-LEAST_SWAPS, MOST_SWAPS = 8, 64  # the least for each unit of allowance; they are tried in order of promise
+LEAST_SWAPS = 8  # also those for each unit of allowance; they are tried in order of promise
+MOST_SWAPS = 64
 MOST_DETOURS = 48
 LOCAL_ROW_DETOURS = 4  # at least, where there are local rows: their optimum is often off the convex hull
 ALLOWANCE_PER_LINKED_DETOUR = 4  # detours are worth less where the master can fill the gaps from other items
-ALLOWANCE_PER_RESTART, MOST_RESTARTS = 100, 8  # a restart is a whole descent, so only a few items can afford one
-KEPT_PER_ALLOWANCE, LEAST_KEPT, MOST_KEPT = 4, 8, 60  # more columns round better, and slow the master
+ALLOWANCE_PER_RESTART = 100  # a restart is a whole descent, so only a few items can afford one
+MOST_RESTARTS = 8
+KEPT_PER_ALLOWANCE = 4  # more columns round better, and slow the master
+LEAST_KEPT = 8
+MOST_KEPT = 60
 LOCAL_ROW_KEPT = 2  # more, as spares for points that fail verification
-PRICING_TOLERANCE = 1e-7  # of the evaluations of the points that are returned
-REPORT_TOLERANCE = 1e-4  # of the predicted figures of many subproblems, where simulation decides what is met
+LAST_GAIN = 5e-4  # over the allowance: a step that gains less ends a rough search
+MOST_LAST_GAIN = 2e-3
+
+# The tolerance of evaluations. Ranking moves needs few digits.
+
+PRICING_TOLERANCE = 1e-7  # of the points that pricing returns
 AMPLE_ALLOWANCE = 400  # above this, every evaluation is that precise
-FAIR_ALLOWANCE, FAIR_TOLERANCE, ROUGH_TOLERANCE = 4, 1e-3, 5e-3  # above and below it; ranking moves needs few digits
-LAST_GAIN, MOST_LAST_GAIN = 5e-4, 2e-3  # over the allowance: a step that gains less ends a rough search
-LONG_DETOURS, LONG_RESTARTS, LONG_KEPT = 24, 24, 40  # of the long search, which shows what the usual effort leaves
-HURRIED_KEPT, HURRIED_TOLERANCE = 12, 1e-2  # past the time limit no move is tried, so most of the starts are kept
+FAIR_ALLOWANCE = 4
+FAIR_TOLERANCE = 1e-3  # above that allowance
+ROUGH_TOLERANCE = 5e-3  # and below it
+REPORT_TOLERANCE = 1e-4  # of the predicted figures of many subproblems, where simulation decides what is met
 
 # Reduced-cost enumeration. Past these budgets the plan is reported without a proof.
 
-MOST_PROOF_EVALUATIONS, MOST_SLOW_PROOF_EVALUATIONS = 300_000, 1_000  # of coupled sites; separate ones are far cheaper
+MOST_PROOF_EVALUATIONS = 300_000  # of coupled sites; separate ones are far cheaper
+MOST_SLOW_PROOF_EVALUATIONS = 1_000  # of exact chains
 LUMPY_EVALUATION = 0.3  # what one of separate lumpy sites counts for: they have so many levels that it adds up
 MOST_LISTED_POINTS = 20_000  # for one subproblem: as many as the thorough MILP is offered
 MOST_NODES = 20_000_000  # of one subproblem's branch and bound
-MULTIPLIER_PASSES = 4  # over the local rows; any multipliers are valid, and better ones only prune more
-MULTIPLIER_RANGE, MULTIPLIER_TOLERANCE = (-30.0, 15.0), 1e-4  # of the bisection, in powers of 2 about a guess
+LOCAL_DUAL_PASSES = 4  # over the local rows; any duals are valid, and better ones only prune more
+LOCAL_DUAL_RANGE = (-30.0, 15.0)  # of the bisection, in powers of 2 about a guess
+LOCAL_DUAL_TOLERANCE = 1e-4
 
 # The Lagrangian bound. It is valid at any duals and flat near the best, so these can be coarse.
 
 BOUND_SAMPLE = 120  # subproblems on which the duals are chosen
-MOST_ROWS_APART = 6  # up to this many linking rows, each price gets a line search to itself
+MOST_ROWS_APART = 6  # up to this many linking rows, each dual gets a line search to itself
 DEPOT_STEPS = 60  # at most, over a depot's levels. Each takes the cost of its lowest and the benefit of its highest
-DELAY_CAPS = 8  # points in a depot's lead time at which its delay is cut off; the best lies on a flat top
-LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE = (-7, 3), 0.1  # natural logs; mostly downward, as pooling eases targets
-LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE = (-9.0, 7.0), 0.15  # wider, since local duals start from a guess
+DELAY_CAPS = 8  # times in a depot's lead time at which its delay is cut off; the best lies on a flat top
+LINKING_SCALE_RANGE = (-7, 3)  # natural logarithms; mostly downward, as pooling eases the targets
+LINKING_SCALE_TOLERANCE = 0.1
+LOCAL_SCALE_RANGE = (-9.0, 7.0)  # wider, since local duals start from a guess
+LOCAL_SCALE_TOLERANCE = 0.15
 
-# Order quantities, and means of availability. Both are settled before the levels, from a relaxation.
+# Order quantities
 
 QUANTITY_SPAN = 3.0  # either side of the economic quantity: waiting raises the best one, and lumpy demand lowers it
 FINEST_QUANTITY_STEP = 1.1  # in a large catalogue. Cost is flat near the best: half this step adds about 0.1%
-QUANTITY_TABLES, QUANTITY_PRICINGS = 4_000, 60  # trials on each side in a round, over all stock points or all sites
-MOST_QUANTITY_TRIALS = 24
+QUANTITY_TABLES = 4_000  # trials on each side in a round, over all stock points
+QUANTITY_PRICINGS = 60  # the same, over all sites of networks
+MOST_QUANTITY_TRIALS = 24  # for one choice
+QUANTITY_ROUNDS = 2  # of pricing the quantities of a small catalogue, each at the duals that the last one left
+QUANTITY_BOUND_TABLES = 20_000  # further quantities that a bound may try, over all stock points
+QUANTITY_BOUND_TRIALS = 4  # but at least so many for each
+QUANTITY_BOUND_TREES = 3_000  # the same, over all trees
+QUANTITY_BOUND_TREE_TRIALS = 12
+
+# Means of availability, whose weights are settled before the levels
+
 RELAXATION_SAMPLE = 200  # subproblems; their duals and downtimes need only be about right
 FEW_FOR_RELAXATION = 12  # with so few, the linear relaxation is far from any plan, and a whole solve is cheap
-LINEARISATIONS = 2  # of a mean of availabilities, where the whole catalogue is the sample
+LINEARISATIONS = 2  # where the whole catalogue is the sample
+
+# Shadow prices
+
+MOST_SHADOW_LPS = 200  # subproblems with several local rows, each of which takes an LP. With more, none is solved

@@ -21,10 +21,8 @@ from spareopt.report.displays import main_measure
 from spareopt.results import figures
 from spareopt.results.plan import Plan
 from spareopt.results.studies import Explanation
-from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
-from spareopt.solver.methods import search_for
-from spareopt.solver.problem import NoPlan
+from spareopt.solver.api import NoPlan, Solver, SolverOptions
 from spareopt.studies.solve_options import SolveOptions
 
 SHORTAGES = np.geomspace(0.7, 0.001, 25)  # the shares for which the curve has a point
@@ -93,7 +91,7 @@ def explain(
 
     alone = _alone(instance, row, item_stock["order_quantity"].to_numpy(), measure)
     catalogue = Catalogue(alone)
-    chosen = _evaluator(evaluator, alone)
+    chosen = choose_evaluator(evaluator, catalogue)
     now = _figures(catalogue, chosen, levels)
     tables = {
         "stock": item_stock,
@@ -138,15 +136,11 @@ def _alone(instance: Instance, row: int, order_quantities: Integers, measure: st
     return alone
 
 
-def _evaluator(choice: EvaluatorChoice, instance: Instance) -> Evaluator:
-    """Return the evaluator that the user's choice stands for."""
-    return choose_evaluator(choice, instance)
-
-
 def _cheapest_levels(catalogue: Catalogue, evaluator: Evaluator, limits: list[Floats]) -> list[Integers]:
     """Return the only item's cheapest levels for each of the limits that it can keep to."""
+    solver = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=Workers(1)), fixes_quantities=True)
     try:
-        plans = search_for(catalogue, "milp", evaluator, Workers(1), Clock()).trade_off(limits)
+        plans = solver.trade_off(limits)
     except NoPlan:
         return []
     return [plan[0] for plan in plans if plan is not None]

@@ -13,17 +13,16 @@ from spareopt.model.errors import Infeasible
 from spareopt.model.schema import AT_LEAST, BUDGETS, SHARES
 from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.performance import evaluated
-from spareopt.planning import Stock, stock_file, today_of
+from spareopt.planning import Stock, stock_file
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.stock_points import StockPoints
+from spareopt.results.assembling import today_of
 from spareopt.results.figures import item_table, totals
 from spareopt.results.plan import Plan
 from spareopt.results.result import records
-from spareopt.runtime.clock import Clock
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
-from spareopt.solver.infeasible import check_ranges
-from spareopt.solver.methods import Search, prepared_search
+from spareopt.solver.api import Solver, SolverOptions
 from spareopt.studies.solve_options import SolveOptions
 from spareopt.studies.sweep import FIGURES
 from spareopt.studies.target_values import TargetValues
@@ -51,25 +50,24 @@ def vary_target(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Plan for each value of a target, and return the summary's own entries and the tables."""
     instance = asked.instance
-    evaluator = _evaluator(options.evaluator, instance)
+    catalogue = Catalogue(instance)
+    evaluator = choose_evaluator(options.evaluator, catalogue)
     values = asked.values()
     given = None
     if stock is not None:
         given = stock_file(instance, stock)
-    catalogue = Catalogue(instance)
-    if given is not None:
         catalogue = catalogue.owning(given.owned.sum(axis=1))
 
     with workers_for(options.workers, options.cluster) as workers:
-        search = _search(catalogue, evaluator, workers)
-        plans = _plans(search, evaluator, asked, values)
-    catalogue = search.catalogue  # with its order quantities settled
+        solver = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=workers), fixes_quantities=True)
+        plans = _plans(solver, asked, values)
+    catalogue = solver.catalogue  # with its order quantities settled
     figures = _figures(instance, catalogue, plans.levels, options)
 
     summary: dict[str, Any] = {
         "evaluator": evaluator.name,
         "target": records(instance.targets.loc[[asked.row]])[0],
-        "warnings": flag_warnings(search.flags, evaluator),
+        "warnings": flag_warnings(solver.flags, evaluator),
     }
     if given is not None:
         summary["warnings"] += given.notes
@@ -87,46 +85,31 @@ def vary_target(
     return summary, tables
 
 
-def _evaluator(choice: EvaluatorChoice, instance: Instance) -> Evaluator:
-    """Return the evaluator that the user's choice stands for."""
-    return choose_evaluator(choice, instance)
-
-
-def _search(catalogue: Catalogue, evaluator: Evaluator, workers: Workers) -> Search:
-    """Return the search that finds all the plans."""
-    return prepared_search(catalogue, "milp", evaluator, workers, Clock())
-
-
-def _check_reachable(search: Search, evaluator: Evaluator, limits: Floats) -> None:
-    """Raise `Infeasible` if no stock within its bounds can keep to these limits."""
-    check_ranges(search.catalogue, evaluator, limits, search.best())
-
-
 def _varied_rows(catalogue: Catalogue, asked: TargetValues) -> Flags:
     """Tell which rows of the model come from the target that is varied."""
     return (catalogue.model_rows.table["target"] == asked.row).to_numpy()
 
 
-def _plans(search: Search, evaluator: Evaluator, asked: TargetValues, values: Floats) -> _Plans:
+def _plans(solver: Solver, asked: TargetValues, values: Floats) -> _Plans:
     """Find a plan for each value. If the target holds by itself over most of a default range, take a tighter one."""
-    model_rows = search.catalogue.model_rows
-    is_varied = _varied_rows(search.catalogue, asked)
+    model_rows = solver.catalogue.model_rows
+    is_varied = _varied_rows(solver.catalogue, asked)
 
     def limits_at(values: Floats) -> list[Floats]:
         """Return the limits of all rows, for each value of the target."""
         return [np.where(is_varied, model_rows.limits_of(value), model_rows.limit) for value in values]
 
     limits = limits_at(values)
-    _check_reachable(search, evaluator, limits[0])
-    plans = search.trade_off(limits)
+    solver.check_targets(limits[0])
+    plans = solver.trade_off(limits)
     if plans[0] is not None:
-        unbound = search.totals(plans[0])[is_varied].max()
+        unbound = solver.totals(plans[0])[is_varied].max()
         allowed_at_two_thirds = limits[len(values) * 2 // 3][is_varied].min()
         if NEGLIGIBLE < unbound < allowed_at_two_thirds:
             tighter = asked.values(unbound)
             if not np.array_equal(values, tighter):
                 values = tighter
-                plans = search.trade_off(limits_at(values))
+                plans = solver.trade_off(limits_at(values))
 
     found = [position for position, plan in enumerate(plans) if plan is not None]
     if not found:
@@ -138,7 +121,7 @@ def _figures(instance: Instance, catalogue: Catalogue, levels: Integers, options
     """Evaluate levels [plan, item, location], one plan or one item at a time."""
     workers = Workers(options.workers)
     if len(instance.fleet) or catalogue.stocking.order_quantity.any() or StockPoints.of(catalogue):
-        return _plan_by_plan(catalogue, _evaluator(options.evaluator, instance), levels, workers)
+        return _plan_by_plan(catalogue, choose_evaluator(options.evaluator, catalogue), levels, workers)
     return _item_by_item(instance, options.evaluator, levels, workers)
 
 

@@ -5,16 +5,20 @@ A plan holds if its points are within their local rows and, in each linking row,
     corrected total + MARGIN * standard error <= limit
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.solver.column_generation.breakpoints import Breakpoints, Trial
-from spareopt.solver.column_generation.columns import Curves
-from spareopt.solver.column_generation.effort import HURRIED
-from spareopt.solver.column_generation.generation import ColumnGeneration
+from spareopt.solver.columns import Curves
+from spareopt.solver.curve import Corrections, Curve
+from spareopt.solver.master.milp import NO_MASTER
 from spareopt.solver.parameters import MANY_ROWS, MANY_SUBPROBLEMS
+from spareopt.solver.pricing.effort import HURRIED
 from spareopt.solver.problem import NoPlan
-from spareopt.verify.measurement import Measurement, trust_in
+from spareopt.solver.search import CurveSearch, Pick
+from spareopt.verify.measurement import Measurement, Trial, trust_in
 from spareopt.verify.parameters import (
     AIM_MARGINS,
     AIM_MARGINS_MANY_ROWS,
@@ -29,129 +33,181 @@ from spareopt.verify.parameters import (
     RESERVE_FROM,
     RESERVE_GROWTH,
 )
-from spareopt.verify.trials import Search, examine
+from spareopt.verify.trials import Examined, Origin, examine
+
+_NO_POINT = -1
+_ROUNDING = 1e-9
 
 
-def verified_points(
-    generation: ColumnGeneration, points: Integers, measurement: Measurement, limits: Floats
-) -> Integers:
-    """A plan that has had its trials, and meets every limit with a margin for noise.
+class CorrectedRows(NamedTuple):
+    """A plan's rows after correction."""
+
+    totals: Floats
+    standard_error: Floats  # of the linking rows
+
+
+class Evidence:
+    """All trials of one search's points. The search sees only the corrections that follow from them."""
+
+    def __init__(self, search: CurveSearch) -> None:
+        self.search = search
+        self.trials: list[dict[int, Trial]] = [{} for _ in search.problem.subproblems]  # by subproblem and point
+        self._trust = np.ones(len(search.problem.limits))
+
+    def of(self, index: int) -> Examined:
+        """Return one subproblem's curve with its trials."""
+        return Examined(self.search.curve(index), self.trials[index])
+
+    def record(self, examined: Mapping[int, Examined]) -> None:
+        """Keep the new trials of these subproblems, and hand their corrected curves to the search."""
+        for index, own in examined.items():
+            self.trials[index] = own.trials
+        self.hand_over({index: own.curve for index, own in examined.items()})
+
+    def hand_over(self, curves: Mapping[int, Curve]) -> None:
+        """Give the search these corrected curves."""
+        self.search.correct(Corrections(curves, self._trust))
+
+    def expected(self, index: int, point: int) -> Trial:
+        """Return a point's trial, or else what is expected of it."""
+        trials = self.trials[index]
+        if point in trials:
+            return trials[point]
+        first = next(iter(trials.values()))
+        return Trial(self.search.curve(index).correction.bias, first.variance, passed=True)
+
+    def weigh(self, points: Integers) -> CorrectedRows:
+        """Return a plan's corrected rows. That settles how far the trials are trusted, which the search is told."""
+        problem = self.search.problem
+        trials = [self.expected(index, point) for index, point in enumerate(points.tolist())]
+        estimate = problem.totals(self.search.values(points))
+        error = problem.totals([trial.error for trial in trials])
+        variance = problem.totals([trial.variance for trial in trials])
+        trust = np.ones(len(estimate))
+        trust[problem.linking] = trust_in(variance, np.maximum(estimate, estimate + error))[problem.linking]
+        self._trust = trust
+        self.hand_over({})
+        return CorrectedRows(estimate + trust * error, np.sqrt(variance * trust)[problem.linking])
+
+
+def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limits: Floats) -> Pick:
+    """Return a plan that has had its trials, and meets these limits on the linking rows with a margin for noise.
 
     It works in both directions: stock is added where the estimates promised too much, and taken away where
     they promised too little. Past the deadline, it is the best plan so far.
     """
-    problem = generation.problem
-    linking = generation.problem.linking
+    search = evidence.search
+    problem = search.problem
+    if len(problem.linking) == 0 and problem.options.users_model is None:
+        _examine(evidence, pick.points, measurement)
+        return _best_passed(evidence, pick, measurement.is_late())
+
     best = None
     least = np.inf
-    missed = linking
-    reserve = np.zeros(len(linking))
+    missed = problem.linking
+    reserve = np.zeros(len(limits))
     for turn in range(MOST_CORRECTIONS):
-        _examine(generation, points, measurement)
-        if len(linking) == 0 and not problem.master.choose:  # each subproblem has found its best
-            return _best_passed(generation, points if measurement.is_late() else None)
+        _examine(evidence, pick.points, measurement)
         if measurement.is_late():
-            return points if best is None else best
-        totals, standard_error = _corrected_rows(generation, points)
-        excess = totals[linking] + MARGIN * standard_error - limits
-        holds = all(_trial(curve, point).passed for curve, point in zip(generation.breakpoints, points, strict=True))
-        if holds and (excess <= 0).all() and totals[0] < least:
-            best = points
+            return best or pick
+        totals, standard_error = evidence.weigh(pick.points)
+        excess = totals[problem.linking] + MARGIN * standard_error - limits
+        has_passed = all(evidence.expected(index, point).passed for index, point in enumerate(pick.points.tolist()))
+        if has_passed and (excess <= 0).all() and totals[0] < least:
+            best = pick
             least = totals[0]
-        is_enough = turn >= FREE_CORRECTIONS or (turn and len(points) > MANY_SUBPROBLEMS) or len(linking) > MANY_ROWS
-        if best is not None and (is_enough or problem.clock.is_up()):
+        if best is not None and (_is_enough(turn, len(pick.points), len(limits)) or problem.clock.is_up()):
             break
-        if turn and (excess > 0).any():
-            missed = linking[excess > 0]
-            reserve = reserve * RESERVE_GROWTH + excess.clip(0) * (turn >= RESERVE_FROM)
+
+        if turn > 0 and (excess > 0).any():
+            missed = problem.linking[excess > 0]
+            reserve *= RESERVE_GROWTH
+            if turn >= RESERVE_FROM:
+                reserve += excess.clip(0)
+        margins = AIM_MARGINS_MANY_ROWS + turn if len(limits) > MANY_ROWS else AIM_MARGINS
+        aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
         try:
-            margins = AIM_MARGINS_MANY_ROWS + turn if len(linking) > MANY_ROWS else AIM_MARGINS
-            aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
-            points = generation.solve_integer(aims)
+            pick = search.choose(aims)
         except NoPlan:
             if best is None:
                 raise
             break
-        if best is not None and _corrected_rows(generation, points)[0][0] >= least - LEAST_GAIN * abs(least):
+        if best is not None and evidence.weigh(pick.points).totals[0] >= least - LEAST_GAIN * abs(least):
             break
     if best is None:
         raise NoPlan(missed)
     return best
 
 
-def verified_curves(generation: ColumnGeneration, points: Integers, measurement: Measurement) -> Curves:
-    """The master as verification leaves it: what holds in it would hold in the true system as surely as this plan.
+def _is_enough(turn: int, subproblems: int, linking_rows: int) -> bool:
+    """Tell whether a plan that holds is enough by now. A further round gains little in a large problem."""
+    is_large = subproblems > MANY_SUBPROBLEMS and turn > 0
+    return turn >= FREE_CORRECTIONS or is_large or linking_rows > MANY_ROWS
 
-    Measured rows with a price allow only what the plan uses, and local ones only the points that passed their trials.
+
+def verified_curves(evidence: Evidence, points: Integers, measurement: Measurement) -> Curves:
+    """Return the master as verification leaves it: what holds in it would hold in the true system as this plan does.
+
+    Measured rows with a dual allow only what the plan uses, and local ones only the points that passed their trials.
     """
-    problem = generation.problem
-    curves = generation.curves(problem.limits[problem.linking])
+    search = evidence.search
+    curves = search.whole_curves(search.limits)
     columns = curves.columns
-    is_tried = measurement.is_measured & problem.is_local
-    is_kept = np.array(
-        [
-            point in generation.breakpoints[k].trials or not is_tried[problem.subproblems[k].rows].any()
-            for k, point in zip(columns.subproblem.tolist(), columns.point.tolist(), strict=True)
-        ]
-    )
-    used = columns.totals(np.flatnonzero(columns.point == points[columns.subproblem]))
-    is_binding = (measurement.is_measured & (generation.duals > 0))[curves.rows]
-    limits = np.where(is_binding, used * (1 + 1e-9), curves.limits)
-    return curves._replace(columns=columns.where(is_kept), stock=curves.stock[is_kept], limits=limits)
+    used = columns.totals(columns.at(points))
+    is_binding = (measurement.is_measured & (search.all_duals > 0))[curves.rows]
+    limits = np.where(is_binding, used * (1 + _ROUNDING), curves.limits)
+    pairs = zip(columns.subproblem.tolist(), columns.point.tolist(), strict=True)
+    was_tried = np.array([point in evidence.trials[index] for index, point in pairs])
+    return curves.where(was_tried | ~measurement.has_local_rows[columns.subproblem])._replace(limits=limits)
 
 
-def _trial(curve: Breakpoints, point: int) -> Trial:
-    """The point's trial, or else what is expected of it."""
-    return curve.trials.get(point) or Trial(curve.bias, next(iter(curve.trials.values())).variance, True)
-
-
-def _examine(generation: ColumnGeneration, points: Integers, measurement: Measurement) -> None:
-    problem = generation.problem
-    breakpoints = generation.breakpoints
+def _examine(evidence: Evidence, points: Integers, measurement: Measurement) -> None:
+    """Give trials to those subproblems whose point needs one."""
+    search = evidence.search
+    problem = search.problem
     noticeable = np.where(problem.is_local, -1.0, NEGLIGIBLE / PRIOR_ERROR * problem.limits)
-
-    def is_open(index: int, curve: Breakpoints, point: int) -> bool:
-        if point in curve.trials or not curve.trials:
-            return not curve.trials or not curve.trials[point].passed
-        change = np.abs(curve.values[point] - curve.values[next(reversed(curve.trials))])
-        return len(points) <= FEW_SUBPROBLEMS or bool((change > noticeable[problem.subproblems[index].rows]).any())
-
-    new = [index for index, point in enumerate(points.tolist()) if is_open(index, breakpoints[index], point)]
-    subproblems = problem.subproblems
-    effort = HURRIED if problem.clock.is_up() else generation.effort
-    searches = (
-        Search(generation.duals[subproblems[k].rows], generation.margins[subproblems[k].rows], effort) for k in new
-    )
-    jobs = [
-        (subproblems[k], measurement, breakpoints[k], points[k], search)
-        for k, search in zip(new, searches, strict=True)
-    ]
-    for index, curve in zip(new, problem.workers.map("Verifying", examine, jobs), strict=True):
-        breakpoints[index] = curve
+    duals = search.all_duals
+    effort = HURRIED if problem.clock.is_up() else search.pricer.effort
+    which = []
+    jobs = []
+    for index, (subproblem, point) in enumerate(zip(problem.subproblems, points.tolist(), strict=True)):
+        examined = evidence.of(index)
+        if _needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
+            origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort)
+            which.append(index)
+            jobs.append((subproblem, measurement, examined, point, origin))
+    evidence.record(dict(zip(which, problem.workers.map("Verifying", examine, jobs), strict=True)))
 
 
-def _corrected_rows(generation: ColumnGeneration, points: Integers) -> tuple[Floats, Floats]:
-    """The plan's rows, and the standard error of the linking ones. Sets how far the trials are trusted."""
-    problem = generation.problem
-    linking = generation.problem.linking
-    chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
-    estimate = problem.totals([curve.values[point] for curve, point in chosen])
-    trials = [_trial(*pair) for pair in chosen]
-    error = problem.totals([t.error for t in trials])
-    variance = problem.totals([t.variance for t in trials])
-    generation.trust[linking] = trust_in(variance, np.maximum(estimate, estimate + error))[linking]
-    return estimate + generation.trust * error, np.sqrt(variance * generation.trust)[linking]
+def _needs_trial(examined: Examined, point: int, noticeable: Floats, is_few: bool) -> bool:
+    """Tell whether a chosen point needs a trial. Among many, one that hardly differs from the last tried gets none."""
+    curve, trials = examined
+    if not trials:
+        return True
+    if point in trials:
+        return not trials[point].passed
+    last_tried = next(reversed(trials))
+    return is_few or bool((np.abs(curve.values[point] - curve.values[last_tried]) > noticeable).any())
 
 
-def _best_passed(generation: ColumnGeneration, otherwise: Integers | None) -> Integers:
-    points: list[int] = []
-    stuck: list[int] = []
-    for subproblem, curve in zip(generation.problem.subproblems, generation.breakpoints, strict=True):
-        passed = [(curve.values[k, 0] + trial.error[0], k) for k, trial in curve.trials.items() if trial.passed]
-        points.append(min(passed)[1] if passed else -1)
-        stuck += [] if passed else subproblem.rows[curve.limits < np.inf].tolist()
-    if otherwise is not None:
-        return np.where(np.array(points) < 0, otherwise, points)
-    if stuck:
-        raise NoPlan(np.array(stuck))
-    return np.array(points)
+def _best_passed(evidence: Evidence, pick: Pick, is_late: bool) -> Pick:
+    """Without linking rows, let each subproblem take its cheapest point that passed a trial.
+
+    One that has none keeps its point if the time is up, and otherwise leaves no plan.
+    """
+    search = evidence.search
+    problem = search.problem
+    points = np.full(len(pick.points), _NO_POINT)
+    for index, (curve, trials) in enumerate(zip(search.curves, evidence.trials, strict=True)):
+        passed = [(curve.values[point, 0] + trial.error[0], point) for point, trial in trials.items() if trial.passed]
+        if passed:
+            points[index] = min(passed)[1]
+
+    stuck = np.flatnonzero(points == _NO_POINT).tolist()
+    if is_late:
+        points[stuck] = pick.points[stuck]
+    elif len(stuck):
+        raise NoPlan(np.concatenate([problem.subproblems[k].rows[search.curve(k).limits < np.inf] for k in stuck]))
+    elif problem.options.always_pyomo:
+        return search.choose_among_measured()
+    return pick._replace(points=points, master=NO_MASTER)

@@ -10,8 +10,8 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.subproblem import Subproblem
-from spareopt.solver.column_generation.breakpoints import Breakpoints, Found
-from spareopt.solver.column_generation.generation import ColumnGeneration
+from spareopt.solver.curve import Curve, Found
+from spareopt.solver.search import CurveSearch
 from spareopt.verify.measurement import Measurement
 from spareopt.verify.parameters import (
     COST_TOLERANCE,
@@ -32,40 +32,39 @@ def is_off(estimate: float, measured: float, half_width: float) -> bool:
 
 
 def measure_costs(
-    generation: ColumnGeneration, points: Integers, runs: dict[int, Measured], measurement: Measurement
-) -> None:
-    """Put measured costs on the curves of the subproblems whose `runs` at these points are furthest off."""
-    problem = generation.problem
-    curves = generation.breakpoints
+    search: CurveSearch, points: Integers, runs: dict[int, Measured], measurement: Measurement
+) -> dict[int, Curve]:
+    """Return curves with measured costs, for the subproblems whose `runs` at these points are furthest off."""
+    problem = search.problem
+    estimates = search.values(points)
     errors = {
-        index: abs(run.mean[0] - curves[index].values[points[index], 0]) - np.sqrt(run.variance[0])
+        index: abs(run.mean[0] - estimates[index][0]) - np.sqrt(run.variance[0])
         for index, run in runs.items()
         if run.simulated  # an exact trial has corrected the cost already
     }
     worst = sorted(errors, key=lambda index: -errors[index])[:MOST_COSTED_SUBPROBLEMS]
     demands = max(RIVAL_RUN_SHARE * measurement.shortest_run, LEAST_RIVAL_RUN)
     brief = replace(measurement, duration=0.0, most_states=0.0, shortest_run=demands)
+    duals = search.all_duals
     jobs = []
     for index in worst:
         subproblem = problem.subproblems[index]
-        jobs.append((subproblem, brief, curves[index], int(points[index]), generation.duals[subproblem.rows]))
-    for index, curve in zip(worst, problem.workers.map("Measuring costs", _with_rivals, jobs), strict=True):
-        curves[index] = curve
+        jobs.append((subproblem, brief, search.curve(index), int(points[index]), duals[subproblem.rows]))
+    return dict(zip(worst, problem.workers.map("Measuring costs", _with_rivals, jobs), strict=True))
 
 
-def _with_rivals(
-    subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, duals: Floats
-) -> Breakpoints:
+def _with_rivals(subproblem: Subproblem, measurement: Measurement, curve: Curve, point: int, duals: Floats) -> Curve:
     """Measure the cost of a point, and then of others for as long as one may be better at these duals."""
     errors: dict[int, float] = {}
     least = np.inf
     for _ in range(MOST_RIVALS):
-        run = measurement.measure(subproblem, curve.stocks[point], measurement.shortest_run, RIVALS)
+        run = measurement.measure(subproblem, curve.policies[point], measurement.shortest_run, RIVALS)
         errors[point] = run.mean[0] - curve.values[point, 0]
         score = curve.values[point] @ duals + errors[point]
         if score < least:
             least = score
-            curve = curve.extended(_neighbours(subproblem, measurement, curve.stocks[point]))
+            neighbours = np.unique(subproblem.neighbours(curve.policies[point]), axis=0)
+            curve = curve.extended(Found.unexplored(neighbours, measurement.evaluator.values(subproblem, neighbours)))
 
         seen = np.array(list(errors.values()))
         luckiest = min(seen.min(), 0.0) - np.abs(seen).max() / 2  # the error of a rival may be lower than any so far
@@ -75,12 +74,3 @@ def _with_rivals(
         if hopes[point] >= least:
             break
     return curve.with_cost_errors(errors)
-
-
-def _neighbours(subproblem: Subproblem, measurement: Measurement, stock: Integers) -> Found:
-    """Evaluate the stock vectors with one unit more or less at one site."""
-    sites = subproblem.network.sites
-    one_unit = np.eye(len(stock), dtype=np.int64)
-    stocks = np.vstack([stock + one_unit, stock - one_unit])
-    stocks = np.unique(stocks.clip(sites["low"], sites["high"]), axis=0)
-    return Found(stocks, measurement.evaluator.values(subproblem, stocks), np.zeros(len(stocks), bool), 0)

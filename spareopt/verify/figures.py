@@ -6,13 +6,11 @@ import numpy as np
 
 from spareopt.evaluators.registry import Evaluator
 from spareopt.io.instance import Instance
-from spareopt.numerics.arrays import Floats
-from spareopt.performance import Performance, simulated
+from spareopt.numerics.arrays import TINY, Floats
+from spareopt.performance import Confirmation, Performance, simulated
 from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE
 from spareopt.problem.routes import COST
-from spareopt.runtime.clock import Clock
-from spareopt.runtime.workers import Workers
-from spareopt.verify.confirmation import Confirmation
+from spareopt.solver.options import SolverOptions
 from spareopt.verify.costs import is_off
 from spareopt.verify.parameters import (
     COST_DEMANDS,
@@ -62,14 +60,13 @@ def check_figures(
     evaluator: Evaluator,
     confirmation: Confirmation,
     seed: int,
-    workers: Workers,
-    clock: Clock,
+    options: SolverOptions,
 ) -> Check:
     """Compare the predicted cost and service with the confirming run. If they are off, simulate all of the figures."""
 
     def simulation(demands: float) -> Performance:
         ordering = instance._ordering(predicted.catalogue.stocking.order_quantity)
-        return simulated(ordering, predicted.levels, int(demands), seed, workers, RESULTS)
+        return simulated(ordering, predicted.levels, int(demands), seed, options.workers, RESULTS)
 
     estimate = Cost.of(predicted).mean
     measured = None
@@ -89,7 +86,7 @@ def check_figures(
         return Check(cost, is_borne_out=bool((errors.of_estimate <= SERVICE_TOLERANCE).all()))
 
     demands = min(RESULT_DEMANDS_PER_ITEM * len(instance.items), MOST_RESULT_DEMANDS)
-    if demands > COST_DEMANDS and not clock.is_set:
+    if demands > COST_DEMANDS and not options.clock.is_set:
         measured = simulation(demands)
     elif measured is None:
         measured = simulation(COST_DEMANDS)
@@ -104,7 +101,7 @@ def check_figures(
 
 def _cost_fault(estimate: float, cost: Cost) -> str:
     """Say by how much an evaluator's estimate is off the simulated cost."""
-    error = estimate / max(cost.mean, 1e-300) - 1
+    error = estimate / max(cost.mean, TINY) - 1
     direction = "high" if error > 0 else "low"
     return f"puts the cost of this plan {abs(error):.1%} too {direction}"
 
@@ -115,7 +112,7 @@ def _is_exact(predicted: Performance, evaluator: Evaluator, confirmation: Confir
         return False
     catalogue = predicted.catalogue
     is_constant = catalogue.settings.lead_times == "constant"
-    return is_constant or all(evaluator.is_exact(subproblem.network) for subproblem in catalogue)
+    return is_constant or catalogue.is_exact_under(evaluator.support)
 
 
 def _service_errors(predicted: Performance, confirmation: Confirmation) -> ServiceErrors:

@@ -1,4 +1,4 @@
-"""The tuned constants of verification. Those of the search are in `optimize/parameters.py`.
+"""The tuned constants of verification. Those of the search are in `solver/parameters.py`.
 
 Every one was chosen by judgement and trial, and none was fitted to data. They decide how long verification takes and
 how much spare service a plan carries. Whether its targets are met is decided afterwards, on fresh random numbers.
@@ -15,7 +15,6 @@ USUAL_MARGIN = 0.04
 RECENT_TRIALS = 3  # give a curve's bias: errors drift along it, so the latest say most about where the choice lies
 # An error shrinks with its estimate. If a large one were expected at every point, no stock would seem to be enough.
 MOST_BIAS = 0.5  # of a local limit
-MOST_ERROR = 2.0  # times the estimate, at a point that has had no trial
 
 # Lengths of runs, in demands. A standard error is paid for in stock, and shrinks only with their square root.
 
@@ -38,21 +37,26 @@ IMPLIED_COST_TOLERANCE = 1e-2  # an error in a control's weight costs only its s
 
 CHAIN_STATES = 1e6  # over the catalogue
 CHAIN_STATES_RANGE = (2e3, 2e5)  # for one subproblem
-CHAINS_PER_SUBPROBLEM, MOST_EXACT_TRIALS = 5, 80  # it may spend the work of that many largest chains on smaller ones
+CHAINS_PER_SUBPROBLEM = 5  # it may spend the work of that many largest chains on smaller ones
+MOST_EXACT_TRIALS = 80
 SEARCH_STATES = 2e4  # over the catalogue: up to this many, the search itself is repeated on the chains
 SEARCH_STARTS = 8  # of each curve's best points under the evaluator, from which that search starts
 STATES_PER_EVALUATION = 4  # a chain of this size takes about as long as one point of a compiled evaluator
 
 # Trials along one curve. Doubt is how far the evaluator's error at a point may be from that at its neighbours.
 
-LEAST_ATTEMPTS, DETOURS_PER_ATTEMPT = 2, 8  # at cheaper points, once one has passed; they grow with the search's effort
+LEAST_ATTEMPTS = 2  # at cheaper points, once one has passed
+DETOURS_PER_ATTEMPT = 8  # so attempts grow with the search's effort
 MOST_FAILURES = 25  # then the local rows are taken to be out of reach
 DOUBT_OF_BIAS = 0.3  # a large error is also an uncertain one
-LEAST_DOUBT, LEAST_DOUBT_EXACT = 0.01, 0.03  # of the limit; more where trials are exact, and so cheap to risk
+LEAST_DOUBT = 0.01  # of the limit
+LEAST_DOUBT_EXACT = 0.03  # more where trials are exact, and so cheap to risk
 MOST_FIRST_MARGIN = 0.02  # of the limit: a first trial may have stopped early, and overstate the noise to come
 RETREAT = 0.5  # doubts by which each failure moves the aim inside the limit
-REPRICING_DOUBTS = (3, 1.25)  # an aim that has moved further in, or out, needs new points: few are kept beyond the last
-LEAST_SAVING, LEAST_SAVING_EXACT = 2e-4, 1e-7  # expected, as a share of the priced value, that pays for a trial
+REPRICING_INWARD = 3  # doubts. An aim that has moved further in needs new points
+REPRICING_OUTWARD = 1.25  # and sooner one that has moved out, since few points are kept beyond the last aim
+LEAST_SAVING = 2e-4  # expected, as a share of the priced value, that pays for a trial
+LEAST_SAVING_EXACT = 1e-7
 
 # Choosing again from corrected columns
 
@@ -61,7 +65,8 @@ FREE_CORRECTIONS = 4  # after these, a plan that holds is enough
 LEAST_GAIN = 5e-5  # of the objective, for another round: the gap of the master MILP
 AIM_MARGINS = 1.25  # the master aims a little inside the margin, or the noise in the next trials would decide
 AIM_MARGINS_MANY_ROWS = 2  # and one more in each round, since all the rows must hold at once
-RESERVE_FROM, RESERVE_GROWTH = 2, 1.5  # from that round an excess is kept back from its limit, and grows to end cycling
+RESERVE_FROM = 2  # from this round on, an excess is kept back from its limit
+RESERVE_GROWTH = 1.5  # in each round, to end cycling
 FEW_SUBPROBLEMS = 100  # up to this many, every newly chosen point gets a trial
 NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can move it no further gets none
 
@@ -69,7 +74,8 @@ NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can 
 
 MOST_REPAIRS = 12  # then the plan is returned with its miss in view
 FIRST_CONFIRMATION = 0.25  # of the longest run: most points have passed with room to spare
-EXTENSIONS, LONGEST_CONFIRMATION = 3, 8  # of a run beyond its limit, while it is shorter than that many longest runs
+EXTENSIONS = 3  # of a run that is beyond its limit
+LONGEST_CONFIRMATION = 8  # longest runs, beyond which none is extended
 MOST_TIGHTENING = 0.5  # of a limit, by a reserve or by one repair of a baseline, so that it stays positive
 
 # Verifying the cost
@@ -78,16 +84,21 @@ COST_TOLERANCE = 0.02  # of the cost: an evaluator that is further off gives way
 SERVICE_TOLERANCE = 0.1  # of a shortfall in service: what is proven under an evaluator further off is dropped
 MOST_SERVICE_ERROR = 0.35  # of what targets allow, on average: an evaluator further off gives way to the simulation
 SIGNIFICANT = 1.5  # half-widths, beyond which a difference is not put down to noise
-MOST_COSTED_SUBPROBLEMS, MOST_RIVALS = 100, 24  # whose costs are measured, and the points of each
-RIVAL_RUN_SHARE, LEAST_RIVAL_RUN = 0.1, 50_000  # of a confirming run, and in demands: all rivals see the same ones
-RESULT_DEMANDS_PER_ITEM, MOST_RESULT_DEMANDS = 20_000, 1e8  # of the run that gives a plan's figures instead
+MOST_COSTED_SUBPROBLEMS = 100  # whose costs are measured
+MOST_RIVALS = 24  # points of each
+RIVAL_RUN_SHARE = 0.1  # of a confirming run. That is enough, since all rivals see the same demands
+LEAST_RIVAL_RUN = 50_000  # demands
+RESULT_DEMANDS_PER_ITEM = 20_000  # of the run that gives a plan's figures instead
+MOST_RESULT_DEMANDS = 1e8
 
 # Under a time limit
 
 MOST_TIME_SHARE = 0.4  # of the limit, that is kept back from the search
 LEAST_SECONDS = 3.0  # are given even when the limit has passed: they verify a small plan
 SHORTEST_RUNS = 3  # of every subproblem: a trial, a confirmation, and the work between them
-PILOT_SUBPROBLEMS, PILOT_DEMANDS = 8, 100_000  # show how fast this machine simulates
-LINKING_RUNS, LOCAL_RUNS = 3, 1.5  # whole runs that a subproblem's trials and its confirmation usually add up to
+PILOT_SUBPROBLEMS = 8  # show how fast this machine simulates
+PILOT_DEMANDS = 100_000
+LINKING_RUNS = 3  # whole runs that a subproblem's trials and its confirmation usually add up to
+LOCAL_RUNS = 1.5  # the same, in longest runs, where it has local rows
 SPARE_TIME = 1.5  # times that of the runs, for the master and for pricing between them
 LEAST_RUN_SHARE = 0.02  # of the usual length: the margins of shorter runs would cost too much stock

@@ -1,131 +1,145 @@
 """The repair loop of every method: solve, confirm out of sample, tighten the rows that missed, and solve again."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from spareopt.numerics.arrays import Flags, Integers
-from spareopt.solver.column_generation.breakpoints import Trial
-from spareopt.solver.column_generation.generation import ColumnGeneration
-from spareopt.solver.problem import NoPlan, Problem
+from spareopt.numerics.arrays import Flags
+from spareopt.performance import Confirmation
+from spareopt.solver.problem import NoPlan
+from spareopt.solver.routes.baselines import BaselineRoute
+from spareopt.solver.search import Pick
 from spareopt.solver.solution import Solution
-from spareopt.verify.confirmation import Confirmation, OutOfSampleTest
-from spareopt.verify.correction import verified_curves, verified_points
-from spareopt.verify.measurement import Measurement
+from spareopt.verify.confirmation import OutOfSampleTest
+from spareopt.verify.correction import Evidence, verified_curves, verified_pick
+from spareopt.verify.measurement import Measurement, Trial
 from spareopt.verify.parameters import MOST_REPAIRS, MOST_TIGHTENING
+
+
+class Confirmed(NamedTuple):
+    """A solution, and its rows in the true system if there was the time to measure them."""
+
+    solution: Solution
+    confirmation: Confirmation | None
 
 
 class Repair(Protocol):
     """How one method answers a miss."""
 
-    def solve(self) -> Solution: ...
+    def solve(self) -> Solution:
+        """Find a plan, with all that has been learnt so far."""
 
-    def missed(self, confirmation: Confirmation) -> Flags: ...
+    def missed(self, confirmation: Confirmation) -> Flags:
+        """Tell which rows count as missed."""
 
-    def tighten(self, missed: Flags, confirmation: Confirmation, out_of_sample: OutOfSampleTest) -> None: ...
+    def tighten(self, missed: Flags, confirmation: Confirmation, test: OutOfSampleTest) -> None:
+        """Learn from a miss, so that the next plan is safer in those rows."""
 
 
-def confirmed(repair: Repair, out_of_sample: OutOfSampleTest) -> Solution:
-    """The first plan that misses no row, or else the last that was tried, with its confirmation."""
+def confirmed(repair: Repair, test: OutOfSampleTest) -> Confirmed:
+    """Return the first plan that misses no row, or else the last that was tried."""
     for _ in range(MOST_REPAIRS):
         solution = repair.solve()
-        confirmation = out_of_sample.confirm(solution.stocks)
+        confirmation = test.confirm(solution.policies)
         missed = repair.missed(confirmation)
         if not missed.any():
             break
-        repair.tighten(missed, confirmation, out_of_sample)
-    return solution._replace(confirmation=confirmation)
+        repair.tighten(missed, confirmation, test)
+    return Confirmed(solution, confirmation)
 
 
 class ColumnRepair:
     """Column generation keeps its columns. A miss lowers a linking limit, or counts as a point's failed trial."""
 
-    def __init__(
-        self, generation: ColumnGeneration, points: Integers, gap: float | None, measurement: Measurement
-    ) -> None:
-        self._generation = generation
+    def __init__(self, evidence: Evidence, pick: Pick, measurement: Measurement) -> None:
+        self.pick = pick  # the latest
+        self._first_pick = pick
+        self._evidence = evidence
+        self._search = evidence.search
+        self._problem = evidence.search.problem
         self._measurement = measurement
-        self._problem = generation.problem
-        self.points = points
-        self._limits = generation.problem.limits.copy()
-        self._first_points = points
-        self._first_gap = gap
+        self._limits = self._problem.limits.copy()
 
     def solve(self) -> Solution:
-        generation = self._generation
+        """Correct the columns and choose again, until the plan passes its trials."""
         limits = self._limits[self._problem.linking]
-        self.points = verified_points(generation, self.points, self._measurement, limits)
-        gap = self._first_gap if np.array_equal(self.points, self._first_points) else None
-        curves = partial(verified_curves, generation, self.points, self._measurement)
-        return Solution(generation.stocks(self.points), gap, None, generation.duals, curves)
+        self.pick = verified_pick(self._evidence, self.pick, self._measurement, limits)
+        # What was proven of the first plan is not proven of another.
+        is_first = np.array_equal(self.pick.points, self._first_pick.points)
+        solution = self._search.solution(self._first_pick if is_first else self.pick._replace(gap=None))
+        return solution._replace(curves=partial(verified_curves, self._evidence, self.pick.points, self._measurement))
 
     def unverified(self) -> Solution:
-        """For want of time. What passed its trials is kept if the evaluator agrees, and the rest gets the margins."""
-        generation = self._generation
-        problem = self._problem
-        points = self.points
-        safe = self._first_points
-        problem.clock.stopped_early = True
-        chosen = list(zip(generation.breakpoints, points.tolist(), strict=True))
-        is_missed = problem.totals([curve.values[point] for curve, point in chosen]) > problem.limits
-        if len(problem.linking) or problem.master.choose:
-            is_kept = [not is_missed.any() and not np.array_equal(points, safe)]
-        else:
-            is_kept = [
-                point in curve.trials and curve.trials[point].passed and not is_missed[block.rows].any()
-                for block, (curve, point) in zip(problem.subproblems, chosen, strict=True)
-            ]
-        if generation.margins.any() and not all(is_kept):
+        """Return a plan for want of time. What passed its trials is kept, and the rest gets the usual margins."""
+        self._problem.clock.stopped_early = True
+        is_kept = self._is_worth_keeping()
+        safe = self._first_pick
+        if self._search.pricer.margins.any() and not is_kept.all():
             with suppress(NoPlan):
-                safe = generation.solve_with_margins()
-        points = np.where(is_kept, points, safe)
-        curves = partial(generation.curves, problem.limits[problem.linking])
-        return Solution(generation.stocks(points), None, None, generation.duals, curves)
+                safe = self._search.choose_with_margins()
+        master = self.pick.master if is_kept.all() else safe.master
+        return self._search.solution(Pick(np.where(is_kept, self.pick.points, safe.points), master))
+
+    def _is_worth_keeping(self) -> Flags:
+        """Tell which subproblems have a point that verification chose, and that the evaluator agrees with."""
+        problem = self._problem
+        points = self.pick.points
+        is_missed = problem.totals(self._search.values(points)) > problem.limits
+        if len(problem.linking) or problem.options.users_model is not None:  # then it is all or none
+            is_other_plan = not np.array_equal(points, self._first_pick.points)
+            return np.full(len(points), is_other_plan and not is_missed.any())
+        pairs = zip(self._evidence.trials, points.tolist(), strict=True)
+        has_passed = np.array([point in trials and trials[point].passed for trials, point in pairs])
+        return has_passed & ~problem.counting_in(is_missed)
 
     def missed(self, confirmation: Confirmation) -> Flags:
-        """The plan has already passed its trials with a margin, so only a significant miss counts."""
+        """Count only a significant miss, since the plan has already passed its trials with a margin."""
         return confirmation.missed(self._problem.limits)
 
-    def tighten(self, missed: Flags, confirmation: Confirmation, out_of_sample: OutOfSampleTest) -> None:
+    def tighten(self, missed: Flags, confirmation: Confirmation, test: OutOfSampleTest) -> None:
+        """Lower each linking limit that was missed, and fail the points that missed a local row."""
         problem = self._problem
-        breakpoints = self._generation.breakpoints
-        # A plan that is known to miss is repaired, whatever the time.
-        self._measurement = out_of_sample.measurement = replace(self._measurement, deadline=np.inf)
+        self._measurement = self._measurement.without_deadline()  # a plan that is known to miss must be repaired
+        test.measurement = self._measurement
         self._limits -= np.where(missed & ~problem.is_local, confirmation.most_excess(problem.limits), 0.0)
-        missed_locally = missed & problem.is_local
-        for index, (subproblem, point) in enumerate(zip(problem.subproblems, self.points, strict=True)):
-            if missed_locally[subproblem.rows].any():
-                curve = breakpoints[index]
-                measured = out_of_sample.measured[index]
-                error = (measured.mean - curve.values[point]) * self._measurement.is_measured[subproblem.rows]
-                failed = Trial(error, measured.variance, False, measured.demands == np.inf)
-                breakpoints[index] = curve.with_trial(point, failed)
+
+        failures = {}
+        curves = self._search.curves
+        for index in np.flatnonzero(problem.counting_in(missed & problem.is_local)).tolist():
+            point = int(self.pick.points[index])
+            run = test.measured[index]
+            is_measured = self._measurement.is_measured[problem.subproblems[index].rows]
+            error = np.where(is_measured, run.mean - curves[index].values[point], 0.0)
+            failed = Trial(error, run.variance, passed=False, is_exact=run.is_exact)
+            failures[index] = self._evidence.of(index).with_trial(point, failed)
+        self._evidence.record(failures)
 
 
 class BaselineRepair:
     """A baseline starts afresh, under limits that are tighter by as much as it missed."""
 
-    def __init__(self, problem: Problem, baseline: Callable[[Problem], Solution]) -> None:
-        self._problem = problem
-        self._aimed = problem
-        self._baseline = baseline
+    def __init__(self, route: BaselineRoute) -> None:
+        self._route = route
+        self._problem = route.problem
+        self._aims = route.problem.limits
 
     def solve(self) -> Solution:
-        solution = self._baseline(self._aimed)
-        self._problem.flags |= self._aimed.flags
-        return solution if self._aimed is self._problem else solution._replace(gap=None)
+        """Run the baseline. Under tighter limits than the real ones, it proves nothing."""
+        solution = self._route.solution_under(self._aims)
+        if self._aims is self._problem.limits:
+            return solution
+        return solution._replace(gap=None)
 
     def missed(self, confirmation: Confirmation) -> Flags:
-        """The plan has had no trials, so any miss counts."""
+        """Count any miss, since the plan has had no trials."""
         return confirmation.values > self._problem.limits
 
-    def tighten(self, missed: Flags, confirmation: Confirmation, out_of_sample: OutOfSampleTest) -> None:
+    def tighten(self, missed: Flags, confirmation: Confirmation, test: OutOfSampleTest) -> None:
+        """Lower the limits that were missed."""
         problem = self._problem
         # Start from what it reached: it may have stopped well inside its aim, and would stop there again.
-        reached = problem.totals(problem.values(out_of_sample.stocks))
+        reached = problem.totals(problem.values(test.policies))
         tighter = np.maximum(reached - confirmation.most_excess(problem.limits), (1 - MOST_TIGHTENING) * reached)
-        self._aimed = replace(problem, limits=np.where(missed, tighter, self._aimed.limits))
+        self._aims = np.where(missed, tighter, self._aims)

@@ -9,7 +9,7 @@ mean 0, so an error in f can only widen the confidence interval, and never moves
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.workers import Workers
 from spareopt.simulation import shelves
 from spareopt.simulation.lengths import batch_size
-from spareopt.simulation.simulator import RunSeed, simulate_network
+from spareopt.simulation.simulator import SHELVES, RunSeed, simulate_network
 from spareopt.verify.parameters import (
     CONTROLLED_WORTH,
     IMPLIED_COST_TOLERANCE,
@@ -31,22 +31,34 @@ from spareopt.verify.parameters import (
     PIECE_DEMANDS,
 )
 
-_PIECE = 2**32  # added to the subproblem's number in the stream of each further piece
+_PIECE = 2**32  # added to the subproblem's number in the seed of each further piece
 
 
 class Measured(NamedTuple):
+    """A subproblem's rows in the true system."""
+
     mean: Floats
     variance: Floats
-    demands: float  # that counting would need to be about as precise; infinite if exact
+    demands: float  # that counting would need to be about as precise
     simulated: int = 0
+
+    @classmethod
+    def exact(cls, values: Floats) -> Self:
+        """Return values that are known without error."""
+        return cls(values, np.zeros(len(values)), np.inf)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.demands == np.inf
 
 
 def pooled(first: Measured, second: Measured) -> Measured:
+    """Combine two independent runs, each weighted by its length."""
     total = first.demands + second.demands
-    a = first.demands / total
-    b = second.demands / total
-    mean = a * first.mean + b * second.mean
-    variance = a * a * first.variance + b * b * second.variance
+    first_share = first.demands / total
+    second_share = second.demands / total
+    mean = first_share * first.mean + second_share * second.mean
+    variance = first_share * first_share * first.variance + second_share * second_share * second.variance
     return Measured(mean, variance, total, first.simulated + second.simulated)
 
 
@@ -54,44 +66,50 @@ def simulate_rows(
     subproblem: Subproblem,
     stock: Integers,
     demands: float,
-    stream: RunSeed,
+    seed: RunSeed,
     evaluator: Evaluator,
     is_service: Flags,
     workers: Workers,
 ) -> Measured:
-    """A long run is made in independent pieces. Their number depends on its length, and not on the workers."""
+    """Simulate a subproblem's rows. A long run is made in pieces, whose number does not depend on the workers."""
     network = subproblem.network
-    costs = None
+    implied_costs = None
     if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
-        costs = _implied_costs(subproblem, stock, evaluator) * is_service[:, None]
-        demands = demands / CONTROLLED_WORTH
-    pieces = max(int(demands / max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))), 1)
+        implied_costs = np.where(is_service[:, None], _implied_costs(subproblem, stock, evaluator), 0.0)
+        demands /= CONTROLLED_WORTH
+    shortest_piece = max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))
+    pieces = max(int(demands / shortest_piece), 1)
     size = batch_size(network, demands / pieces)
     if pieces == 1:
-        return _piece(subproblem, stock, size, stream, costs)
-    streams = [stream._replace(subproblem=stream.subproblem + piece * _PIECE) for piece in range(pieces)]
-    return reduce(pooled, workers.map("Simulating", _piece, [(subproblem, stock, size, s, costs) for s in streams]))
+        return _piece(subproblem, stock, size, seed, implied_costs)
+    seeds = [seed._replace(subproblem=seed.subproblem + piece * _PIECE) for piece in range(pieces)]
+    jobs = [(subproblem, stock, size, own, implied_costs) for own in seeds]
+    return reduce(pooled, workers.map("Simulating", _piece, jobs))
 
 
 def _by_shelves(network: ItemNetwork) -> bool:
-    return len(network.steps) <= MOST_SHELF_STEPS and shelves.suits(network)
+    """Tell whether the time that shelves are empty can be measured, and is worth it."""
+    return 0 < len(network.steps) <= MOST_SHELF_STEPS and SHELVES.accepts(network.features)
 
 
 def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator) -> Floats:
-    """[row, site]"""
-    stocks = np.maximum(stock - np.eye(len(stock) + 1, len(stock), dtype=np.int64), 0)
-    values = quickest_evaluator(evaluator).values(subproblem, stocks, IMPLIED_COST_TOLERANCE)
+    """Return the weights c [row, site] of the control variates."""
+    one_less_then_same = np.maximum(stock - np.eye(len(stock) + 1, len(stock), dtype=np.int64), 0)
+    values = quickest_evaluator(evaluator).values(subproblem, one_less_then_same, IMPLIED_COST_TOLERANCE)
     return (values[:-1] - values[-1]).T * subproblem.network.sites["lead_time"]
 
 
-def _piece(subproblem: Subproblem, stock: Integers, size: int, stream: RunSeed, costs: Floats | None) -> Measured:
+def _piece(subproblem: Subproblem, stock: Integers, size: int, seed: RunSeed, implied_costs: Floats | None) -> Measured:
+    """Simulate sixteen batches of `size` demands each."""
     network = subproblem.network
-    rows = len(subproblem.rows)
-    count = WIDTH * size
-    if not _by_shelves(network):
-        outcome = simulate_network(network, stock, size, stream)
+    controls = np.zeros((len(subproblem.rows), WIDTH))
+    worth = 1
+    if _by_shelves(network):
+        outcome, surplus = shelves.run(network, stock, size, *seed)
+        if implied_costs is not None:
+            controls = implied_costs @ surplus
+            worth = CONTROLLED_WORTH
     else:
-        outcome, surplus = shelves.run(network, stock, size, *stream)
-    controls = np.zeros((rows, WIDTH)) if costs is None else costs @ surplus
+        outcome = simulate_network(network, stock, size, seed)
     moments = row_moments(subproblem.coefficients, outcome, controls)
-    return Measured(moments[:, MEAN], moments[:, VARIANCE], count * (1 if costs is None else CONTROLLED_WORTH), count)
+    return Measured(moments[:, MEAN], moments[:, VARIANCE], WIDTH * size * worth, WIDTH * size)

@@ -4,8 +4,10 @@ Time is kept back from the search, and runs are shortened to fit it. That only w
 counted in standard errors. What still does not fit is left undone, and the plan is then reported as not verified.
 """
 
+import math
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,51 +27,75 @@ from spareopt.verify.parameters import (
     SPARE_TIME,
 )
 
+_INSTANT = 1e-9  # seconds, so that no time is divided by 0
+
 
 class Timing:
-    """Made before the search, whose clock it shortens."""
+    """The time for verification. It is made before the search, whose clock it shortens."""
 
     def __init__(self, problem: Problem, measurement: Measurement) -> None:
         self._clock = problem.clock
         self._measurement = measurement
-        if problem.clock.is_set:
-            self._simulating, self._least = _seconds_of_runs(problem, measurement)
-            wanted = max(SPARE_TIME * self._simulating + self._least, LEAST_SECONDS)
-            self._kept = min(wanted, MOST_TIME_SHARE * max(problem.clock.left(), 0.0))
-            self._kept *= self._least <= max(self._kept, LEAST_SECONDS)
-            problem.clock.set_aside(self._kept)
+        if not problem.clock.is_set:
+            return
+        self._usual, self._shortest = _seconds_of_runs(problem, measurement)
+        wanted = max(SPARE_TIME * self._usual + self._shortest, LEAST_SECONDS)
+        self._kept = min(wanted, MOST_TIME_SHARE * max(problem.clock.left(), 0.0))
+        if self._shortest > max(self._kept, LEAST_SECONDS):  # then the search may as well have that time
+            self._kept = 0.0
+        problem.clock.set_aside(self._kept)
 
     def measurement(self) -> Measurement:
-        """For the time that the search has left."""
-        if not self._clock.is_set:
-            return self._measurement
-        seconds = max(self._clock.left() + self._kept, LEAST_SECONDS)
+        """Return the measurement whose runs fit in the time that the search has left."""
         full = self._measurement
-        seconds *= self._least <= seconds  # half a verification is of no use
-        share = float(np.clip((seconds - self._least) / (SPARE_TIME * self._simulating + 1e-9), LEAST_RUN_SHARE, 1))
+        if not self._clock.is_set:
+            return full
+        seconds = max(self._clock.left() + self._kept, LEAST_SECONDS)
+        if self._shortest > seconds:  # half a verification is of no use
+            seconds = 0.0
+        share = (seconds - self._shortest) / (SPARE_TIME * self._usual + _INSTANT)
+        share = float(np.clip(share, LEAST_RUN_SHARE, 1))
         self._clock.stopped_early |= share < 1
-        lengths = {name: share * getattr(full, name) for name in ("duration", "shortest_run", "longest_run")}
-        return replace(full, deadline=time.time() + seconds, **lengths)
+        return replace(
+            full,
+            duration=share * full.duration,
+            shortest_run=share * full.shortest_run,
+            longest_run=share * full.longest_run,
+            deadline=time.time() + seconds,
+        )
+
+
+class _Pilot(NamedTuple):
+    """One timed run."""
+
+    seconds: float
+    demands: float
 
 
 def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float, float]:
-    """At their usual length and at their shortest, from pilot runs on a few subproblems."""
+    """Return the time of all runs at their usual length and at their shortest, from pilots on a few subproblems."""
     subproblems = problem.subproblems
-    pilot = replace(measurement, duration=0.0, most_states=0.0)
+    simulating = replace(measurement, duration=0.0, most_states=0.0)
 
-    def timed(subproblem: Subproblem, demands: float) -> tuple[float, float]:
+    def pilot(subproblem: Subproblem, demands: float) -> _Pilot:
+        """Time one run, at about the stock that is on order."""
         stock = np.ceil(subproblem.network.sites["home_load"]).astype(np.int64)
+        policy = subproblem.policies(stock, subproblem.first_quantities)
         started = time.perf_counter()
-        made = pilot.measure(subproblem, stock, demands, 0).demands
-        return time.perf_counter() - started, made
+        run = simulating.measure(subproblem, policy, demands, purpose=0)
+        return _Pilot(time.perf_counter() - started, run.demands)
 
     for demands in (PILOT_DEMANDS, 0):  # to load the kernels
-        timed(subproblems[0], demands)
-    sample = subproblems[:: -(-len(subproblems) // PILOT_SUBPROBLEMS)]
-    per_demand = np.mean([np.divide(*timed(subproblem, PILOT_DEMANDS)) for subproblem in sample])
-    shortest = SHORTEST_RUNS * np.mean([timed(subproblem, 0)[0] for subproblem in sample]) * len(subproblems)
-    has_local = (problem.is_local & measurement.is_measured).any()
-    each = LOCAL_RUNS * measurement.longest_run if has_local else measurement.shortest_run
-    linking = LINKING_RUNS * measurement.duration * sum(demand_rate(block.network) for block in subproblems)
-    usual = per_demand * (each * len(subproblems) + linking)
+        pilot(subproblems[0], demands)
+    sample = subproblems[:: math.ceil(len(subproblems) / PILOT_SUBPROBLEMS)]
+    long_pilots = [pilot(subproblem, PILOT_DEMANDS) for subproblem in sample]
+    per_demand = np.mean([run.seconds / run.demands for run in long_pilots])
+    per_run = np.mean([pilot(subproblem, 0).seconds for subproblem in sample])
+
+    each = measurement.shortest_run
+    if measurement.has_local_rows.any():
+        each = LOCAL_RUNS * measurement.longest_run
+    for_linking = LINKING_RUNS * measurement.duration * sum(demand_rate(own.network) for own in subproblems)
+    usual = per_demand * (each * len(subproblems) + for_linking)
+    shortest = SHORTEST_RUNS * per_run * len(subproblems)
     return float(usual / problem.workers.count), float(shortest / problem.workers.count)

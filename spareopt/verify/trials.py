@@ -1,19 +1,19 @@
 """Which points of one curve to measure on the true system. One such measurement is a trial."""
 
-from contextlib import suppress
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from spareopt.evaluators.registry import chain_states
-from spareopt.numerics.arrays import Floats
+from spareopt.numerics.arrays import Flags, Floats
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
-from spareopt.solver.column_generation.breakpoints import Breakpoints, solve_pricing
+from spareopt.solver.curve import Correction, Curve
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.verify.measurement import Measurement
+from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.verify.measurement import Measurement, Trial
 from spareopt.verify.parameters import (
     CHAINS_PER_SUBPROBLEM,
     DETOURS_PER_ATTEMPT,
@@ -24,108 +24,171 @@ from spareopt.verify.parameters import (
     LEAST_SAVING,
     LEAST_SAVING_EXACT,
     MARGIN,
+    MOST_BIAS,
     MOST_EXACT_TRIALS,
     MOST_FAILURES,
     MOST_FIRST_MARGIN,
-    REPRICING_DOUBTS,
+    RECENT_TRIALS,
+    REPRICING_INWARD,
+    REPRICING_OUTWARD,
     RETREAT,
 )
 
 
-class Search(NamedTuple):
-    """How a curve's points were found, and how to find more."""
+class Examined(NamedTuple):
+    """A curve, and the trials of its points in the order in which they were made."""
+
+    curve: Curve
+    trials: dict[int, Trial]
+
+    def with_trial(self, point: int, trial: Trial) -> Self:
+        """Add a trial, and correct the curve. Untried points are expected to have the error of the latest trials."""
+        trials = self.trials | {point: trial}
+        errors = {tried: own.error for tried, own in trials.items()}
+        recent = list(errors.values())[-RECENT_TRIALS:]
+        bias = np.minimum(sum(recent[1:], recent[0]) / len(recent), MOST_BIAS * self.curve.limits)
+        verdicts = {tried: own.passed for tried, own in trials.items()}
+        return type(self)(self.curve.corrected(Correction(bias, errors, verdicts)), trials)
+
+
+class Origin(NamedTuple):
+    """How a curve's points were found, and so how to find more."""
 
     duals: Floats
-    margins: Floats  # by which it aimed inside the limits
+    margins: Floats  # by which pricing aimed inside the limits
     effort: Effort
 
 
-def try_point(subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int) -> Breakpoints:
-    return curve.with_trial(
-        point, measurement.trial(subproblem, curve.stocks[point], curve.values[point], curve.limits)
-    )
-
-
 def examine(
-    subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, search: Search
-) -> Breakpoints:
+    subproblem: Subproblem, measurement: Measurement, examined: Examined, point: int, origin: Origin
+) -> Examined:
     """Try the chosen point. On a subproblem's first trial, or a failure, also look for the best that passes."""
-    with suppress(OutOfTime):
-        return _examine(subproblem, measurement, curve, point, search)
-    return curve
+    try:
+        return _Examination(subproblem, measurement, examined, origin).of(point)
+    except OutOfTime:
+        return examined
 
 
-def _examine(
-    subproblem: Subproblem, measurement: Measurement, curve: Breakpoints, point: int, search: Search
-) -> Breakpoints:
-    is_first = not curve.trials
-    curve = curve if point in curve.trials else try_point(subproblem, measurement, curve, point)
-    if not is_first and curve.trials[point].passed:
-        return curve
-    is_exact, affordable = curve.trials[point].is_exact, 0  # further exact trials
-    if is_exact:
-        states = chain_states(subproblem.network, curve.stocks[point])
-        affordable = int(min(CHAINS_PER_SUBPROBLEM * measurement.most_states / states, MOST_EXACT_TRIALS))
-    if measurement.has_local_rows[subproblem.index]:
-        attempts = max(affordable, LEAST_ATTEMPTS + search.effort.detours // DETOURS_PER_ATTEMPT)
-        curve = _meet_local_rows(subproblem, measurement, curve, search, attempts, is_exact)
-    if is_first and affordable and measurement.duration > 0 and not measurement.evaluator.is_exact(subproblem.network):
-        ranked = np.argsort(curve.values @ search.duals, kind="stable")
-        for other in ranked[curve.allowed()[ranked]][:affordable][::-1]:
-            curve = curve if other in curve.trials else try_point(subproblem, measurement, curve, other)
-    return curve
+class _Aim(NamedTuple):
+    """Where the evaluator must put a point for it to pass, in each measured local row."""
+
+    values: Floats
+    doubt: Floats  # how far the error at one point may be from that at its neighbours
 
 
-def _meet_local_rows(
-    subproblem: Subproblem,
-    measurement: Measurement,
-    curve: Breakpoints,
-    search: Search,
-    attempts: int,
-    is_exact: bool,
-) -> Breakpoints:
-    """Until one passes, try ever safer points. Then try cheaper ones, by the saving to be expected."""
-    measured = measurement.is_measured[subproblem.rows] & (curve.limits < np.inf)
-    (duals, margins, effort) = search
-    limits = curve.limits[measured]
-    failures = 0
-    searched_within = limits - margins[measured]
-    (inward, outward) = REPRICING_DOUBTS
-    while attempts > 0 and failures < MOST_FAILURES:
-        trials = list(curve.trials.values())
-        scores = curve.values @ duals
-        passed = [point for point, trial in curve.trials.items() if trial.passed]
-        # How far the error at one point may be from that at its neighbours.
-        scatter = np.std([trial.error[measured] for trial in trials], axis=0) if len(trials) > 1 else 0.0
-        doubt = np.maximum(scatter, DOUBT_OF_BIAS * np.abs(curve.bias[measured]))
-        doubt = np.maximum(doubt, (LEAST_DOUBT_EXACT if is_exact else LEAST_DOUBT) * limits)
-        needed = MARGIN * np.sqrt(reduce(np.minimum, (trial.variance for trial in trials))[measured])
-        needed = np.minimum(needed, MOST_FIRST_MARGIN * limits) if len(trials) == 1 else needed
-        aim = limits - curve.bias[measured] - needed - (0 if passed else RETREAT * failures * doubt)
-        untried = np.all((curve.values <= curve.limits) | measured, axis=1)
-        untried[list(curve.trials)] = False
-        clearance = ((aim - curve.values[:, measured]) / doubt).min(axis=1)
-        is_lost = not passed and not (untried & (clearance >= 0)).any()
-        moved = np.maximum((searched_within - aim) / inward, (aim - searched_within) / outward)
-        if (moved > (0 if is_lost else doubt)).any():
-            within = curve.limits.copy()
-            searched_within = aim
-            within[measured] = aim
-            curve = curve.extended(
-                solve_pricing(subproblem, measurement.evaluator, duals, within, curve.starts(duals), effort)
-            )
-            continue
-        if passed:
-            worth = ndtr(clearance) * (scores[passed].min() - scores) * untried
-            if worth.max() <= (LEAST_SAVING_EXACT if is_exact else LEAST_SAVING) * abs(scores[passed].min()):
+class _Examination:
+    """The trials of one subproblem in one round."""
+
+    def __init__(self, subproblem: Subproblem, measurement: Measurement, examined: Examined, origin: Origin) -> None:
+        self._subproblem = subproblem
+        self._measurement = measurement
+        self._examined = examined
+        self._origin = origin
+        self._is_measured = measurement.is_measured[subproblem.rows] & (examined.curve.limits < np.inf)
+
+    def of(self, point: int) -> Examined:
+        """Make the trials that a chosen point calls for."""
+        subproblem = self._subproblem
+        measurement = self._measurement
+        is_first = not self._examined.trials
+        self._try(point)
+        trial = self._examined.trials[point]
+        if trial.passed and not is_first:
+            return self._examined
+
+        exact_trials = 0  # further ones that it can afford
+        if trial.is_exact:
+            states = chain_states(subproblem.network, subproblem.levels(self._examined.curve.policies[point]))
+            exact_trials = int(min(CHAINS_PER_SUBPROBLEM * measurement.most_states / states, MOST_EXACT_TRIALS))
+        if measurement.has_local_rows[subproblem.index]:
+            attempts = LEAST_ATTEMPTS + self._origin.effort.detours // DETOURS_PER_ATTEMPT
+            self._meet_local_rows(max(attempts, exact_trials), trial.is_exact)
+        has_linking_targets = measurement.duration > 0
+        if is_first and has_linking_targets and not measurement.evaluator.is_exact(subproblem.network):
+            self._try_best(exact_trials)
+        return self._examined
+
+    def _try(self, point: int) -> None:
+        """Give a point its trial, unless it has had one."""
+        curve, trials = self._examined
+        if point not in trials:
+            trial = self._measurement.trial(self._subproblem, curve.policies[point], curve.values[point], curve.limits)
+            self._examined = self._examined.with_trial(point, trial)
+
+    def _try_best(self, count: int) -> None:
+        """Try so many of the points that the master is likeliest to choose. The best come last, to set the bias."""
+        if count == 0:
+            return
+        curve = self._examined.curve
+        ranked = np.argsort(curve.values @ self._origin.duals, kind="stable")
+        for point in reversed(ranked[curve.allowed()[ranked]][:count].tolist()):
+            self._try(point)
+
+    def _meet_local_rows(self, attempts: int, is_exact: bool) -> None:
+        """Until one passes, try ever safer points. Then try cheaper ones, by the saving to be expected."""
+        measured = self._is_measured
+        priced_within = (self._examined.curve.limits - self._origin.margins)[measured]
+        least_saving = LEAST_SAVING_EXACT if is_exact else LEAST_SAVING
+        failures = 0
+        while attempts > 0 and failures < MOST_FAILURES:
+            curve, trials = self._examined
+            passed = [point for point, trial in trials.items() if trial.passed]
+            aim = self._aim(is_exact, failures=0 if passed else failures)
+            is_untried = self._is_untried()
+            clearance = ((aim.values - curve.values[:, measured]) / aim.doubt).min(axis=1)  # in doubts
+            is_lost = not passed and not (is_untried & (clearance >= 0)).any()
+
+            moved_in = (priced_within - aim.values) / REPRICING_INWARD
+            moved_out = (aim.values - priced_within) / REPRICING_OUTWARD
+            if (np.maximum(moved_in, moved_out) > (0 if is_lost else aim.doubt)).any():
+                priced_within = aim.values
+                self._price_within(aim.values)
+                continue
+
+            scores = curve.values @ self._origin.duals
+            if passed:
+                best_score = scores[passed].min()
+                worth = np.where(is_untried, ndtr(clearance) * (best_score - scores), 0.0)
+                if worth.max() <= least_saving * abs(best_score):
+                    break
+                attempts -= 1
+            elif is_untried.any():
+                # The cheapest point that should pass, or else the one that comes nearest.
+                worth = clearance if is_lost else np.where(clearance >= 0, -scores, -np.inf)
+                worth = np.where(is_untried, worth, -np.inf)
+                failures += 1
+            else:
                 break
-            point = int(worth.argmax())
-            attempts = attempts - 1
-        elif untried.any():
-            worth = clearance if is_lost else np.where(clearance >= 0, -scores, -np.inf)
-            point = int(np.where(untried, worth, -np.inf).argmax())
-            failures = failures + 1
+            self._try(int(worth.argmax()))
+
+    def _aim(self, is_exact: bool, failures: int) -> _Aim:
+        """Return the limits less the expected error, the margin for noise, and a retreat for each failure so far."""
+        measured = self._is_measured
+        curve = self._examined.curve
+        trials = list(self._examined.trials.values())
+        limits = curve.limits[measured]
+        bias = curve.correction.bias[measured]
+        least_doubt = LEAST_DOUBT_EXACT if is_exact else LEAST_DOUBT
+        doubt = np.maximum(DOUBT_OF_BIAS * np.abs(bias), least_doubt * limits)
+        margin = MARGIN * np.sqrt(reduce(np.minimum, (trial.variance for trial in trials))[measured])
+        if len(trials) == 1:
+            margin = np.minimum(margin, MOST_FIRST_MARGIN * limits)
         else:
-            break
-        curve = try_point(subproblem, measurement, curve, point)
-    return curve
+            doubt = np.maximum(doubt, np.std([trial.error[measured] for trial in trials], axis=0))
+        return _Aim(limits - bias - margin - RETREAT * failures * doubt, doubt)
+
+    def _is_untried(self) -> Flags:
+        """Tell which points have had no trial, and are within the local rows that need none."""
+        curve, trials = self._examined
+        is_untried = np.all((curve.values <= curve.limits) | self._is_measured, axis=1)
+        is_untried[list(trials)] = False
+        return is_untried
+
+    def _price_within(self, aims: Floats) -> None:
+        """Add the best points that the evaluator puts within these aims."""
+        curve = self._examined.curve
+        limits = curve.limits.copy()
+        limits[self._is_measured] = aims
+        pricing = Pricing(self._measurement.evaluator, self._origin.duals, limits, self._origin.effort)
+        found = price_subproblem(self._subproblem, pricing, curve.starts(self._origin.duals))
+        self._examined = self._examined._replace(curve=curve.extended(found))

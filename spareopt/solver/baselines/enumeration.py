@@ -48,7 +48,7 @@ def solve_by_enumeration(problem: Problem) -> Solution:
         greedy = solve_greedy(problem)
     except NoPlan:  # then there is no ceiling, and nothing to return early
         return _enumerated(problem, blocks, ceilings=[np.inf] * len(blocks), deadline=np.inf)
-    objectives = np.array([values[0] for values in problem.values(greedy.stocks)])
+    objectives = np.array([values[0] for values in problem.values(greedy.policies)])
     ceilings = [objectives[block].sum() * (1 + _ROUNDING) for block in blocks]
 
     try:

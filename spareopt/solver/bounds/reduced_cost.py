@@ -5,17 +5,20 @@ is better than one of value U can only use columns whose reduced cost  v_k(S) - 
 those in hand, the master MILP is exact.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from spareopt.evaluators.registry import Evaluator
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.network import is_classical, is_coupled, is_lumpy
+from spareopt.problem.features import BEYOND_CLASSICAL, GENERAL, Feature, Support, has_any, without
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.bounds.floors import highest_levels
-from spareopt.solver.column_generation.breakpoints import Found
-from spareopt.solver.column_generation.generation import ColumnGeneration
-from spareopt.solver.master.milp import QUICK, THOROUGH, select
+from spareopt.solver.curve import Curve, Found
+from spareopt.solver.master.lp import RelaxedLP
+from spareopt.solver.master.milp import THOROUGH
 from spareopt.solver.parameters import (
     LUMPY_EVALUATION,
     MOST_LISTED_POINTS,
@@ -25,107 +28,134 @@ from spareopt.solver.parameters import (
 )
 from spareopt.solver.pricing.exhaustive import exhaust, table_size
 from spareopt.solver.pricing.local_search import take_undominated
+from spareopt.solver.problem import only_row
+from spareopt.solver.search import CurveSearch, Pick
+
+_LISTABLE = without(GENERAL, Feature.CHOSEN_QUANTITIES)
+EXHAUSTIVE = Support("exhaustive", _LISTABLE, (_LISTABLE,))
+
+_COUPLED = Feature.LATERALS | Feature.DEPOT
 
 
-def prove(generation: ColumnGeneration, points: Integers) -> tuple[Integers, float | None]:
-    """The best plan now known, and its gap to a valid bound if there is one."""
-    problem = generation.problem
-    limits = generation.problem.limits[generation.problem.linking]
-    if not problem.seeks_proof or problem.master.choose or problem.clock.is_up():
-        return points, None
-    if not list_points(generation, 0.0, problem.clock.deadline()):
-        problem.clock.note()
-        return points, None
-    columns = generation.columns()
-    duals = generation.duals[problem.linking]
+class _Listing(NamedTuple):
+    """Which stock vectors of one subproblem are to be listed. Arrays are by its rows, or its sites."""
+
+    duals: Floats
+    limits: Floats
+    highest: Integers
+    known: float  # the least priced value so far
+    window: float
+    deadline: float
+
+
+def prove(search: CurveSearch, pick: Pick) -> Pick:
+    """Return the best plan that is known after an attempt at a proof, with its gap if a bound was found."""
+    problem = search.problem
+    clock = problem.clock
+    if problem.options.users_model is not None or not problem.suits(EXHAUSTIVE) or clock.is_up():
+        return pick
+    if not list_points(search, 0.0, clock.deadline()):
+        clock.note()
+        return pick
+
+    columns = search.pricer.columns()
+    limits = search.limits
+    duals = search.duals
     scores = columns.priced(duals)
     best = columns.best(scores)
     if len(limits) == 0:
-        return columns.point[best], 0.0
+        selection = search.master.select(columns, limits, RelaxedLP.around(best, duals, columns.cost(best)))
+        master = pick.master if selection is None else selection.master
+        return Pick(columns.point[best], master, EXHAUSTIVE.name, gap=0.0)
     bound = scores[best].sum() - duals @ limits
-    value = objective_of(generation, points)
-    if value - bound <= PROOF_GAP * abs(bound):
-        return points, max(value - bound, 0.0)
-
-    is_complete = list_points(generation, value - bound, problem.clock.deadline())
-    is_near = value - bound <= QUICK.gap * abs(bound)
-    if problem.clock.is_up() or (is_near and not is_complete):  # no proof can come, and next to no gain
-        return points, value - bound
-    columns, master_lp = generation.solve_relaxation(limits)
-    assert master_lp is not None
-    scope = THOROUGH._replace(seconds=problem.clock.left())
-    selection = select(columns, limits, master_lp._replace(duals=duals), scope, problem.master.solver, value - bound)
-    problem.clock.note()
-    if selection is not None and columns.objective[selection.chosen].sum() < value:
-        points = columns.point[selection.chosen]
-    is_proven = is_complete and selection is not None and selection.is_best
-    return points, 0.0 if is_proven else objective_of(generation, points) - bound
+    gap = search.objective(pick.points) - bound
+    if gap <= PROOF_GAP * abs(bound):
+        return pick._replace(gap=max(gap, 0.0))
+    return _closed(search, pick._replace(gap=gap), bound)
 
 
-def objective_of(generation: ColumnGeneration, points: Integers) -> float:
-    return float(sum(curve.values[point, 0] for curve, point in zip(generation.breakpoints, points, strict=True)))
+def _closed(search: CurveSearch, pick: Pick, bound: float) -> Pick:
+    """List the columns within a plan's gap to the bound, and let the master choose among them."""
+    assert pick.gap is not None
+    clock = search.problem.clock
+    duals = search.duals
+    is_complete = list_points(search, pick.gap, clock.deadline())
+    is_near = pick.gap <= search.master.budget.gap * abs(bound)
+    if clock.is_up() or (is_near and not is_complete):  # no proof can come, and next to no gain
+        return pick
+
+    columns, relaxed = search.relax(search.limits)
+    master = search.master.within(THOROUGH._replace(seconds=clock.left()))
+    selection = master.select(columns, search.limits, replace(relaxed, duals=duals), window=pick.gap)
+    clock.note()
+    if selection is None:
+        return pick
+    if columns.cost(selection.chosen) < search.objective(pick.points):
+        pick = Pick(columns.point[selection.chosen], selection.master, EXHAUSTIVE.name)
+    if is_complete and selection.is_best:
+        return pick._replace(gap=0.0)
+    return pick._replace(gap=search.objective(pick.points) - bound)
 
 
-def list_points(generation: ColumnGeneration, window: float, deadline: float = np.inf) -> bool:
+def list_points(search: CurveSearch, window: float, deadline: float = np.inf) -> bool:
     """Add every point within `window` of its subproblem's best. False if that is too much work, or ends too late."""
-    problem = generation.problem
-    jobs = []
-    if problem.model_rows.rewards_stock.any():  # the floors would not hold
+    problem = search.problem
+    if problem.model_rows.rewards_stock.any() or not problem.suits(EXHAUSTIVE):  # the floors would not hold
         return False
-    budget = (
-        MOST_SLOW_PROOF_EVALUATIONS
-        if problem.evaluator.is_slow
-        else MOST_PROOF_EVALUATIONS // problem.evaluator.relative_time
-    )
-    for subproblem, curve in zip(problem.subproblems, generation.breakpoints, strict=True):
-        duals = generation.duals[subproblem.rows]
-        highest = subproblem.network.sites["high"].copy()
-        known = float(np.min(curve.values[curve.allowed()] @ duals, initial=np.inf))
-        coupled = is_coupled(subproblem.network)
+    budget = MOST_PROOF_EVALUATIONS // problem.evaluator.relative_time
+    if problem.evaluator.is_slow:
+        budget = MOST_SLOW_PROOF_EVALUATIONS
+    duals = search.all_duals
+    jobs = []
+    for subproblem, curve in zip(problem.subproblems, search.curves, strict=True):
         components = subproblem.network.sites["component"]
         if subproblem.network.owned < np.inf and (components != components[:1]).any():  # purchases tie them together
             return False
-        if coupled or is_lumpy(subproblem.network) or not is_classical(subproblem.network):
-            highest = highest_levels(subproblem, duals, known + window)
-            for row in np.flatnonzero(curve.limits < np.inf):
-                highest = np.minimum(
-                    highest, highest_levels(subproblem, 1.0 * (np.arange(len(duals)) == row), curve.limits[row])
-                )
-            weight = 1 if coupled else LUMPY_EVALUATION * (window > 0)
-            budget -= int(table_size(subproblem.network, highest) * weight)
-            if budget < 0:
-                return False
-        jobs.append((subproblem, problem.evaluator, duals, curve.limits, highest, known, window, deadline))
+        listing, work = _planned(subproblem, curve, duals[subproblem.rows], window, deadline)
+        budget -= work
+        if budget < 0:
+            return False
+        jobs.append((subproblem, problem.evaluator, listing))
     listed = problem.workers.map("Proving the optimum", _list_subproblem, jobs)
     for index, (found, _) in enumerate(listed):
-        generation.add(index, found)
+        search.pricer.add(index, found)
     return all(is_complete for _, is_complete in listed)
 
 
-def _list_subproblem(
-    subproblem: Subproblem,
-    evaluator: Evaluator,
-    duals: Floats,
-    limits: Floats,
-    highest: Integers,
-    known: float,
-    window: float,
-    deadline: float,
-) -> tuple[Found, bool]:
+def _planned(
+    subproblem: Subproblem, curve: Curve, duals: Floats, window: float, deadline: float
+) -> tuple[_Listing, int]:
+    """Return the listing of one subproblem, and the evaluations that it counts for. Plain separate sites are free."""
+    known = float(np.min(curve.values[curve.allowed()] @ duals, initial=np.inf))
+    listing = _Listing(duals, curve.limits, subproblem.network.sites["high"].copy(), known, window, deadline)
+    if not has_any(subproblem.features, _COUPLED | Feature.LUMPY_DEMAND | BEYOND_CLASSICAL):
+        return listing, 0
+
+    highest = highest_levels(subproblem, duals, known + window)
+    for row in np.flatnonzero(curve.limits < np.inf).tolist():
+        highest = np.minimum(highest, highest_levels(subproblem, only_row(row, len(duals)), curve.limits[row]))
+    work = table_size(subproblem.network, highest)
+    if not has_any(subproblem.features, _COUPLED):
+        work *= LUMPY_EVALUATION if window > 0 else 0.0
+    return listing._replace(highest=highest), int(work)
+
+
+def _list_subproblem(subproblem: Subproblem, evaluator: Evaluator, listing: _Listing) -> tuple[Found, bool]:
+    """Return the listed points that no other dominates, and whether the listing is complete."""
     stocks, values, is_complete = exhaust(
         evaluator.compiled(subproblem.network),
         subproblem.network,
         subproblem.coefficients,
-        duals,
-        limits,
-        highest,
-        known,
-        window,
+        listing.duals,
+        listing.limits,
+        listing.highest,
+        listing.known,
+        listing.window,
         MOST_LISTED_POINTS,
-        alarm(deadline),
+        alarm(listing.deadline),
     )
-    rank = np.where((values <= limits).all(axis=1), values @ duals, np.inf)
+    scores = np.where((values <= listing.limits).all(axis=1), values @ listing.duals, np.inf)
+    linking_values = np.ascontiguousarray(values[:, listing.limits == np.inf])
     kept = np.empty(len(values), np.int64)
-    linking_values = np.ascontiguousarray(values[:, limits == np.inf])
-    kept = kept[: take_undominated(linking_values, rank, kept, 0, len(kept))]
-    return Found(stocks[kept], values[kept], np.ones(len(kept), bool), 0), is_complete
+    kept = kept[: take_undominated(linking_values, scores, kept, 0, len(kept))]
+    return Found(stocks[kept], values[kept], np.ones(len(kept), bool)), is_complete

@@ -1,6 +1,6 @@
 """What a user has added to the whole model, sorted by how the search can honour it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -9,123 +9,170 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from spareopt.model.errors import InputError, listing
-from spareopt.numerics.arrays import Integers
+from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.rows import StockConstraints
-from spareopt.solver.column_generation.columns import Curves
+from spareopt.solver.columns import Curves
 from spareopt.solver.master.formulation import FAMILIES
-from spareopt.solver.master.milp import QUICK, THOROUGH
-from spareopt.solver.master.solvers import HIGHS, solve_model
+from spareopt.solver.master.milp import THOROUGH
+from spareopt.solver.master.solvers import solve_model
 from spareopt.solver.master.whole_model import WholeModel
+from spareopt.solver.options import HIGHS, SearchParams
 
 ATTEMPTS = 3  # a solver accepts a row that is exceeded within its tolerance, and is then given a tighter one
+_TIGHTENING = 1e-6  # of such a row's limit, besides twice its excess
+_ROUNDING = 1e-9
+_NOT_STOCK = -1  # in place of a cell, for any other variable
+
+
+class _Row(NamedTuple):
+    """One side of a constraint that is linear in the stock, as `weights @ stock[cells] <= limit`."""
+
+    name: str
+    cells: list[int]
+    weights: Floats
+    limit: float
+    sign: int  # -1 if the user wrote it as "at least"
 
 
 class Extensions:
     """Bounds on `stock`, and constraints that are linear in it, become `priced` rows of the search.
 
-    All `others` only choose among the breakpoints found, in the whole model.
+    All `others` only choose among the breakpoints found, in the whole model. A *cell* is an item at a location.
     """
 
     def __init__(self, whole: WholeModel, solver: str) -> None:
-        self._whole = whole
-        self._solver = solver
         model = whole.model
         _check_intact(model)
-        self._pair = {id(variable): pair for pair, variable in enumerate(model.stock.values())}
-        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in model.stock.values()]
-        self._low, self._high = np.array(bounds, float).T
-        self._rows: list[tuple[str, list[int], np.ndarray, float]] = []
+        self._whole = whole
+        self._solver = solver
+        self._cell = {id(variable): cell for cell, variable in enumerate(model.stock.values())}
+        self._low, self._high = np.array([_bounds(variable) for variable in model.stock.values()], float).T
+        self._rows: list[_Row] = []
         self._nonlinear: list[Any] = []
-        self.others = [part.name for part in model.component_objects((pyo.SOSConstraint, pyo.Objective), active=True)]
-        self.others = [name for name in self.others if name != "objective"]
-        self.others += [v.name for v in model.choose.values() if v.fixed or v.bounds != (0, 1)]
-        for family in model.component_objects(pyo.Constraint, active=True):
-            for constraint in family.values() if family.name not in FAMILIES else ():
-                if constraint.active and not self._is_priced(constraint):
-                    self.others.append(constraint.name)
 
-    def _is_priced(self, constraint: Any) -> bool:
-        terms = generate_standard_repn(constraint.body, quadratic=False)
-        pairs = [self._pair.get(id(variable), -1) for variable in terms.linear_vars]
-        if not terms.is_linear():
-            self._nonlinear.append(constraint)
-        if not terms.is_linear() or min(pairs, default=-1) < 0:
-            return False
-        weights = np.array(terms.linear_coefs, float)
-        for sign, limit in ((1, constraint.ub), (-1, constraint.lb)):
-            if limit is None:
-                continue
-            room = sign * (limit - terms.constant)
-            if len(pairs) > 1:
-                self._rows.append((constraint.name, pairs, sign * weights, room))
-            elif sign * weights[0] > 0:
-                self._high[pairs] = np.fmin(self._high[pairs], room / (sign * weights[0]))
-            else:
-                self._low[pairs] = np.fmax(self._low[pairs], room / (sign * weights[0]))
-        return True
+        parts = model.component_objects((pyo.SOSConstraint, pyo.Objective), active=True)
+        self.others = [part.name for part in parts if part.name != "objective"]
+        self.others += [variable.name for variable in model.choose.values() if _bounds(variable) != (0, 1)]
+        for family in model.component_objects(pyo.Constraint, active=True):
+            if family.name not in FAMILIES:
+                for constraint in family.values():
+                    if constraint.active:
+                        self._sort(constraint)
 
     @property
     def priced(self) -> StockConstraints:
-        names, pairs, weights, limits = zip(*self._rows, strict=True) if self._rows else ((), (), (), ())
-        cells = np.concatenate([[], *weights]), np.concatenate([[], *pairs]).astype(np.int64)
-        matrix = sparse.csr_array((*cells, np.cumsum([0, *map(len, pairs)])), (len(names), len(self._pair)))
-        low = np.ceil(np.fmax(self._low, 0) - 1e-9)
-        high = np.floor(np.fmin(self._high, np.inf) + 1e-9)
-        return StockConstraints(list(names), matrix, np.array(limits, float), low, high)
+        """The rows and the bounds that the search honours itself."""
+        weights = np.concatenate([[], *(row.weights for row in self._rows)])
+        cells = np.concatenate([[], *(row.cells for row in self._rows)]).astype(np.int64)
+        ends = np.cumsum([0, *(len(row.cells) for row in self._rows)])
+        return StockConstraints(
+            [row.name for row in self._rows],
+            sparse.csr_array((weights, cells, ends), (len(self._rows), len(self._cell))),
+            np.array([row.limit for row in self._rows], float),
+            np.ceil(np.fmax(self._low, 0) - _ROUNDING),
+            np.floor(np.fmin(self._high, np.inf) + _ROUNDING),
+        )
+
+    @property
+    def signs(self) -> Floats:
+        """For each priced row, the change in its limit for one unit more of the limit that the user wrote."""
+        return np.array([row.sign for row in self._rows], float)
 
     def choose(self, curves: Curves, seconds: float) -> Integers | None:
-        """A column for each subproblem, by the whole model. None if it finds no solution within the seconds."""
+        """Choose a column for each subproblem by the whole model. Return None if it finds none within the seconds."""
         limits = curves.limits
-        model = self._whole.model
         for _ in range(ATTEMPTS):
             self._whole.show(curves._replace(limits=limits))
-            screened = self._screen()
-            try:
-                bound = solve_model(model, self._solver, QUICK.gap, 0.0, THOROUGH.nodes, seconds)
-            finally:
-                for constraint in screened:
-                    constraint.activate()
-                model.del_component("screened_out")
-            if bound is None:
-                break
+            if not self._is_solved(seconds):
+                return None
             chosen = np.flatnonzero([variable.value > 0.5 for variable in self._whole.choose])
             excess = curves.columns.totals(chosen) - curves.limits
             if (excess <= 0).all():
                 return chosen
-            limits = limits - np.where(excess > 0, 2 * excess + 1e-6 * np.abs(limits), 0.0)
+            limits = limits - np.where(excess > 0, 2 * excess + _TIGHTENING * np.abs(limits), 0.0)
         return None
 
-    def _screen(self) -> list[Any]:
-        """A nonlinear constraint on one subproblem's stock is tried at each breakpoint, and needs no solver."""
+    def _cells_of(self, variables: Any) -> list[int]:
+        return [self._cell.get(id(variable), _NOT_STOCK) for variable in variables]
+
+    def _sort(self, constraint: Any) -> None:
+        """File a constraint as a bound, as priced rows, or among the others."""
+        terms = generate_standard_repn(constraint.body, quadratic=False)
+        cells = self._cells_of(terms.linear_vars)
+        if not terms.is_linear():
+            self._nonlinear.append(constraint)
+        if not terms.is_linear() or not cells or _NOT_STOCK in cells:
+            self.others.append(constraint.name)
+            return
+        for sign, limit in ((1, constraint.ub), (-1, constraint.lb)):
+            if limit is None:
+                continue
+            weights = sign * np.array(terms.linear_coefs, float)
+            room = sign * (limit - terms.constant)
+            if len(cells) > 1:
+                self._rows.append(_Row(constraint.name, cells, weights, room, sign))
+            elif weights[0] > 0:
+                self._high[cells] = np.fmin(self._high[cells], room / weights[0])
+            else:
+                self._low[cells] = np.fmax(self._low[cells], room / weights[0])
+
+    def _is_solved(self, seconds: float) -> bool:
+        """Solve the model, and tell whether there is a solution.
+
+        A nonlinear constraint on one subproblem's stock needs no solver: it is tried at each breakpoint instead.
+        """
         whole = self._whole
         screened = []
-        failing = set()
-        subproblem = whole.curves.columns.subproblem
-        stock = whole.curves.stock.tocsc()
+        failing: set[int] = set()
         for constraint in self._nonlinear:
-            variables = list(identify_variables(constraint.body, include_fixed=False))
-            pairs = [self._pair.get(id(variable), -1) for variable in variables]
-            if min(pairs, default=0) < 0 or len(owners := np.unique(subproblem[stock[:, pairs].indices])) > 1:
-                if self._solver != HIGHS:
-                    continue
-                raise InputError(
-                    f"model: the constraint {constraint.name!r} is not linear, nor on the stock of one subproblem "
-                    "alone, so HiGHS cannot take it. Make it linear, or name a solver that can, such as 'scip_direct'."
-                )
-            columns = np.flatnonzero(subproblem == owners.max(initial=0))
-            for column, levels in zip(columns.tolist(), stock[:, pairs][columns].toarray().tolist(), strict=True):
-                for variable, level in zip(variables, levels, strict=True):
-                    variable.set_value(level, skip_validation=True)
-                if constraint.slack() < -1e-9:
-                    failing.add(column)
-            screened.append(constraint)
+            columns = self._failing_columns(constraint)
+            if columns is not None:
+                screened.append(constraint)
+                failing.update(columns)
         for constraint in screened:
             constraint.deactivate()
-        whole.model.screened_out = pyo.Constraint(sorted(failing), rule=lambda _, k: whole.choose[k] == 0)
-        return screened
+        whole.model.screened_out = pyo.Constraint(sorted(failing), rule=lambda _, column: whole.choose[column] == 0)
+        try:
+            bound = solve_model(whole.model, self._solver, SearchParams.milp_gap, 0.0, THOROUGH.nodes, seconds)
+        finally:
+            for constraint in screened:
+                constraint.activate()
+            whole.model.del_component("screened_out")
+        return bound is not None
+
+    def _failing_columns(self, constraint: Any) -> list[int] | None:
+        """Return the columns that break a nonlinear constraint, or None unless it is on one subproblem's stock."""
+        subproblem = self._whole.curves.columns.subproblem
+        variables = list(identify_variables(constraint.body, include_fixed=False))
+        cells = self._cells_of(variables)
+        stock = self._whole.curves.stock.tocsc()[:, cells]
+        owners = np.unique(subproblem[stock.indices])
+        if _NOT_STOCK in cells or len(owners) > 1:
+            if self._solver != HIGHS:
+                return None
+            raise InputError(
+                f"model: the constraint {constraint.name!r} is not linear, nor on the stock of one subproblem "
+                "alone, so HiGHS cannot take it. Make it linear, or name a solver that can, such as 'scip_direct'."
+            )
+        failing = []
+        columns = np.flatnonzero(subproblem == owners.max(initial=0))
+        for column, levels in zip(columns.tolist(), stock[columns].toarray().tolist(), strict=True):
+            for variable, level in zip(variables, levels, strict=True):
+                variable.set_value(level, skip_validation=True)
+            if constraint.slack() < -_ROUNDING:
+                failing.append(column)
+        return failing
+
+
+def _bounds(variable: Any) -> tuple[float | None, float | None]:
+    """Return a variable's bounds. Both are its value if it is fixed."""
+    if variable.fixed:
+        return variable.value, variable.value
+    return tuple(variable.bounds)
 
 
 def _check_intact(model: Any) -> None:
+    """Refuse a model in which our own rows were switched off, or that has no single objective."""
     families = {name: model.component(name) for name in FAMILIES}
     changed = [name for name, rows in families.items() if rows is None or not all(row.active for row in rows.values())]
     if changed:

@@ -20,7 +20,7 @@ from spareopt.solver.parameters import (
     KNAPSACK_STATES,
     KNAPSACK_WORK,
     MOST_ALTERNATIVES,
-    MOST_PRICE_STEPS,
+    MOST_DUAL_STEPS,
     MOST_STATES,
     STAGE_WORK,
 )
@@ -35,7 +35,7 @@ _NO_CHANGE = -1  # the number of the change before the first
 class Knapsacks(NamedTuple):
     """The knapsack problems. An *entry* is one level of one stock point."""
 
-    point: Integers  # [entry]: its stock point, in rising order
+    stock_point: Integers  # [entry], in rising order
     cost: Floats  # [entry]
     usage: Floats  # [entry]
     group: Integers  # [stock point]
@@ -59,8 +59,8 @@ class Packing(NamedTuple):
 
 def relaxed(problem: Knapsacks) -> Packing:
     """Solve the linear relaxation, and round its solution to one within the limits."""
-    cheapest = _argmin(problem.point, problem.cost, ties=problem.usage)
-    leanest = _argmin(problem.point, problem.usage, ties=problem.cost)
+    cheapest = _argmin(problem.stock_point, problem.cost, ties=problem.usage)
+    leanest = _argmin(problem.stock_point, problem.usage, ties=problem.cost)
     is_slack = problem.totals(problem.usage[cheapest]) <= problem.limit
     exceeds = problem.totals(problem.usage[leanest]) > problem.limit
 
@@ -86,7 +86,7 @@ def _cutting_planes(
     stock_point, cost, usage, group, limit = problem
     duals = np.zeros(len(limit))
     entries = np.arange(len(cost))
-    for _ in range(MOST_PRICE_STEPS):
+    for _ in range(MOST_DUAL_STEPS):
         extra_cost = problem.totals(cost[tight] - cost[loose])
         saved_usage = problem.totals(usage[loose] - usage[tight])
         duals = np.where(is_open, extra_cost / saved_usage.clip(_TINY_USAGE), duals)
@@ -137,8 +137,8 @@ def _rounded(problem: Knapsacks, tight: Integers, loose: Integers) -> Integers:
 
 def _lagrangian(problem: Knapsacks, duals: Floats) -> Floats:
     """Return each group's Lagrangian bound at these duals."""
-    scores = problem.cost + duals[problem.group][problem.point] * problem.usage
-    first_entries = np.flatnonzero(np.diff(problem.point, prepend=-1))
+    scores = problem.cost + duals[problem.group][problem.stock_point] * problem.usage
+    first_entries = np.flatnonzero(np.diff(problem.stock_point, prepend=-1))
     least = np.minimum.reduceat(scores, first_entries)
     priced_limit = duals * np.where(duals > 0, problem.limit, 0.0)  # a limit may be infinite
     return problem.totals(least) - priced_limit
@@ -238,7 +238,7 @@ class _Programme:
         starts = self.stages.start[stage]
         ends = self.stages.end[stage]
         entry = self.stages.entries[concatenated_ranges(starts, ends)]
-        replaced = self.start.entries[problem.point[entry]]
+        replaced = self.start.entries[problem.stock_point[entry]]
 
         parents = self.states.where(np.repeat(np.arange(len(stage)), ends - starts))
         extra = parents.extra + (problem.cost[entry] - problem.cost[replaced])
@@ -291,7 +291,7 @@ class _Programme:
         changes = self.best_change[self.best_change != _NO_CHANGE]
         while len(changes):
             entry = entry_of[changes]
-            entries[self.problem.point[entry]] = entry
+            entries[self.problem.stock_point[entry]] = entry
             changes = earlier_change[changes]
             changes = changes[changes != _NO_CHANGE]
         return entries

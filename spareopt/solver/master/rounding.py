@@ -8,7 +8,7 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import kernel
-from spareopt.solver.column_generation.columns import Columns
+from spareopt.solver.columns import Columns
 from spareopt.solver.parameters import LEAST_PENALTY, PENALTY_FALL, PENALTY_RISE, ROUNDING_SWEEPS
 
 _LEAST_LIMIT = 1e-25  # stands in for a limit of 0 as a divisor

@@ -13,8 +13,8 @@ import highspy
 import numpy as np
 
 from spareopt.model.errors import InputError
+from spareopt.solver.options import HIGHS
 
-HIGHS = "highs"
 OTHERS_SECONDS = 60  # for one MILP, since limits on nodes have no common name
 
 # HiGHS takes half of a machine's threads, and its parallel search ends in another solution for each number of them.
@@ -42,6 +42,7 @@ def one_at_a_time() -> Iterator[None]:
 
 
 def checked_solver(name: str) -> str:
+    """Return the name of a solver, if Pyomo can use it."""
     if not isinstance(name, str) or (name.casefold() != HIGHS and not _is_installed(name)):
         raise InputError(
             f"solver: {name!r} is not installed, or not known to Pyomo. Use 'highs', or install one such as "
@@ -51,6 +52,7 @@ def checked_solver(name: str) -> str:
 
 
 def _is_installed(name: str) -> bool:
+    """Tell whether Pyomo knows a solver, and finds it on this machine."""
     from pyomo.environ import SolverFactory
 
     with one_at_a_time():
@@ -81,6 +83,7 @@ def solve_model(
 
 
 def _by_highs(model: Any, rel_gap: float, abs_gap: float, nodes: int, seconds: float) -> float | None:
+    """Solve a model through Pyomo's own interface to HiGHS."""
     from pyomo.contrib.solver.solvers.highs import Highs
 
     results = Highs().solve(  # a solver that is used twice keeps its old limits
@@ -99,6 +102,7 @@ def _by_highs(model: Any, rel_gap: float, abs_gap: float, nodes: int, seconds: f
 
 
 def _by_name(model: Any, solver: str, seconds: float) -> float | None:
+    """Solve a model by any solver that Pyomo knows."""
     from pyomo.environ import SolverFactory
     from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pyomo.core import maximize, minimize
 from pyomo.core.base.label import ShortNameLabeler, TextLabeler
+from scipy import sparse
 
-from spareopt.problem.catalogue import Catalogue
-from spareopt.solver.column_generation.columns import Curves
+from spareopt.solver.columns import Curves
 from spareopt.solver.master import formulation
 from spareopt.solver.master.formulation import Breakpoint, MasterData
 from spareopt.solver.solution import Answer
@@ -22,16 +22,14 @@ _NEGATED = "* The objective is minus the share that the plan maximises.\n"
 
 
 class WholeModel:
-    """A breakpoint keeps its number, and its variable, from one search to the next."""
+    """The Pyomo model of a plan. A breakpoint keeps its number, and its variable, from one search to the next."""
 
-    def __init__(self, catalogue: Catalogue, answer: Answer) -> None:
-        self._catalogue = catalogue
-        self._instance = catalogue.instance
-        self._items, self._locations = (
-            self._instance.items["item"].tolist(),
-            self._instance.locations["location"].tolist(),
-        )
-        self._numbers: dict[tuple[str, bytes], int] = {}
+    def __init__(self, answer: Answer) -> None:
+        self._model_rows = answer.catalogue.model_rows
+        self._instance = answer.catalogue.instance
+        self._items = self._instance.items["item"].tolist()
+        self._locations = self._instance.locations["location"].tolist()
+        self._numbers: dict[tuple[str, bytes], int] = {}  # by subproblem and policy
         self._counts: Counter[str] = Counter()
         self.model = formulation.new_model()
         formulation.define_stock(self.model, self._items, self._locations)
@@ -39,55 +37,69 @@ class WholeModel:
 
     def show(self, curves: Curves) -> None:
         """Put these curves in the model."""
-        table = self._catalogue.model_rows.table
-        (columns, rows, limits, stock, *_) = curves
-        stock = stock.copy()
-        stock.eliminate_zeros()
-        self.curves, self._stock, self.breakpoints = curves, stock, self._numbered(curves, stock)
-        places = {row: place for place, row in enumerate(rows.tolist()) if row < len(table)}  # the rest are users'
-        targets = {self._target_names[row]: k for row, k in places.items() if row in self._target_names}
-        capacities = {table["location"].iloc[row]: k for row, k in places.items() if row not in self._target_names}
-        fixed = self._instance.locations["fixed_cost"].sum() * (self._instance.settings.objective == "cost")
-        is_share = bool(self._catalogue.model_rows.is_share[0])
-        constant = float(curves.constant + fixed)
-        usage = columns.usage.tocsc()
-        master = MasterData(self.breakpoints, columns.objective, usage, limits, targets, capacities, constant, is_share)
+        self.curves = curves
+        self._stock = _without_zeros(curves.stock)
+        self._quantities = _without_zeros(curves.quantities)
+        self._policies = sparse.hstack([self._stock, self._quantities], format="csr")
+        self.breakpoints = self._numbered(curves)
+
+        table = self._model_rows.table
+        targets = {}
+        capacities = {}
+        for place, row in enumerate(curves.rows.tolist()):
+            if row in self._target_names:
+                targets[self._target_names[row]] = place
+            elif row < len(table):  # the rest are the user's own
+                capacities[table["location"].iloc[row]] = place
+        constant = curves.constant
+        if self._model_rows.minimises_cost:
+            constant += self._instance.locations["fixed_cost"].sum()
+        master = MasterData(
+            self.breakpoints,
+            curves.columns.objective,
+            curves.columns.usage.tocsc(),
+            curves.limits,
+            targets,
+            capacities,
+            constant=float(constant),
+            is_share=bool(self._model_rows.is_share[0]),
+        )
         self.choose = formulation.define_master(self.model, master)
-        formulation.define_stock_levels(self.model, stock.tocsc(), self.choose)
+        formulation.define_stock_levels(self.model, self._stock.tocsc(), self.choose)
 
     def take(self, answer: Answer) -> None:
         """Show the curves that a plan was chosen from, and give the variables its values."""
         assert answer.curves is not None
-        levels = answer.levels
         self.show(answer.curves())
-        for variable, level in zip(self.model.stock.values(), levels.ravel().tolist(), strict=True):
+        levels = answer.levels.ravel()
+        for variable, level in zip(self.model.stock.values(), levels.tolist(), strict=True):
             variable.set_value(level, skip_validation=True)
-        stock = self._stock
-        columns = self.curves.columns
-        distance = stock.power(2).sum(axis=1) - 2 * (stock @ levels.ravel())  # squared, less a constant
-        is_chosen = np.isin(np.arange(len(self.choose)), columns.best(distance))
+
+        plan = np.append(levels, answer.catalogue.stocking.order_quantity.ravel())
+        distance = self._policies.power(2).sum(axis=1) - 2 * (self._policies @ plan)  # squared, less a constant
         for variable in self.model.choose.values():
             variable.set_value(0)
-        for variable, value in zip(self.choose, is_chosen.tolist(), strict=True):
-            variable.set_value(int(value))
+        for column in self.curves.columns.best(distance).tolist():
+            self.choose[column].set_value(1)
 
     def table(self) -> pd.DataFrame:
-        """A row for each breakpoint."""
-        (columns, rows, _, _, item, *_), stock, model_rows = self.curves, self._stock, self._catalogue.model_rows
-        locations = np.array(self._locations, object)[stock.indices % len(self._locations)].tolist()
-        levels = stock.data.tolist()
-        spans = zip(stock.indptr.tolist(), stock.indptr[1:].tolist(), strict=False)
+        """Return a table with a row for each breakpoint."""
+        columns = self.curves.columns
         table = pd.DataFrame(self.breakpoints, columns=["subproblem", "breakpoint"])
-        table.insert(0, "item", np.array(self._items, object)[item[columns.subproblem]])
-        table["stock"] = pd.Series([dict(zip(locations[a:b], levels[a:b], strict=True)) for a, b in spans])
-        table["units"], table["objective"] = stock.sum(axis=1), columns.objective
-        target = np.append(model_rows.table["target"].to_numpy(), -1)[np.minimum(rows, len(model_rows.table))]
+        table.insert(0, "item", np.array(self._items, object)[self.curves.item[columns.subproblem]])
+        table["stock"] = self._by_location(self._stock)
+        table["units"] = self._stock.sum(axis=1)
+        table["objective"] = columns.objective
+        target_of_row = np.append(self._model_rows.table["target"].to_numpy(), -1)  # the last is for a user's rows
+        target = target_of_row[np.minimum(self.curves.rows, len(target_of_row) - 1)]
         for number, measure in enumerate(self._instance.targets["measure"]):
             table[f"target {number + 1}: {measure}"] = columns.usage @ (target == number)
+        if self._quantities.nnz:
+            table["order_quantity"] = self._by_location(self._quantities)
         return table
 
     def text(self, suffix: str) -> str:
-        """As an `.lp` or `.mps` file. Names that would be alike in the letters that those allow get a number."""
+        """Return the model as an `.lp` or `.mps` file."""
         import pyomo.repn.plugins
 
         pyomo.repn.plugins.load()
@@ -107,6 +119,7 @@ class WholeModel:
             objective.set_sense(maximize)
 
     def _written(self, suffix: str, **options: bool) -> str:
+        """Write the model. Names that would be alike in the letters that the formats allow get a number."""
         labeler = ShortNameLabeler(LONGEST_NAME, "_", labeler=TextLabeler(), caseInsensitive=True)
         with TemporaryDirectory() as folder:
             path = Path(folder, "model" + suffix)
@@ -115,21 +128,37 @@ class WholeModel:
 
     @cached_property
     def _target_names(self) -> dict[int, str]:
-        model_rows = self._catalogue.model_rows
-        return {row: model_rows.describe(row) for row in np.flatnonzero(model_rows.table["target"] >= 0).tolist()}
+        """The name of each row that is a target."""
+        rows = np.flatnonzero(self._model_rows.table["target"] >= 0).tolist()
+        return {row: self._model_rows.describe(row) for row in rows}
 
-    def _numbered(self, curves: Curves, stock: Any) -> list[Breakpoint]:
+    def _by_location(self, amounts: sparse.csr_array) -> "pd.Series[Any]":
+        """Return each breakpoint's amounts as a dictionary by the name of the location."""
+        locations = np.array(self._locations, object)[amounts.indices % len(self._locations)].tolist()
+        values = amounts.data.tolist()
+        spans = [slice(*amounts.indptr[column : column + 2]) for column in range(amounts.shape[0])]
+        return pd.Series([dict(zip(locations[span], values[span], strict=True)) for span in spans])
+
+    def _numbered(self, curves: Curves) -> list[Breakpoint]:
+        """Name each column by its subproblem, and by the number that its policy has had since it was first seen."""
         names = [
-            self._items[item] + (f" at {self._locations[location]}" if location >= 0 else "")
+            self._items[item] if location < 0 else f"{self._items[item]} at {self._locations[location]}"
             for item, location in zip(curves.item.tolist(), curves.location.tolist(), strict=True)
         ]
-        cells = np.column_stack([stock.indices, stock.data]).astype(np.int64)
-        keys: list[Breakpoint] = []
+        ends = self._policies.indptr
+        cells = np.column_stack([self._policies.indices, self._policies.data]).astype(np.int64)
+        breakpoints: list[Breakpoint] = []
         for column, subproblem in enumerate(curves.columns.subproblem.tolist()):
             name = names[subproblem]
-            key = name, cells[stock.indptr[column] : stock.indptr[column + 1]].tobytes()
+            key = name, cells[ends[column] : ends[column + 1]].tobytes()
             if key not in self._numbers:
                 self._numbers[key] = self._counts[name]
                 self._counts[name] += 1
-            keys.append((name, self._numbers[key]))
-        return keys
+            breakpoints.append((name, self._numbers[key]))
+        return breakpoints
+
+
+def _without_zeros(matrix: sparse.csr_array) -> sparse.csr_array:
+    matrix = matrix.copy()
+    matrix.eliminate_zeros()
+    return matrix

@@ -13,7 +13,7 @@ from spareopt.evaluators.interface import PRECISE, SETTLED, fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine
 from spareopt.problem.network import ItemNetwork, new_outcome
-from spareopt.solver.parameters import MOST_NODES, MULTIPLIER_PASSES, MULTIPLIER_RANGE, MULTIPLIER_TOLERANCE
+from spareopt.solver.parameters import LOCAL_DUAL_PASSES, LOCAL_DUAL_RANGE, LOCAL_DUAL_TOLERANCE, MOST_NODES
 
 _BETWEEN_ALARMS = 64  # stock vectors that are evaluated between two looks at the time
 _MOST_LOG_SIZE = 99  # of one component's table: far beyond any budget, and far from an overflow
@@ -165,10 +165,10 @@ def _with_local_duals(table: _Table, duals: Floats, limits: Floats) -> Floats:
         scale += duals[row] * (abs(table.lowest[row]) + abs(table.changes[-1, row]))
 
     scores = np.empty(len(table.changes))
-    for _ in range(min(local_rows, MULTIPLIER_PASSES)):
+    for _ in range(min(local_rows, LOCAL_DUAL_PASSES)):
         for row, limit in enumerate(limits):
-            low, high = MULTIPLIER_RANGE
-            while limit < np.inf and high - low > MULTIPLIER_TOLERANCE:
+            low, high = LOCAL_DUAL_RANGE
+            while limit < np.inf and high - low > LOCAL_DUAL_TOLERANCE:
                 middle = (low + high) / 2
                 all_duals[row] = scale / max(limit, _LEAST_LIMIT) * 2.0**middle
                 total = table.lowest[row]

@@ -1,8 +1,13 @@
-"""The table of every stock point's levels, which is filled in only where the optimum can lie.
+"""The table of every stock point's policies, which is filled in only where the optimum can lie.
 
 A lumpy part has up to millions of levels. But each kind in an outcome is monotone in the level, so the ends of a gap
 in the table bound the priced value of every level inside it. A gap is split only while that bound is low enough.
+
+A *variant* is a stock point with one order quantity. Most stock points have one, and those that choose may have more.
+An *entry* is a variant at one level, and so a column of its stock point.
 """
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -11,153 +16,211 @@ from spareopt.evaluators.independent import outcome_at
 from spareopt.numerics.arrays import Flags, Floats, Integers, concatenated_ranges
 from spareopt.problem.network import STOCK
 from spareopt.problem.stock_points import Coefficients, StockPoints
-from spareopt.solver.column_generation.columns import Columns
+from spareopt.solver.columns import Columns
 from spareopt.solver.parameters import FIRST_LEVELS, GAP_PARTS, MOST_PROOF_LEVELS
 from spareopt.solver.problem import NoPlan
 
 ROUNDING = 1e-11  # far below its load a stock changes nothing, and rounding alone must not keep such a gap open
+_LEVEL_BITS = 32  # an entry's key has its variant above its level, so keys sort like the entries
+
+
+class Entries(NamedTuple):
+    """Variants at some levels."""
+
+    variant: Integers
+    level: Integers
+    outcome: Floats  # [entry, kind]
+    values: sparse.csr_array  # [entry, row]
+
+    @property
+    def keys(self) -> Integers:
+        """The number of each entry, which stays the same as the table grows."""
+        return self.variant << _LEVEL_BITS | self.level
+
+
+class Refined(NamedTuple):
+    """What the table knows of each stock point at some duals."""
+
+    is_new: bool  # any entry was added
+    best: Floats  # the least priced value of an entry within the local rows
+    unlisted: Floats  # the least reduced cost that a level outside the table can have
+
+    @property
+    def least(self) -> Floats:
+        """A lower bound on the priced value of any level."""
+        return self.best + self.unlisted.clip(max=0)
+
+
+class _Gaps(NamedTuple):
+    """Ranges of levels that are not in the table, with the entries on either side."""
+
+    variant: Integers
+    start: Integers
+    end: Integers
+    at_start: Floats  # the outcome
+    at_end: Floats
+
+    def where(self, is_kept: Flags) -> Self:
+        return type(self)(*(array[is_kept] for array in self))
+
+
+def variants_of(keys: Integers) -> Integers:
+    """Return the variant of each entry with these keys."""
+    return keys >> _LEVEL_BITS
+
+
+def levels_of(keys: Integers) -> Integers:
+    """Return the level of each entry with these keys."""
+    return keys & ((1 << _LEVEL_BITS) - 1)
 
 
 class LevelTable:
-    """Entries are sorted by stock point and level."""
+    """The entries of all variants, sorted by stock point, order quantity and level."""
 
-    def __init__(self, points: StockPoints, coefficients: Coefficients) -> None:
-        self.points = points
-        self.coefficients = coefficients
-        (low, high) = points.stock_range
-        size = points.order_size
-        load = points.rate * points.lead_time
-        spread = np.sqrt(load * (2 * size - 1) + size * (size - 1))
-        usual = np.ceil((load + size - 1 + (points.order_quantity - 1))[:, None] + spread[:, None] * FIRST_LEVELS)
-        levels = np.column_stack([low, usual.clip(low[:, None], high[:, None]), high]).astype(np.int64)
-        is_new = np.diff(levels, prepend=-1) > 0
-        self.point = np.nonzero(is_new)[0]
-        self.level = levels[is_new]
-        self.outcome = outcome_at(points, self.point, self.level)
-        self.values = coefficients.values(self.point, self.outcome)  # [entry, row]
-        self.points_in = np.bincount(coefficients.row, minlength=len(coefficients.constant))  # [row]
-
-    def with_quantities(self, points: Integers, quantities: Integers) -> "LevelTable":
-        """A table of these stock points, with other order quantities."""
-        table = LevelTable(self.points.ordering(points, quantities), self.coefficients.of(points))
-        table.points_in = self.points_in
-        return table
-
-    def least(self, duals: Floats, limits: Floats) -> Floats:
-        """[point]: the least priced value, within the rows in which it is alone."""
-        self.refine(duals, limits)
-        scores = np.where(self._allowed(self.values, limits), self.values @ duals, np.inf)
-        return np.minimum.reduceat(scores, self._first()[:-1])
+    def __init__(self, variants: StockPoints, coefficients: Coefficients, owner: Integers, is_local: Flags) -> None:
+        """`owner` is each variant's stock point. `is_local` tells the rows in which only one stock point counts."""
+        self.variants = variants
+        self.owner = owner
+        self.count = int(owner[-1]) + 1  # of stock points
+        self.is_local = is_local
+        self._coefficients = coefficients
+        self.entries = self._entries_at(*_first_levels(variants))
 
     def ends(self) -> tuple[Floats, Floats]:
-        """Every row at the lowest levels, and at the highest."""
-        first = self._first()
-        constant = self.coefficients.constant
-        return self.values[first[:-1]].sum(axis=0) + constant, self.values[first[1:] - 1].sum(axis=0) + constant
+        """Return every row at the lowest levels and at the highest, with each stock point's least quantity."""
+        smallest = np.searchsorted(self.owner, np.arange(self.count))
+        lowest = np.searchsorted(self.entries.variant, smallest)
+        highest = np.searchsorted(self.entries.variant, smallest, "right") - 1
+        return self.entries.values[lowest].sum(axis=0), self.entries.values[highest].sum(axis=0)
 
-    def values_at(self, stock: Integers) -> sparse.csr_array:
-        """[point, row], for a listed level of each."""
-        return self.values[np.searchsorted(self.point << 32 | self.level, np.arange(len(stock)) << 32 | stock)]
+    def typical_totals(self) -> Floats:
+        """Return the size of every row, from the mean entry."""
+        return abs(self.entries.values).sum(axis=0) * self.count / len(self.entries.level)
+
+    def values_at(self, keys: Integers) -> sparse.csr_array:
+        """Return the rows [key, row] of the entries with these keys."""
+        return self.entries.values[np.searchsorted(self.entries.keys, keys)]
 
     def columns(self, limits: Floats, rows: Integers) -> Columns:
-        """The levels that meet the limits of the rows in which their stock point is alone, and their use of `rows`."""
-        entries = np.flatnonzero(self._allowed(self.values, limits))
-        first = np.searchsorted(self.point[entries], np.arange(len(self.points) + 1))
-        if (stuck := np.diff(first) == 0).any():
-            cells = self.coefficients.row[stuck[self.coefficients.point]]
-            raise NoPlan(cells[(self.points_in[cells] == 1) & (limits[cells] < np.inf)])
-        objective = self.values.data[self.values.indptr[entries]]
-        return Columns(first, self.point[entries], self.level[entries], objective, self.values[entries][:, rows])
+        """Return the entries within their local rows, as the columns of a master with these `rows`."""
+        values = self.entries.values
+        allowed = np.flatnonzero(self._is_allowed(values, limits))
+        objective = values.data[values.indptr[allowed]]
+        owner = self.owner[self.entries.variant[allowed]]
+        columns = Columns.grouped(self.count, owner, self.entries.keys[allowed], objective, values[allowed][:, rows])
+        is_stuck = np.diff(columns.first) == 0
+        if is_stuck.any():
+            own_rows = np.unique(self._coefficients.row[is_stuck[self.owner[self._coefficients.stock_point]]])
+            raise NoPlan(own_rows[self.is_local[own_rows] & (limits[own_rows] < np.inf)])
+        return columns
 
-    def refine(self, duals: Floats, limits: Floats, window: Floats | float = 0.0) -> tuple[bool, Floats]:
-        """List every level whose reduced cost at these `duals` [row] could be below the `window` [point].
-
-        Returns whether any was new, and for each stock point the least reduced cost of a level that is not listed.
-        """
-        weights = self.coefficients.priced(duals)
-        count = len(self.points)
-        window = np.broadcast_to(window, count)
-        best = np.full(count, np.inf)
-        unlisted = np.full(count, np.inf)
-        added: list[tuple[Integers, Integers, Floats, sparse.csr_array]] = []
-        point = self.point
-        level = self.level
-        outcome = self.outcome
-        values = self.values
-        left = np.flatnonzero((np.diff(point) == 0) & (np.diff(level) > 1))
-        gaps = point[left], level[left], level[left + 1], outcome[left], outcome[left + 1]
+    def refine(self, duals: Floats, limits: Floats, window: Floats | float = 0.0) -> Refined:
+        """List every level whose reduced cost at these duals [row] could be below the `window` [stock point]."""
+        weights = self._coefficients.priced(duals)
+        window = np.broadcast_to(window, self.count)
         room = MOST_PROOF_LEVELS if window.any() else np.inf
+        best = np.full(self.count, np.inf)
+        unlisted = np.full(self.count, np.inf)
+        added: list[Entries] = []
+        entries = self.entries
+        gaps = self._gaps()
         while True:
-            scores = np.einsum("ek,ek->e", weights[point], outcome)
-            np.minimum.at(best, point, np.where(self._allowed(values, limits), scores, np.inf))
-            owner = gaps[0]
-            floor = _least(weights[gaps[0]], *gaps[3:])
+            scores = np.einsum("ek,ek->e", weights[entries.variant], entries.outcome)
+            scores[~self._is_allowed(entries.values, limits)] = np.inf
+            np.minimum.at(best, self.owner[entries.variant], scores)
+
+            owner = self.owner[gaps.variant]
+            floor = _least_between(weights[gaps.variant], gaps.at_start, gaps.at_end)
             is_open = floor + ROUNDING * np.abs(floor) < (best + window)[owner]
-            floor[is_open] = np.where(
-                self._may_hold(limits, *(array[is_open] for array in gaps)), floor[is_open], np.inf
-            )
+            floor[is_open] = np.where(self._may_hold(limits, gaps.where(is_open)), floor[is_open], np.inf)
             is_open &= (floor < np.inf) & (GAP_PARTS * is_open.sum() <= room)
             np.minimum.at(unlisted, owner[~is_open], floor[~is_open])
             if not is_open.any():
                 break
-            point, level, outcome, gaps = self._split(*(array[is_open] for array in gaps))
-            values = self.coefficients.values(point, outcome)
-            room = room - len(point)
-            added.append((point, level, outcome, values))
+            entries, gaps = self._split(gaps.where(is_open))
+            room -= len(entries.level)
+            added.append(entries)
+
         if added:
             self._insert(added)
-        return bool(added), np.where(best < np.inf, unlisted - np.where(best < np.inf, best, 0.0), np.inf)
+        has_entry = best < np.inf
+        reduced = np.full(self.count, np.inf)
+        reduced[has_entry] = unlisted[has_entry] - best[has_entry]
+        return Refined(bool(added), best, reduced)
 
-    def _first(self) -> Integers:
-        return np.searchsorted(self.point, np.arange(len(self.points) + 1))
+    def _entries_at(self, variant: Integers, level: Integers) -> Entries:
+        """Evaluate pairs of a variant and a level."""
+        outcome = outcome_at(self.variants, variant, level)
+        return Entries(variant, level, outcome, self._coefficients.values(variant, outcome))
 
-    def _allowed(self, values: sparse.csr_array, limits: Floats) -> Flags:
-        local = np.where(self.points_in == 1, limits, np.inf)
-        if values.shape[0] == 0 or (local == np.inf).all():
+    def _gaps(self) -> _Gaps:
+        """Return the gaps between neighbouring entries."""
+        variant, level, outcome, _ = self.entries
+        left = np.flatnonzero((np.diff(variant) == 0) & (np.diff(level) > 1))
+        return _Gaps(variant[left], level[left], level[left + 1], outcome[left], outcome[left + 1])
+
+    def _is_allowed(self, values: sparse.csr_array, limits: Floats) -> Flags:
+        """Tell which entries with these values are within their local rows."""
+        local_limits = np.where(self.is_local, limits, np.inf)
+        if values.shape[0] == 0 or (local_limits == np.inf).all():
             return np.ones(values.shape[0], bool)
-        return np.logical_and.reduceat(values.data <= local[values.indices], values.indptr[:-1])
+        return np.logical_and.reduceat(values.data <= local_limits[values.indices], values.indptr[:-1])
 
-    def _may_hold(self, limits: Floats, point: Integers, _: Integers, __: Integers, low: Floats, high: Floats) -> Flags:
-        """Whether a level inside each gap could meet the limits of the rows in which its stock point is alone."""
-        first = self.coefficients.first
-        row = self.coefficients.row
-        weights = self.coefficients.weights
-        cells = concatenated_ranges(first[point], first[point + 1])
-        gap = np.repeat(np.arange(len(point)), np.diff(first)[point])
-        is_local = ((self.points_in == 1) & (limits < np.inf))[row[cells]]
-        cells = cells[is_local]
-        gap = gap[is_local]
-        return np.bincount(gap, _least(weights[cells], low[gap], high[gap]) > limits[row[cells]], len(point)) == 0
+    def _may_hold(self, limits: Floats, gaps: _Gaps) -> Flags:
+        """Tell for each gap whether a level inside it could be within the local rows."""
+        first = self._coefficients.first
+        row = self._coefficients.row
+        cells = concatenated_ranges(first[gaps.variant], first[gaps.variant + 1])
+        gap = np.repeat(np.arange(len(gaps.variant)), np.diff(first)[gaps.variant])
+        is_limited = (self.is_local & (limits < np.inf))[row[cells]]
+        cells = cells[is_limited]
+        gap = gap[is_limited]
+        floors = _least_between(self._coefficients.weights[cells], gaps.at_start[gap], gaps.at_end[gap])
+        return np.bincount(gap, floors > limits[row[cells]], len(gaps.variant)) == 0
 
-    def _split(self, point: Integers, start: Integers, end: Integers, low: Floats, high: Floats) -> tuple:
-        """New entries inside these gaps, and the gaps that are left."""
-        parts = np.minimum(end - start, GAP_PARTS)
-        gap = np.repeat(np.arange(len(point)), parts)
-        step = concatenated_ranges(np.zeros_like(parts), parts)
-        starts = start[gap] + (end - start)[gap] * step // parts[gap]
-        lows = low[gap]
-        is_new = step > 0
-        is_last = step == parts[gap] - 1
-        lows[is_new] = outcome = outcome_at(self.points, point[gap[is_new]], starts[is_new])
+    def _split(self, gaps: _Gaps) -> tuple[Entries, _Gaps]:
+        """Cut each gap into parts. Return the entries between the parts, and those parts that are still gaps."""
+        lengths = gaps.end - gaps.start
+        parts = np.minimum(lengths, GAP_PARTS)
+        gap = np.repeat(np.arange(len(parts)), parts)
+        part = concatenated_ranges(np.zeros_like(parts), parts)
+        starts = gaps.start[gap] + lengths[gap] * part // parts[gap]
+        is_inner = part > 0
+        entries = self._entries_at(gaps.variant[gap[is_inner]], starts[is_inner])
+
+        at_starts = gaps.at_start[gap]
+        at_starts[is_inner] = entries.outcome
+        is_last = part == parts[gap] - 1
         ends = np.roll(starts, -1)
-        highs = np.roll(lows, -1, axis=0)
-        ends[is_last] = end
-        highs[is_last] = high
-        left = tuple(array[ends - starts > 1] for array in (point[gap], starts, ends, lows, highs))
-        return point[gap[is_new]], starts[is_new], outcome, left
+        ends[is_last] = gaps.end
+        at_ends = np.roll(at_starts, -1, axis=0)
+        at_ends[is_last] = gaps.at_end
+        return entries, _Gaps(gaps.variant[gap], starts, ends, at_starts, at_ends).where(ends - starts > 1)
 
-    def _insert(self, added: list[tuple[Integers, Integers, Floats, sparse.csr_array]]) -> None:
-        points, levels, outcomes, values = zip((self.point, self.level, self.outcome, self.values), *added, strict=True)
-        point = np.concatenate(points)
-        level = np.concatenate(levels)
-        order = np.argsort(point << 32 | level, kind="stable")
-        self.point = point[order]
-        self.level = level[order]
-        self.outcome = np.concatenate(outcomes)[order]
-        self.values = sparse.vstack(values, format="csr")[order]
+    def _insert(self, added: list[Entries]) -> None:
+        """Merge new entries into the table."""
+        variants, levels, outcomes, values = zip(self.entries, *added, strict=True)
+        order = np.argsort(np.concatenate([entries.keys for entries in (self.entries, *added)]), kind="stable")
+        arrays = (np.concatenate(parts)[order] for parts in (variants, levels, outcomes))
+        self.entries = Entries(*arrays, sparse.vstack(values, format="csr")[order])  # type: ignore[call-arg]
 
 
-def _least(weights: Floats, low: Floats, high: Floats) -> Floats:
-    """A bound on `weights @ outcome` at the levels strictly between two others, whose outcomes are given."""
-    inner = np.abs(weights[:, STOCK])
-    return np.einsum("ek,ek->e", weights, low) + np.minimum(weights * (high - low), 0.0).sum(axis=1) + inner
+def _first_levels(variants: StockPoints) -> tuple[Integers, Integers]:
+    """Return the pairs of a variant and a level that a table starts with: both ends, and a few safety factors."""
+    low, high = variants.stock_range
+    size = variants.order_size
+    load = variants.rate * variants.lead_time
+    spread = np.sqrt(load * (2 * size - 1) + size * (size - 1))
+    without_safety_stock = load + size - 1 + (variants.order_quantity - 1)
+    usual = np.ceil(without_safety_stock[:, None] + spread[:, None] * FIRST_LEVELS)
+    levels = np.column_stack([low, usual.clip(low[:, None], high[:, None]), high]).astype(np.int64)
+    is_new = np.diff(levels, prepend=-1) > 0
+    return np.nonzero(is_new)[0], levels[is_new]
+
+
+def _least_between(weights: Floats, low: Floats, high: Floats) -> Floats:
+    """Bound `weights @ outcome` at the levels strictly between two others, whose outcomes are given."""
+    at_low = np.einsum("ek,ek->e", weights, low)
+    most_fall = np.minimum(weights * (high - low), 0.0).sum(axis=1)
+    one_unit = np.abs(weights[:, STOCK])  # the level itself is at least one unit from either end
+    return at_low + most_fall + one_unit

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.backorder.tree import Tree, is_instant, late_share, lower_supplier, new_tree, restart, span
-from spareopt.evaluators.scope import is_tree
+from spareopt.evaluators.scope import TREE_MODEL
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine, subroutine_no_alloc
+from spareopt.problem.features import Feature, Support, without
 from spareopt.problem.network import (
     CERTAIN,
     DELAY,
@@ -30,10 +31,14 @@ from spareopt.solver.pricing.weights import priced_weights, within_local_rows
 
 _OUTSIDE = -1  # the supplier of a site that has none. As an index, it is the extra place at the end of an array
 
+# Purchases are counted for an item as a whole, and so would tie its bases together.
+_SEPARABLE = without(TREE_MODEL.supports, Feature.PURCHASES)
+TREES = Support("trees", _SEPARABLE, (_SEPARABLE,))
+
 
 def can_price_tree(network: ItemNetwork) -> bool:
     """Tell whether the recursion is exact for this network, and quick enough."""
-    return is_tree(network) and _visits(network) <= MOST_TREE_VISITS
+    return TREES.accepts(network.features) and _visits(network) <= MOST_TREE_VISITS
 
 
 @kernel_with_gil

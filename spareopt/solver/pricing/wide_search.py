@@ -6,7 +6,8 @@ from spareopt.evaluators.interface import COARSE
 from spareopt.evaluators.registry import Evaluator
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.numerics.simd import WIDTH
-from spareopt.problem.network import ItemNetwork, has_depot
+from spareopt.problem.features import Feature, has_any
+from spareopt.problem.network import ItemNetwork
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.parameters import PRICING_TOLERANCE
@@ -28,7 +29,7 @@ def search_wide(
     Every point counts as explored, since the best one's neighbours differ from it in few sites.
     """
     network = subproblem.network
-    probe_tolerance = COARSE if has_depot(network) else effort.tolerance
+    probe_tolerance = COARSE if has_any(network.features, Feature.DEPOT) else effort.tolerance
     # An error in the figures moves the optimum, but raises its value only by the square. Local rows have no such grace.
     has_local_rows = (limits < np.inf).any()
     search_tolerance = effort.tolerance if has_local_rows else probe_tolerance

@@ -15,11 +15,11 @@ from spareopt.io.writing import check_results_place, write_results
 from spareopt.model.errors import Infeasible, InputError, whole_number
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.scopes import Scope
-from spareopt.planning import evaluate, simulate, true_bound
+from spareopt.planning import evaluate, simulate
 from spareopt.reading import Source, as_instance
 from spareopt.results.plan import Plan
 from spareopt.studies.bench.meter import metered
-from spareopt.studies.bench.methods import NAMES, USUAL, Bundled, Method, as_stock, users_method
+from spareopt.studies.bench.methods import NAMES, USUAL, Bundled, Method, as_stock, true_bound, users_method
 from spareopt.studies.bench.suites import suite_cases
 
 COLUMNS = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -10,54 +10,114 @@ from spareopt.evaluators.registry import EVALUATORS, EvaluatorChoice, choose_eva
 from spareopt.io.instance import Instance
 from spareopt.model.errors import Infeasible, InputError, listing, suggestion
 from spareopt.model.loading import load_function
+from spareopt.numerics.arrays import Integers
 from spareopt.planning import solve
 from spareopt.problem.catalogue import Catalogue
-from spareopt.runtime.clock import Clock
+from spareopt.results.figures import fixed_cost
 from spareopt.runtime.workers import Workers
-from spareopt.solver.methods import optimise
-from spareopt.solver.problem import NoPlan
-from spareopt.studies.bench.tuning import tuned_greedy
+from spareopt.solver import api
+from spareopt.solver.api import NoPlan, SearchParams, Solver, SolverOptions, lower_bound
+from spareopt.verify.tuning import tuned_levels
 
 Method = Callable[[Instance], Any]
+
+# A far longer search, which shows what the usual effort leaves.
+LONG_SEARCH = SearchParams(swaps=64, detours=24, restarts=24, columns=40)
+
+
+class _Recipe(NamedTuple):
+    """How a bundled method calls the solver."""
+
+    method: api.Method
+    verify: bool = False
+    is_tuned: bool = False
+    sees_laterals: bool = True
+    params: SearchParams | None = None
+
+
+_RECIPES = {
+    "milp": _Recipe("milp", verify=True),
+    "greedy": _Recipe("greedy"),
+    "greedy-tuned": _Recipe("greedy", is_tuned=True),
+    "no-laterals": _Recipe("greedy", sees_laterals=False),
+    "no-laterals-tuned": _Recipe("greedy", is_tuned=True, sees_laterals=False),
+    "milp-unverified": _Recipe("milp"),
+    "milp-long": _Recipe("milp", verify=True, params=LONG_SEARCH),
+    "enumerate": _Recipe("enumerate", verify=True),
+}
+NAMES = tuple(_RECIPES)
 USUAL = ("milp", "greedy", "greedy-tuned", "no-laterals", "no-laterals-tuned")
-NAMES = (*USUAL, "milp-unverified", "milp-long", "enumerate")
 
 
 @dataclass(frozen=True)
 class Bundled:
+    """One of the methods that come with the package."""
+
     name: str
     evaluator: EvaluatorChoice | None  # None: the most accurate for our methods, and the papers' own for theirs
     workers: int | None
     seed: int
 
     def evaluator_for(self, instance: Instance) -> EvaluatorChoice:
-        """Never `auto`, which would let `solve` take another."""
+        """Return the evaluator that it uses. That is never `auto`, which would let `solve` take another."""
+        catalogue = Catalogue(instance)
         papers = "reijnen" if instance.settings.stockout == "emergency" else "yang"
-        ours = self.name.startswith(("milp", "enumerate")) or EVALUATORS[papers].objection(instance)
-        choice = self.evaluator or ("auto" if ours else papers)
-        evaluator = choose_evaluator(choice, instance)
+        uses_papers = _RECIPES[self.name].method == "greedy" and not EVALUATORS[papers].objection(catalogue)
+        choice = self.evaluator or (papers if uses_papers else "auto")
+        evaluator = choose_evaluator(choice, catalogue)
         return evaluator.name if evaluator.is_built_in else choice
 
     def __call__(self, instance: Instance) -> Any:
-        choice = self.evaluator_for(instance)
-        workers = Workers(self.workers)
-        planned = instance.replace(laterals=False) if self.name.startswith("no-laterals") else instance
-        evaluator = choose_evaluator(choice, planned)
-        if self.name.endswith("tuned"):
-            try:
-                return tuned_greedy(instance, planned, evaluator, workers, self.seed)
-            except NoPlan:
-                raise Infeasible("the greedy found no plan") from None
-        if self.name == "milp-long":
-            answer = optimise(Catalogue(instance), "milp", evaluator, self.seed, workers, Clock(), is_long=True)
-            quantities = answer.catalogue.fixed_at(answer.levels).stocking.order_quantity
-            return as_stock(instance, answer.levels).assign(order_quantity=quantities.ravel())
-        method = {"no-laterals": "greedy", "milp-unverified": "milp"}.get(self.name, self.name)
-        verify = self.name in ("milp", "enumerate")
-        return solve(planned, method=method, evaluator=choice, verify=verify, workers=self.workers, seed=self.seed)
+        recipe = _RECIPES[self.name]
+        evaluator = self.evaluator_for(instance)
+        planned = instance if recipe.sees_laterals else instance.replace(laterals=False)
+        if recipe.is_tuned:
+            return self._tuned(instance, planned, evaluator)
+        return solve(
+            planned,
+            method=recipe.method,
+            evaluator=evaluator,
+            verify=recipe.verify,
+            params=recipe.params,
+            workers=self.workers,
+            seed=self.seed,
+        )
+
+    def _tuned(self, instance: Instance, planned: Instance, choice: EvaluatorChoice) -> Integers:
+        """Run the greedy method on `planned`, with its targets tuned by simulations of `instance`."""
+        catalogue = _at_economic_quantities(planned)
+        evaluator = choose_evaluator(choice, catalogue)
+        greedy = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=Workers(self.workers), method="greedy"))
+        try:
+            return tuned_levels(greedy, _at_economic_quantities(instance), self.seed)
+        except NoPlan:
+            raise Infeasible("the greedy found no plan") from None
+
+
+def _at_economic_quantities(instance: Instance) -> Catalogue:
+    """Return the catalogue with the quantities that a simulation assumes for levels that come without any."""
+    catalogue = Catalogue(instance)
+    return catalogue.ordering(catalogue.stocking.order_quantity)
+
+
+def true_bound(instance: Instance, workers: int | None) -> float | None:
+    """Bound the objective of any plan that meets the targets in the true system, if there is a proof."""
+    catalogue = Catalogue(instance)
+    if catalogue.model_rows.maximises:
+        return None
+    options = SolverOptions(evaluator=choose_evaluator("auto", catalogue), workers=Workers(workers))
+    try:
+        bound = lower_bound(catalogue, options)
+    except NoPlan:
+        return None
+    if bound is None:
+        return None
+    fixed = fixed_cost(catalogue) if catalogue.model_rows.minimises_cost else 0.0
+    return max(bound, 0.0) + fixed
 
 
 def users_method(name: str) -> Method:
+    """Load a method that is given as `module:function`."""
     if ":" not in name:
         remedy = f"Use one of {listing(NAMES, 10)}, or module:function."
         raise InputError(f"method: {name!r} is not known.{suggestion(name, NAMES)} {remedy}")
@@ -65,7 +125,7 @@ def users_method(name: str) -> Method:
 
 
 def as_stock(instance: Instance, answer: Any) -> Any:
-    """A plan or a stock table stays as it is. An array [item, location] becomes such a table."""
+    """Turn an array [item, location] into a stock table. A plan or such a table stays as it is."""
     shape = len(instance.items), len(instance.locations)
     if isinstance(answer, pd.DataFrame) or getattr(answer, "shape", None) != shape:
         return answer

@@ -16,8 +16,10 @@ from spareopt.io.instance import Instance
 from spareopt.model.errors import Infeasible, InputError, listing, suggestion, whole_number
 from spareopt.model.network import suppliers_of
 from spareopt.numerics.arrays import Floats
-from spareopt.planning import Stock, against_today, evaluate, stock_file
+from spareopt.planning import Stock, evaluate, stock_file
+from spareopt.problem.catalogue import Catalogue
 from spareopt.reading import Source, as_instance
+from spareopt.results.assembling import against_today
 from spareopt.results.plan import Plan
 from spareopt.results.result import records
 from spareopt.results.studies import Design
@@ -127,7 +129,7 @@ def design(
     options = SolveOptions(evaluator=evaluator, verify=verify, workers=workers, cluster=cluster, seed=seed)
     instance, kept = _candidates(given, _names(open), _names(shut), count, exhaustive)
     names = instance.locations["location"].tolist()
-    quick = _quick_evaluator(evaluator, instance)
+    quick = quickest_evaluator(choose_evaluator(evaluator, Catalogue(instance)))
     today = None
     if stock is not None:  # a built-in evaluator need not suit the locations that are open today
         today = evaluate(given, stock, evaluator="auto" if quick.is_built_in else evaluator, workers=workers)
@@ -139,7 +141,7 @@ def design(
         estimates = search.tried
         closer = sample_of(instance, CLOSER_SAMPLE)
         if len(instance.items) > SEARCH_SAMPLE:
-            again = estimator.estimates(closer, shortlist, [estimates[sites].prices for sites in shortlist])
+            again = estimator.estimates(closer, shortlist, [estimates[sites].duals for sites in shortlist])
             estimates = estimates | dict(zip(shortlist, again, strict=True))
         shortlist.sort(key=lambda sites: (estimates[sites].shortfall, estimates[sites].cost))
 
@@ -164,11 +166,6 @@ def _names(given: str | Iterable[str]) -> list[str]:
     if isinstance(given, str):
         return [given]
     return [str(name) for name in given]
-
-
-def _quick_evaluator(choice: EvaluatorChoice, instance: Instance) -> Evaluator:
-    """Return the evaluator for estimates: the chosen one, or a stand-in if that is slow."""
-    return quickest_evaluator(choose_evaluator(choice, instance))
 
 
 def _candidates(

@@ -96,7 +96,7 @@ class LocationSearch:
         """Return those of the sets that are allowed, best first. New ones start from the duals of a `similar` set."""
         allowed = [sites for sites in dict.fromkeys(sets) if self._is_allowed(sites)]
         new = [sites for sites in allowed if sites not in self.tried]
-        duals = self.tried[similar].prices if similar else ()
+        duals = self.tried[similar].duals if similar else ()
         self.tried.update(zip(new, self._estimate(new, duals), strict=True))
         return sorted(allowed, key=self._score)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from spareopt.numerics.arrays import TINY, Floats, Integers
-from spareopt.solver.master.solvers import new_highs
+from spareopt.solver.api import new_highs
 
 WORTH_MOVING = 1e-6  # of a shortage: the least that a move must gain, even along a lane that is free
 COST_SCALE = 1e3  # the solver's tolerances are absolute, and must lie well below that least gain

@@ -8,13 +8,14 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from spareopt.evaluators import scope
 from spareopt.io.instance import Instance
 from spareopt.io.quantities import argument
 from spareopt.model.errors import InputError, suggestion, whole_number
 from spareopt.model.units import Kind
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
+from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.features import CLASSICAL, LUMPS, Support
 from spareopt.reading import Source, as_instance
 from spareopt.results.result import records
 from spareopt.results.studies import Schedule
@@ -32,6 +33,7 @@ POISSON_TAIL = 30  # about the entries that an item's table needs beyond its mea
 MOST_POISSON_ENTRIES = 2e8  # in the tables of all items and periods
 
 Variance = Literal["corrected", "printed"]
+SCHEDULE = Support("schedule", CLASSICAL | LUMPS)
 
 
 class _Model(NamedTuple):
@@ -126,7 +128,7 @@ def schedule(
     grid = read_grid(cycle, step, unit)
     fixed = read_instants(at, grid, unit)
     most = _most_instants(instants, fixed, grid, is_chosen=reallocation_cost is not None)
-    objection = _objection(instance)
+    objection = Catalogue(instance).objection_of(SCHEDULE)
     if objection:
         raise InputError(f"schedule: it does not suit this instance: {objection}. Use `rebalance`.")
 
@@ -155,11 +157,6 @@ def _most_instants(asked: int | None, fixed: list[int], grid: Grid, is_chosen: b
     if not fixed:
         raise InputError("instants: their number is missing. Give it, or a cost for each so that it can be chosen.")
     return len(fixed)
-
-
-def _objection(instance: Instance) -> str:
-    """Return the first reason why the model does not suit an instance, or nothing."""
-    return next(filter(None, (objection(instance) for objection in scope.CLASSICAL)), "")
 
 
 def _model(

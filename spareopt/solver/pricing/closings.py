@@ -9,11 +9,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from spareopt.evaluators.registry import Evaluator
-from spareopt.numerics.arrays import Flags, Floats
+from spareopt.numerics.arrays import Flags, Integers
 from spareopt.problem.subproblem import Subproblem
-from spareopt.solver.column_generation.breakpoints import Breakpoints, Found, solve_pricing
-from spareopt.solver.pricing.local_search import Effort
+from spareopt.solver.curve import Found
+from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
 
 
 class Closings(NamedTuple):
@@ -24,32 +23,36 @@ class Closings(NamedTuple):
 
     @classmethod
     def none(cls, subproblem: Subproblem) -> Self:
+        """Close only the sites that have a single level anyway."""
         sites = subproblem.network.sites
         return cls(sites["high"] == sites["low"])
 
 
 def close_another(
-    subproblem: Subproblem, evaluator: Evaluator, duals: Floats, curve: Breakpoints, closings: Closings, effort: Effort
+    subproblem: Subproblem, pricing: Pricing, starts: Integers, closings: Closings
 ) -> tuple[list[Found], Closings]:
-    """Price the subproblem with each open site closed in turn. Return the points, and the best of those closings."""
+    """Price the subproblem with each open site closed in turn. Return the points, and the best of those closings.
+
+    The order quantities stay those of the first start.
+    """
     if closings.is_done:
         return [], closings
-    aims = curve.limits - curve.bias
-    effort = effort._replace(restarts=0)
+    pricing = replace(pricing, effort=pricing.effort._replace(restarts=0))
+    quantities = subproblem.quantities(starts[0])
+    fixed = subproblem.ordering(quantities)
     all_found = []
     least = np.inf
     best = closings._replace(is_done=True)  # unless some closing leaves a point within the local rows
     for site in np.flatnonzero(~closings.is_closed):
         is_closed = closings.is_closed.copy()
         is_closed[site] = True
-        sites = subproblem.network.sites.copy()
+        sites = fixed.network.sites.copy()
         sites["high"] = np.where(is_closed, sites["low"], sites["high"])
-        narrowed = replace(subproblem, network=subproblem.network._replace(sites=sites))
-        starts = np.minimum(curve.starts(duals), sites["high"])
-        found = solve_pricing(narrowed, evaluator, duals, aims, starts, effort)
-        all_found.append(found._replace(explored=np.zeros_like(found.explored)))
+        levels = subproblem.levels(starts).clip(sites["low"], sites["high"])
+        found = price_subproblem(fixed.with_sites(sites), pricing, levels)
+        all_found.append(found._replace(policies=subproblem.policies(found.policies, quantities)).as_unexplored())
 
-        score = np.min(found.values @ duals, where=(found.values <= aims).all(axis=1), initial=np.inf)
+        score = found.scores(pricing.duals, pricing.limits).min(initial=np.inf)
         if score < least:
             least = score
             best = Closings(is_closed)

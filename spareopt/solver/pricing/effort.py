@@ -1,0 +1,89 @@
+"""How hard the local search works: a fixed budget, divided among the subproblems."""
+
+import numpy as np
+
+from spareopt.problem.subproblem import Subproblem
+from spareopt.solver import parameters
+from spareopt.solver.options import SearchParams
+from spareopt.solver.pricing.local_search import Effort
+from spareopt.solver.problem import Problem
+
+HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=parameters.HURRIED_KEPT, tolerance=parameters.HURRIED_TOLERANCE)
+
+
+def effort_for(problem: Problem) -> Effort:
+    """Return the effort for each subproblem. A small catalogue can afford more, and needs it."""
+    allowance = _allowance(problem)
+    has_local_rows = bool(problem.is_local.any())
+    is_fair = allowance > parameters.FAIR_ALLOWANCE
+
+    detours = allowance
+    if len(problem.linking):
+        detours /= parameters.ALLOWANCE_PER_LINKED_DETOUR
+    least_detours = 0
+    least_kept = parameters.LEAST_KEPT
+    if has_local_rows:
+        least_detours = parameters.LOCAL_ROW_DETOURS
+        least_kept += parameters.LOCAL_ROW_KEPT
+
+    least_gain = 0.0
+    if allowance > parameters.AMPLE_ALLOWANCE or problem.evaluator.is_slow:
+        tolerance = parameters.PRICING_TOLERANCE
+    elif is_fair:
+        tolerance = parameters.FAIR_TOLERANCE
+    else:
+        tolerance = parameters.ROUGH_TOLERANCE
+    if not is_fair:
+        least_gain = min(parameters.LAST_GAIN / allowance, parameters.MOST_LAST_GAIN)
+
+    effort = Effort(
+        swaps=int(np.clip(parameters.LEAST_SWAPS * allowance, parameters.LEAST_SWAPS, parameters.MOST_SWAPS)),
+        detours=int(np.clip(detours, least_detours, parameters.MOST_DETOURS)),
+        restarts=int(min(allowance / parameters.ALLOWANCE_PER_RESTART, parameters.MOST_RESTARTS)),
+        keep=int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least_kept, parameters.MOST_KEPT)),
+        tolerance=tolerance,
+        finish=is_fair or has_local_rows or not problem.options.will_be_verified,
+        least_gain=least_gain,
+    )
+    return _as_asked(effort, problem.options.params)
+
+
+def _as_asked(effort: Effort, params: SearchParams) -> Effort:
+    """Put what a user has set in place of what follows from the budget."""
+    if params.swaps is not None:
+        effort = effort._replace(swaps=params.swaps)
+    if params.detours is not None:
+        effort = effort._replace(detours=params.detours)
+    if params.restarts is not None:
+        effort = effort._replace(restarts=params.restarts)
+    if params.columns is not None:
+        effort = effort._replace(keep=params.columns)
+    return effort
+
+
+def _allowance(problem: Problem) -> float:
+    """Return a subproblem's part of the budget, in units of the work of one evaluation."""
+    factor = problem.options.params.effort
+    if problem.evaluator.is_slow:
+        return factor
+    sample = problem.subproblems[: parameters.WORK_SAMPLE]
+    work = max(float(np.mean([_work(subproblem) for subproblem in sample])), 1.0)
+    return factor * parameters.EFFORT_BUDGET / (len(problem.subproblems) * work * problem.evaluator.relative_time)
+
+
+def _work(subproblem: Subproblem) -> float:
+    """Return roughly how long an evaluation takes, where 1 is an item of the European test bed."""
+    network = subproblem.network
+    sites = network.sites
+    of_steps = float(len(network.steps))
+    if network.random_sourcing:
+        of_steps *= 1 + parameters.EXTRA_WORK_RANDOM_SOURCING
+    of_sites = (parameters.WORK_OF_SITE + sites["load"] ** 0.5).sum()
+    if network.backorder:
+        of_sites *= 1 + parameters.EXTRA_WORK_BACKORDERS
+
+    work = (of_steps + of_sites) / parameters.WORK_OF_TEST_BED_ITEM
+    if (sites["supplier"] >= 0).any():
+        work *= 1 + parameters.EXTRA_WORK_DEPOT
+    work *= 1 + sites["load"].max(initial=0) ** 0.5 / parameters.ROOT_LOAD_THAT_DOUBLES_WORK
+    return float(work + len(subproblem.rows) / parameters.ROWS_PER_UNIT_OF_WORK)

@@ -1,0 +1,120 @@
+"""A plan that holds in the true system: the solver's, repaired until a confirmation finds no miss."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from spareopt.numerics.arrays import Floats
+from spareopt.performance import Confirmation
+from spareopt.runtime.clock import OutOfTime
+from spareopt.simulation.simulator import EVENTS
+from spareopt.solver.parameters import MANY_SUBPROBLEMS
+from spareopt.solver.problem import NoPlan
+from spareopt.solver.routes.baselines import BaselineRoute
+from spareopt.solver.routes.networks import NetworkRoute
+from spareopt.solver.routes.route import Route
+from spareopt.solver.search import Pick
+from spareopt.solver.solution import Answer
+from spareopt.solver.solver import Solver
+from spareopt.verify.confirmation import OutOfSampleTest
+from spareopt.verify.correction import Evidence
+from spareopt.verify.costs import is_off, measure_costs
+from spareopt.verify.exact_search import on_chains
+from spareopt.verify.measurement import Measurement
+from spareopt.verify.parameters import USUAL_MARGIN
+from spareopt.verify.repair import BaselineRepair, ColumnRepair, Confirmed, confirmed
+from spareopt.verify.timing import Timing
+
+
+class Verified(NamedTuple):
+    """A plan and its confirmation. There is none if the time limit left no time for it."""
+
+    answer: Answer
+    confirmation: Confirmation | None
+
+
+def solve_verified(solver: Solver, seed: int) -> Verified:
+    """Return a plan whose targets hold in the true system. Raise `Infeasible` if none is found."""
+    solver.check_targets()
+    with solver.explaining_failure():
+        answer, confirmation = _by_route(solver.route, seed)
+    return Verified(solver.bounded(answer), confirmation)
+
+
+def _by_route(route: Route, seed: int) -> Verified:
+    """Verify in the way that suits the route. Figures that are exact are their own confirmation."""
+    if route.is_exact:
+        answer = route.solve()
+        totals = answer.totals()
+        return Verified(answer, Confirmation(totals, np.zeros(len(totals)), demands=0))
+
+    assert isinstance(route, NetworkRoute)
+    route.catalogue.require(EVENTS, "verify")
+    route.keep_time_to_finish()
+    measurement = Measurement.of(route.problem, seed)
+    timing = Timing(route.problem, measurement)
+    if isinstance(route, BaselineRoute):
+        # A baseline has no margin to fall back on. So its runs are shortened to fit, but never left out.
+        test = OutOfSampleTest(route.problem, timing.measurement().without_deadline())
+        solution, confirmation = confirmed(BaselineRepair(route), test)
+    else:
+        solution, confirmation = _by_search(route, measurement, timing)
+    return Verified(route.answer(solution), confirmation)
+
+
+def _by_search(route: NetworkRoute, measurement: Measurement, timing: Timing) -> Confirmed:
+    """Search for a plan, and then repeat the search on exact chains or correct it by trials."""
+    search, pick = route.search(_usual_margins(route, measurement))
+    exact_search = on_chains(search, pick.points)
+    if exact_search is None:
+        return _repaired(Evidence(search), pick, timing.measurement())
+    exact_pick = route.best_pick(exact_search)._replace(gap=None)  # a gap would be reported as the evaluator's
+    solution = exact_search.solution(exact_pick)
+    return Confirmed(solution, OutOfSampleTest(route.problem, measurement).confirm(solution.policies))
+
+
+def _usual_margins(route: NetworkRoute, measurement: Measurement) -> Floats:
+    """Return how far inside each limit to aim from the start. A small catalogue has the time to find its own."""
+    problem = route.problem
+    if len(problem.subproblems) <= MANY_SUBPROBLEMS:
+        return np.zeros(len(problem.limits))
+    return USUAL_MARGIN * np.where(measurement.is_measured, problem.limits - route.best(), 0.0)
+
+
+def _repaired(evidence: Evidence, pick: Pick, measurement: Measurement) -> Confirmed:
+    """Repair a plan until its targets hold. Choose again on measured costs if the evaluator's turn out to be off."""
+    problem = evidence.search.problem
+    repair = ColumnRepair(evidence, pick, measurement)
+    test = OutOfSampleTest(problem, measurement)
+    if measurement.is_late():
+        return Confirmed(repair.unverified(), None)
+    try:
+        solution, confirmation = confirmed(repair, test)
+    except OutOfTime:
+        return Confirmed(repair.unverified(), None)
+
+    assert confirmation is not None
+    estimate = evidence.search.objective(repair.pick.points)
+    is_objective_off = is_off(estimate, confirmation.values[0], confirmation.half_width[0])
+    if not (is_objective_off and problem.model_rows.minimises_cost):
+        return Confirmed(solution, confirmation)
+    with suppress(OutOfTime, NoPlan):
+        again = _on_measured_costs(evidence, repair.pick, test, measurement)
+        if again and again.confirmation and again.confirmation.is_better(confirmation, problem.limits):
+            return again
+    return Confirmed(solution._replace(gap=None), confirmation)
+
+
+def _on_measured_costs(
+    evidence: Evidence, pick: Pick, test: OutOfSampleTest, measurement: Measurement
+) -> Confirmed | None:
+    """Choose and verify a plan once more, with costs measured around this one. None if the choice is the same."""
+    if not any(run.simulated for run in test.measured.values()):
+        return None
+    search = evidence.search
+    evidence.hand_over(measure_costs(search, pick.points, test.measured, measurement))
+    other = search.choose(search.limits)
+    if np.array_equal(other.points, pick.points):
+        return None
+    return confirmed(ColumnRepair(evidence, other, measurement), test)
