@@ -62,7 +62,6 @@ COMMANDS = [
     "backtest imported",
     "benchmark shop --method greedy --demands 20000",
     "explain imported 00221 --stock imported-plan/stock.csv",
-    "estimate imported",
     "evaluate trains --stock trains-plan/stock.csv",
     "solve bought --stock bought/stock.csv --set objective=purchases",
 ]
