@@ -8,6 +8,8 @@ unclaimed unit has a density in proportion to t^(S-1) exp(-the integral of c fro
     c = m[i] + m[j] U[j]    for t >= L, since it lends
 
 with B = P(t < L) and U = P(t < L - T). Location i borrows the share U[i] (1 - B[j]) of its demand.
+
+The paper's equation 19 loses its digits at small rates, so a series takes its place.
 """
 
 from spareopt.evaluators.backorder.fixed_point import new_state, settle

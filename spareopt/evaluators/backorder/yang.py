@@ -11,6 +11,9 @@ Its orders under way are a birth-death process: each arrives at the rate 1 / L, 
     m[j] (1 - (sum over k of A[j, k]) / B[j])           while it has none
 
 B and U follow from those two rates, as in `waits.py`.
+
+The paper's iteration can cycle for ever, so the steps here shorten when it swings. Its equations 2 to 5 overflow above
+a load of 709, so they are summed from the shelf outwards.
 """
 
 from spareopt.evaluators.backorder.fixed_point import State, new_state, settle

@@ -1,8 +1,8 @@
 """The stationary distribution of the chain of `markov.py`.
 
-Gauss-Seidel sweeps solve the balance equations. Between sweeps, one site's marginal is set to its exact birth-death
-solution, which removes the slow modes of large loads. Whole fits can undo each other for ever, as where one site only
-backs up another, so they are damped once progress stops.
+Gauss-Seidel sweeps solve the balance equations, where the paper uses the power method. Between sweeps, one site's
+marginal is set to its exact birth-death solution, which removes the slow modes of large loads. Whole fits can undo each
+other for ever, as where one site only backs up another, so they are damped once progress stops.
 
 Each site is an *axis* of the states. The first axis counts fastest.
 """
