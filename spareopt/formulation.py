@@ -1,5 +1,7 @@
 """`formulate`: the optimisation model, for those who read or extend it."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """One item at a time, quickly: for those who write their own method."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import copy
 from functools import cache
 from typing import Any, NamedTuple

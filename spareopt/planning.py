@@ -1,5 +1,7 @@
 """The main job, and the two ways to check stock levels: `solve`, `evaluate` and `simulate`."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path

@@ -1,3 +1,6 @@
+"""The manual against the product: its examples run, its links hold, and its output is real."""
+
+import inspect
 import re
 import runpy
 import shlex
@@ -6,7 +9,11 @@ import shutil
 import pytest
 from builders import ROOT, run
 
+import spareopt
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = (ROOT / "README.md").read_text("utf-8")
+NUMBER = re.compile(r"(?<!\w)\d[\d,]*(?:\.\d+)?")
 
 
 def test_the_generated_tables_follow_the_schema_and_the_declarations():
@@ -25,6 +32,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["guide.md", "studies.md"])
 def test_commands_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -53,3 +61,50 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def shape(line):
+    """Return the words of a line, with a mark in place of each number."""
+    return NUMBER.sub("#", line).split()
+
+
+def percentages(line):
+    return [float(number) for number in re.findall(r"([\d.]+)(?:%| ±)", line)]
+
+
+@pytest.mark.slow
+def test_the_readme_shows_what_its_first_command_prints():
+    printed = run("solve", ROOT / "instances/europe").stdout.splitlines()
+    shown = re.search(r"```text\n(.*?)```", README, re.DOTALL)[1].splitlines()
+    for line in filter(None, shown):
+        alike = [percentages(other) for other in printed if shape(other) == shape(line)]
+        # Another processor may round differently, and so end with a slightly different plan.
+        assert pytest.approx(percentages(line), abs=0.5) in alike, line
+
+
+def test_the_readme_shows_what_its_python_prints(capsys):
+    code = re.search(r"```python\n(.*?)```", README, re.DOTALL)[1]
+    exec(code, {})
+    first_line = capsys.readouterr().out.splitlines()[0]
+    assert f"  # {first_line}\n" in code
+
+
+def test_the_python_reference_has_every_public_name_once():
+    listed = re.findall(r"^::: spareopt\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(spareopt.__all__)
+
+
+def test_help_does_not_spell_out_the_private_types_of_numpy():
+    functions = [value for name in spareopt.__all__ if inspect.isfunction(value := getattr(spareopt, name))]
+    assert spareopt.solve in functions
+    assert not [function.__name__ for function in functions if "numpy._" in str(inspect.signature(function))]
+
+
+def test_the_files_that_the_glossary_names_exist():
+    paths = re.findall(r"\| `([\w/]+(?:/|\.py))` \|$", (ROOT / "docs/glossary.md").read_text("utf-8"), re.MULTILINE)
+    assert paths
+    assert not [path for path in paths if not (ROOT / "spareopt" / path).exists()]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {spareopt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

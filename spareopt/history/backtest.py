@@ -1,5 +1,7 @@
 """`backtest` plans on the first part of a history, and replays the rest as it happened."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import copy
 import time
 from collections.abc import Callable

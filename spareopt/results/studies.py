@@ -11,6 +11,15 @@ class Design(Plan):
     """The plan that `design` returns, for the locations that it opens.
 
     Beside a plan's keys, the summary has the lists `open` and `shut`, and the number of `sets_tried`.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> design = spareopt.design(spareopt.example("small"), count=3, verify=False)
+    >>> sorted(design.summary["open"])
+    ['Frankfurt', 'Hamburg', 'Munich']
+    >>> design.warehouses.query("chosen")["count"].tolist()
+    [3]
     """
 
     _kind = ResultKind.DESIGN
@@ -25,7 +34,17 @@ class Design(Plan):
 
 
 class Frontier(Result):
-    """What `frontier` returns: cost and service over a range of one target, or of one input."""
+    """What `frontier` returns: cost and service over a range of one target, or of one input.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> result = spareopt.frontier(spareopt.example("small"), values=["95%", "99%"])
+    >>> result.frontier[["value", "feasible"]]
+       value  feasible
+    0   0.95      True
+    1   0.99      True
+    """
 
     _kind = ResultKind.FRONTIER
 
@@ -53,7 +72,23 @@ class Sweep(Frontier):
 
 
 class Backtest(Result):
-    """What `backtest` returns: the service that plans promised, and what they achieved on the later history."""
+    """What `backtest` returns: the service that plans promised, and what they achieved on the later history.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import spareopt
+    >>> rows = [f"seal,2024-{month:02},{3 + month % 3},5" for month in range(1, 13)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "usage.csv")
+    ...     _ = file.write_text("\\n".join(["item,month,quantity,price", *rows]))
+    ...     shop = spareopt.import_(file, lead_time="1 month")
+    >>> result = spareopt.backtest(shop, replan=3)
+    >>> result.replans[["start", "periods"]]
+            start  periods
+    0  2024-07-01        3
+    1  2024-10-01        3
+    """
 
     _kind = ResultKind.BACKTEST
 
@@ -79,7 +114,22 @@ class Backtest(Result):
 
 
 class Estimate(Result):
-    """What `estimate` returns: the demand that follows from an instance's history."""
+    """What `estimate` returns: the demand that follows from an instance's history.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import spareopt
+    >>> rows = [f"seal,2024-{month:02},{3 + month % 3},5" for month in range(1, 13)]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "usage.csv")
+    ...     _ = file.write_text("\\n".join(["item,month,quantity,price", *rows]))
+    ...     shop = spareopt.import_(file, lead_time="1 month")
+    >>> result = spareopt.estimate(shop)
+    >>> result.demand["item"].tolist()
+    ['seal']
+    >>> renewed = shop.replace(demand=result.demand)
+    """
 
     _kind = ResultKind.ESTIMATE
 
@@ -95,7 +145,16 @@ class Estimate(Result):
 
 
 class Explanation(Result):
-    """What `explain` returns: one item's levels, with the reasons for them."""
+    """What `explain` returns: one item's levels, with the reasons for them.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> shop = spareopt.example("small")
+    >>> why = spareopt.explain(shop, "controller", stock=spareopt.solve(shop, verify=False))
+    >>> why.estimate.set_index("customer")["rate"].to_dict()
+    {'Kassel': 2.0, 'Cologne': 3.0, 'Stuttgart': 1.5}
+    """
 
     _kind = ResultKind.EXPLANATION
 
@@ -129,7 +188,19 @@ class Explanation(Result):
 
 
 class Rebalancing(Result):
-    """What `rebalance` returns: the moves of today's stock that gain most."""
+    """What `rebalance` returns: the moves of today's stock that gain most.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> fleet = spareopt.example("dredging")
+    >>> on_hand = spareopt.solve(fleet, verify=False).stock
+    >>> result = spareopt.rebalance(fleet, on_hand, "26 weeks", shortage_cost=20_000)
+    >>> result.summary["gain"] > 0
+    True
+    >>> result.moves.columns[-3:].tolist()
+    ['from', 'to', 'quantity']
+    """
 
     _kind = ResultKind.REBALANCING
 
@@ -143,6 +214,14 @@ class Schedule(Result):
     """What `schedule` returns: the instants in a cycle at which to spread the stock anew.
 
     The summary has the `instants`, and the `backorders` that they leave.
+
+    Examples
+    --------
+    >>> import spareopt
+    >>> shop = spareopt.example("small")
+    >>> result = spareopt.schedule(shop, spareopt.solve(shop, verify=False), "12 weeks", instants=2)
+    >>> result.levels["instant"].nunique()
+    2
     """
 
     _kind = ResultKind.SCHEDULE

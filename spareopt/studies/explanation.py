@@ -1,5 +1,7 @@
 """`explain`: why one item has its levels."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import time
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`frontier`: cost and investment over a range of one target, or of one input."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import time
 from collections.abc import Iterable
 from typing import Any

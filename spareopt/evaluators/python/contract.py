@@ -94,7 +94,7 @@ class Service(NamedTuple):
 
     Under emergency shipments and without a depot, an evaluator may return the array `served` alone.
 
-    Parameters
+    Attributes
     ----------
     served : array_like [vector, stream, location]
         The share that the location gives at once, from its shelf. The rest is an emergency, or waits at the home.

@@ -1,5 +1,7 @@
 """`benchmark`: methods side by side, every plan judged by the same simulation."""
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path

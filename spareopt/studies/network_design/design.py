@@ -4,6 +4,8 @@ A search estimates many sets of locations on a small sample of the items. The be
 larger sample, and the few that can still win get a whole plan.
 """
 
+from __future__ import annotations  # so that `help` shows types by their short names
+
 import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
