@@ -52,6 +52,9 @@ theme:
     - search.highlight
     - toc.follow
 
+extra_css:
+  - site.css
+
 hooks:
   - docs/mathml.py
 

@@ -19,5 +19,6 @@ def as_mathml(equation: re.Match[str]) -> str:
     """Convert one equation, and keep the element around it for the theme's styles."""
     tag, latex = equation.groups()
     display = "block" if tag == "div" else "inline"
-    mathml = convert(html.unescape(latex), display=display)
+    latex = html.unescape(latex).replace(r"\tag", r"\qquad\tag")  # a number would otherwise touch its equation
+    mathml = convert(latex, display=display)
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'

@@ -100,7 +100,8 @@ class ItemEvaluator:
         # The rows hold shortfalls as shares of all items' demand.
         demand = self._catalogue.demand
         rate = float(demand.rate[demand.first[subproblem.item] : demand.first[subproblem.item + 1]].sum())
-        values[:, 1:3] = 1 - values[:, 1:3] * (self._all_demand / rate if rate else 0.0)
+        shortfalls = values[:, 1:3] * (self._all_demand / rate if rate else 0.0)
+        values[:, 1:3] = np.maximum(1 - shortfalls, 0.0)  # rounding can put a shortfall just above 1
         cost, fill_rate, on_time, backorders = values.T if given.ndim == 2 else values[0].tolist()
         return ItemFigures(cost, fill_rate, on_time, backorders, rate)
 

@@ -158,7 +158,7 @@ def solve(
     >>> round(plan.cost["total"])
     14219
     >>> plan.targets["met"].tolist()
-    [True, True]
+    [True, True, True]
     """
     request = Request(
         stock=stock,
