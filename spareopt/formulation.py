@@ -46,7 +46,7 @@ class Formulation:
         self._stock = stock
         self._catalogue = Catalogue(instance)
         if stock is not None:
-            self._catalogue = self._catalogue.owning(stock_file(instance, stock).owned.sum(axis=1))
+            self._catalogue = self._catalogue.owning(stock_file(instance, stock).owned_by_item)
         options = SolverOptions(evaluator=choose_evaluator(evaluator, self._catalogue), workers=Workers(workers))
         self._answer = Solver(self._catalogue, options).solve()
         self._whole = whole_model(self._answer)

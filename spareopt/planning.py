@@ -193,7 +193,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
     if request.stock is not None:
         given = stock_file(instance, request.stock)
         today = _evaluate(instance, given, "auto", request.workers, request.started, request.stock)
-        catalogue = catalogue.owning(given.owned.sum(axis=1))
+        catalogue = catalogue.owning(given.owned_by_item)
 
     with workers_for(request.workers, request.cluster, request.time_limit) as workers:
         options = SolverOptions(

@@ -1,6 +1,5 @@
 """Read a stock table: a plan's levels and order quantities, or an ERP system's stock with its min and max."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,8 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spareopt.io import stock_headers
 from spareopt.io.columns import read_table
 from spareopt.io.headers import claims
+from spareopt.io.min_max import Rules, from_min_max
 from spareopt.io.sheet import Sheet
 from spareopt.model.checks import Checker
 from spareopt.model.errors import Problems, counted, listing
@@ -19,14 +20,20 @@ from spareopt.model.schema import STOCK
 from spareopt.model.succession import with_successors
 from spareopt.model.supply import ONE_FOR_ONE, batch_conflicts
 
-_POLICY_COLUMNS = {"reorder_point", "minimum", "maximum"}
-# A plan's own file has both forms of the reorder point, which only follow from its stock.
-_PLAN_COLUMNS = {"stock", "order_quantity", "reorder_point", "minimum"}
 # Beside a min and max, the column `stock` may be absent.
 _MIN_MAX = replace(STOCK, columns=tuple(replace(column, required=column.name in STOCK.key) for column in STOCK.columns))
+_ADDED_UP = ("stock", "open_orders")  # over the bins of one location
 _ANY_BATCH = 2  # what rules out this order quantity rules out every one above 1
 
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]  # the item and the location of each row
+
+
+class ShutStock(NamedTuple):
+    """What a stock table gives the locations that the instance shuts, as arrays [item, shut location]."""
+
+    locations: list[str]
+    levels: NDArray[np.int64]
+    owned: NDArray[np.int64]
 
 
 class StockFile(NamedTuple):
@@ -34,94 +41,156 @@ class StockFile(NamedTuple):
 
     levels: NDArray[np.int64]
     quantities: NDArray[np.int64]  # 0 where the instance's holds
-    owned: NDArray[np.int64]
+    owned: NDArray[np.int64]  # with the open orders
     up_to_maximum: NDArray[np.bool_]  # an order fills up to the level, whatever its size
     notes: list[str]  # how it was read, where that is not plain
+    shut: ShutStock
+
+    @property
+    def owned_by_item(self) -> NDArray[np.int64]:
+        """The units of each item that are owned anywhere, also at locations that are shut."""
+        return self.owned.sum(axis=1) + self.shut.owned.sum(axis=1)
 
 
 def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
     """Read and check a stock table for an instance. An item and location without a row has no stock."""
     problems = Problems()
-    named = claims(sheet.cells.columns, STOCK).keys()
-    is_min_max = _is_min_max(named)
     items = pd.Index(instance.items["item"])
-    locations = pd.Index(instance.locations["location"])
-    frame = _checked_rows(instance, sheet, is_min_max, items, locations, problems)
+    shut = list(dict.fromkeys(instance.settings.shut))
+    locations = pd.Index([*instance.locations["location"], *shut])
+    frame = _checked_rows(instance, sheet, items, locations, problems)
     cells = (items.get_indexer(frame["item"]), locations.get_indexer(frame["location"]))
 
     is_one_for_one = _check_batches(instance, sheet, frame["order_quantity"], cells, problems)
-    if is_min_max:
-        level, quantity = _from_min_max(frame, sheet, problems)
-        notes = [_describe_policy(sheet)]
-        is_unsupported = is_one_for_one & (quantity > 1)
-        if is_unsupported.any():
-            quantity = quantity.mask(is_unsupported, 1)
-            rows = counted(is_unsupported.sum(), "row")
-            notes.append(f"In {rows} no quantity is supported, so it orders one for one.")
+    owned = frame["stock"].fillna(0) + frame["open_orders"].fillna(0)
+    if stock_headers.is_min_max(sheet.headers):
+        rules = from_min_max(frame, is_one_for_one, sheet, problems)
     else:
-        level = frame["stock"]
-        quantity = frame["order_quantity"]
-        notes = _note_unused_reorder_points(frame, sheet)
+        rules = _from_levels(frame, owned, sheet)
+    if "stock" not in sheet.headers:
+        owned = rules.level
     problems.raise_if_any()
 
-    def spread(column: pd.Series) -> NDArray[np.int64]:
-        """Return a column as an array [item, location], with 0 where it has no number."""
+    def spread(column: pd.Series) -> list[NDArray[np.int64]]:
+        """Return a column as two arrays [item, location], for the open locations and the shut ones. A blank is 0."""
         values = np.zeros((len(items), len(locations)), np.int64)
         values[cells] = column.fillna(0)
-        return values
+        return [np.ascontiguousarray(part) for part in np.hsplit(values, [len(instance.locations)])]
 
-    owned = frame["stock"] if "stock" in named else level
-    orders_up_to_maximum = frame["maximum"].notna() & frame["order_quantity"].isna() & is_min_max
+    levels, shut_levels = spread(rules.level)
+    open_owned, shut_owned = spread(owned)
+    at_shut = ShutStock(shut, shut_levels, shut_owned)
     as_written = StockFile(
-        levels=spread(level),
-        quantities=spread(quantity),
-        owned=spread(owned),
-        up_to_maximum=spread(orders_up_to_maximum) > 0,
-        notes=notes,
+        levels=levels,
+        quantities=spread(rules.quantity)[0],
+        owned=open_owned,
+        up_to_maximum=spread(rules.up_to_maximum)[0] > 0,
+        notes=problems.warnings + _note_shut(at_shut, sheet.place) + rules.notes,
+        shut=at_shut,
     )
     return _with_successors(as_written, instance, sheet.place)
 
 
-def _is_min_max(columns: Collection[str]) -> bool:
-    """Tell whether a table with these columns gives a system's ordering rules, and not a plan's levels."""
-    figures = set(columns) - set(STOCK.key)
-    return bool(figures & _POLICY_COLUMNS) and figures != _PLAN_COLUMNS
-
-
 def _checked_rows(
-    instance: InstanceData, sheet: Sheet, is_min_max: bool, items: pd.Index, locations: pd.Index, problems: Problems
+    instance: InstanceData, sheet: Sheet, items: pd.Index, locations: pd.Index, problems: Problems
 ) -> pd.DataFrame:
-    """Return the typed rows, without those that give a shut location nothing. Raise an error if any is bad."""
-    table = _MIN_MAX if is_min_max else STOCK
+    """Return one typed row for each item and location, and note the unused columns. Raise an error if any is bad."""
     known = {"item": set(items), "location": set(locations)}
-    frame = read_table(sheet, table, instance.settings, "", problems, known)
+    unused = stock_headers.set_aside(sheet, known)
+    is_min_max = stock_headers.is_min_max(claims(sheet.cells.columns, STOCK))
+    frame = read_table(sheet, _MIN_MAX if is_min_max else STOCK, instance.settings, "", problems, known)
     if frame is not None:
-        is_empty = frame[["stock", "minimum", "maximum"]].fillna(0).eq(0).all(axis="columns")
-        is_shut = frame["location"].isin(instance.settings.shut)
-        is_kept = ~(is_shut & is_empty).to_numpy()
-        frame = frame[is_kept].reset_index(drop=True)
-        sheet.keep(is_kept)
+        unused += stock_headers.unused_headers(sheet)
+        problems.warnings += stock_headers.note_unused(sheet, unused)
+        has_bins = any(map(stock_headers.names_a_bin, unused))
+        if "stock" in sheet.headers and (has_bins or stock_headers.counts_on_hand(sheet)):
+            frame = _added_up(frame, sheet, has_bins, problems)
+        if is_min_max and "stock" in sheet.headers:
+            sheet.doubt(problems, frame["stock"].isna(), "stock", "is read as 0 units. Fill it in, if any are owned.")
         Checker({"stock": frame}, {"stock": sheet}, instance.settings, problems).check_stock(items, locations)
     problems.raise_if_any()
     assert frame is not None  # a missing column is an error
     return frame
 
 
+def _added_up(frame: pd.DataFrame, sheet: Sheet, has_bins: bool, problems: Problems) -> pd.DataFrame:
+    """Merge the rows of one item and location: their units add up, and their rules must agree.
+
+    Without a column of bins, a row that repeats another in every cell may be a copy. It is left to be reported.
+    """
+    key = list(STOCK.key)
+    is_repeat = frame.duplicated(key) & frame[key].notna().all(axis="columns")
+    if not has_bins:
+        is_repeat &= ~sheet.cells.duplicated().to_numpy()
+    if not is_repeat.any():
+        return frame
+
+    groups = frame.groupby(key, observed=True, sort=False, dropna=False)
+    merged = frame.copy()
+    for name in sheet.headers:
+        if name in _ADDED_UP:
+            merged[name] = groups[name].transform("sum", min_count=1)
+        elif name not in key:
+            merged[name] = groups[name].transform("first")
+            complaint = "differs from an earlier row of this item and location. Give their rule once, or in all alike."
+            sheet.reject(problems, frame[name].notna() & (frame[name] != merged[name]), name, complaint)
+    added = listing(sheet.header(name) for name in _ADDED_UP if name in sheet.headers)
+    problems.warn(
+        f"{sheet.at(int(np.argmax(is_repeat)), 'item')}: an earlier row has the same item and location, as for "
+        f"{counted(is_repeat.sum(), 'row')} in all. The units in {added} are added up."
+    )
+    sheet.keep(~is_repeat.to_numpy())
+    return merged[~is_repeat].reset_index(drop=True)
+
+
 def _check_batches(
     instance: InstanceData, sheet: Sheet, quantity: pd.Series, cells: Cells, problems: Problems
 ) -> NDArray[np.bool_]:
     """Reject each order quantity above 1 that is not supported, and tell which rows must order one for one."""
-    _, location = cells
+    item, location = cells
+    is_open = location < len(instance.locations)  # a location that is shut orders nothing
+    location = np.where(is_open, location, 0)
     has_supplier = instance.locations["supplier"].notna().to_numpy()
     conflicts = [(has_supplier[location], ONE_FOR_ONE)]
     for is_bad, complaint in batch_conflicts(instance, _ANY_BATCH):
-        conflicts.append((is_bad[cells], complaint))
+        conflicts.append((is_bad[item, location], complaint))
 
     is_one_for_one = np.zeros(len(quantity), bool)
     for is_bad, complaint in conflicts:
-        sheet.reject(problems, is_bad & (quantity > 1), "order_quantity", complaint)
-        is_one_for_one |= is_bad
+        sheet.reject(problems, is_bad & is_open & (quantity > 1), "order_quantity", complaint)
+        is_one_for_one |= is_bad & is_open
     return is_one_for_one
+
+
+def _from_levels(frame: pd.DataFrame, owned: pd.Series, sheet: Sheet) -> Rules:
+    """Return the rules of a table without a min or max. Units on hand stand for the level that would keep them."""
+    level = frame["stock"]
+    notes = _note_unused_reorder_points(frame, sheet)
+    if "order_multiple" in sheet.headers:
+        notes.append(
+            f"{sheet.place}, column {sheet.header('order_multiple')!r}: it is only used beside a min or max. "
+            "If it is the quantity ordered, put it in a column 'order_quantity'."
+        )
+    if stock_headers.counts_on_hand(sheet):
+        level = owned
+        units = " plus ".join(repr(sheet.header(name)) for name in _ADDED_UP if name in sheet.headers)
+        notes.append(
+            f"{sheet.place}: it has no min or max, so {units} is taken as the level too. "
+            "To give the rules in force, add the columns 'minimum' and 'maximum'."
+        )
+    return Rules(level, frame["order_quantity"], pd.Series(False, frame.index), notes)
+
+
+def _note_shut(shut: ShutStock, place: str) -> list[str]:
+    """Say what becomes of the stock at the locations that are shut."""
+    has_stock = (shut.levels + shut.owned).any(axis=0)
+    if not has_stock.any():
+        return []
+    names = listing(np.compress(has_stock, shut.locations).tolist())
+    return [
+        f"{place}: it has {counted(int(shut.owned.sum()), 'unit')} at shut locations: {names}. They serve no demand "
+        "there, and are left out of this stock's own figures. A plan from it moves them, or counts them as surplus."
+    ]
 
 
 def _note_unused_reorder_points(frame: pd.DataFrame, sheet: Sheet) -> list[str]:
@@ -156,54 +225,19 @@ def _with_successors(given: StockFile, instance: InstanceData, place: str) -> St
     up_to_maximum[successor[old], location] = given.up_to_maximum[old, location]
 
     notes = list(given.notes)
-    is_held = replaced & (given.levels + given.owned).any(axis=1)
+    shut = given.shut
+    is_held = replaced & (given.levels.sum(axis=1) + given.owned_by_item > 0)
     if is_held.any():
         notes.append(
-            f"{place}: it has {counted(int(given.owned[is_held].sum()), 'unit')} of replaced parts: "
+            f"{place}: it has {counted(int(given.owned_by_item[is_held].sum()), 'unit')} of replaced parts: "
             f"{listing(items['item'][is_held])}. Their units and levels count as their successors'. Use them up "
             "first, and order no more."
         )
-    levels = with_successors(given.levels, items)
-    owned = with_successors(given.owned, items)
-    return StockFile(levels, quantities, owned, up_to_maximum, notes)
-
-
-def _from_min_max(frame: pd.DataFrame, sheet: Sheet, problems: Problems) -> tuple[pd.Series, pd.Series]:
-    """Return the level and the order quantity that each row's min and max stand for.
-
-    A max of 0 beside a min means that there is none, and a row with neither has the level 0.
-    """
-    reorder_point = frame["reorder_point"].fillna(frame["minimum"] - 1)
-    maximum = frame["maximum"].mask((frame["maximum"] == 0) & (reorder_point >= 0))
-    sheet.reject(problems, maximum < reorder_point, "maximum", "is below the reorder point. Raise it, or lower that.")
-
-    # Each line below fills only the rows that are still blank.
-    given_quantity = frame["order_quantity"]
-    quantity = given_quantity.where(given_quantity > 0)
-    quantity = quantity.fillna((maximum - reorder_point).clip(lower=1))
-    quantity = quantity.fillna(1)
-
-    level = maximum.where(given_quantity.isna())
-    level = level.fillna(reorder_point + quantity)
-    level = level.fillna(maximum)
-    return level.fillna(0), quantity
-
-
-def _describe_policy(sheet: Sheet) -> str:
-    """Say, in the user's own headers, when and how much a table of mins and maxes is taken to order."""
-    header = {name: repr(sheet.header(name)) for name in sheet.headers}
-    if "reorder_point" in header:
-        when = f"when its position is at or below {header['reorder_point']}"
-    elif "minimum" in header:
-        when = f"when its position is below {header['minimum']}"
-    else:
-        when = "after every demand"
-
-    amounts = []
-    if "order_quantity" in header:
-        amounts.append(f"multiples of {header['order_quantity']}")
-    if "maximum" in header:
-        amounts.append(f"up to {header['maximum']}")
-    how_much = ", or else ".join(amounts) or "one for one"
-    owned = header.get("stock", "the most that this allows")
-    return f"{sheet.place}: it is read as ordering {how_much}, {when}. What is owned is {owned}."
+    return given._replace(
+        levels=with_successors(given.levels, items),
+        quantities=quantities,
+        owned=with_successors(given.owned, items),
+        up_to_maximum=up_to_maximum,
+        notes=notes,
+        shut=shut._replace(levels=with_successors(shut.levels, items), owned=with_successors(shut.owned, items)),
+    )

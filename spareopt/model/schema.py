@@ -65,6 +65,10 @@ _SITE = "warehouse, site, plant, store, stock location, storage location, base"
 _LEAD = "delivery time, del time, replenishment time, replenishment lead time, repair time, planned delivery time, LT"
 _PRICE = "unit cost, unit price, cost price, standard cost, standard price, purchase price, cost per unit; cost"
 _QUANTITY = "qty, demand, consumption, usage, issued, qty issued, quantity issued; order quantity, order qty, units"
+ON_HAND = (
+    "on hand, qty on hand, quantity on hand, on hand qty, on hand quantity, stock on hand, current stock, "
+    "unrestricted, unrestricted stock, unrestricted use, LABST, frei verwendbar"
+)
 _GROUP = "category, class, segment"
 _SYSTEM = "system type, equipment, model, aircraft type"
 
@@ -90,6 +94,11 @@ _SUPPLY = (
         "min_order_quantity",
         "The least quantity that the plan may choose.",
         synonyms="MOQ, minimum order quantity, min order qty, minimum order qty, minimum lot size",
+    ),
+    _units(
+        "order_multiple",
+        "A quantity that the plan chooses is a multiple of this, such as the units in a pack.",
+        synonyms="multiple, order qty multiple, multiple quantity, qty multiple, rounding value, BSTRF",
     ),
     Column("local_repair_share", Kind.NUMBER, "A location with a supplier repairs this share of its orders.", most=1),
     Column("local_repair_time", Kind.DURATION, "Of such a repair. The rest is sent on, and takes the lead time."),
@@ -369,9 +378,25 @@ STOCK = Table(
             "stock",
             "The most that is on hand plus on order. Beside a system's min or max, the units that are owned.",
             required=True,
-            synonyms="base stock, stock level, level; on hand, quantity, qty, units",
+            synonyms=f"base stock, stock level, level; {ON_HAND}, quantity, qty, units",
         ),
-        _units("order_quantity", "Replaces the instance's.", synonyms="reorder quantity, fixed lot size, BSTFE"),
+        _units(
+            "open_orders",
+            "Units ordered from outside and not yet received. They count as owned.",
+            synonyms="on order, qty on order, quantity on order, on order qty, on order quantity, on-order stock, "
+            "open order qty, open order quantity, open PO, open PO qty, open PO quantity, open purchase orders, "
+            "qty on purch. order, Bestellbestand",
+        ),
+        _units(
+            "order_quantity",
+            "Replaces the instance's.",
+            synonyms="reorder quantity, reorder qty, fixed lot size, BSTFE, feste Losgröße",
+        ),
+        _units(
+            "order_multiple",
+            "Beside a system's min or max, its orders are rounded up to a multiple of this.",
+            synonyms=ITEMS["order_multiple"].synonyms,
+        ),
         Column(
             "reorder_point",
             Kind.COUNT,
@@ -381,9 +406,17 @@ STOCK = Table(
             synonyms="ROP, reorder level, warehouse reorder level",
         ),
         _units(
-            "minimum", "It orders when it is below this.", synonyms="min, min stock, min qty, product min qty, MINBE"
+            "minimum",
+            "It orders when it is below this.",
+            synonyms="min, min stock, min qty, min quantity, minimum quantity, minimum stock, minimum stock level, "
+            "min level, product min qty, MINBE, Meldebestand",
         ),
-        _units("maximum", "It orders up to this.", synonyms="max, max stock, max qty, product max qty, MABST"),
+        _units(
+            "maximum",
+            "It orders up to this.",
+            synonyms="max, max stock, max qty, max quantity, maximum quantity, maximum stock, maximum stock level, "
+            "max stock level, max level, maximum inventory, product max qty, MABST, Höchstbestand",
+        ),
     ),
     matrix=("item", "location", "stock"),
 )

@@ -30,7 +30,8 @@ class Stocking(NamedTuple):
     usual_time: NDArray[np.float64]  # of the orders that are not repaired locally or scrapped
     order_quantity: NDArray[np.float64]
     order_cost: NDArray[np.float64]
-    min_order_quantity: NDArray[np.float64]
+    min_order_quantity: NDArray[np.float64]  # rounded up to the multiple, so it is the least that can be ordered
+    order_multiple: NDArray[np.float64]
     other_share: NDArray[np.float64]  # repaired locally where there is a supplier, and otherwise scrapped
     other_time: NDArray[np.float64]
 
@@ -86,6 +87,7 @@ def build_stocking(
         mean_time = (1 - other_share) * usual_time + other_share * other_time
     holding_cost = _holding_costs(columns, settings)
     hold_back = columns.locations["hold_back"].fillna(0).to_numpy(float)
+    multiple = columns.only_at(buys, "order_multiple")
     return Stocking(
         price=np.nan_to_num(columns.items["price"].to_numpy(float)),
         lead_time=mean_time,
@@ -97,10 +99,24 @@ def build_stocking(
         usual_time=usual_time,
         order_quantity=columns.only_at(buys, "order_quantity"),
         order_cost=columns.only_at(buys, "order_cost"),
-        min_order_quantity=columns.only_at(buys, "min_order_quantity"),
+        min_order_quantity=_least_orders(columns.only_at(buys, "min_order_quantity"), multiple),
+        order_multiple=multiple,
         other_share=other_share,
         other_time=other_time,
     )
+
+
+def rounded_up(units: Any, multiple: Any) -> Any:
+    """Round numbers of units up to whole multiples. A multiple of 0 means that there is none."""
+    step = np.maximum(multiple, 1)
+    return -(-units // step) * step
+
+
+def _least_orders(minimum: NDArray[np.float64], multiple: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the least multiple that reaches the minimum, where there is a multiple."""
+    if not multiple.any():
+        return minimum
+    return np.where(multiple > 1, rounded_up(minimum.clip(1), multiple), minimum)
 
 
 def _usual_times(columns: _Columns, origin: Origin, problems: Problems) -> NDArray[np.float64]:

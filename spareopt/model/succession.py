@@ -30,6 +30,7 @@ def stocking_of_lives(instance: InstanceData, origins: Mapping[str, Origin], pro
         order_quantity=np.where(may_have_stock, stocking.order_quantity, 0.0),
         order_cost=np.where(may_have_stock, stocking.order_cost, 0.0),
         min_order_quantity=np.where(may_have_stock, stocking.min_order_quantity, 0.0),
+        order_multiple=np.where(may_have_stock, stocking.order_multiple, 0.0),
     )
 
 

@@ -56,8 +56,8 @@ class _SupplyChecker:
         """Report buying at a location that has a supplier, and local repair at one that has none."""
         exceptions = self._exceptions
         is_supplied = self._is_supplied[self._location]
-        for column in ("order_quantity", "order_cost", "min_order_quantity", "scrap_share"):
-            if column.endswith("quantity"):
+        for column in ("order_quantity", "order_cost", "min_order_quantity", "order_multiple", "scrap_share"):
+            if column.endswith(("quantity", "multiple")):
                 self._reject_exceptions(is_supplied & (exceptions[column] > 1), column, ONE_FOR_ONE)
             else:
                 self._reject_exceptions(is_supplied & (exceptions[column] > 0), column, _BUYS_NOTHING)
@@ -91,7 +91,10 @@ class _SupplyChecker:
         if not (given.any() or least.any() or stocking.order_cost.any()):
             return
         self._check_quantity("order_quantity", given)
-        self._check_quantity("min_order_quantity", np.where(given == 0, least, 0.0))
+        multiple = stocking.order_multiple.clip(1)
+        is_one_multiple = least == multiple  # then the minimum, if there is one, adds nothing
+        self._check_quantity("min_order_quantity", np.where((given == 0) & ~is_one_multiple, least, 0.0))
+        self._check_quantity("order_multiple", np.where((given == 0) & is_one_multiple, least, 0.0))
 
         # An order cost lets the plan choose a batch. Where the minimum is one too, that was reported above.
         is_chosen = (given == 0) & (stocking.order_cost > 0)
@@ -99,7 +102,9 @@ class _SupplyChecker:
         for is_bad, complaint in batch_conflicts(self._instance, possible):
             self._reject(is_bad, "order_cost", f"{complaint} For that, set order_quantity to 1.")
 
-        is_too_small = (given > 0) & (given < least)
+        is_uneven = given % multiple > 0
+        is_too_small = (given > 0) & (given < least) & ~is_uneven
+        self._reject(is_uneven, "order_quantity", "is not a multiple of order_multiple. Make it one, or blank it.")
         self._reject(is_too_small, "order_quantity", "is below min_order_quantity. Raise it, or blank it.")
         self._reject(
             is_chosen & (stocking.holding_cost == 0),

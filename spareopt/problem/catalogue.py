@@ -13,6 +13,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.lumps import order_sizes
 from spareopt.model.network import components, suppliers_of
 from spareopt.model.schema import LARGEST_STOCK
+from spareopt.model.stocking import Stocking
 from spareopt.numerics.arrays import TINY, Floats, Integers, Records
 from spareopt.problem.assembly import Demand, Topology, assemble
 from spareopt.problem.availability import AvailabilityRows, Installed
@@ -152,15 +153,14 @@ class Catalogue:
         """Return the quantities [item, location] nearest to these where the plan may choose, and else those given."""
         given = self.instance.stocking.order_quantity
         least, most = self.quantity_range
-        chosen = np.where(self.free_quantities, np.round(wanted), 0.0)
+        multiple = self.stocking.order_multiple.clip(1)
+        chosen = np.where(self.free_quantities, np.round(wanted / multiple) * multiple, 0.0)
         return np.where(given > 0, given, chosen.clip(least, most))
 
     @property
     def quantity_range(self) -> tuple[Floats, Floats]:
         """The least and the most quantity [item, location] that a plan may choose."""
-        least = self.stocking.min_order_quantity.clip(1)
-        most = np.minimum(self.stocking.max_stock, LARGEST_STOCK)
-        return least, np.maximum(most, least)
+        return _quantity_range(self.stocking, ...)
 
     # Variants
 
@@ -306,11 +306,15 @@ class Catalogue:
         is_asked = (sites["load"] > 0) | np.isin(np.arange(len(sites)), [*network.steps["site"], *sites["supplier"]])
         chosen = np.flatnonzero(self.free_quantities[sites["item"], sites["location"]] & is_asked)
         cells = sites["item"][chosen], sites["location"][chosen]
-        least = self.stocking.min_order_quantity[cells].clip(1)
-        max_stock = self.stocking.max_stock[cells]
-        most = np.maximum(np.minimum(max_stock, LARGEST_STOCK), least)
-        min_stock = self.stocking.min_stock[cells].astype(np.int64)
-        return QuantityChoices(chosen, least.astype(np.int64), most.astype(np.int64), min_stock, max_stock)
+        least, most = _quantity_range(self.stocking, cells)
+        return QuantityChoices(
+            sites=chosen,
+            least=least.astype(np.int64),
+            most=most.astype(np.int64),
+            multiple=self.stocking.order_multiple[cells].clip(1).astype(np.int64),
+            min_stock=self.stocking.min_stock[cells].astype(np.int64),
+            max_stock=self.stocking.max_stock[cells],
+        )
 
     def _added(self, added: AddedRows, network: ItemNetwork, item: int, part: int) -> Records:
         """Return a subproblem's coefficients in the rows that a user has added."""
@@ -358,6 +362,14 @@ def stock_vector(subproblem: Subproblem, levels: Integers) -> Integers:
     """Take a subproblem's stock vector from an array [item, location]. An idle site gets the level that means so."""
     sites = subproblem.network.sites
     return np.maximum(levels[sites["item"], sites["location"]], sites["low"])
+
+
+def _quantity_range(stocking: Stocking, cells: Any) -> tuple[Floats, Floats]:
+    """Return the least and the most quantity that a plan may choose in these cells of [item, location]."""
+    least = stocking.min_order_quantity[cells].clip(1)
+    multiple = stocking.order_multiple[cells].clip(1)
+    most = np.minimum(stocking.max_stock[cells], LARGEST_STOCK) // multiple * multiple
+    return least, np.maximum(most, least)
 
 
 def _demand_of(instance: InstanceData) -> Demand:

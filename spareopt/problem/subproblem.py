@@ -34,6 +34,7 @@ class QuantityChoices(NamedTuple):
     sites: Integers
     least: Integers
     most: Integers
+    multiple: Integers  # of which every quantity is one, as are the least and the most
     min_stock: Integers
     max_stock: Floats
 

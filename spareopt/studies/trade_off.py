@@ -56,7 +56,7 @@ def vary_target(
     given = None
     if stock is not None:
         given = stock_file(instance, stock)
-        catalogue = catalogue.owning(given.owned.sum(axis=1))
+        catalogue = catalogue.owning(given.owned_by_item)
 
     with workers_for(options.workers, options.cluster) as workers:
         solver = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=workers), fixes_quantities=True)
@@ -165,7 +165,7 @@ def _frontier_table(
     if figures.availability is not None:
         table["availability"] = figures.availability
     if given is not None:
-        table["purchases"] = (units - given.owned.sum(axis=1)).clip(0) @ price
+        table["purchases"] = (units - given.owned_by_item).clip(0) @ price
     table = table.reindex(range(len(plans.values)))
     table.insert(0, "value", plans.values)
     table.insert(1, "feasible", table["cost"].notna())

@@ -146,6 +146,7 @@ def _quantity_costs(subproblem: Subproblem, duals: Floats) -> QuantityCosts:
     return QuantityCosts(
         subproblem.choices.least,
         subproblem.choices.most,
+        subproblem.choices.multiple,
         order_cost=weights[ORDERS, chosen] * _rates(subproblem.network)[chosen],
         order_size=sites["order_size"][chosen],
         dearest_holding=np.full(len(chosen), weights[ON_HAND].max()),

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spareopt.model.stocking import rounded_up
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.solver.parameters import PROOF_GAP
 from spareopt.solver.pricing.quantities import PricedValues
@@ -28,6 +29,7 @@ class QuantityCosts(NamedTuple):
 
     least: Integers
     most: Integers
+    multiple: Integers  # only its multiples are quantities, so intervals start and end on those
     order_cost: Floats  # per time, if every unit were ordered on its own
     order_size: Floats  # the mean of a customer's order
     dearest_holding: Floats  # of a unit, at the site or below it
@@ -44,7 +46,8 @@ class QuantityCosts(NamedTuple):
         """Return the quantities beyond which the cycle stock alone costs more than `best`."""
         with np.errstate(divide="ignore", invalid="ignore"):
             units = np.where(self.own_holding > 0, (best - self.floor) / self.own_holding, np.inf)
-        return np.clip(2 * (units + self.load) + 2, self.least, self.most).astype(np.int64)
+        largest = np.clip(2 * (units + self.load) + 2, self.least, self.most).astype(np.int64)
+        return rounded_up(largest, self.multiple)
 
 
 class Tried(NamedTuple):
@@ -80,7 +83,7 @@ def bound_quantities(
         tried = Tried.of(tried, Tried(*lowest, value(*lowest)))
     while True:
         best = tried.least_by_choice(tried.value)
-        ends = _interval_ends(tried, costs.largest_useful(best))
+        ends = _interval_ends(tried, costs.largest_useful(best), costs.multiple)
         bounds = _interval_bounds(tried, ends, costs)
         with np.errstate(invalid="ignore"):  # a choice without any plan has no interval to split
             shortfall = np.nan_to_num(best[tried.choice] * (1 - PROOF_GAP / 4) - bounds, nan=0.0)
@@ -91,15 +94,16 @@ def bound_quantities(
         worst_first = open_intervals[np.argsort(-shortfall[open_intervals], kind="stable")]
         split = np.sort(worst_first[: max(budget // 2, 1)])
         middles = np.ceil(np.sqrt((tried.quantity[split] + 1.0) * ends[split])).astype(np.int64)
-        new = tried.choice[split], middles.clip(tried.quantity[split] + 1, ends[split])
+        middles = middles.clip(tried.quantity[split] + 1, ends[split])
+        new = tried.choice[split], rounded_up(middles, costs.multiple[tried.choice[split]])
         tried = Tried.of(tried, Tried(*new, value(*new)))
         budget -= len(split)
 
 
-def _interval_ends(tried: Tried, largest: Integers) -> Integers:
+def _interval_ends(tried: Tried, largest: Integers, multiple: Integers) -> Integers:
     """Return the last quantity that each pair must stand for: the one before the next pair's, or the largest."""
     is_last = np.diff(tried.choice, append=-1) != 0
-    ends = np.where(is_last, largest[tried.choice], np.roll(tried.quantity, -1) - 1)
+    ends = np.where(is_last, largest[tried.choice], np.roll(tried.quantity, -1) - multiple[tried.choice])
     return np.maximum(np.minimum(ends, largest[tried.choice]), tried.quantity)
 
 

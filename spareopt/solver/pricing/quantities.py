@@ -28,16 +28,24 @@ def trials_within(budget: float, choices: int) -> int:
 
 
 def grid_search(
-    value: PricedValues, start: Integers, least: Integers, most: Integers, trials: int, deadline: float
+    value: PricedValues,
+    start: Integers,
+    least: Integers,
+    most: Integers,
+    multiple: Integers,
+    trials: int,
+    deadline: float,
 ) -> Integers:
-    """Return the best quantity of each of many independent choices."""
+    """Return the best quantity of each of many independent choices, among the multiples in its range."""
+    step = multiple[:, None]
     choices = np.arange(len(start))
     best = start.copy()
     best_score = value(choices, best)
     for span in _spans(trials):
         if time.time() > deadline:
             break
-        grid = _grid(best, span, trials).clip(least[:, None], most[:, None]).astype(np.int64)
+        grid = step * _grid(best // multiple, span, trials)
+        grid = grid.clip(least[:, None], most[:, None]).astype(np.int64)
         is_new = (np.diff(grid, prepend=0) > 0) & (grid != best[:, None])
         scores = np.full(grid.shape, np.inf)
         if is_new.any():
@@ -94,17 +102,21 @@ def _move_group(
     """Scale a group of the best known quantities by one factor, and add the values that result to those `known`."""
     start = np.array(min(known, key=known.__getitem__), np.int64)
     leader = group[[start[group].argmax()]]
+    multiple = choices.multiple[group]
 
     def scaled_values(_: Integers, tried: Integers) -> Floats:
         """Return the value for each of these quantities of the group's leader."""
         scores = []
         for factor in tried / start[leader]:
             varied = start.copy()
-            varied[group] = (start[group] * factor).round().clip(choices.least[group], choices.most[group])
+            scaled = (start[group] * factor / multiple).round() * multiple
+            varied[group] = scaled.clip(choices.least[group], choices.most[group])
             key = tuple(varied.tolist())
             if key not in known:
                 known[key] = value(varied)
             scores.append(known[key])
         return np.array(scores)
 
-    grid_search(scaled_values, start[leader], choices.least[leader], choices.most[leader], trials, deadline)
+    least = choices.least[leader]
+    most = choices.most[leader]
+    grid_search(scaled_values, start[leader], least, most, choices.multiple[leader], trials, deadline)

@@ -32,6 +32,7 @@ class TableQuantities:
         least, most = catalogue.quantity_range
         self._least = stock_points.at(least)[self.free].astype(np.int64)
         self._most = stock_points.at(most)[self.free].astype(np.int64)
+        self._multiple = stock_points.at(catalogue.stocking.order_multiple)[self.free].clip(1).astype(np.int64)
         self.trials = trials_within(QUANTITY_TABLES, len(self.free))
 
     def table(self, offered: Tried | None, has_least: bool) -> LevelTable:
@@ -63,7 +64,7 @@ class TableQuantities:
             return parts[-1].value
 
         start = self._stock_points.order_quantity[self.free]
-        grid_search(recorded_values, start, self._least, self._most, self.trials, deadline)
+        grid_search(recorded_values, start, self._least, self._most, self._multiple, self.trials, deadline)
         return Tried.of(*parts)
 
     def bound(self, tried: Tried, duals: Floats, limits: Floats, deadline: float) -> tuple[Floats, Tried]:
@@ -74,6 +75,7 @@ class TableQuantities:
         costs = QuantityCosts(
             self._least,
             self._most,
+            self._multiple,
             order_cost=weights[:, ORDERS] * rate,
             order_size=self._stock_points.order_size[self.free],
             dearest_holding=weights[:, ON_HAND],

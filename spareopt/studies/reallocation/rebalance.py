@@ -88,7 +88,8 @@ def rebalance(
     started = time.perf_counter()
     instance = as_instance(instance)
     unit = instance.settings.time_unit
-    levels = stock_file(instance, stock).owned
+    given = stock_file(instance, stock)
+    levels = given.owned
     span = argument("horizon", horizon, Kind.DURATION, unit)
     streams = home_demand(instance)
     highest_rate = by_home(instance, streams, streams["rate"]).sum(axis=1).max()
@@ -97,7 +98,7 @@ def rebalance(
 
     weight = np.fmax(instance.items["weight"].to_numpy(float), instance.settings.minimum_weight)
     lanes = _lanes(instance, weight, span)
-    warnings = list(instance.warnings)
+    warnings = instance.warnings + given.notes
     if shortage_cost is None:
         shortage_costs, notes = _shortage_costs(instance, streams, weight, span, lanes)
         warnings += notes

@@ -133,7 +133,8 @@ def schedule(
         raise InputError(f"schedule: it does not suit this instance: {objection}. Use `rebalance`.")
 
     streams = home_demand(instance)
-    model = _model(instance, streams, stock_file(instance, stock).owned, item, grid, variance)
+    given = stock_file(instance, stock)
+    model = _model(instance, streams, given.owned, item, grid, variance)
     if reallocation_cost is None:
         choice = _fewest_backorders(model, most, fixed)
     else:
@@ -143,7 +144,7 @@ def schedule(
 
     summary, tables = _outcome(instance, model, choice, grid, seed)
     summary["variance"] = variance
-    summary["warnings"] = list(instance.warnings)
+    summary["warnings"] = instance.warnings + given.notes
     summary["seconds"] = round(time.perf_counter() - started, 3)
     return Schedule(instance, summary, tables, sources_of(stock))
 
