@@ -20,17 +20,20 @@ from spareopt.evaluators.registry import (
     is_auto,
 )
 from spareopt.io.instance import Instance, as_sheet
+from spareopt.io.quantities import argument
 from spareopt.io.source import read_table_file
 from spareopt.io.stock_file import StockFile, read_stock
 from spareopt.model.errors import InputError, whole_number
 from spareopt.model.schema import STOCK
+from spareopt.model.units import Kind
 from spareopt.model_file import check_model_place, write_model_file
 from spareopt.numerics.background import Call, compiling_meanwhile
 from spareopt.performance import Confirmation, errors_of_misses, evaluated, simulated
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.features import Feature
+from spareopt.problem.previous import Previous
 from spareopt.reading import Source, as_instance
-from spareopt.results.assembling import against_today, plan_of
+from spareopt.results.assembling import against_previous, against_today, plan_of
 from spareopt.results.plan import Plan
 from spareopt.results.summary import add_shadow_prices, measured_totals, proof_of, summarise
 from spareopt.runtime.clock import Clock
@@ -60,6 +63,7 @@ Stock = pd.DataFrame | Plan | str | Path
 
 LEAST_DEMANDS = 5_000_000  # that `simulate` makes by default
 DEMANDS_PER_ITEM = 20_000
+USUAL_SLACK = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +82,8 @@ class Request:
     params: SearchParams | None = None
     cluster: str | None = None
     users_model: UsersModel | None = None
+    previous: Stock | None = None
+    slack: float | str | None = None
     started: float = field(default_factory=time.perf_counter)
 
 
@@ -85,6 +91,8 @@ def solve(
     instance: Source,
     *,
     stock: Stock | None = None,
+    previous: Stock | None = None,
+    slack: float | str | None = None,
     method: Method = "milp",
     evaluator: EvaluatorChoice = "auto",
     verify: bool = True,
@@ -108,6 +116,11 @@ def solve(
         The instance, or the folder or workbook that holds it.
     stock : DataFrame, Plan, str or Path, optional
         Today's stock. The plan is compared with it, and `purchases` are counted from it.
+    previous : DataFrame, Plan, str or Path, optional
+        The levels now in force. The plan meets every target, its objective is within `slack` of the best that is
+        found, and it changes as few of those levels as can be found. ``plan.summary["changed"]`` counts them.
+    slack : float or str, default 0.01
+        What keeping `previous` levels may cost, as a share of the objective, such as 0.01 or "1%".
     method : {"milp", "greedy", "enumerate"}, default "milp"
         Column generation with a MILP, or one of the two baselines.
     evaluator : str or callable, default "auto"
@@ -172,10 +185,14 @@ def solve(
         solver=checked_solver(solver),
         master=master,
         params=params,
+        previous=previous,
+        slack=slack,
     )
     instance = as_instance(instance)
     if write_model is not None:
         check_model_place(Path(write_model), request.method)
+        if previous is not None:
+            raise InputError("write_model: that model has no count of changes to `previous`. Leave one of them out.")
     plan, answer = plan_for(instance, Catalogue(instance), request)
     if write_model is not None:
         write_model_file(Path(write_model), answer)
@@ -194,6 +211,12 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
         given = stock_file(instance, request.stock)
         today = _evaluate(instance, given, "auto", request.workers, request.started, request.stock)
         catalogue = catalogue.owning(given.owned_by_item)
+    slack = _checked_slack(request)
+    in_force = None
+    previous = None
+    if request.previous is not None:
+        in_force = stock_file(instance, request.previous, "previous")
+        previous = Previous.of(catalogue, in_force.levels, in_force.quantities, slack)
 
     with workers_for(request.workers, request.cluster, request.time_limit) as workers:
         options = SolverOptions(
@@ -206,6 +229,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
             always_pyomo=always_pyomo,
             users_model=request.users_model,
             will_be_verified=request.verify,
+            previous=previous,
         )
         with compiling_meanwhile(lambda: _kernels_ahead(catalogue, options)):
             solver = Solver(catalogue, options)
@@ -214,7 +238,23 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
 
     if today is not None and given is not None:
         plan = against_today(plan, today, given)
+    if in_force is not None and previous is not None:
+        assert answer.kept is not None
+        plan = against_previous(plan, in_force, previous, answer.kept)
+        plan = replace(plan, _sources=(*plan._sources, *sources_of(request.previous)))
     return plan, answer
+
+
+def _checked_slack(request: Request) -> float:
+    """Return the share of the objective that keeping previous levels may cost."""
+    if request.slack is None:
+        return USUAL_SLACK
+    if request.previous is None:
+        raise InputError("slack: it is what keeping previous levels may cost. Give those, with --previous FILE.")
+    slack = argument("slack", request.slack, Kind.NUMBER, "year")
+    if slack >= 1 and "%" not in str(request.slack):
+        raise InputError(f"slack: {request.slack!r} would be {slack:.0%} of the objective. Write it like 0.01 or 1%.")
+    return slack
 
 
 def _clock_of(request: Request) -> Clock:
@@ -257,7 +297,7 @@ def _reported(instance: Instance, verified: Verified, options: SolverOptions, re
     if summary["status"] == "feasible":
         summary |= proof_of(answer, performance, summary)
     reported = performance if check is None or check.measured is None else check.measured
-    return plan_of(instance, reported, summary, request.started, warns_of_cover=True), answer
+    return plan_of(instance, reported, summary, request.started, warns_of_levels=True), answer
 
 
 def _time_warnings(clock: Clock, is_unverified: bool) -> list[str]:
@@ -412,12 +452,12 @@ def simulate(
     return replace(plan_of(instance, performance, summary, started), _sources=sources_of(stock))
 
 
-def stock_file(instance: Instance, stock: Stock) -> StockFile:
-    """Read stock levels from a file, a table or a plan."""
+def stock_file(instance: Instance, stock: Stock, name: str = "stock") -> StockFile:
+    """Read stock levels from a file, a table or a plan. Messages call a table by the `name` of its argument."""
     if isinstance(stock, str | Path):
         return read_stock(instance, read_table_file(Path(stock), STOCK, instance.settings.encoding))
     table = stock.stock if isinstance(stock, Plan) else stock
-    return read_stock(instance, as_sheet("stock", table))
+    return read_stock(instance, as_sheet(name, table))
 
 
 def sources_of(stock: Stock | None) -> tuple[str, ...]:

@@ -40,6 +40,7 @@ SOLVER_LAYERS = [
     "warm_start",
     "bounds",
     "baselines",
+    "keeping",
     "routes",
     "infeasible",
     "solver",

@@ -40,6 +40,12 @@ def solve(
     source: options.Source,
     out: options.Out = None,
     stock: options.Today = None,
+    previous: Annotated[
+        Path | None, Option(metavar="FILE", help="The levels now in force. As few as possible are changed.")
+    ] = None,
+    slack: Annotated[
+        str | None, Option(metavar="SHARE", help="What keeping those levels may cost.", show_default="1%")
+    ] = None,
     method: Annotated[str, Option(metavar="NAME", help="milp, or a baseline: greedy or enumerate.")] = "milp",
     evaluator: options.Evaluator = "auto",
     verify: options.Verify = True,
@@ -64,6 +70,8 @@ def solve(
         return spareopt.solve(
             instance,
             stock=stock,
+            previous=previous,
+            slack=slack,
             method=cast("Method", method),
             master=cast("MasterChoice", master),
             evaluator=evaluator,
@@ -76,7 +84,7 @@ def solve(
             write_model=write_model,
         )
 
-    run(job, source, overrides, out, as_json, stock)
+    run(job, source, overrides, out, as_json, stock, previous=previous)
 
 
 @app.command()

@@ -19,11 +19,12 @@ def run(
     as_json: bool,
     stock: Path | None = None,
     lists_stock: bool = True,
+    previous: Path | None = None,
 ) -> None:
     """Read the instance at `source`, do the job on it, write the result to `out`, and show it.
 
-    `stock` is a further file that the job reads, which the result must not replace. `lists_stock` says that the result
-    has a row for every item and location.
+    `stock` and `previous` are further files that the job reads, which the result must not replace. `lists_stock` says
+    that the result has a row for every item and location.
     """
     with console.exit_status(as_json):
         with console.working():
@@ -35,7 +36,7 @@ def run(
             console.warn(instance.warnings)
             if out is not None:  # before the work, not after it
                 rows = len(instance.items) * len(instance.locations) if lists_stock else 0
-                inputs = [*instance._sources, *sources_of(stock)]
+                inputs = [*instance._sources, *sources_of(stock), *sources_of(previous)]
                 check_results_place(out, inputs, rows)
             result = job(instance)
 

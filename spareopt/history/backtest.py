@@ -39,6 +39,7 @@ from spareopt.numerics.arrays import Integers
 from spareopt.planning import Stock, solve, sources_of, stock_file
 from spareopt.reading import Source, as_instance
 from spareopt.report.cover import is_cover_warning
+from spareopt.results.ordering import is_minimum_warning
 from spareopt.results.plan import Plan
 from spareopt.results.studies import Backtest
 from spareopt.runtime.workers import Workers
@@ -263,7 +264,7 @@ def _warnings(instance: Instance, plans: list[Plan], today: StockFile | None) ->
         warnings.append("A replay has no systems, so it compares backorders in place of availability.")
     for plan in plans:
         of_search = [warning for warning in plan.summary["warnings"] if warning not in plan.instance.warnings]
-        warnings += [warning for warning in of_search if not is_cover_warning(warning)]
+        warnings += [text for text in of_search if not (is_cover_warning(text) or is_minimum_warning(text))]
     if today is not None:
         warnings += today.notes
     return list(dict.fromkeys(warnings))

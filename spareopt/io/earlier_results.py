@@ -58,7 +58,7 @@ _FIRST_SUMMARY_KEYS = {"format", "method", "time_unit", "warnings", "seconds"}
 _WRITTEN_WITHIN = 60.0  # seconds after its summary. A file that is younger has been edited
 
 # Files of these names would pass for results, so one that is the user's is reason to refuse a folder in advance.
-_LATER_TABLES = ("replans", "comparison", "systems", "periods", "estimate", "curve", "margins")
+_LATER_TABLES = ("replans", "comparison", "systems", "periods", "estimate", "curve", "margins", "orders")
 RESULT_NAMES = frozenset({SUMMARY, PAGE, *_FIRST_HEADERS, *(f"{name}.csv" for name in _LATER_TABLES)})
 
 

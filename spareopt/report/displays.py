@@ -260,6 +260,12 @@ def purchases(table: pd.DataFrame) -> Display:
     return shown(table, formats, most=MOST_BRIEF_ROWS, which="largest purchases")
 
 
+def orders(table: pd.DataFrame) -> Display:
+    """Show the orders to place now that take most money."""
+    formats: Formats = {"item": str, "location": str, "quantity": whole, "value": amount}
+    return shown(table, formats, left=2, most=MOST_ROWS, which="largest orders")
+
+
 def surplus(table: pd.DataFrame) -> Display:
     """Show the items with most money in units that the plan does not need."""
     table = table.assign(planned=table["units"])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
+from spareopt.model.schema import AT_LEAST
 from spareopt.report import displays, lives, study_displays
 from spareopt.report.displays import main_measure
 from spareopt.report.reportable import Reportable, Summary, Tables
@@ -74,6 +75,8 @@ def _units_against_today(tables: Tables) -> _Units:
 def _verdict(result: Reportable) -> str:
     """Say whether the targets are met, and how many units to buy and move."""
     verdict = headline(result.summary)
+    if "keeping" in result.summary:
+        verdict += f" {_keeping_remark(result.instance, result.summary)}"
     if not _knows_owned_units(result.summary):
         return verdict
     units = _units_against_today(result.tables)
@@ -81,6 +84,24 @@ def _verdict(result: Reportable) -> str:
     if units.move:
         verdict += f" and move {units.move:,}"
     return f"{verdict}; {units.surplus:,} of today's are surplus."
+
+
+def _keeping_remark(instance: InstanceData, summary: Summary) -> str:
+    """Say how many of the previous levels change, and what keeping the others costs."""
+    keeping = summary["keeping"]
+    remark = f"It changes {counted(summary['changed'], 'level')}"
+    if keeping["changed_in_best"] == summary["changed"] and keeping["loss"] == 0:
+        return f"{remark}, and no better plan was found."
+    best = "a sample suggests that the best plan" if keeping["is_estimated"] else "the best plan found"
+    remark += f", where {best} changes {keeping['changed_in_best']:,}."
+    objective = instance.settings.objective
+    if objective == "cost":
+        more = f"{amount(keeping['loss'])} {money_per_time(instance)}"
+        return f"{remark} Keeping the others costs {more}, or {keeping['loss_share']:.2%} more."
+    what = objective.replace("_", " ")
+    if objective in AT_LEAST:
+        what = f"shortfall in {what}"
+    return f"{remark} Keeping the others adds {keeping['loss_share']:.2%} to the {what}."
 
 
 def _key_figures(result: Reportable) -> list[KeyFigure]:
@@ -143,6 +164,8 @@ def _decisions(result: Reportable) -> list[Section]:
             "What to move": displays.moves(tables["moves"], displays.MOST_BRIEF_ROWS),
         }
         sections += [brief(title, display) for title, display in lists.items() if len(display.cells)]
+        if len(tables.get("orders", ())):
+            sections.append(on_page("What to order now", displays.orders(tables["orders"])))
     if result.summary["targets"]:
         sections.append(brief("Targets", displays.targets(result.instance, result.summary)))
     unstocked = lives.bought_on_demand(result.instance, tables["items"])
@@ -172,8 +195,8 @@ def _details(result: Reportable) -> list[Section]:
     ]
     if "today" in result.summary:
         sections.append(brief("Against today's stock", displays.today(result.summary, tables["changes"])))
-        if len(tables["changes"]):
-            sections.append(on_page("Levels to change", displays.changes(tables["changes"])))
+    if len(tables.get("changes", ())):
+        sections.append(on_page("Levels to change", displays.changes(tables["changes"])))
     return sections
 
 

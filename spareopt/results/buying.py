@@ -1,4 +1,4 @@
-"""From a plan and the units that are owned to what to buy, what is surplus, and what to move."""
+"""From a plan and the units that are owned to what to buy, what is surplus, and what to move and order."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Integers
+from spareopt.results.ordering import order_table
 
 
 class _Moves(NamedTuple):
@@ -18,23 +19,37 @@ class _Moves(NamedTuple):
     units: Integers
 
 
-def against_owned(
-    instance: InstanceData, items: pd.DataFrame, planned: pd.DataFrame, today: pd.DataFrame, owned: Integers
-) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, float]]:
-    """Return the table of items with what to buy and what is surplus, the table of moves, and the totals of both.
+class Buying(NamedTuple):
+    """What follows from a plan for the units that are owned."""
 
-    `planned` and `today` are tables of stock. `owned` is [item, location], with today's locations, some of which the
-    plan may shut.
+    items: pd.DataFrame  # the plan's, with what to buy and what is surplus
+    moves: pd.DataFrame
+    orders: pd.DataFrame
+    totals: dict[str, float]
+
+
+def against_owned(
+    instance: InstanceData,
+    items: pd.DataFrame,
+    levels: Integers,
+    planned: pd.DataFrame,
+    locations: pd.Index,
+    owned: Integers,
+) -> Buying:
+    """Hold a plan's tables of items and of stock against the units that are owned.
+
+    Its `levels` and those `owned` are [item, location], over today's `locations`. The plan may shut some of those.
     """
     price = instance.stocking.price
-    locations = pd.Index(today["location"][: owned.shape[1]])
-    levels = _levels_at(locations, planned, len(owned))
-
     short = (levels - owned).sum(axis=1)
     buy = short.clip(0)
     items = items.assign(owned=owned.sum(axis=1), buy=buy, purchases=buy * price, surplus=(buy - short) * price)
 
-    found = _moves(spare=(owned - levels).clip(0), wanted=(levels - owned).clip(0))
+    lacking = (levels - owned).clip(0)
+    found = _moves(spare=(owned - levels).clip(0), wanted=lacking)
+    np.subtract.at(lacking, (found.item, found.destination), found.units)
+    open_places = locations.get_indexer(pd.Index(instance.locations["location"]))
+    orders = order_table(instance, planned, lacking[:, open_places])
     moves = pd.DataFrame(
         {
             "item": items["item"].array.take(found.item),
@@ -46,20 +61,13 @@ def against_owned(
     )
     moves = moves.sort_values("value", ascending=False, kind="stable", ignore_index=True)
     totals = {
+        "owned": float(owned.sum(axis=1) @ price),
         "purchases": float(items["purchases"].sum()),
         "surplus": float(items["surplus"].sum()),
         "moved": float(moves["value"].sum()),
+        "ordered": float(orders["value"].sum()),
     }
-    return items, moves, totals
-
-
-def _levels_at(locations: pd.Index, planned: pd.DataFrame, item_count: int) -> Integers:
-    """Return a plan's levels as [item, location] over these locations, with zeros at those that it shuts."""
-    open_levels = planned["stock"].to_numpy().reshape(item_count, -1)
-    open_locations = pd.Index(planned["location"][: open_levels.shape[1]])
-    levels = np.zeros((item_count, len(locations)), np.int64)
-    levels[:, locations.get_indexer(open_locations)] = open_levels
-    return levels
+    return Buying(items, moves, orders, totals)
 
 
 def _moves(spare: Integers, wanted: Integers) -> _Moves:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spareopt.model.instance import InstanceData
-from spareopt.numerics.arrays import TINY, Floats, Integers
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem import routes
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import (
@@ -171,14 +171,20 @@ def stock_table(catalogue: Catalogue, measures: Measures, levels: Integers) -> p
     )
 
 
-def change_table(instance: InstanceData, planned: pd.DataFrame, today: pd.DataFrame) -> pd.DataFrame:
-    """Return the table `changes`: the levels that differ from today's, those that move most money first."""
-    keys = ["item", "location"]
-    table = today[keys].assign(today=today["stock"])
-    table = table.merge(planned[[*keys, "stock"]], how="left", on=keys)
-    table = table.fillna({"stock": 0}).astype({"stock": np.int64})  # at the locations that the plan shuts
-    table = table.assign(change=table["stock"] - table["today"])
-    table = table[table["change"] != 0]
-    prices = instance.items.set_index("item")["price"].fillna(0)
-    table = table.assign(investment=table["change"] * table["item"].map(prices).astype(float))
+def change_table(
+    instance: InstanceData, locations: pd.Index, today: Integers, planned: Integers, is_changed: Flags
+) -> pd.DataFrame:
+    """Return the table `changes`, with those that move most money first. The arrays are [item, one of `locations`]."""
+    item, location = np.nonzero(is_changed)
+    change = planned[item, location] - today[item, location]
+    table = pd.DataFrame(
+        {
+            "item": instance.items["item"].array.take(item),
+            "location": locations[location],
+            "today": today[item, location],
+            "stock": planned[item, location],
+            "change": change,
+            "investment": change * instance.stocking.price[item],
+        }
+    )
     return table.sort_values("investment", key=lambda money: -money.abs(), kind="stable", ignore_index=True)

@@ -24,8 +24,8 @@ class PlanCost(TypedDict):
 class Plan(Result):
     """Stock levels, with their cost and service.
 
-    Every plan has the tables `stock`, `items` and `customers`. One that was given today's stock also has `changes` and
-    `moves`, and one for a fleet has `systems`.
+    Every plan has the tables `stock`, `items` and `customers`. One that was given today's stock also has `changes`,
+    `moves` and `orders`, and one for a fleet has `systems`.
 
     Examples
     --------
@@ -106,7 +106,7 @@ class Plan(Result):
     def changes(self) -> pd.DataFrame:
         """The levels that differ from today's, those that move most money first.
 
-        Only a plan that was given today's stock has this table.
+        Only a plan that was given today's stock or `previous` levels has this table. With both, it is about the latter.
         """
         return self._table("changes")
 
@@ -117,6 +117,14 @@ class Plan(Result):
         Only a plan that was given today's stock has this table.
         """
         return self._table("moves")
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """What to order now from outside, in quantities that can be ordered: `item`, `location`, `quantity`, `value`.
+
+        Only a plan that was given today's stock has this table.
+        """
+        return self._table("orders")
 
     @property
     def systems(self) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from spareopt.runtime.workers import Workers
 if TYPE_CHECKING:
     from spareopt.evaluators.registry import Evaluator
     from spareopt.numerics.arrays import Integers
+    from spareopt.problem.previous import Previous
     from spareopt.solver.columns import Curves
 
 Method = Literal["milp", "greedy", "enumerate"]
@@ -115,11 +116,14 @@ class SolverOptions:
     users_model: UsersModel | None = None  # it makes the final choice instead
     will_be_verified: bool = False  # then rough values will do, since measurements replace them
     seeks_proof: bool = True  # not where the rows leave out plans, since a proof would then be dropped
+    previous: "Previous | None" = None  # the levels in force, of which the plan changes as few as it can
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             hint = suggestion(str(self.method), METHODS)
             raise InputError(f"method: {self.method!r} is not known.{hint} Use one of {listing(METHODS)}.")
+        if self.previous is not None and self.method != "milp":
+            raise InputError(f"previous: the method {self.method!r} cannot keep levels. Use 'milp', or leave that out.")
         if not isinstance(self.params, SearchParams):
             raise InputError(f"params: a {type(self.params).__name__} does not fit. Give a spareopt.SearchParams.")
 

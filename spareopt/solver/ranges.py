@@ -61,7 +61,7 @@ def _estimated(problem: Problem) -> RowRanges | None:
     Subproblems outside the sample count in proportion to their demand. Nothing is then claimed of the ends.
     """
     subproblems = problem.subproblems
-    chosen = _spread(problem, RANGE_SAMPLE)
+    chosen = spread_evenly(problem, RANGE_SAMPLE)
     sample = replace(problem, subproblems=[subproblems[index] for index in chosen])
     rates = [demand_rate(subproblem.network) for subproblem in subproblems]
     demands = [np.full(len(subproblem.rows), rate) for subproblem, rate in zip(subproblems, rates, strict=True)]
@@ -129,7 +129,7 @@ def guess_duals(limits: Floats, typical: Floats) -> Floats:
 
 def sample_of(problem: Problem, sizes: list[Floats], count: int) -> Sample:
     """Take an even sample of the subproblems. A larger one contains every smaller one."""
-    chosen = _spread(problem, count)
+    chosen = spread_evenly(problem, count)
     sample = replace(problem, subproblems=[problem.subproblems[index] for index in chosen])
     linking = problem.linking
     sampled_size = sample.totals([sizes[index] for index in chosen])[linking]
@@ -137,6 +137,6 @@ def sample_of(problem: Problem, sizes: list[Floats], count: int) -> Sample:
     return Sample(chosen, sample, problem.limits[linking] * share)
 
 
-def _spread(problem: Problem, count: int) -> Integers:
+def spread_evenly(problem: Problem, count: int) -> Integers:
     """Return so many indices of subproblems, spread evenly and without a period."""
     return np.sort(np.argsort(np.arange(len(problem.subproblems)) * _GOLDEN % 1)[:count])

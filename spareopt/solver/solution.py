@@ -1,7 +1,7 @@
 """What the routes return."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
@@ -16,6 +16,28 @@ class Strategy(NamedTuple):
     master: str
 
 
+class Kept(NamedTuple):
+    """How a plan that keeps previous levels compares with the best plan that was found."""
+
+    best: float  # that plan's objective
+    loss: float  # by which this one's is higher
+    spared: int  # the changes that it makes fewer
+    is_estimated: bool = False  # the best plan's figures come from a sample
+
+    @classmethod
+    def of(cls, best: float, objective: float, spared: int, negligible: float = 0.0) -> Self:
+        """Compare two plans. If the one that keeps more is also the better, then it is the best that was found."""
+        if objective < best - negligible:
+            return cls(float(objective), 0.0, 0)
+        loss = float(objective - best)
+        return cls(float(best), loss if loss > negligible else 0.0, int(spared))
+
+    @property
+    def loss_share(self) -> float:
+        """The loss as a share of the best objective."""
+        return self.loss / self.best if self.best > 0 else 0.0
+
+
 class Solution(NamedTuple):
     """A policy for each subproblem of a `Problem`, and what its method knows of them."""
 
@@ -26,6 +48,7 @@ class Solution(NamedTuple):
     curves: Callable[[], Curves] | None = None  # of the master that chose it, if one did
     shadow_duals: Callable[[], Floats] | None = None  # [row], of the local rows too
     flags: int = 0  # of all evaluations
+    kept: Kept | None = None  # where previous levels were given
 
 
 class Answer(NamedTuple):
@@ -42,6 +65,7 @@ class Answer(NamedTuple):
     shadow_duals: Callable[[], Floats] | None = None
     flags: int = 0
     subproblems: Sequence[Subproblem] = ()  # the search's, if fixing the levels would change only their bounds
+    kept: Kept | None = None
 
 
 class Nearest(NamedTuple):

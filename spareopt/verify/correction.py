@@ -172,14 +172,14 @@ def _examine(evidence: Evidence, points: Integers, measurement: Measurement) -> 
     jobs = []
     for index, (subproblem, point) in enumerate(zip(problem.subproblems, points.tolist(), strict=True)):
         examined = evidence.of(index)
-        if _needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
+        if needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
             origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort)
             which.append(index)
             jobs.append((subproblem, measurement, examined, point, origin))
     evidence.record(dict(zip(which, problem.workers.map("Verifying", examine, jobs), strict=True)))
 
 
-def _needs_trial(examined: Examined, point: int, noticeable: Floats, is_few: bool) -> bool:
+def needs_trial(examined: Examined, point: int, noticeable: Floats, is_few: bool) -> bool:
     """Tell whether a chosen point needs a trial. Among many, one that hardly differs from the last tried gets none."""
     curve, trials = examined
     if not trials:

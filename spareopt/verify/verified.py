@@ -9,6 +9,7 @@ from spareopt.numerics.arrays import Floats
 from spareopt.performance import Confirmation
 from spareopt.runtime.clock import OutOfTime
 from spareopt.simulation.simulator import EVENTS
+from spareopt.solver.keeping.keeper import Keeper, time_for_keeping
 from spareopt.solver.parameters import MANY_SUBPROBLEMS
 from spareopt.solver.problem import NoPlan
 from spareopt.solver.routes.baselines import BaselineRoute
@@ -21,6 +22,7 @@ from spareopt.verify.confirmation import OutOfSampleTest
 from spareopt.verify.correction import Evidence
 from spareopt.verify.costs import is_off, measure_costs
 from spareopt.verify.exact_search import on_chains
+from spareopt.verify.keeping import kept_and_confirmed, sampled_and_confirmed
 from spareopt.verify.measurement import Measurement
 from spareopt.verify.parameters import USUAL_MARGIN
 from spareopt.verify.repair import BaselineRepair, ColumnRepair, Confirmed, confirmed
@@ -59,19 +61,38 @@ def _by_route(route: Route, seed: int) -> Verified:
         test = OutOfSampleTest(route.problem, timing.measurement().without_deadline())
         solution, confirmation = confirmed(BaselineRepair(route), test)
     else:
-        solution, confirmation = _by_search(route, measurement, timing)
+        solution, confirmation = _by_sample(route, timing) or _by_search(route, measurement, timing)
     return Verified(route.answer(solution), confirmation)
 
 
+def _by_sample(route: NetworkRoute, timing: Timing) -> Confirmed | None:
+    """Keep the previous levels of a large catalogue without pricing all of it, if that finds a plan."""
+    keeper = route.sampled_keeper()
+    if keeper is None:
+        return None
+    return sampled_and_confirmed(keeper, timing.measurement().without_deadline())
+
+
 def _by_search(route: NetworkRoute, measurement: Measurement, timing: Timing) -> Confirmed:
-    """Search for a plan, and then repeat the search on exact chains or correct it by trials."""
+    """Search for a plan, and then repeat the search on exact chains or correct it by trials.
+
+    With previous levels, that is the best plan, and the search goes on to one that changes fewer of them.
+    """
+    problem = route.problem
+    keeps_levels = problem.options.previous is not None
+    seconds = time_for_keeping(problem.clock) if keeps_levels else 0.0
     search, pick = route.search(_usual_margins(route, measurement))
     exact_search = on_chains(search, pick.points)
     if exact_search is None:
-        return _repaired(Evidence(search), pick, timing.measurement())
+        evidence = Evidence(search)
+        test = OutOfSampleTest(problem, timing.measurement())
+        best = _repaired(evidence, pick, test)
+        return kept_and_confirmed(evidence, best, test, seconds) if keeps_levels else best
     exact_pick = route.best_pick(exact_search)._replace(gap=None)  # a gap would be reported as the evaluator's
     solution = exact_search.solution(exact_pick)
-    return Confirmed(solution, OutOfSampleTest(route.problem, measurement).confirm(solution.policies))
+    if keeps_levels:
+        solution = Keeper(exact_search, solution.policies, seconds).unverified(solution)
+    return Confirmed(solution, OutOfSampleTest(problem, measurement).confirm(solution.policies))
 
 
 def _usual_margins(route: NetworkRoute, measurement: Measurement) -> Floats:
@@ -82,11 +103,11 @@ def _usual_margins(route: NetworkRoute, measurement: Measurement) -> Floats:
     return USUAL_MARGIN * np.where(measurement.is_measured, problem.limits - route.best(), 0.0)
 
 
-def _repaired(evidence: Evidence, pick: Pick, measurement: Measurement) -> Confirmed:
+def _repaired(evidence: Evidence, pick: Pick, test: OutOfSampleTest) -> Confirmed:
     """Repair a plan until its targets hold. Choose again on measured costs if the evaluator's turn out to be off."""
     problem = evidence.search.problem
+    measurement = test.measurement
     repair = ColumnRepair(evidence, pick, measurement)
-    test = OutOfSampleTest(problem, measurement)
     if measurement.is_late():
         return Confirmed(repair.unverified(), None)
     try:

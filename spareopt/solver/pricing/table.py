@@ -101,6 +101,14 @@ class LevelTable:
         """Return the rows [key, row] of the entries with these keys."""
         return self.entries.values[np.searchsorted(self.entries.keys, keys)]
 
+    def add(self, variant: Integers, level: Integers) -> Integers:
+        """List these distinct pairs of a variant and a level, and return their keys."""
+        keys = variant << _LEVEL_BITS | level
+        is_new = ~np.isin(keys, self.entries.keys)
+        if is_new.any():
+            self._insert([self._entries_at(variant[is_new], level[is_new])])
+        return keys
+
     def columns(self, limits: Floats, rows: Integers) -> Columns:
         """Return the entries within their local rows, as the columns of a master with these `rows`."""
         values = self.entries.values

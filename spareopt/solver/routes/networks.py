@@ -15,6 +15,8 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.solver.bounds.lagrangian import has_bound, lower_bound
 from spareopt.solver.bounds.reduced_cost import list_points, prove
+from spareopt.solver.keeping.keeper import Keeper, time_for_keeping
+from spareopt.solver.keeping.sampled import SampledKeeper
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.parameters import (
     BOUND_PASSES,
@@ -70,7 +72,24 @@ class NetworkRoute:
     def solve(self) -> Answer:
         """Find a plan under the evaluator."""
         self.keep_time_to_finish()
-        return self.answer(self._solution())
+        if self.problem.options.previous is None:
+            return self.answer(self._solution())
+        return self.answer(self._kept_solution())
+
+    def _kept_solution(self) -> Solution:
+        """Find the policies that change the previous ones least: from a sample if that will do, and else from all."""
+        problem = self.problem
+        sampled = self.sampled_keeper()
+        solution = None if sampled is None else sampled.solution(problem.limits[problem.linking])
+        if solution is not None:
+            return solution
+        seconds = time_for_keeping(problem.clock)
+        best = self._solution()
+        return Keeper.around(problem, self.guess, best, seconds).unverified(best)
+
+    def sampled_keeper(self) -> SampledKeeper | None:
+        """Price only a part of a large catalogue, if there are previous levels and little has changed."""
+        return SampledKeeper.of(self.problem, self.guess)
 
     def _solution(self) -> Solution:
         """Find a policy for each subproblem."""
@@ -117,6 +136,7 @@ class NetworkRoute:
             shadow_duals=solution.shadow_duals,
             flags=solution.flags,
             subproblems=problem.subproblems if is_by_item else (),
+            kept=solution.kept,
         )
 
     def bound(self, duals: Floats | None = None) -> float | None:

@@ -31,6 +31,7 @@ from spareopt.solver.pricing.table import levels_of, variants_of
 from spareopt.solver.pricing.table_quantities import TableQuantities
 from spareopt.solver.pricing.tables import Choice
 from spareopt.solver.problem import NoPlan
+from spareopt.solver.routes.table_keeping import keep_entries
 from spareopt.solver.routes.table_masters import TableMasters
 from spareopt.solver.shadow_prices import slopes_at_limits
 from spareopt.solver.solution import Answer, Nearest, Strategy
@@ -80,6 +81,10 @@ class TableRoute:
             if chosen is None:
                 raise NoPlan(np.empty(0, np.int64))
             choice = choice._replace(keys=curves.columns.point[chosen], value=curves.columns.cost(chosen), master=PYOMO)
+        kept = None
+        if self._options.previous is not None:
+            masters = self._masters(limits)
+            self._table, choice, kept = keep_entries(self._stock_points, masters, choice, self._options.previous)
         totals = self._table.values_at(choice.keys).sum(axis=0) + self._coefficients.constant
         return Answer(
             self._ordering(choice.keys),
@@ -90,6 +95,7 @@ class TableRoute:
             duals=choice.duals,
             curves=partial(self._curves, limits),
             shadow_duals=partial(self._shadow_duals, choice.duals),
+            kept=kept,
         )
 
     def bound(self, duals: Floats | None = None) -> float | None:

@@ -1,0 +1,68 @@
+"""The master that keeps levels. With n_j for the places that column j changes, and B for the budget, it solves
+
+    minimise    sum_j n_j y_j
+    subject to  sum_j c_j y_j <= B,  the linking rows, and one column for each subproblem.
+
+That is the usual master with the objective as one more row, so the usual methods solve it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from spareopt.numerics.arrays import TINY, Floats, Integers
+from spareopt.solver.column_generation import Selection
+from spareopt.solver.columns import Columns
+from spareopt.solver.keeping.parameters import CHANGES_GAP, DUAL_CAP, LEAST_ROOM, TIE_BREAK_CHANGES
+from spareopt.solver.master.knapsack import KnapsackMaster
+from spareopt.solver.master.milp import MilpMaster
+from spareopt.solver.options import SolverOptions
+
+
+class Allowed(NamedTuple):
+    """What a plan may use."""
+
+    limits: Floats  # of the linking rows
+    budget: float  # on the objective
+
+
+def fewest_changes(
+    columns: Columns, changes: Integers, allowed: Allowed, duals: Floats, options: SolverOptions
+) -> Selection | None:
+    """Choose the columns with the fewest `changes` [column]. `duals` are those of the linking rows at the best plan."""
+    extra_cost = columns.objective - columns.objective[columns.best(columns.objective)][columns.subproblem]
+    room = allowed.budget - columns.cost(columns.best(columns.objective))
+    if room < 0:
+        return None
+    usage = sparse.hstack([columns.usage, sparse.csr_array(extra_cost[:, None])], format="csr")
+    tie_break = TIE_BREAK_CHANGES * extra_cost / max(room, TINY)
+    recast = replace(columns, objective=changes + tie_break, usage=usage).where(extra_cost <= room)
+    limits = np.append(allowed.limits, room)
+
+    cheapest = columns.best(columns.priced(duals))
+    slack = allowed.budget - (columns.priced(duals)[cheapest].sum() - duals @ allowed.limits)
+    changes_per_cost = (1 + changes[cheapest].sum()) / max(slack, LEAST_ROOM * abs(allowed.budget), TINY)
+    selection = _select(recast, limits, changes_per_cost * np.append(duals, 1.0), options)
+    if selection is None:
+        return None
+    return selection._replace(chosen=np.flatnonzero(extra_cost <= room)[selection.chosen])
+
+
+def _select(columns: Columns, limits: Floats, guess: Floats, options: SolverOptions) -> Selection | None:
+    """Solve a master from a guess of its duals: as a knapsack problem if the budget is its only row."""
+    if len(limits) == 1 and not options.always_pyomo:
+        knapsack = KnapsackMaster(np.zeros(len(columns.first) - 1, np.int64), options.clock)
+        return knapsack.select(columns, limits, knapsack.relax(columns, limits, guess, guess))
+
+    master = MilpMaster.of(options)
+    least = columns.cost(columns.best(columns.objective))
+    # Gaps are relative, so a plan without changes must not have the value 0.
+    columns = replace(columns, objective=columns.objective + (least < 1) / (len(columns.first) - 1))
+    master = master.within(master.budget._replace(gap=max(master.budget.gap, CHANGES_GAP)))
+    caps = DUAL_CAP * np.maximum(guess, len(columns.first) / np.maximum(np.abs(limits), TINY))
+    relaxed = master.relax(columns, limits, guess, caps)
+    if relaxed.exceeded.any():
+        return None
+    return master.select(columns, limits, relaxed)
