@@ -15,7 +15,15 @@ from scipy import sparse
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.solver.column_generation import Selection
 from spareopt.solver.columns import Columns
-from spareopt.solver.keeping.parameters import CHANGES_GAP, DUAL_CAP, LEAST_ROOM, TIE_BREAK_CHANGES
+from spareopt.solver.keeping.parameters import (
+    CHANGES_GAP,
+    DUAL_CAP,
+    FEW_SUBPROBLEMS,
+    LARGE_MASTER,
+    LEAST_ROOM,
+    ROUNDED_CHANGES,
+    TIE_BREAK_CHANGES,
+)
 from spareopt.solver.master.knapsack import KnapsackMaster
 from spareopt.solver.master.milp import MilpMaster
 from spareopt.solver.options import SolverOptions
@@ -52,17 +60,25 @@ def fewest_changes(
 
 def _select(columns: Columns, limits: Floats, guess: Floats, options: SolverOptions) -> Selection | None:
     """Solve a master from a guess of its duals: as a knapsack problem if the budget is its only row."""
+    count = len(columns.first) - 1
     if len(limits) == 1 and not options.always_pyomo:
-        knapsack = KnapsackMaster(np.zeros(len(columns.first) - 1, np.int64), options.clock)
+        knapsack = KnapsackMaster(np.zeros(count, np.int64), options.clock)
         return knapsack.select(columns, limits, knapsack.relax(columns, limits, guess, guess))
 
     master = MilpMaster.of(options)
     least = columns.cost(columns.best(columns.objective))
     # Gaps are relative, so a plan without changes must not have the value 0.
-    columns = replace(columns, objective=columns.objective + (least < 1) / (len(columns.first) - 1))
-    master = master.within(master.budget._replace(gap=max(master.budget.gap, CHANGES_GAP)))
-    caps = DUAL_CAP * np.maximum(guess, len(columns.first) / np.maximum(np.abs(limits), TINY))
+    columns = replace(columns, objective=columns.objective + (least < 1) / count)
+    caps = DUAL_CAP * np.maximum(guess, count / np.maximum(np.abs(limits), TINY))
     relaxed = master.relax(columns, limits, guess, caps)
     if relaxed.exceeded.any():
         return None
-    return master.select(columns, limits, relaxed)
+    gap = max(master.budget.gap, CHANGES_GAP, _spare_changes(count) / relaxed.value)
+    return master.within(master.budget._replace(gap=gap)).select(columns, limits, relaxed)
+
+
+def _spare_changes(subproblems: int) -> float:
+    """Return how far above its bound the count of changes may end."""
+    if subproblems > LARGE_MASTER:
+        return ROUNDED_CHANGES
+    return TIE_BREAK_CHANGES if subproblems > FEW_SUBPROBLEMS else 0.0

@@ -6,6 +6,9 @@ TIE_BREAK_CHANGES = 0.5  # what the whole budget weighs: of two plans with as ma
 LEAST_ROOM = 1e-4  # of the budget: a smaller slack would give its row an endless first dual
 DUAL_CAP = 1e6  # times a dual's first guess
 CHANGES_GAP = 1e-3  # of the count: one change in a thousand is not worth a longer search
+FEW_SUBPROBLEMS = 60  # with more, the master does not look for the cheapest of the plans with as many changes
+LARGE_MASTER = 500  # subproblems. With more, a rounded relaxation will do if it is within this many changes of it:
+ROUNDED_CHANGES = 4.0
 
 # Pricing
 
@@ -30,7 +33,7 @@ PENALTY_STEP = 8.0  # until the budget is bracketed
 # A large catalogue, of which only a part is priced
 
 SAMPLES = (150, 800)  # subproblems; the second starts from the duals of the first
-HEAVIEST = 150  # subproblems by priced value, and as many by priced usage, which are priced beside the sample
+HEAVIEST = 100  # subproblems by priced value, and as many by priced usage, which are priced beside the sample
 LEAST_SUBPROBLEMS = 3_000  # with fewer, the sample would be too large a part to save time
 MOST_UNSEEN_SHARE = 0.5  # of the slack. If the rest would gain more from pricing, all are priced
 STANDARD_ERRORS = 2.0  # that are added to an estimate from the sample, on the safe side

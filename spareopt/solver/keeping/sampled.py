@@ -21,7 +21,7 @@ from spareopt.solver.keeping import parameters
 from spareopt.solver.keeping.keeper import Keeper, tie_break_of
 from spareopt.solver.keeping.master import Allowed
 from spareopt.solver.master.milp import NO_MASTER
-from spareopt.solver.parameters import MANY_ROWS, REPORT_TOLERANCE
+from spareopt.solver.parameters import MANY_ROWS, PRICING_TOLERANCE
 from spareopt.solver.pricing.curves import LOCAL_SEARCH
 from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.problem import NoPlan, Problem
@@ -86,7 +86,9 @@ class SampledKeeper:
         if problem.is_local.any() or problem.chooses_quantities or len(problem.linking) > MANY_ROWS:
             return None
         policies = [previous.at_sites(own).policy(own, own.first_quantities) for own in problem.subproblems]
-        jobs = [(own, kept[None], REPORT_TOLERANCE) for own, kept in zip(problem.subproblems, policies, strict=True)]
+        effort = effort_for(problem)
+        tolerance = PRICING_TOLERANCE if effort.finish else effort.tolerance  # as for the points of any search
+        jobs = [(own, kept[None], tolerance) for own, kept in zip(problem.subproblems, policies, strict=True)]
         evaluated = problem.workers.map("Evaluating", problem.evaluator.values, jobs)
         starts = [Found.unexplored(kept[None], values) for kept, values in zip(policies, evaluated, strict=True)]
         values = by_linking_row(problem, np.arange(len(starts)), [own[0] for own in evaluated])
