@@ -51,7 +51,9 @@ def compare(instance: spareopt.Instance, previous: spareopt.Plan, spread: float)
 if __name__ == "__main__":
     test_bed = spareopt.generate(items=int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)
     first = spareopt.solve(test_bed)
-    print("| Change in demand | Changed afresh | Changed with `previous` | More cost | Met | Afresh | With it | Ratio |")
+    print(
+        "| Change in demand | Changed afresh | Changed with `previous` | More cost | Met | Afresh | With it | Ratio |"
+    )
     print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     for spread in SPREADS:
         compare(test_bed, first, spread)

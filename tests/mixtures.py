@@ -22,6 +22,7 @@ class Mixture(NamedTuple):
     arguments: dict  # of `spareopt.Instance`
     owned: pd.DataFrame | None  # today's stock
     features: list[str]
+    keeping: dict  # the arguments of `solve` for levels that are in force
 
 
 class Verdict(NamedTuple):
@@ -83,8 +84,20 @@ def mixture(seed):
     if objective == "purchases":
         owned = items[["item"]].merge(locations[["location"]], how="cross")
         owned["stock"] = draw.random.integers(0, 3, len(owned))
+    keeping = _keeping(draw, items, locations)
+    has_chosen_quantity = "order_quantity" not in items and ("min_order_quantity" in items or "order_cost" in items)
+    if has_chosen_quantity and draw.has("order multiple", 0.5):
+        items["order_multiple"] = draw.some(draw.random.choice([2, 3, 6], len(items)))
     features = [settings["stockout"], f"objective {objective}", *draw.features]
-    return Mixture(tables | settings | {"objective": objective}, owned, features)
+    return Mixture(tables | settings | {"objective": objective}, owned, features, keeping)
+
+
+def _keeping(draw, items, locations):
+    if not draw.has("previous levels", 0.3):
+        return {}
+    previous = items[["item"]].merge(locations[["location"]], how="cross")
+    previous["stock"] = draw.random.integers(0, 5, len(previous))
+    return {"previous": previous, "slack": draw.one_of(0.0, 0.01, 0.1, 0.5)}
 
 
 def _locations(draw):
@@ -200,10 +213,10 @@ def _targets(draw, objective, tables):
 
 def examine(seed, time_limit=None):
     """Solve a mixture, and hold what is said of its plan against simulations and other plans."""
-    arguments, owned, _ = mixture(seed)
+    arguments, owned, _, keeping = mixture(seed)
     try:
         instance = spareopt.Instance(**arguments)
-        plan = spareopt.solve(instance, stock=owned, time_limit=time_limit, workers=1)
+        plan = spareopt.solve(instance, stock=owned, time_limit=time_limit, workers=1, **keeping)
     except spareopt.InputError as error:
         names_a_feature = any(name in str(error) for name in _column_names(arguments))
         return Verdict("refused", [] if names_a_feature else [f"a refusal names no feature: {error}"])
@@ -221,7 +234,27 @@ def examine(seed, time_limit=None):
         faults.append("the plan misses a target in its own confirmation")
     if spareopt.evaluate(instance, plan, workers=1).status == "infeasible":
         faults.append("`evaluate` contradicts `solve`")
+    if keeping:
+        faults += _keeping_faults(instance, owned, plan, **keeping)
     return Verdict(plan.status, faults + _bound_faults(instance, owned, plan), plan, simulation)
+
+
+def _keeping_faults(instance, owned, plan, previous, slack):
+    """A plan that keeps levels counts its changes, changes no more than a fresh one, and is within its slack of it."""
+    successors = instance.items.set_index("item")["replaced_by"].dropna().to_dict()
+    levels = previous.replace({"item": successors}).groupby(["item", "location"])["stock"].sum()
+
+    def changes(other):
+        return other.stock.set_index(["item", "location"])["stock"].sub(levels, fill_value=0).ne(0).sum()
+
+    fresh = spareopt.solve(instance, stock=owned, workers=1)
+    faults = []
+    if not plan.summary["changed"] == changes(plan) <= changes(fresh):
+        faults.append(f"{plan.summary['changed']} changes are stated, {changes(plan)} made, {changes(fresh)} afresh")
+    noise = COST_TOLERANCE * any("half_width" in other.summary for other in (plan, fresh))
+    if _loss(plan, owned) > _loss(fresh, owned) * (1 + slack + noise + 1e-5) + 1e-9:
+        faults.append(f"{_loss(plan, owned):.6g} is not within {slack:.0%} of {_loss(fresh, owned):.6g}")
+    return faults
 
 
 def _column_names(arguments):

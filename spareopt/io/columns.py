@@ -53,7 +53,8 @@ def read_table(
     is_empty = sheet.cells[list(sheet.headers.values())].isna().all(axis="columns")
     if is_empty.any():
         sheet.keep(~is_empty.to_numpy())
-    drop_totals(sheet, table, others or {})
+    if table.name != "stock" or not _has_only_known_keys(sheet, table, known):
+        drop_totals(sheet, table, others or {})
 
     decimal = decimal_mark([sheet], table, problems)
     reader = Reader(sheet, table, settings, decimal, problems, known)
@@ -64,6 +65,11 @@ def read_table(
     for name, default in default_values(table, settings, settings_place, problems).items():
         frame[name] = with_default(frame[name], default)
     return frame
+
+
+def _has_only_known_keys(sheet: Sheet, table: Table, known: Known) -> bool:
+    """Tell whether every row has names that are known. Then none is a total, which takes far longer to find out."""
+    return all(sheet.column(key).isin(list(known.get(key, ()))).all() for key in table.key)
 
 
 def with_default(column: pd.Series, default: str | float) -> pd.Series:

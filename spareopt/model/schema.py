@@ -369,11 +369,11 @@ TARGETS = Table(
 )
 STOCK = Table(
     name="stock",
-    meaning="Stock levels, for `evaluate`, `simulate` and `--stock`. A missing row is 0.",
+    meaning="Stock levels, for `evaluate`, `simulate`, `--stock` and `--previous`. A missing row is 0.",
     key=("item", "location"),
     columns=(
-        _ITEM,
-        _LOCATION,
+        replace(_ITEM, synonyms=f"{_PART}, MATNR"),
+        replace(_LOCATION, synonyms=f"{_SITE}, WERKS, Werk"),
         _units(
             "stock",
             "The most that is on hand plus on order. Beside a system's min or max, the units that are owned.",

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spareopt.numerics.arrays import TINY, Floats, Integers
-from spareopt.solver.curve import Found
+from spareopt.solver.curve import Curve, Found
 from spareopt.solver.keeping import parameters
 from spareopt.solver.keeping.keeper import Keeper, tie_break_of
 from spareopt.solver.keeping.master import Allowed
@@ -90,10 +90,9 @@ class SampledKeeper:
         tolerance = PRICING_TOLERANCE if effort.finish else effort.tolerance  # as for the points of any search
         jobs = [(own, kept[None], tolerance) for own, kept in zip(problem.subproblems, policies, strict=True)]
         evaluated = problem.workers.map("Evaluating", problem.evaluator.values, jobs)
-        starts = [Found.unexplored(kept[None], values) for kept, values in zip(policies, evaluated, strict=True)]
-        values = by_linking_row(problem, np.arange(len(starts)), [own[0] for own in evaluated])
+        values = by_linking_row(problem, np.arange(len(policies)), [own[0] for own in evaluated])
         try:
-            strata, search = _priced_part(problem, guess, starts, values)
+            strata, search = _priced_part(problem, guess, policies, evaluated, values)
         except NoPlan:
             return None
         keeper = cls(problem, policies, values, strata, search)
@@ -169,11 +168,13 @@ def by_linking_row(problem: Problem, which: Integers, values: list[Floats]) -> F
     return gathered[:, :-1]
 
 
-def _priced_part(problem: Problem, guess: Floats, starts: list[Found], values: Floats) -> tuple[Strata, CurveSearch]:
+def _priced_part(
+    problem: Problem, guess: Floats, policies: list[Integers], evaluated: list[Floats], values: Floats
+) -> tuple[Strata, CurveSearch]:
     """Find the duals on the sample, and price the heaviest at those. Raise `NoPlan` if a sample lacks a row."""
     limit_per_usage = problem.limits[problem.linking] / np.maximum(values[:, 1:].sum(axis=0), TINY)
     effort = effort_for(problem)
-    curves = {}
+    curves: dict[int, Curve] = {}
     duals = None
 
     def search_of(chosen: Integers) -> CurveSearch:
@@ -185,7 +186,10 @@ def _priced_part(problem: Problem, guess: Floats, starts: list[Found], values: F
         if duals is not None:
             search.duals = duals
         for place, index in enumerate(chosen.tolist()):
-            search.pricer.curves[place] = curves.get(index) or search.curve(place).extended(starts[index])
+            if index in curves:
+                search.pricer.curves[place] = curves[index]
+            else:
+                search.pricer.add(place, Found.unexplored(policies[index][None], evaluated[index]))
         return search
 
     for size in parameters.SAMPLES:
