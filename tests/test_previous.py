@@ -72,7 +72,7 @@ def test_a_network_changes_as_few_levels_as_any_plan_could(seed):
     plan = spareopt.solve(instance, previous=previous, slack="10%", verify=False)
 
     # Every stock vector is an item of its own, so one evaluation gives them all.
-    plans = np.array(list(product(range(9), repeat=3)))
+    plans = np.array(list(product(range(13), repeat=3)))
     names = pd.DataFrame({"item": [f"V{number}" for number in range(len(plans))]})
     copies = {
         name: names.merge(getattr(instance, name).drop(columns="item"), how="cross") for name in ("items", "demand")
