@@ -1,7 +1,7 @@
 """How many levels `previous` spares, what that costs, and how long it takes beside a fresh plan.
 
 Run `python benchmarks/previous.py [ITEMS]`. The European test bed is planned, every item's demand is multiplied by a
-lognormal factor, and it is planned again in both ways. Times are CPU seconds on one worker, the least of three runs.
+lognormal factor, and it is planned again in both ways. Times are CPU seconds on one worker, the less of two runs.
 """
 
 import sys
@@ -12,8 +12,8 @@ import numpy as np
 
 import spareopt
 
-SPREADS = (0.03, 0.1, 0.3)  # of the factor's logarithm
-RUNS = 3
+SPREADS = (0.03, 0.1)  # of the factor's logarithm
+RUNS = 2
 
 
 def with_other_demand(instance: spareopt.Instance, spread: float) -> spareopt.Instance:

@@ -10,8 +10,15 @@ from spareopt.problem.catalogue import Catalogue
 from spareopt.runtime.clock import Clock
 from spareopt.solver.curve import Curve, Found
 from spareopt.solver.keeping.master import Allowed, fewest_changes
-from spareopt.solver.keeping.parameters import LEAST_EXPLORATIONS, LEAST_SECONDS, MOST_EXPLORATIONS, TIME_SHARE
+from spareopt.solver.keeping.parameters import (
+    LEAST_EXPLORATIONS,
+    LEAST_SECONDS,
+    MOST_EXPLORATIONS,
+    MOST_EXPLORED,
+    TIME_SHARE,
+)
 from spareopt.solver.keeping.pricing import price_changes
+from spareopt.solver.parameters import MANY_SUBPROBLEMS
 from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.pricing.one_subproblem import Pricing
 from spareopt.solver.problem import Problem
@@ -92,9 +99,37 @@ class Keeper:
     def price_all(self) -> None:
         """Add the columns of every subproblem that changes, and of the others if they could take over from those."""
         changes = np.array([self.changes_of(index)[point] for index, point in enumerate(self.best_points.tolist())])
+        if len(changes) > MANY_SUBPROBLEMS:
+            self._price_many(np.flatnonzero(changes))
+            return
         self.price(np.flatnonzero(changes))
         if changes.any() and len(self.search.limits):
             self.price(np.flatnonzero(changes == 0), explorations=1)
+
+    def _price_many(self, changing: Integers) -> None:
+        """Add the previous policies, and explore only from those that fail, that lose most, or that use most."""
+        search = self.search
+        problem = search.problem
+        duals = search.all_duals
+        jobs = []
+        for index in changing.tolist():
+            subproblem = problem.subproblems[index]
+            best = search.curve(index).policies[self.best_points[index]]
+            jobs.append((subproblem, self._rules[index].policy(subproblem, subproblem.quantities(best))[None]))
+        evaluated = problem.workers.map("Evaluating", problem.evaluator.values, jobs)
+
+        fails = np.zeros(len(jobs), bool)
+        loss = np.zeros(len(jobs))
+        usage = np.zeros(len(jobs))
+        for place, (index, (subproblem, policies), values) in enumerate(zip(changing, jobs, evaluated, strict=True)):
+            search.pricer.add(index, Found.unexplored(policies, values))
+            curve = search.curve(index)
+            own_duals = duals[subproblem.rows]
+            fails[place] = (values[0] > curve.aims).any()
+            loss[place] = (values[0] - curve.values[self.best_points[index]]) @ own_duals
+            usage[place] = values[0, 1:] @ own_duals[1:]
+        most_telling = np.union1d(largest(loss, MOST_EXPLORED), largest(usage, MOST_EXPLORED))
+        self.price(changing[np.union1d(np.flatnonzero(fails), most_telling)], explorations=1)
 
     def choose(self, allowed: Allowed, only_measured: Flags | None = None) -> Pick | None:
         """Return the plan with the fewest changes. Some subproblems may be held to their points that were measured."""
@@ -142,6 +177,11 @@ class Keeper:
         self.price_all()
         limits = search.limits - search.pricer.margins[search.problem.linking]
         return self.solution(best, self.choose(Allowed(limits, self.budget)))
+
+
+def largest(sizes: Floats, count: int) -> Integers:
+    """Return the positions of so many of the largest."""
+    return np.argsort(-sizes, kind="stable")[:count]
 
 
 def point_of(curve: Curve, policy: Integers) -> int:

@@ -21,11 +21,12 @@ from spareopt.solver.keeping.parameters import (
     FEW_SUBPROBLEMS,
     LARGE_MASTER,
     LEAST_ROOM,
-    ROUNDED_CHANGES,
+    ROUNDINGS,
     TIE_BREAK_CHANGES,
 )
 from spareopt.solver.master.knapsack import KnapsackMaster
-from spareopt.solver.master.milp import MilpMaster
+from spareopt.solver.master.lp import RelaxedLP
+from spareopt.solver.master.milp import ROUNDING, MilpMaster
 from spareopt.solver.options import SolverOptions
 
 
@@ -73,12 +74,25 @@ def _select(columns: Columns, limits: Floats, guess: Floats, options: SolverOpti
     relaxed = master.relax(columns, limits, guess, caps)
     if relaxed.exceeded.any():
         return None
-    gap = max(master.budget.gap, CHANGES_GAP, _spare_changes(count) / relaxed.value)
+    gap = max(master.budget.gap, CHANGES_GAP)
+    if count > FEW_SUBPROBLEMS:
+        gap = max(gap, TIE_BREAK_CHANGES / relaxed.value)
+    if count > LARGE_MASTER and not options.always_pyomo:
+        rounded = _rounded_inside(master, columns, limits, relaxed, caps)
+        if rounded is not None:
+            return Selection(rounded, False, ROUNDING)
     return master.within(master.budget._replace(gap=gap)).select(columns, limits, relaxed)
 
 
-def _spare_changes(subproblems: int) -> float:
-    """Return how far above its bound the count of changes may end."""
-    if subproblems > LARGE_MASTER:
-        return ROUNDED_CHANGES
-    return TIE_BREAK_CHANGES if subproblems > FEW_SUBPROBLEMS else 0.0
+def _rounded_inside(
+    master: MilpMaster, columns: Columns, limits: Floats, relaxed: RelaxedLP, caps: Floats
+) -> Integers | None:
+    """Round the relaxation. While that exceeds a limit, solve it again with the excess kept back."""
+    kept_back = np.zeros(len(limits))
+    for _ in range(ROUNDINGS):
+        excess = columns.totals(relaxed.rounded) - limits
+        if (excess <= 0).all():
+            return relaxed.rounded
+        kept_back = 2 * kept_back + excess.clip(0)
+        relaxed = master.relax(columns, limits - kept_back, relaxed.duals, caps)
+    return None

@@ -38,7 +38,10 @@ def price_changes(
         if point is None or time.time() > pricing.effort.deadline:
             break
         search.explore(point)
-    policies = search.policies[search.worth_keeping()]
+    kept = search.worth_keeping()
+    policies = search.policies[kept]
+    if not pricing.effort.finish:
+        return Found.unexplored(policies, search.values[kept])
     return Found.unexplored(policies, pricing.evaluator.values(subproblem, policies, PRICING_TOLERANCE))
 
 
@@ -53,16 +56,16 @@ class _ChangeSearch:
         self._known: dict[bytes, int] = {}
         self._explored: set[int] = set()
         self.policies = np.empty((0, len(best)), np.int64)
-        self._values = np.empty((0, len(subproblem.rows)))
+        self.values = np.empty((0, len(subproblem.rows)))
         self._changes = np.empty(0, np.int64)
 
         kept = previous.policy(subproblem, subproblem.quantities(best))
         self._best = int(self._add(np.array([kept, best]))[1])
-        self._penalty = parameters.EXCESS_WORTH * max(float(self._values[self._best] @ pricing.duals), TINY)
+        self._penalty = parameters.EXCESS_WORTH * max(float(self.values[self._best] @ pricing.duals), TINY)
 
     def next_leader(self) -> int | None:
         """Return the next policy to explore: the two first, and then the best of each count, from the lowest up."""
-        merits = self._merits(self._values)
+        merits = self._merits(self.values)
         leaders = [0, self._best]
         record = np.inf
         for count in np.unique(self._changes[self._changes < self._changes[self._best]]):
@@ -88,11 +91,11 @@ class _ChangeSearch:
     def worth_keeping(self) -> Integers:
         """Return the best policies of each count, at several multiples of the duals, and those that just miss."""
         duals = self._pricing.duals
-        excess = self._excess(self._values)
-        priced_usage = self._values[:, 1:] @ duals[1:]
+        excess = self._excess(self.values)
+        priced_usage = self.values[:, 1:] @ duals[1:]
         factors = parameters.DUAL_FACTORS if duals[1:].any() else (1.0,)
-        ranks = [np.where(excess > 0, np.inf, self._values[:, 0] + factor * priced_usage) for factor in factors]
-        ranks.append(np.where(excess > 0, self._merits(self._values), np.inf))
+        ranks = [np.where(excess > 0, np.inf, self.values[:, 0] + factor * priced_usage) for factor in factors]
+        ranks.append(np.where(excess > 0, self._merits(self.values), np.inf))
         count = max(self._pricing.effort.keep // parameters.COLUMNS_PER_KEPT, 1)
         if self._is_local.any():  # spares for those that fail verification
             count *= 2
@@ -108,7 +111,7 @@ class _ChangeSearch:
         if len(new):
             values = self._pricing.evaluator.values(self._subproblem, new, self._pricing.effort.tolerance)
             self.policies = np.vstack([self.policies, new])
-            self._values = np.vstack([self._values, values])
+            self.values = np.vstack([self.values, values])
             self._changes = np.append(self._changes, self._previous.changes(self._subproblem, new))
         return points
 
@@ -144,7 +147,7 @@ class _ChangeSearch:
 
         The effects on the objective are taken to add up. Those on other rows multiply, as the chances of a shortage do.
         """
-        promising = np.argsort(self._merits(self._values[singles]), kind="stable")
+        promising = np.argsort(self._merits(self.values[singles]), kind="stable")
         reverts = np.flatnonzero(self._changes[singles] < self._changes[point])
         paired = np.union1d(promising[: parameters.PAIRED_MOVES], reverts[: parameters.PAIRED_MOVES])
         first, second = (paired[places] for places in np.triu_indices(len(paired), 1))
@@ -152,9 +155,9 @@ class _ChangeSearch:
         first = first[is_apart]
         second = second[is_apart]
 
-        start = self._values[point]
-        after_first = self._values[singles[first]]
-        after_second = self._values[singles[second]]
+        start = self.values[point]
+        after_first = self.values[singles[first]]
+        after_second = self.values[singles[second]]
         predicted = after_first * (after_second / np.maximum(start, TINY)).clip(0, _MOST_FACTOR)
         predicted[:, 0] = after_first[:, 0] + after_second[:, 0] - start[0]
         changes = self._changes[singles[first]] + self._changes[singles[second]] - self._changes[point]
@@ -169,7 +172,7 @@ class _ChangeSearch:
     def _way_back(self, point: int, moves: _Moves, singles: Integers) -> Integers:
         """Return the policies that take back one change after another, the least harmful first."""
         reverts = np.flatnonzero(self._changes[singles] < self._changes[point])
-        reverts = reverts[np.argsort(self._merits(self._values[singles[reverts]]), kind="stable")]
+        reverts = reverts[np.argsort(self._merits(self.values[singles[reverts]]), kind="stable")]
         policies = np.tile(self.policies[point], (len(reverts), 1))
         for number, move in enumerate(reverts):
             policies[number:, moves.site[move]] = moves.level[move]

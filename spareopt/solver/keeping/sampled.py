@@ -7,7 +7,7 @@ priced value u_k. The best plan under the limits b then has about the objective
     sum_k (u_k - g_k) - p b.
 
 The gain of the subproblems that were not priced is estimated from the sample, as a ratio to u, and on the high side.
-If it is a large part of the slack, then much has changed, and the whole catalogue is priced as usual.
+It is paid for out of the slack. So the more has changed, the more subproblems count as heavy.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ import numpy as np
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.solver.curve import Curve, Found
 from spareopt.solver.keeping import parameters
-from spareopt.solver.keeping.keeper import Keeper, tie_break_of
+from spareopt.solver.keeping.keeper import Keeper, largest, tie_break_of
 from spareopt.solver.keeping.master import Allowed
 from spareopt.solver.master.milp import NO_MASTER
 from spareopt.solver.parameters import MANY_ROWS, PRICING_TOLERANCE
@@ -74,8 +74,8 @@ class SampledKeeper:
         gains[self._priced] = previous_scores[self._priced] - scores[best]
         gain = self.estimated(gains[:, None], previous_scores[:, None])
         self._gains = gains[self._priced]
-        self._unseen_gain = float(gain.total[0] + parameters.STANDARD_ERRORS * gain.standard_error[0] - gains.sum())
-        self._least_priced = float(previous_scores.sum() - gains.sum() - self._unseen_gain)
+        most_gain = gain.total[0] + parameters.STANDARD_ERRORS * gain.standard_error[0]
+        self._least_priced = float(previous_scores.sum() - most_gain)
 
     @classmethod
     def of(cls, problem: Problem, guess: Floats) -> Self | None:
@@ -95,9 +95,7 @@ class SampledKeeper:
             strata, search = _priced_part(problem, guess, policies, evaluated, values)
         except NoPlan:
             return None
-        keeper = cls(problem, policies, values, strata, search)
-        slack = previous.slack * keeper._best(problem.limits[problem.linking])
-        return keeper if keeper._unseen_gain <= parameters.MOST_UNSEEN_SHARE * slack else None
+        return cls(problem, policies, values, strata, search)
 
     def estimated(self, known: Floats, sizes: Floats) -> Estimate:
         """Estimate the totals of figures [subproblem, figure] that are `known` where priced, as ratios to `sizes`."""
@@ -112,11 +110,11 @@ class SampledKeeper:
     def solution(self, limits: Floats, margins: Floats | float = 0.0) -> Solution | None:
         """Return the plan with the fewest changes that is the `margins` inside these linking limits, if there is one.
 
-        The best plan is reckoned without the margins, so they are paid for out of the slack.
+        The margins are a doubt about the limits. So the best plan is reckoned as far outside them, to be safe.
         """
         keeper = self._keeper
-        best = self._best(limits)
-        budget = keeper.previous.budget(best, tie_break_of(self.problem))
+        best = self._best(limits + margins)
+        budget = best + parameters.SPENT_SHARE * (keeper.previous.budget(best, tie_break_of(self.problem)) - best)
         policies = list(self.policies)
         objective, *usage = self.values.sum(axis=0)
         master = NO_MASTER
@@ -154,7 +152,8 @@ class SampledKeeper:
             return
         self._is_priced_for_changes = True
         usage = self.values[self._priced, 1:] @ self._keeper.search.duals
-        which = np.union1d(_largest(usage), _largest(self._gains))
+        count = max(parameters.HEAVIEST, round(parameters.EXPLORED_SHARE * len(self.strata.heaviest)))
+        which = np.union1d(largest(usage, count), largest(self._gains, count))
         self._keeper.price(which.tolist(), explorations=1)
 
 
@@ -171,7 +170,7 @@ def by_linking_row(problem: Problem, which: Integers, values: list[Floats]) -> F
 def _priced_part(
     problem: Problem, guess: Floats, policies: list[Integers], evaluated: list[Floats], values: Floats
 ) -> tuple[Strata, CurveSearch]:
-    """Find the duals on the sample, and price the heaviest at those. Raise `NoPlan` if a sample lacks a row."""
+    """Find the duals on the sample, and price the heaviest at those. Raise `NoPlan` if that will not do."""
     limit_per_usage = problem.limits[problem.linking] / np.maximum(values[:, 1:].sum(axis=0), TINY)
     effort = effort_for(problem)
     curves: dict[int, Curve] = {}
@@ -199,8 +198,9 @@ def _priced_part(
         duals = search.duals
         curves |= dict(zip(sample.tolist(), search.curves, strict=True))
 
-    priced_usage = values[:, 1:] @ search.duals
-    heaviest = np.union1d(_largest(priced_usage), _largest(values[:, 0] + priced_usage))
+    heaviest = _heaviest(search, sample, values, problem.limits[problem.linking])
+    if heaviest is None:
+        raise NoPlan(problem.linking)
     search = search_of(heaviest)
     search.pricer.price_all(search.duals)
     curves |= dict(zip(heaviest.tolist(), search.curves, strict=True))
@@ -208,6 +208,18 @@ def _priced_part(
     return strata, search_of(strata.priced)
 
 
-def _largest(sizes: Floats) -> Integers:
-    """Return the positions of the few largest."""
-    return np.argsort(-sizes, kind="stable")[: parameters.HEAVIEST]
+def _heaviest(sampled: CurveSearch, sample: Integers, values: Floats, limits: Floats) -> Integers | None:
+    """Return what to price beside a sample, so that the rest has little to gain, or None if much has changed."""
+    previous = sampled.problem.options.previous
+    assert previous is not None
+    priced_usage = values[:, 1:] @ sampled.duals
+    scores = values[:, 0] + priced_usage
+    columns = sampled.pricer.columns()
+    priced = columns.priced(sampled.duals)
+    gain_share = 1 - priced[columns.best(priced)].sum() / max(scores[sample].sum(), TINY)
+    slack = previous.slack * (scores.sum() - sampled.duals @ limits)
+    if gain_share * scores.sum() > parameters.MOST_GAIN * slack:
+        return None
+    gain_of_lightest = gain_share * np.sort(scores).cumsum()
+    count = max(int(np.sum(gain_of_lightest > parameters.MOST_UNSEEN_SHARE * slack)), parameters.HEAVIEST)
+    return np.union1d(largest(priced_usage, parameters.HEAVIEST), largest(scores, count))
