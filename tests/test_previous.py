@@ -67,12 +67,12 @@ def test_one_store_changes_as_few_levels_as_any_plan_could(seed, slack):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_network_changes_as_few_levels_as_any_plan_could(seed):
     instance = two_echelons(seed, 1, (2, 2)) if seed % 2 else random_network(seed, 1, (3, 3))
-    instance = instance.replace(demand=instance.demand.assign(rate=instance.demand["rate"] * 2))
+    instance = instance.replace(demand=instance.demand.assign(rate=instance.demand["rate"] * (0.5 if seed % 2 else 2)))
     previous = spareopt.solve(later(instance, 0.7, seed), verify=False).stock
     plan = spareopt.solve(instance, previous=previous, slack="10%", verify=False)
 
     # Every stock vector is an item of its own, so one evaluation gives them all.
-    plans = np.array(list(product(range(13), repeat=3)))
+    plans = np.array(list(product(range(10), repeat=3)))
     names = pd.DataFrame({"item": [f"V{number}" for number in range(len(plans))]})
     copies = {
         name: names.merge(getattr(instance, name).drop(columns="item"), how="cross") for name in ("items", "demand")

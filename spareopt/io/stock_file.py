@@ -59,7 +59,7 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
     shut = list(dict.fromkeys(instance.settings.shut))
     locations = pd.Index([*instance.locations["location"], *shut])
     frame = _checked_rows(instance, sheet, items, locations, problems)
-    cells = (items.get_indexer(frame["item"]), locations.get_indexer(frame["location"]))
+    cells = (items.get_indexer(pd.Index(frame["item"])), locations.get_indexer(pd.Index(frame["location"])))
 
     is_one_for_one = _check_batches(instance, sheet, frame["order_quantity"], cells, problems)
     owned = frame["stock"].fillna(0) + frame["open_orders"].fillna(0)
