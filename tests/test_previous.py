@@ -128,18 +128,18 @@ def test_a_plan_is_its_own_previous_without_a_change():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("spread", "is_estimated"), [(0.03, True), (0.5, False)])
-def test_a_large_catalogue_is_priced_in_part_unless_much_has_changed(spread, is_estimated):
+@pytest.mark.parametrize(("spread", "slack", "is_estimated"), [(0.03, 0.01, True), (0.5, 0.001, False)])
+def test_a_large_catalogue_is_priced_in_part_unless_much_has_changed(spread, slack, is_estimated):
     instance = spareopt.generate(items=parameters.LEAST_SUBPROBLEMS, locations=4)
     previous = spareopt.solve(instance).stock
     moved = later(instance, spread)
     fresh = spareopt.solve(moved)
-    plan = spareopt.solve(moved, previous=previous)
+    plan = spareopt.solve(moved, previous=previous, slack=slack, workers=2)
     assert plan.summary["keeping"]["is_estimated"] == is_estimated
     assert plan.targets["verified"][0] >= 0.95 - plan.targets["half_width"][0]
-    assert plan.cost["total"] <= 1.01 * fresh.cost["total"]
-    assert plan.summary["changed"] == changes(plan, previous) < 0.6 * changes(fresh, previous)
-    assert spareopt.solve(moved, previous=previous, workers=1).stock.equals(plan.stock)
+    assert plan.cost["total"] <= (1 + slack + 1e-4) * fresh.cost["total"]  # a large search evaluates roughly
+    assert plan.summary["changed"] == changes(plan, previous) < (0.25 if is_estimated else 1) * changes(fresh, previous)
+    assert spareopt.solve(moved, previous=previous, slack=slack, workers=1).stock.equals(plan.stock)
 
 
 def test_the_levels_of_a_shut_location_are_changes():
