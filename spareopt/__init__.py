@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from spareopt.planning import evaluate, simulate, solve
     from spareopt.precompiling import precompile
     from spareopt.reading import check, read
+    from spareopt.results.comparison import Comparison
     from spareopt.results.plan import Plan
     from spareopt.results.result import Result, plot
     from spareopt.results.studies import Backtest, Design, Estimate, Explanation, Frontier, Rebalancing, Schedule
     from spareopt.solver.options import SearchParams
     from spareopt.studies.bench.benchmark import benchmark
+    from spareopt.studies.comparison import compare
     from spareopt.studies.examples import example
     from spareopt.studies.explanation import explain
     from spareopt.studies.frontier import frontier
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "Backtest",
+    "Comparison",
     "Design",
     "Estimate",
     "Explanation",
@@ -53,6 +56,7 @@ __all__ = [
     "backtest",
     "benchmark",
     "check",
+    "compare",
     "design",
     "estimate",
     "evaluate",
@@ -74,6 +78,7 @@ __all__ = [
 # Importing on first use keeps pandas and Numba out of `spareopt --help`.
 _MODULES = {
     "Backtest": "results.studies",
+    "Comparison": "results.comparison",
     "Design": "results.studies",
     "Estimate": "results.studies",
     "Explanation": "results.studies",
@@ -93,6 +98,7 @@ _MODULES = {
     "backtest": "history.backtest",
     "benchmark": "studies.bench.benchmark",
     "check": "reading",
+    "compare": "studies.comparison",
     "design": "studies.network_design.design",
     "estimate": "history.estimation",
     "evaluate": "planning",

@@ -24,7 +24,7 @@ from spareopt.io.quantities import argument
 from spareopt.io.source import read_table_file
 from spareopt.io.stock_file import StockFile, read_stock
 from spareopt.model.errors import InputError, whole_number
-from spareopt.model.schema import STOCK
+from spareopt.model.schema import AT_LEAST, MEASURES, STOCK
 from spareopt.model.units import Kind
 from spareopt.model_file import check_model_place, write_model_file
 from spareopt.numerics.background import Call, compiling_meanwhile
@@ -93,6 +93,7 @@ def solve(
     stock: Stock | None = None,
     previous: Stock | None = None,
     slack: float | str | None = None,
+    target: float | str | None = None,
     method: Method = "milp",
     evaluator: EvaluatorChoice = "auto",
     verify: bool = True,
@@ -121,6 +122,8 @@ def solve(
         found, and it changes as few of those levels as can be found. ``plan.summary["changed"]`` counts them.
     slack : float or str, default 0.01
         What keeping `previous` levels may cost, as a share of the objective, such as 0.01 or "1%".
+    target : float or str, optional
+        A value for the first target in place of its own, such as ``0.98``, ``"98%"`` or ``"4 hours"``.
     method : {"milp", "greedy", "enumerate"}, default "milp"
         Column generation with a MILP, or one of the two baselines.
     evaluator : str or callable, default "auto"
@@ -189,6 +192,8 @@ def solve(
         slack=slack,
     )
     instance = as_instance(instance)
+    if target is not None:
+        instance = _with_first_target(instance, target)
     if write_model is not None:
         check_model_place(Path(write_model), request.method)
         if previous is not None:
@@ -197,6 +202,19 @@ def solve(
     if write_model is not None:
         write_model_file(Path(write_model), answer)
     return plan
+
+
+def _with_first_target(instance: Instance, given: float | str) -> Instance:
+    """Return the instance with another value for its first target."""
+    if instance.targets.empty:
+        raise InputError(f"target: {given!r} is a value for the first target, and there is none. Add one to targets.")
+    targets = instance.targets.copy()
+    measure = targets["measure"].iloc[0]
+    value = argument("target", given, MEASURES[measure], instance.settings.time_unit)
+    if measure in AT_LEAST and value >= 1:
+        raise InputError(f"target: {given!r} is no share below 1, which {measure} needs. Write it like 0.98 or 98%.")
+    targets.loc[targets.index[0], "value"] = value
+    return instance.replace(targets=targets)
 
 
 def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tuple[Plan, Answer]:

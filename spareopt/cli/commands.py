@@ -46,6 +46,7 @@ def solve(
     slack: Annotated[
         str | None, Option(metavar="SHARE", help="What keeping those levels may cost.", show_default="1%")
     ] = None,
+    target: Annotated[str | None, Option(metavar="VALUE", help="For the first target, such as 98%.")] = None,
     method: Annotated[str, Option(metavar="NAME", help="milp, or a baseline: greedy or enumerate.")] = "milp",
     evaluator: options.Evaluator = "auto",
     verify: options.Verify = True,
@@ -72,6 +73,7 @@ def solve(
             stock=stock,
             previous=previous,
             slack=slack,
+            target=target,
             method=cast("Method", method),
             master=cast("MasterChoice", master),
             evaluator=evaluator,
@@ -144,6 +146,7 @@ for command in (instances.check, instances.import_, instances.estimate, instance
     app.command(command.__name__.rstrip("_"))(command)
 for study in (
     studies.explain,
+    studies.compare,
     studies.backtest,
     studies.frontier,
     studies.design,

@@ -30,7 +30,6 @@ def run(
         with console.working():
             from spareopt.io.writing import check_results_place
             from spareopt.planning import sources_of
-            from spareopt.report.terminal import show_result
 
             instance = spareopt.read(source, options.settings_of(overrides))
             console.warn(instance.warnings)
@@ -41,12 +40,19 @@ def run(
             result = job(instance)
 
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
-        if out is not None:
-            result.write(out)
-        if as_json:
-            print_json(result.summary)
-        else:
-            show_result(result, out)
+        deliver(result, out, as_json)
+
+
+def deliver(result: "Result", out: Path | None, as_json: bool) -> None:
+    """Write a result to `out` if that is given, and show it."""
+    from spareopt.report.terminal import show_result
+
+    if out is not None:
+        result.write(out)
+    if as_json:
+        print_json(result.summary)
+    else:
+        show_result(result, out)
 
 
 def print_json(summary: dict[str, Any]) -> None:

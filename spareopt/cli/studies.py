@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import spareopt
 from spareopt.cli import console, options
-from spareopt.cli.running import run
+from spareopt.cli.running import deliver, run
 
 
 def explain(
@@ -180,6 +180,20 @@ def rebalance(
         return spareopt.rebalance(instance, stock, horizon, shortage_cost=shortage_cost, workers=workers)
 
     run(job, source, overrides, out, as_json, stock)
+
+
+def compare(
+    a: Annotated[Path, Argument(metavar="A", help="The folder or workbook of a plan.")],
+    b: Annotated[Path, Argument(metavar="B", help="That of another. Differences are B less A.")],
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Put two plans side by side."""
+    with console.exit_status(as_json):
+        with console.working():
+            result = spareopt.compare(a, b)
+        console.warn(result.summary["warnings"])
+        deliver(result, out, as_json)
 
 
 def backtest(

@@ -81,7 +81,7 @@ class Chart(Figure):
 
 def _compact_tag(tag: re.Match[str]) -> str:
     """Put a tag on one line, and cut its long numbers to a hundredth of a point, which is precise enough."""
-    one_line = " ".join(tag[0].split())
+    one_line = " ".join(tag[0].split()).replace(' target="_blank"', "")  # a chart's links stay within the page
     return re.sub(r"(\.\d\d)\d{3,}", r"\1", one_line)
 
 

@@ -21,12 +21,12 @@ SHOWN = 3  # levels, in the warning
 _OPENING = f"The plan holds over {YEARS} years of cover"
 
 
-def _cover(units: Floats, demand: Floats) -> Floats:
+def ratio(units: Floats, demand: Floats) -> Floats:
     """Divide stock by demand. Without demand the cover is blank."""
     return np.divide(units, demand, out=np.full(np.shape(units), np.nan), where=demand > 0)
 
 
-def _unit_values(instance: InstanceData) -> Floats:
+def unit_values(instance: InstanceData) -> Floats:
     """Return each item's price, or 1 for all if none has a price."""
     price = instance.stocking.price
     if price.any():
@@ -36,7 +36,7 @@ def _unit_values(instance: InstanceData) -> Floats:
 
 def by_value(instance: InstanceData, levels: Integers) -> float | None:
     """Return the investment over the value of the demand, or None without demand. Without any price, units count."""
-    value = _unit_values(instance)
+    value = unit_values(instance)
     used = float(value[instance.demand["item"].cat.codes] @ instance.demand["rate"].to_numpy())
     if used > 0:
         return float(levels.sum(axis=1) @ value) / used
@@ -45,15 +45,20 @@ def by_value(instance: InstanceData, levels: Integers) -> float | None:
 
 def of_items(instance: InstanceData, table: pd.DataFrame) -> pd.DataFrame:
     """Add `price` and `cover` to a plan's table of items."""
-    cover = _cover(table["units"].to_numpy(float), table["demand"].to_numpy())
+    cover = ratio(table["units"].to_numpy(float), table["demand"].to_numpy())
     return table.assign(price=instance.items["price"].to_numpy(), cover=cover)
 
 
 def of_levels(instance: InstanceData, table: pd.DataFrame) -> pd.DataFrame:
     """Add `price` and `cover` to a plan's table of stock."""
-    demand = _with_supplied(instance, _by_pair(instance, table["demand"]))
+    demand = served_demand(instance, table)
     price = instance.items["price"].to_numpy().repeat(len(instance.locations))
-    return table.assign(price=price, cover=_cover(table["stock"].to_numpy(float), demand.ravel()))
+    return table.assign(price=price, cover=ratio(table["stock"].to_numpy(float), demand.ravel()))
+
+
+def served_demand(instance: InstanceData, stock: pd.DataFrame) -> Floats:
+    """Return the demand [item, location] in a table of stock, with that of the locations below each depot."""
+    return _with_supplied(instance, _by_pair(instance, stock["demand"]))
 
 
 def _by_pair(instance: InstanceData, column: pd.Series) -> Floats:
@@ -101,10 +106,15 @@ def _excesses(instance: InstanceData, stock: pd.DataFrame) -> list[_Excess]:
     by_item = (chosen.sum(axis=1) - demand.sum(axis=1) * span.max(axis=1) - FEW_UNITS).clip(0)
     is_whole = by_item > 2 * by_level.sum(axis=1)
     by_level[is_whole] = 0.0
-    value = _unit_values(instance)
+    value = unit_values(instance)
     found = [_Excess(item, None, by_item[item] * value[item]) for item in np.flatnonzero(is_whole).tolist()]
     found += [_Excess(item, at, by_level[item, at] * value[item]) for item, at in np.argwhere(by_level).tolist()]
     return sorted(found, key=lambda excess: -excess.value)
+
+
+def excessive_items(instance: InstanceData, stock: pd.DataFrame) -> list[int]:
+    """List the positions of the items that `excess_warnings` counts."""
+    return [excess.item for excess in _excesses(instance, stock)]
 
 
 def _described(excess: _Excess, instance: InstanceData, stock: pd.DataFrame) -> str:

@@ -39,6 +39,14 @@ Format = Callable[[Any], str]
 Formats = dict[str, Format]  # the columns to show, in order, each with the function that writes its cells
 
 
+class Bar(NamedTuple):
+    """A bar beside a row of a table, in shares of the room that it has."""
+
+    start: float
+    length: float
+    kind: str  # `before`, `up`, `down` or `after`, each of which has its colour
+
+
 class Display(NamedTuple):
     """A table whose cells are text, ready to be shown."""
 
@@ -47,6 +55,7 @@ class Display(NamedTuple):
     caption: str = ""
     page_columns: tuple[str, ...] = ()  # the terminal leaves these out
     page_caption: str = ""  # what the page adds to the caption, about those columns
+    bars: tuple[Bar, ...] = ()  # the page draws one for each row
 
 
 def main_measure(instance: InstanceData) -> str:
@@ -116,24 +125,36 @@ def _as_text(column: pd.Series, write: Format) -> list[str]:
     return column.map(write, na_action="ignore").astype(object).fillna("").tolist()
 
 
-def targets(instance: InstanceData, summary: Summary) -> Display:
+def _tightest(entries: list[Target]) -> list[Target]:
+    """Return the targets in their order if they are few, and otherwise the tightest."""
+    if len(entries) <= MOST_ROWS:
+        return entries
+    return sorted(entries, key=slack)[:MOST_ROWS]
+
+
+def target_values(summary: Summary) -> Display:
     """Show what each target asks for and gets. Of many targets, show the tightest."""
     entries = summary["targets"]
     caption = ""
     if len(entries) > MOST_ROWS:
         met = sum(bool(target["met"]) for target in entries)
         caption = f"The {MOST_ROWS} tightest of {len(entries):,}; {met:,} are met."
-        entries = sorted(entries, key=slack)[:MOST_ROWS]
-    cells = pd.DataFrame([_target_row(target, summary) for target in entries])
-    if all(target.get("shadow_price") is None for target in entries):
-        return Display(cells, 2, caption)
+    return Display(pd.DataFrame([_target_row(target, summary) for target in _tightest(entries)]), 2, caption)
 
-    cells[_SHADOW_PRICE] = [_shadow_price(instance, target) for target in entries]
+
+def targets(instance: InstanceData, summary: Summary) -> Display:
+    """Show the values of the targets, and on the page their shadow prices where those are known."""
+    display = target_values(summary)
+    entries = _tightest(summary["targets"])
+    if all(target.get("shadow_price") is None for target in entries):
+        return display
+
+    display.cells[_SHADOW_PRICE] = [_shadow_price(instance, target) for target in entries]
     objective = in_words(instance.settings.objective)
     if instance.settings.objective in AT_LEAST:
         objective += ", in percentage points,"
     meaning = f"A shadow price is the change in {objective} if the asked value is raised."
-    return Display(cells, 2, caption, page_columns=(_SHADOW_PRICE,), page_caption=meaning)
+    return display._replace(page_columns=(_SHADOW_PRICE,), page_caption=meaning)
 
 
 def _target_row(target: Target, summary: Summary) -> dict[str, str]:
@@ -141,7 +162,7 @@ def _target_row(target: Target, summary: Summary) -> dict[str, str]:
     name = target["measure"]
     unit = summary["time_unit"]
     relation = "≥" if name in AT_LEAST else "≤"
-    row = {"Target": name, "For": scope(target), "Asked": f"{relation} {measure(name, target['value'], unit)}"}
+    row = {"Target": heading(name), "For": scope(target), "Asked": f"{relation} {measure(name, target['value'], unit)}"}
     if target["predicted"] is not None:
         row["Promised"] = measure(name, target["predicted"], unit)
     if target["verified"] is not None:

@@ -1,7 +1,9 @@
-"""The network on a map, or as a diagram where there are no coordinates."""
+"""The network on a map. Without coordinates it is drawn as a tree of its echelons, or else as a diagram."""
 
 from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import networkx as nx
 import numpy as np
@@ -13,8 +15,25 @@ from matplotlib.lines import Line2D
 
 from spareopt.model.network import priority_list
 from spareopt.numerics.arrays import Floats
-from spareopt.report.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, SKY, Chart, canvas, label, percents, styled
+from spareopt.report import placing
+from spareopt.report.borders import borders_around
+from spareopt.report.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    RED,
+    SKY,
+    WIDTH,
+    Chart,
+    canvas,
+    label,
+    percents,
+    styled,
+)
 from spareopt.report.displays import main_measure
+from spareopt.report.placing import Edge, Positions
 from spareopt.report.reportable import Reportable
 from spareopt.report.wording import in_words
 
@@ -25,15 +44,31 @@ MOST_LATERALS = 60
 MANY_NODES = 30  # more get a taller chart with narrower margins
 MANY_CUSTOMERS = 40  # more get smaller dots and paler lines
 MOST_DIAGRAM_NODES = 300
-MOST_EVEN_NODES = 100  # Kamada and Kawai's layout is more even than springs, but slow beyond this
+MOST_TREE_ROWS = 52  # of more, not every node is labelled
+ROW_HEIGHT = 0.24  # inches, in a tree
+POINTS_PER_INCH = 72
+FILLED = 0.75  # about this share of a chart's width and height lies between its outer nodes
+BORDER = "#d3c5ad"  # unlike the greys of the edges
 LEAST_MAPPED_DEMAND = 0.8  # the share of the demand that must have coordinates for a map
 LEAST_COLOUR_RANGE = 0.02  # of service, so that customers who are served alike look alike
 LEAST_COSINE = 0.2  # of the latitude, which limits how far a map near a pole is stretched
 
 _SERVICE_COLOURS = LinearSegmentedColormap.from_list("service", [RED, ORANGE, SKY, BLUE])
 
-Edge = tuple[str, str]
-Positions = dict[str, Any]  # the x and y of each node that is drawn
+
+class _Form(Enum):
+    """The ways to draw a network."""
+
+    MAP = auto()
+    TREE = auto()
+    DIAGRAM = auto()
+
+
+class _Layout(NamedTuple):
+    """How a network is drawn, and where its nodes are."""
+
+    form: _Form
+    positions: Positions
 
 
 class _Edges(NamedTuple):
@@ -54,21 +89,21 @@ def network(plan: Reportable) -> Chart:
     edges = _edges(graph, customers.index)
 
     locations = units.index.tolist()
-    positions = _coordinates(graph, [*locations, *customers.index])
-    is_map = _suffice_for_map(positions, locations, customers["demand"])
+    layout = _layout(graph, locations, customers["demand"], edges)
     shut = {}
-    if is_map:
+    if layout.form is _Form.MAP:
         shut = _coordinates(graph, plan.summary.get("shut", ()))
-    else:
-        positions = _diagram(locations, customers.index, edges)
+        layout.positions.update(shut)
+    positions = layout.positions
     customers = customers[customers.index.isin(positions)]
 
-    chart, axes = canvas(_height(len(positions)))
+    height = _height(layout)
+    chart, axes = canvas(height)
     legend = [
         Line2D([], [], marker="s", ls="", color=INK, label="location, by units of stock"),
         Line2D([], [], marker="o", ls="", color=SKY, label="customer, by demand"),
     ]
-    legend += _draw_edges(axes, edges, positions)
+    legend += _draw_edges(axes, edges, layout)
     _draw_locations(axes, units, positions)
     if len(customers):
         customers = customers.sort_values(measure, ascending=False, kind="stable")  # the worst lie on top
@@ -76,8 +111,11 @@ def network(plan: Reportable) -> Chart:
     if shut:
         axes.scatter(*_xs_and_ys(shut, shut), s=90, c="none", marker="s", edgecolors=GREY, zorder=3)
         legend.append(Line2D([], [], marker="s", ls="", mfc="none", color=GREY, label="shut"))
-    _label_nodes(axes, units, customers.index, list(shut), positions | shut)
-    _frame(axes, positions, is_map)
+    labelled = list(shut)[:MOST_LABELS]
+    if len(customers) <= MOST_LABELLED_CUSTOMERS:
+        labelled.extend(customers.index)
+    _label_nodes(axes, units, labelled, layout, height)
+    _frame(axes, layout)
     chart.legend(handles=legend, loc="outside lower center", ncols=len(legend), columnspacing=1.2, fontsize=8)
     return chart
 
@@ -118,26 +156,33 @@ def _suffice_for_map(positions: Positions, locations: list[str], demand: pd.Seri
     return positions.keys() >= set(locations) and mapped_demand >= LEAST_MAPPED_DEMAND * demand.sum()
 
 
-def _diagram(locations: list[str], customers: pd.Index, edges: _Edges) -> Positions:
-    """Lay out the locations and the first customers by their edges alone."""
+def _layout(graph: nx.DiGraph, locations: list[str], demand: pd.Series, edges: _Edges) -> _Layout:
+    """Place the locations and the customers: on a map if possible, or else as a tree if there are echelons."""
+    positions = _coordinates(graph, [*locations, *demand.index])
+    if _suffice_for_map(positions, locations, demand):
+        return _Layout(_Form.MAP, positions)
     room = max(MOST_DIAGRAM_NODES - len(locations), 0)
-    diagram = nx.Graph()
-    diagram.add_nodes_from([*locations, *customers[:room]])
-    for start, end in [*edges.homes, *edges.laterals, *edges.supply]:
-        if start in diagram and end in diagram:
-            diagram.add_edge(start, end)
-    circle = nx.circular_layout(diagram)
-    if nx.is_connected(diagram) and 2 < len(diagram) <= MOST_EVEN_NODES:
-        return nx.kamada_kawai_layout(diagram, pos=circle)
-    return nx.spring_layout(diagram, pos=circle, seed=0)
+    nodes = list(dict.fromkeys([*locations, *demand.index[:room]]))
+    if edges.supply:
+        homes = [(home, customer) for home, customer in edges.homes if customer not in locations]
+        return _Layout(_Form.TREE, placing.tree(nodes, edges.supply + homes))
+    return _Layout(_Form.DIAGRAM, placing.diagram(nodes, [*edges.homes, *edges.laterals]))
 
 
-def _height(nodes: int) -> float:
-    """Return the height in inches of a chart with so many nodes."""
+def _tree_rows(positions: Positions) -> int:
+    """Count the rows of a tree."""
+    return 1 - int(min(y for _, y in positions.values()))
+
+
+def _height(layout: _Layout) -> float:
+    """Return the height of the chart in inches."""
+    nodes = len(layout.positions)
+    if layout.form is _Form.TREE:
+        return max(1 + ROW_HEIGHT * min(_tree_rows(layout.positions), MOST_TREE_ROWS), 2.6)
     if nodes > MANY_NODES:
         return 6.2
     if nodes > 1:
-        return 4.4
+        return 4.8
     return 2
 
 
@@ -146,28 +191,43 @@ def _xs_and_ys(positions: Positions, names: Iterable[str]) -> Floats:
     return np.transpose([positions[name] for name in names])
 
 
-def _draw_edges(axes: Axes, edges: _Edges, positions: Positions) -> list[Line2D]:
+def _draw_edges(axes: Axes, edges: _Edges, layout: _Layout) -> list[Line2D]:
     """Draw the edges whose ends are both drawn, and return an entry of the legend for each kind that has any."""
+    positions = layout.positions
     legend = []
 
     def draw(kind: list[Edge], name: str, **style: Any) -> None:
         """Draw one kind of edge."""
-        segments = [(positions[start], positions[end]) for start, end in kind if {start, end} <= positions.keys()]
+        segments: list[Any] = [
+            (positions[start], positions[end]) for start, end in kind if {start, end} <= positions.keys()
+        ]
+        if layout.form is _Form.TREE:
+            segments = [_bowed(*segment) for segment in segments]
         if segments:
             axes.add_collection(LineCollection(segments, zorder=1, **style))
             legend.append(Line2D([], [], label=name, **style))
 
-    draw(edges.homes, "from its home", color=PALE if len(edges.homes) > MANY_CUSTOMERS else GREY, lw=0.8)
-    draw(edges.laterals[:MOST_CUSTOMERS], "lateral", color=GREY, lw=0.7, ls=(0, (2, 3)))
+    draw(edges.homes, "usual delivery", color=PALE if len(edges.homes) > MANY_CUSTOMERS else GREY, lw=0.8)
+    draw(edges.laterals[:MOST_CUSTOMERS], "lending", color=GREY, lw=0.7, ls=(0, (2, 3)))
     draw(edges.supply, "supply", color=INK, lw=1.0)
     return legend
+
+
+def _bowed(start: Any, end: Any) -> Floats:
+    """Return the points of an edge in a tree. Within a column it bows to the left, to pass the nodes in between."""
+    along = np.linspace(0, 1, 17)
+    points = np.linspace(start, end, len(along))
+    if start[0] == end[0]:
+        depth = 0.06 * np.sqrt(abs(end[1] - start[1]))
+        points[:, 0] -= min(depth, 0.4) * 4 * along * (1 - along)
+    return points
 
 
 def _draw_locations(axes: Axes, units: pd.Series, positions: Positions) -> None:
     """Draw a square for each location, whose area grows with its units of stock."""
     area = 60 + 170 * (units / max(units.max(), 1)).to_numpy()
     xs, ys = _xs_and_ys(positions, units.index)
-    axes.scatter(xs, ys, s=area, c=INK, marker="s", edgecolors="white", zorder=3)
+    axes.scatter(xs, ys, s=area, c=INK, marker="s", edgecolors="white", zorder=3, urls=[*map(_link, units.index)])
 
 
 def _draw_customers(
@@ -199,29 +259,64 @@ def _draw_customers(
     bar.outline.set_visible(False)
 
 
-def _label_nodes(axes: Axes, units: pd.Series, customers: pd.Index, shut: list[str], positions: Positions) -> None:
-    """Write the names of the locations with most stock, of the customers if they are few, and of those shut."""
-    names = list(units.nlargest(MOST_LABELS).index)
-    if len(customers) <= MOST_LABELLED_CUSTOMERS:
-        names.extend(customers)
-    names.extend(shut[:MOST_LABELS])
-    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
-    for name in dict.fromkeys(names):
+def _link(location: str) -> str:
+    """Return the link by which the page's script knows a location. `Chart.svg` would cut digits after a point."""
+    return "#location=" + quote(location, safe="").replace(".", "%2E")
+
+
+def _label_nodes(axes: Axes, units: pd.Series, others: list[str], layout: _Layout, height: float) -> None:
+    """Write the names of the locations with most stock, and of these other nodes, so that they cover least."""
+    positions = layout.positions
+    is_roomy_tree = layout.form is _Form.TREE and _tree_rows(positions) <= MOST_TREE_ROWS
+    names = [*units.nlargest(MOST_LABELS).index, *others]
+    if is_roomy_tree:
+        names = list(positions)
+    texts = {name: label(name) for name in names}
+
+    if is_roomy_tree:
+        columns = {x for x, _ in positions.values()}
+        sides = {name: placing.RIGHT if positions[name][0] == max(columns) else placing.ABOVE for name in texts}
+    else:
+        sides = placing.label_sides({name: len(text) for name, text in texts.items()}, _in_points(layout, height))
+    box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8}
+    for name, side in sides.items():
         text = axes.annotate(
-            label(name), positions[name], (0, 10), textcoords="offset points", ha="center", bbox=box, zorder=5
+            texts[name], positions[name], side.offset, textcoords="offset points", bbox=box, zorder=5, **side.alignment
         )
         if name in units.index:
-            text.set_fontweight("bold")
+            text.set(fontweight="bold", url=_link(name))
         else:
             text.set_color(GREY)
 
 
-def _frame(axes: Axes, positions: Positions, is_map: bool) -> None:
-    """Set the margins, and on a map make a degree of longitude as short as it is at the mean latitude."""
-    if is_map:
-        latitude = np.mean([y for _, y in positions.values()])
-        axes.set_aspect(1 / max(np.cos(np.radians(latitude)), LEAST_COSINE), "datalim")
-    else:
-        axes.set_aspect("auto", "datalim")
-    axes.margins(0.03 if len(positions) > MANY_NODES else 0.1)
+def _in_points(layout: _Layout, height: float) -> Positions:
+    """Return about where each node will be in a chart of this height, in points."""
+    places = np.array(list(layout.positions.values()), float)
+    if layout.form is _Form.MAP:
+        places[:, 1] *= _stretch(layout.positions)
+    spans = np.ptp(places, axis=0)
+    scale = FILLED * POINTS_PER_INCH * np.array([WIDTH, height]) / np.where(spans > 0, spans, 1e-9)
+    if layout.form is _Form.MAP:
+        scale[:] = scale.min()
+    return dict(zip(layout.positions, (places - places.min(axis=0)) * scale, strict=True))
+
+
+def _stretch(positions: Positions) -> float:
+    """Return how much longer a degree of latitude is than one of longitude, at the mean latitude."""
+    latitude = np.mean([y for _, y in positions.values()])
+    return float(1 / max(np.cos(np.radians(latitude)), LEAST_COSINE))
+
+
+def _frame(axes: Axes, layout: _Layout) -> None:
+    """Set the margins. A map also gets its proportions, and its coastlines and borders."""
+    positions = layout.positions
+    axes.margins(0.04 if len(positions) > MANY_NODES else 0.12)
     axes.set_axis_off()
+    if layout.form is _Form.TREE:
+        last_column = max(x for x, _ in positions.values())
+        axes.set(xlim=(-0.12 * last_column, 1.3 * last_column), ylim=(0.3 - _tree_rows(positions), 0.9))
+    if layout.form is not _Form.MAP:
+        return
+    axes.set_aspect(_stretch(positions), "datalim")
+    outlines = borders_around(np.array(list(positions.values())))
+    axes.add_collection(LineCollection(outlines, color=BORDER, lw=1.0, zorder=0, gid="borders"), autolim=False)

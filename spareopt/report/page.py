@@ -1,11 +1,17 @@
-"""`report.html`: one file with no script and no link, and its top for a notebook. All text is escaped.
+"""`report.html`: one file that fetches nothing, and its top for a notebook. All text is escaped.
+
+The page's policy lets only its own script run. That adds the list of every part, and the rest needs no script.
 
 The charts are imported only when one is drawn, since Matplotlib is slow to import.
 """
 
+import base64
+import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
+from importlib.resources import files
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,8 +19,9 @@ from markupsafe import Markup
 
 from spareopt import __version__
 from spareopt.model.errors import InputError, counted, listing, printable
-from spareopt.report import study_displays, wording
-from spareopt.report.outline import outline
+from spareopt.report import study_displays
+from spareopt.report.outline import outline, parts_of
+from spareopt.report.part_list import PastDemand, to_json
 from spareopt.report.reportable import Reportable, ResultKind
 from spareopt.report.sections import KeyFigure, Outline, on_page
 
@@ -24,12 +31,24 @@ if TYPE_CHECKING:
 MOST_WARNINGS = 20
 MOST_WINNERS = 4  # instances whose best method is named at the top of a benchmark's page
 
+_LONG_WORD = re.compile(r"\S{21}")  # may break anywhere in a table, which a part's number should not
 
-def page(result: Reportable) -> str:
-    """Return a result's whole report, as a page of HTML."""
+
+class _Script(NamedTuple):
+    """A page's script, with the digest by which its policy knows it."""
+
+    text: Markup
+    digest: str
+
+
+def page(result: Reportable, past: PastDemand | None = None) -> str:
+    """Return a result's whole report, as a page of HTML. `past` is the history that each part's view shows."""
     said = outline(result)
-    charts = {name: _draw(result, name) for name in _chart_names(said)}
-    return _render("page.html", wording.title(result.instance), said, charts, result.summary["warnings"])
+    shown = [section.chart for section in said.sections if section.chart and section.is_shown]
+    charts = {name: _draw(result, name) for name in shown}
+    parts = parts_of(result)
+    data = "" if parts is None else to_json(parts, past)
+    return _render("page.html", result._title, said, charts, result.summary["warnings"], data)
 
 
 def fragment(result: Reportable) -> str:
@@ -37,7 +56,7 @@ def fragment(result: Reportable) -> str:
     said = outline(result)
     sections = [section._replace(chart="") for section in said.sections if section.is_brief]
     said = said._replace(sections=sections)
-    return _render("content.html", wording.title(result.instance), said, {}, result.summary["warnings"])
+    return _render("content.html", result._title, said, {}, result.summary["warnings"])
 
 
 def benchmark_page(table: pd.DataFrame) -> str:
@@ -96,14 +115,39 @@ def _draw(result: Reportable, name: str) -> "Chart":
     return charts[name](result)
 
 
-def _render(template: str, title: str, said: Outline, charts: dict[str, "Chart"], warnings: list[str]) -> str:
-    """Fill a template with an outline, its charts and the first warnings."""
+def _render(
+    template: str, title: str, said: Outline, charts: dict[str, "Chart"], warnings: list[str], parts: str = ""
+) -> str:
+    """Fill a template with an outline, its charts, the first warnings, and the JSON of its `parts` if it has any."""
     first_warnings = warnings[:MOST_WARNINGS]
     if len(warnings) > MOST_WARNINGS:
         first_warnings.append(f"And {len(warnings) - MOST_WARNINGS:,} more.")
     pictures = {name: Markup(drawn.svg()) for name, drawn in charts.items()}  # Matplotlib has escaped their text
-    context = {"title": title, "said": said, "charts": pictures, "warnings": first_warnings, "version": __version__}
+    context = {
+        "title": title,
+        "said": said,
+        "charts": pictures,
+        "warnings": first_warnings,
+        "warning_count": counted(len(warnings), "warning"),
+        "method": [text for text in (said.evidence, said.bound, said.method) if text],
+        "parts": Markup(parts),  # it has no `<`
+        "script": _script(has_parts=bool(parts)),
+        "has_long_word": _LONG_WORD.search,
+        "version": __version__,
+    }
     return _templates().get_template(template).render(context)
+
+
+@cache
+def _script(has_parts: bool) -> _Script:
+    """Return the script of a page with or without a list of parts."""
+    names = ["tables.js"]
+    if has_parts:
+        names.append("parts.js")
+    folder = files("spareopt.report") / "templates"
+    text = "\n".join((folder / name).read_text("utf-8") for name in names)
+    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+    return _Script(Markup(text), digest)
 
 
 @cache

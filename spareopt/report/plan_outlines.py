@@ -5,27 +5,34 @@ from typing import NamedTuple
 from spareopt.model.errors import counted
 from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
-from spareopt.report import displays, lives, study_displays
+from spareopt.report import displays, lives, stock_value, study_displays
 from spareopt.report.displays import main_measure
 from spareopt.report.reportable import Reportable, Summary, Tables
-from spareopt.report.sections import KeyFigure, Outline, Section, brief, on_page
+from spareopt.report.sections import KeyFigure, Outline, Section, brief, half, on_page, part_list
 from spareopt.report.wording import (
     LOOSE_BOUND,
+    SERVICE_REMARKS,
     amount,
+    evidence,
     has_gap,
     heading,
     headline,
     is_bound_loose,
     lasting,
     method_line,
+    money,
     money_per_time,
+    per_year,
+    points,
+    share,
+    signed,
 )
 
 _FEWEST_CHARTED_ITEMS = 10  # with fewer, the table says it all
-_SERVICE_REMARKS = {
-    "on_time": "of all demand",
-    "fill_rate": "from the home's shelf",
-    "availability": "of all systems",
+_DELIVERS = {
+    "on_time": "delivers {} of the demand on time",
+    "fill_rate": "meets {} of the demand at once from local stock",
+    "availability": "keeps {} of the systems working",
 }
 
 
@@ -38,13 +45,17 @@ class _Units(NamedTuple):
 
 
 def plan(result: Reportable) -> Outline:
-    """Outline a plan: what to do first, and then its network, cost and service."""
+    """Outline a plan: what to do first, then where the stock is, and last its cost, service and method."""
     return Outline(
         _verdict(result),
         _key_figures(result),
-        _decisions(result) + _details(result),
+        _against_today(result) + _values(result) + _promises(result) + _places(result) + _details(result),
         is_good=result.summary["status"] != "infeasible",
         method=method_line(result.summary),
+        evidence=evidence(result.summary),
+        bound=_gap_remark(result.instance, result.summary),
+        proposal=_proposal(result),
+        actions=_actions(result),
     )
 
 
@@ -104,27 +115,80 @@ def _keeping_remark(instance: InstanceData, summary: Summary) -> str:
     return f"{remark} Keeping the others adds {keeping['loss_share']:.2%} to the {what}."
 
 
-def _key_figures(result: Reportable) -> list[KeyFigure]:
-    """List the numbers at the top of a plan's page."""
+def _proposal(result: Reportable) -> str:
+    """Say what the plan holds, costs and delivers, against today if that is known."""
     instance = result.instance
     summary = result.summary
-    cost = KeyFigure("Cost", amount(summary["cost"]["total"]), money_per_time(instance))
-    stock = _stock_figure(instance, summary)
-    service = [
-        KeyFigure(heading(name), f"{summary['service'][name]:.2%}", _SERVICE_REMARKS[name])
-        for name in _two_measures(instance, summary)
-    ]
-    if not _knows_owned_units(summary):
-        return [cost, stock, *service]
+    currency = instance.settings.currency
+    name, _ = _two_measures(instance, summary)
+    stock = f"stock worth {money(summary['investment'], currency)}"
+    if not summary["investment"]:
+        stock = counted(summary["units"], "unit")
+    elif _knows_owned_units(summary):
+        stock += f", against {amount(_owned(summary))} that is owned today"
+    service = _DELIVERS[name].format(share(summary["service"][name]))
+    if "today" in summary:
+        service += f", against {share(summary['today']['service'][name])} with today's levels"
+    return f"The plan holds {stock}. It {service}."
 
-    units = _units_against_today(result.tables)
-    buying = [
-        _money_figure(instance, "To buy", summary["purchases"], units.buy),
-        _money_figure(instance, "Surplus", summary["surplus"], units.surplus),
+
+def _owned(summary: Summary) -> float:
+    """Return the value of the units that are owned today."""
+    return float(summary["investment"] + summary["surplus"] - summary["purchases"])
+
+
+def _key_figures(result: Reportable) -> list[KeyFigure]:
+    """List what a plan holds, costs and delivers, each with today's figure if that is known."""
+    instance = result.instance
+    summary = result.summary
+    stock = _stock_figure(instance, summary)
+    cost = _cost_figure(instance, summary)
+    names = _two_measures(instance, summary)
+    first, second = (KeyFigure(heading(name), share(summary["service"][name]), SERVICE_REMARKS[name]) for name in names)
+    if "today" not in summary:
+        if first.value == second.value:  # as in a single store
+            return [stock, cost, first]
+        return [stock, cost, first, second]
+
+    today = summary["today"]
+    held = "investment" if summary["investment"] else "units"
+    gained = summary["service"][names[0]] - today["service"][names[0]]
+    return [
+        stock._replace(against=_against(summary[held], today[held])),
+        cost._replace(against=_against(summary["cost"]["total"], today["cost"]["total"])),
+        first._replace(against=f"{points(gained)} against today's levels"),
     ]
+
+
+def _cost_figure(instance: InstanceData, summary: Summary) -> KeyFigure:
+    """Return the key figure for the cost, with that of a year, since budgets are made for years."""
+    cost = summary["cost"]["total"]
+    remark = money_per_time(instance)
+    if summary["time_unit"] != "year":
+        remark += f", or {amount(cost * per_year(summary['time_unit']))} a year"
+    return KeyFigure("Cost", amount(cost), remark)
+
+
+def _against(planned: float, today: float) -> str:
+    """Say by how much an amount differs from that of today's levels."""
+    change = signed(planned - today)
+    if today:
+        change += f" ({planned / today - 1:+z,.0%})"
+    return f"{change} against today's levels"
+
+
+def _actions(result: Reportable) -> tuple[KeyFigure, ...]:
+    """List the value of what to buy and to move, and of what is surplus."""
+    instance = result.instance
+    summary = result.summary
+    if not _knows_owned_units(summary):
+        return ()
+    units = _units_against_today(result.tables)
+    actions = [_money_figure(instance, "To buy", summary["purchases"], units.buy)]
     if units.move:
-        buying.append(_money_figure(instance, "To move", summary["moved"], units.move))
-    return [*buying, cost, stock, service[0]]
+        actions.append(_money_figure(instance, "To move", summary["moved"], units.move))
+    actions.append(_money_figure(instance, "Surplus, to sell or use up", summary["surplus"], units.surplus))
+    return tuple(actions)
 
 
 def _two_measures(instance: InstanceData, summary: Summary) -> tuple[str, str]:
@@ -137,9 +201,11 @@ def _two_measures(instance: InstanceData, summary: Summary) -> tuple[str, str]:
     return "on_time", "fill_rate"
 
 
-def _money_figure(instance: InstanceData, name: str, money: float, units: int) -> KeyFigure:
-    """Return the key figure for the value of so many units."""
-    return KeyFigure(name, amount(money), f"{instance.settings.currency} in {counted(units, 'unit')}".strip())
+def _money_figure(instance: InstanceData, name: str, value: float, units: int) -> KeyFigure:
+    """Return the key figure for the value of so many units, or for their number if they have no prices."""
+    if units and not value:
+        return KeyFigure(name, f"{units:,}", "unit" if units == 1 else "units")
+    return KeyFigure(name, amount(value), f"{instance.settings.currency} in {counted(units, 'unit')}".strip())
 
 
 def _stock_figure(instance: InstanceData, summary: Summary) -> KeyFigure:
@@ -153,48 +219,90 @@ def _stock_figure(instance: InstanceData, summary: Summary) -> KeyFigure:
     return figure._replace(remark=f"{figure.remark}, which cover {lasting(summary['cover'], summary['time_unit'])}")
 
 
-def _decisions(result: Reportable) -> list[Section]:
-    """List the sections on what to buy and move, and on how the targets fare."""
+def _against_today(result: Reportable) -> list[Section]:
+    """List the sections on the way from today's stock to the plan: in total, and what to buy and move."""
+    summary = result.summary
+    tables = result.tables
+    if "today" not in summary:
+        return []
+    sections = [half(brief("Against today's stock", displays.today(summary, tables["changes"])))]
+    if not _knows_owned_units(summary):
+        return sections
+    if result.instance.stocking.price.any():
+        steps = {
+            "Owned today": _owned(summary),
+            "Surplus": -summary["surplus"],
+            "To buy": summary["purchases"],
+            "Planned": summary["investment"],
+        }
+        bridge = stock_value.bridge(steps, result.instance.settings.currency)
+        sections.insert(0, half(on_page("From what is owned to the plan", bridge)))
+    lists = {
+        "What to buy": displays.purchases(tables["items"]),
+        "What is surplus": displays.surplus(tables["items"]),
+        "What to move": displays.moves(tables["moves"], displays.MOST_BRIEF_ROWS),
+    }
+    return sections + [half(brief(title, display)) for title, display in lists.items() if len(display.cells)]
+
+
+def _promises(result: Reportable) -> list[Section]:
+    """List the sections on how the targets fare, and on what counts in none."""
     tables = result.tables
     sections = []
-    if _knows_owned_units(result.summary):
-        lists = {
-            "What to buy": displays.purchases(tables["items"]),
-            "What is surplus": displays.surplus(tables["items"]),
-            "What to move": displays.moves(tables["moves"], displays.MOST_BRIEF_ROWS),
-        }
-        sections += [brief(title, display) for title, display in lists.items() if len(display.cells)]
-        if len(tables.get("orders", ())):
-            sections.append(on_page("What to order now", displays.orders(tables["orders"])))
     if result.summary["targets"]:
         sections.append(brief("Targets", displays.targets(result.instance, result.summary)))
     unstocked = lives.bought_on_demand(result.instance, tables["items"])
     if len(unstocked.cells):
         sections.append(brief("Bought on demand", unstocked))
     if "systems" in tables:
-        sections.append(on_page("Availability", displays.systems(tables["systems"])))
-        sections.append(brief("What keeps systems down", displays.downing_items(tables["items"])))
+        sections.append(half(on_page("Availability", displays.systems(tables["systems"]))))
+        sections.append(half(brief("What keeps systems down", displays.downing_items(tables["items"]))))
     return sections
 
 
+def _has_several_locations(result: Reportable) -> bool:
+    """Tell whether a plan has more than one location, or had that many to choose from."""
+    return len(result.instance.locations) > 1 or "shut" in result.summary
+
+
+def _values(result: Reportable) -> list[Section]:
+    """List the sections on the value and the cover of the stock."""
+    sections = []
+    if _has_several_locations(result):
+        sections.append(half(on_page("Stock by location", stock_value.by_location(result))))
+    if result.instance.items["group"].notna().any():
+        sections.append(half(on_page("Stock by group", stock_value.by_group(result))))
+    return sections
+
+
+def _places(result: Reportable) -> list[Section]:
+    """List the map and the list of every part, which the map filters."""
+    instance = result.instance
+    has_several = _has_several_locations(result)
+    is_network = has_several or len(result.tables["customers"]) > 1
+    network = Section("The network", chart="network", is_shown=is_network)
+
+    hint = "Choose a part to see its levels."
+    if has_several:
+        hint += " Choose a location, here or on the map, to list the levels there."
+    if instance.settings.currency:
+        hint += f" Money is in {instance.settings.currency}."
+    return [network, part_list(f"{hint} Cover is the time that the planned stock lasts at mean demand.")]
+
+
 def _details(result: Reportable) -> list[Section]:
-    """List the sections on the network, the cost, the customers, the items, and the changes to today's stock."""
+    """List the sections on the cost, the customers, the items, and the changes to today's levels."""
     tables = result.tables
-    customers = on_page("Service by customer", displays.customers(result.instance, tables["customers"]))
+    units = f"Demand and cost are per {result.summary['time_unit']}."
+    by_customer = displays.customers(result.instance, tables["customers"])
+    customers = on_page("Service by customer", by_customer._replace(page_caption=units))
     if len(tables["customers"]) > 1:
         customers = customers._replace(chart="service")
-    items = on_page("The parts that matter most", displays.items(tables["items"]))
+    items = on_page("The parts that matter most", displays.items(tables["items"])._replace(page_caption=units))
     if len(tables["items"]) >= _FEWEST_CHARTED_ITEMS:
         items = items._replace(chart="items")
 
-    sections = [
-        Section("The network", chart="network"),
-        Section("Cost", chart="cost", remark=_gap_remark(result.instance, result.summary)),
-        customers,
-        items,
-    ]
-    if "today" in result.summary:
-        sections.append(brief("Against today's stock", displays.today(result.summary, tables["changes"])))
+    sections = [Section("Cost", chart="cost"), customers, items]
     if len(tables.get("changes", ())):
         sections.append(on_page("Levels to change", displays.changes(tables["changes"])))
     return sections

@@ -24,6 +24,7 @@ class ResultKind(Enum):
     EXPLANATION = auto()
     REBALANCING = auto()
     SCHEDULE = auto()
+    COMPARISON = auto()
 
 
 class Reportable(Protocol):
@@ -40,6 +41,10 @@ class Reportable(Protocol):
     @property
     def tables(self) -> Tables:
         """The result's tables, by name."""
+
+    @property
+    def _title(self) -> str:
+        """What the result is of, as a heading."""
 
     @property
     def _kind(self) -> ResultKind:

@@ -8,7 +8,17 @@ import pandas as pd
 from spareopt.model.schema import AT_LEAST, BUDGETS
 from spareopt.report.displays import MOST_LISTED_ROWS, MOST_ROWS, Display, Format, Formats, shown
 from spareopt.report.reportable import Summary
-from spareopt.report.wording import LARGE_AMOUNT, LOOSE_BOUND, WIDE_GAP, amount, measure, share, significant, whole
+from spareopt.report.wording import (
+    LARGE_AMOUNT,
+    LOOSE_BOUND,
+    WIDE_GAP,
+    amount,
+    duration,
+    measure,
+    share,
+    significant,
+    whole,
+)
 
 USUAL_METHODS = {
     "syntetos_boylan": "Syntetos-Boylan",
@@ -251,7 +261,7 @@ def _targets_met(met: bool, missed: float) -> str:
     return "see note"
 
 
-def estimate(table: pd.DataFrame) -> Display:
+def estimate(table: pd.DataFrame, time_unit: str) -> Display:
     """Show the customers with most demand for one item."""
     table = table.sort_values("rate", ascending=False, kind="stable")
     formats: Formats = {
@@ -260,7 +270,7 @@ def estimate(table: pd.DataFrame) -> Display:
         "rate": amount,
         "variance": amount,
         "past_rate": amount,
-        "lead_time": amount,
+        "lead_time": lambda time: duration(time, time_unit),
         "lead_time_demand": amount,
     }
     return shown(table, formats, left=2, most=MOST_ROWS, which="largest")

@@ -8,9 +8,18 @@ from spareopt.model.units import HOURS
 from spareopt.report import displays, study_displays
 from spareopt.report.displays import main_measure, promised_measure
 from spareopt.report.reportable import Reportable, Summary
-from spareopt.report.sections import KeyFigure, Outline, Section, brief, on_page
+from spareopt.report.sections import KeyFigure, Outline, Section, brief, on_page, part_list
 from spareopt.report.study_displays import CycleUnit
-from spareopt.report.wording import amount, heading, measure, money_per_time, scope, significant
+from spareopt.report.wording import (
+    amount,
+    evaluator_sentence,
+    heading,
+    in_words,
+    measure,
+    money_per_time,
+    scope,
+    significant,
+)
 
 _SAME_HOURS = 1e-6  # a step this close to a week, a day or an hour is one
 
@@ -22,8 +31,8 @@ def frontier(result: Reportable) -> Outline:
     table = result.tables["frontier"]
     plans = table[table["feasible"]]
     verdict = (
-        f"{counted(len(plans), 'plan')} for {target['measure']} ({scope(target)}), by the evaluator "
-        f"'{summary['evaluator']}'. They are not simulated: solve for the value that you choose."
+        f"{counted(len(plans), 'plan')} for {in_words(target['measure'])} ({scope(target)}). "
+        "They are not simulated: solve for the value that you choose."
     )
     display = study_displays.frontier(summary, table)
     if target["measure"] == "purchases":
@@ -36,7 +45,7 @@ def frontier(result: Reportable) -> Outline:
     figures = _frontier_figures(result, plans)
     if summary.get("today"):
         figures.append(_todays_figure(result))
-    return Outline(verdict, figures, sections)
+    return Outline(verdict, figures, sections, evidence=evaluator_sentence(summary))
 
 
 def _frontier_figures(result: Reportable, plans: pd.DataFrame) -> list[KeyFigure]:
@@ -100,7 +109,7 @@ def backtest(result: Reportable) -> Outline:
     figures = [
         KeyFigure("Promised", write(summary["predicted"][name]), words),
         KeyFigure("Achieved", write(summary["replayed"][name]), words),
-        _investment_figure(summary),
+        _investment_figure(result),
     ]
     sections = [
         brief("Promised and achieved", study_displays.backtest(summary), chart="promise"),
@@ -109,6 +118,7 @@ def backtest(result: Reportable) -> Outline:
     if is_renewed:
         sections.append(on_page("Plan by plan", study_displays.replans(summary, replans)))
     sections.append(on_page("Where it fell short", study_displays.misses(result.tables["items"])))
+    sections.append(part_list("Choose a part to see its levels and its history."))
     return Outline(_backtest_verdict(summary, is_renewed), figures, sections)
 
 
@@ -125,9 +135,10 @@ def _backtest_verdict(summary: Summary, is_renewed: bool) -> str:
     return f"{verdict} Demand is estimated anew from the history, so your edits to {untested} are not tested."
 
 
-def _investment_figure(summary: Summary) -> KeyFigure:
+def _investment_figure(result: Reportable) -> KeyFigure:
     """Return the key figure for a study's investment."""
-    return KeyFigure("Investment", amount(summary["investment"]), f"in {counted(summary['units'], 'unit')}")
+    remark = f"{result.instance.settings.currency} in {counted(result.summary['units'], 'unit')}"
+    return KeyFigure("Investment", amount(result.summary["investment"]), remark.strip())
 
 
 def schedule(result: Reportable) -> Outline:
@@ -189,14 +200,14 @@ def explanation(result: Reportable) -> Outline:
     figures = [
         KeyFigure("Demand", amount(summary["demand"]), f"units per {unit}"),
         KeyFigure("Cost", amount(summary["cost"]["total"]), money_per_time(instance)),
-        _investment_figure(summary),
+        _investment_figure(result),
     ]
 
     sections = []
     if "periods" in tables:
         sections.append(Section("Its history", chart="history"))
-    demand = study_displays.estimate(tables["estimate"])
-    sections.append(brief("Its demand", demand._replace(caption=f"Rates are per {unit}, and lead times in {unit}s.")))
+    demand = study_displays.estimate(tables["estimate"], unit)
+    sections.append(brief("Its demand", demand._replace(caption=f"Rates are per {unit}.")))
     sections.append(brief("Its levels", displays.levels(tables["stock"])))
     if summary["targets"]:
         sections.append(brief("The targets that it counts in", displays.targets(instance, summary)))
@@ -215,7 +226,7 @@ def _explanation_verdict(result: Reportable) -> str:
     if summary["description"]:
         item += f" ({summary['description']})"
 
-    verdict = f"{item}: {counted(summary['units'], 'unit')} give {name} {summary['service'][name]:.2%}."
+    verdict = f"{item}: {counted(summary['units'], 'unit')} give {in_words(name)} {summary['service'][name]:.2%}."
     for change, opening in ((-1, "One less would leave"), (1, "One more would give")):
         service = margins.loc[margins["change"] == change, name]  # with the change at each location in turn
         if len(service) > 1:

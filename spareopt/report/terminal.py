@@ -15,7 +15,7 @@ from spareopt.report import displays, study_displays
 from spareopt.report.displays import Display, Formats
 from spareopt.report.outline import outline
 from spareopt.report.reportable import Reportable, ResultKind, Summary
-from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure, title
+from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure
 
 # The stock itself is shown only for an instance within both of these sizes.
 MOST_ITEMS = 12
@@ -30,18 +30,18 @@ def show_result(result: Reportable, out: Path | None) -> None:
     said = outline(result)
     is_plan = result._kind in (ResultKind.PLAN, ResultKind.DESIGN)
 
-    console.print(printable(title(result.instance)), style="bold")
+    console.print(printable(result._title), style="bold")
     for note in summary.get("notes", ()):
         console.print(printable(note), soft_wrap=True)
     console.print(printable(said.verdict), style="green" if said.is_good else "red")
-    if said.method:
-        console.print(printable(said.method), style="dim")
+    for line in filter(None, (said.evidence, said.method)):
+        console.print(printable(line), style="dim")
 
     if is_plan:
         _show_cost_and_service(console, result.instance, summary)
     else:
         for figure in said.figures:
-            console.print(printable(f"{figure.name}: {figure.value} {figure.remark}"))
+            console.print(printable(f"{figure.name}: {figure.value} {figure.remark}".strip()))
     for section in said.sections:
         if section.is_brief:
             for display in section.displays:

@@ -14,6 +14,11 @@ Target = Mapping[str, Any]  # an entry of a summary's `targets`
 WIDE_GAP = 0.02  # pricing that is exact leaves far less, so a network with more has only its relaxation
 LOOSE_BOUND = "A wide gap is mostly the bound's, not the plan's: the bound pools stock as no real network can."
 LARGE_AMOUNT = 10_000  # from here on, an amount is written without decimals
+SERVICE_REMARKS = {
+    "on_time": "of demand is delivered in time",
+    "fill_rate": "of demand is met at once from local stock",
+    "availability": "of all systems are working",
+}
 
 _IN_PERCENT = (*AT_LEAST, "lateral", "emergency")
 _NEARLY_WHOLE = 1e-3  # a share this close to 0 or 1 is written with four decimals
@@ -42,6 +47,26 @@ def significant(value: float, digits: int = 4) -> str:
 def _without_trailing_zeros(decimal: str) -> str:
     """Drop the zeros at the end of a number with decimals, and the point if nothing follows it."""
     return decimal.rstrip("0").rstrip(".")
+
+
+def signed(value: float) -> str:
+    """Write a change of an amount, with its sign."""
+    text = amount(value)
+    if value > 0 and text != "0":
+        return f"+{text}"
+    return text
+
+
+def points(change: float) -> str:
+    """Write a change of a share, in percentage points."""
+    return f"{100 * change:+z.2f} points"
+
+
+def joined(names: list[str]) -> str:
+    """Write names as "a, b and c"."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def share(value: float) -> str:
@@ -124,6 +149,27 @@ def lasting(time: float, time_unit: str) -> str:
     return f"{number} {unit}s"
 
 
+def duration(time: float, time_unit: str) -> str:
+    """Write a lead time or a wait in the unit that suits it, which may be hours."""
+    hours = time * HOURS[time_unit]
+    if not 0 < hours < HOURS["day"] * (1 - _WHOLE):
+        return lasting(time, time_unit)
+    number = significant(hours, 2)
+    if number == "1":
+        return "1 hour"
+    return f"{number} hours"
+
+
+def per_year(time_unit: str) -> float:
+    """Return the number of time units in a year."""
+    return HOURS["year"] / HOURS[time_unit]
+
+
+def money(value: float, currency: str) -> str:
+    """Write an amount with its currency, if there is one."""
+    return f"{amount(value)} {currency}".strip()
+
+
 def money_per_time(instance: InstanceData) -> str:
     """Write the unit of cost, such as "EUR per year"."""
     return f"{instance.settings.currency} per {instance.settings.time_unit}".strip()
@@ -176,21 +222,33 @@ def method_line(summary: Summary) -> str:
 
 
 def headline(summary: Summary) -> str:
-    """Say whether a plan meets its targets, on what evidence, and whether it is optimal."""
-    text = f"{_verdict(summary['targets'])} ({_evidence(summary)})."
-    if summary["status"] == "optimal":
-        text += f" The plan is optimal under '{summary['evaluator']}'."
-    return text
-
-
-def _evidence(summary: Summary) -> str:
-    """Say how a plan's targets were checked."""
+    """Say whether a plan meets its targets, and whether that was checked."""
     targets = summary["targets"]
+    verdict = _verdict(targets)
+    if not targets:
+        return f"{verdict}."
     if summary["simulated_demands"]:
-        return f"simulated over {summary['simulated_demands']:,} demands"
-    if targets and targets[0]["verified"] is not None:
-        return "checked exactly"
-    return f"by the evaluator '{summary['evaluator']}', not simulated"
+        return f"{verdict}, as a simulation shows."
+    if targets[0]["verified"] is not None:
+        return f"{verdict}, by exact calculation."
+    return f"{verdict} (calculated, not simulated)."
+
+
+def evaluator_sentence(summary: Summary) -> str:
+    """Name the model that a result was worked out with."""
+    return f"The model of service is the evaluator '{summary['evaluator']}'."
+
+
+def evidence(summary: Summary) -> str:
+    """Say where a plan's figures come from, and whether it is optimal."""
+    sentences = []
+    if summary["method"] != "simulate":
+        sentences.append(evaluator_sentence(summary))
+    if summary["status"] == "optimal":
+        sentences.append("The plan is optimal under it.")
+    if summary["simulated_demands"]:
+        sentences.append(f"The levels were simulated over {summary['simulated_demands']:,} demands.")
+    return " ".join(sentences)
 
 
 def _verdict(targets: list[Target]) -> str:

@@ -34,6 +34,8 @@ def plan_of(
     }
     if len(instance.fleet):
         tables["systems"], tables["items"]["systems_down"] = figures.fleet_tables(catalogue, measures)
+    if instance.items["group"].notna().any():
+        tables["items"]["group"] = instance.items["group"]
     if warns_of_levels:
         advice = ordering.minimum_warnings(instance, stock) + cover.excess_warnings(instance, tables["stock"])
         summary = summary | {"warnings": summary["warnings"] + advice}

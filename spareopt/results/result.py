@@ -11,6 +11,8 @@ from spareopt.io.instance import Instance
 from spareopt.io.writing import write_results
 from spareopt.model.errors import InputError
 from spareopt.report.reportable import ResultKind
+from spareopt.report.wording import title
+from spareopt.results.past_demand import past_demand
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +69,7 @@ class Result:
         for name, table in self.tables.items():
             is_input = name == "demand"  # it goes back into an instance, so it keeps the instance's columns
             if "item" in table and "description" not in table and not is_input:
-                self.tables[name] = _described(table, descriptions)
+                self.tables[name] = described(table, descriptions)
 
     def write(self, folder: str | Path) -> None:
         """Write the summary, the tables and the report: every file, or none.
@@ -93,13 +95,10 @@ class Result:
         ...     pathlib.Path(folder, "stock.csv").exists()
         True
         """
-        from spareopt.report.page import page
-
         files = {"summary.json": lambda: to_json(self.summary)}
         if self.summary["method"] not in _WITHOUT_PAGE:
-            files["report.html"] = lambda: page(self)
-        sources = (*self.instance._sources, *self._sources)
-        write_results(Path(folder), self.summary, self.tables, files, sources)
+            files["report.html"] = self._page
+        write_results(Path(folder), self.summary, self.tables, files, self._inputs)
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw one of the report's charts.
@@ -129,6 +128,22 @@ class Result:
         from spareopt.report.page import chart
 
         return chart(self, kind)
+
+    def _page(self) -> str:
+        """Return the text of `report.html`."""
+        from spareopt.report.page import page
+
+        return page(self, past_demand(self.instance))
+
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        """The files that the result was made from."""
+        return (*self.instance._sources, *self._sources)
+
+    @property
+    def _title(self) -> str:
+        """The heading of the report."""
+        return title(self.instance)
 
     @property
     def _kind(self) -> ResultKind:
@@ -212,7 +227,7 @@ def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _described(table: pd.DataFrame, descriptions: pd.Series) -> pd.DataFrame:
+def described(table: pd.DataFrame, descriptions: pd.Series) -> pd.DataFrame:
     """Return a copy of a table with a column `description` after `item`."""
     described = table.copy()
     place = list(table.columns).index("item") + 1

@@ -55,6 +55,7 @@ def summarise(
     if strategy is not None:
         summary["strategy"] = strategy._asdict()
     summary |= {"evaluator": evaluator, "time_unit": catalogue.settings.time_unit}
+    summary["currency"] = catalogue.settings.currency
     summary |= figures.totals(catalogue, performance.measures)
     summary["investment"] = float(levels.sum(axis=1) @ catalogue.stocking.price)
     summary["units"] = int(levels.sum())

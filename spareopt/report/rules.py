@@ -1,0 +1,111 @@
+"""A plan's lending rules, as sentences in a planner's words."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spareopt.model.instance import InstanceData
+from spareopt.report.wording import duration, joined
+
+RESERVE = "reserve "  # the name of a group of customers follows it in a header
+UNGROUPED = "customers without a group"
+
+
+class _Wording(NamedTuple):
+    """The words of a sentence, which starts with the location and has the item in its middle."""
+
+    before_item: str
+    after_item: str = ""
+
+
+def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
+    """Return a sentence for each lending rule in a table of stock, with its `item` and `location`.
+
+    The rules are the columns `reserve GROUP`, `hold_back` and `wait_for_pipeline`. One that is absent, blank or zero
+    gives no sentence, and neither does keeping units back where there is no stock. The rows keep the order and the
+    index of `stock`. The instance gives the time unit, and the groups that a reserve is kept for.
+    """
+    reserves = [name for name in stock.columns if str(name).startswith(RESERVE)]
+    names = [*reserves, *(name for name in ("hold_back", "wait_for_pipeline") if name in stock)]
+    positions = []
+    wordings = []
+    if names:
+        groups = _groups_with_demand(instance)
+        settings = stock[["stock", *names]].astype(float).fillna(0)
+        # Few combinations of level and rules occur, so each is worded once.
+        for rows in settings.groupby(list(settings.columns), sort=False).indices.values():
+            rules = dict(zip(settings.columns, settings.iloc[rows[0]], strict=True))
+            for wording in _wordings(rules, groups, instance.settings.time_unit):
+                positions.append(rows)
+                wordings.append(wording)
+
+    position = np.concatenate([np.empty(0, np.intp), *positions])
+    words = np.array(wordings, object).reshape(-1, len(_Wording._fields))
+    words = words.repeat([len(rows) for rows in positions], axis=0)
+    order = np.argsort(position, kind="stable")
+    table = stock[["item", "location"]].iloc[position[order]]
+    before_item, after_item = words[order].T
+    item = table["item"].astype(str).to_numpy(object)
+    location = table["location"].astype(str).to_numpy(object)
+    return table.assign(sentence=location + before_item + item + after_item)
+
+
+def _groups_with_demand(instance: InstanceData) -> list[str]:
+    """List the groups of the customers that ask for anything. Those without a group count as one more."""
+    demand = instance.demand
+    asking = np.unique(demand["customer"].cat.codes[demand["rate"] > 0])
+    groups = instance.customers["group"].iloc[asking]
+    names = groups.dropna().unique().tolist()
+    if groups.isna().any():
+        names.append(UNGROUPED)
+    return names
+
+
+def _wordings(rules: dict[str, float], groups: list[str], time_unit: str) -> list[_Wording]:
+    """Word the rules of one item at one location, which are given by column, beside its `stock`."""
+    level = int(rules["stock"])
+    wordings = _reserve_wordings(rules, groups, level)
+    held_back = int(min(rules.get("hold_back", 0), level))
+    if 0 < held_back < level:
+        wordings.append(_Wording(f" does not lend {_last_units(held_back, level)} of ", "."))
+    elif held_back:
+        wordings.append(_Wording(" does not lend ", "."))
+
+    wait = rules.get("wait_for_pipeline", 0)
+    waiting = " lets a demand for "
+    if np.isinf(wait):
+        wordings.append(_Wording(waiting, " wait for its own order, however long that takes."))
+    elif wait > 0:
+        within = duration(wait, time_unit)
+        wordings.append(_Wording(waiting, f" wait for its own order, if that is due within {within}."))
+    return wordings
+
+
+def _reserve_wordings(rules: dict[str, float], groups: list[str], level: int) -> list[_Wording]:
+    """Word each number of units at which a group is no longer served, from the last unit upwards."""
+    reserve = dict.fromkeys(groups, 0)
+    for name, units in rules.items():
+        if name.startswith(RESERVE):
+            reserve[name.removeprefix(RESERVE)] = int(min(units, level))
+
+    wordings = []
+    for units in sorted(set(reserve.values()) - {0}):
+        last_units = _last_units(units, level)
+        served = sorted((group for group in reserve if reserve[group] < units), key=reserve.__getitem__)
+        if served:
+            wordings.append(_Wording(f" keeps {last_units} of ", f" for {joined(served)}."))
+        else:
+            wordings.append(_Wording(f" gives no customer {last_units} of ", "."))
+    return wordings
+
+
+def _last_units(units: int, level: int) -> str:
+    """Write the last so many units of a level."""
+    if level == 1:
+        return "its only unit"
+    if units == 1:
+        return "its last unit"
+    if units == level:
+        return f"all {units:,} units"
+    return f"its last {units:,} units"
