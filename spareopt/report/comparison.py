@@ -11,7 +11,6 @@ from spareopt.report.displays import MOST_BRIEF_ROWS, MOST_LISTED_ROWS, Display,
 from spareopt.report.reportable import Reportable, Summary
 from spareopt.report.sections import KeyFigure, Outline, Section, brief, half, on_page, part_list
 from spareopt.report.wording import (
-    SERVICE_REMARKS,
     amount,
     evidence,
     heading,
@@ -22,26 +21,32 @@ from spareopt.report.wording import (
     points,
     share,
     signed,
+    signed_whole,
     whole,
 )
 
 _SIDES = ("a", "b")
-_signed_whole = "{:+z,.0f}".format
 
 
 def outline(result: Reportable) -> Outline:
     """Outline a comparison: what B costs and delivers against A, and where their stock differs."""
     summary = result.summary
-    verdicts = [f"{side.upper()}: {headline(summary[side])}" for side in _SIDES]
-    sources = [f"{side.upper()}: {evidence(summary[side])}" for side in _SIDES]
     return Outline(
-        " ".join(verdicts),
+        _of_each(summary, headline),
         _key_figures(summary),
         _sections(result),
         is_good=all(summary[side]["status"] != "infeasible" for side in _SIDES),
-        evidence=" ".join(sources),
+        evidence=_of_each(summary, evidence),
         proposal=_proposal(summary),
     )
+
+
+def _of_each(summary: Summary, say: Callable[[Summary], str]) -> str:
+    """Say something of each plan, or once if it holds for both."""
+    of_a, of_b = (say(summary[side]) for side in _SIDES)
+    if of_a == of_b:
+        return f"A and B: {of_a}"
+    return f"A: {of_a} B: {of_b}"
 
 
 def _service_shown(summary: Summary) -> str:
@@ -85,31 +90,33 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
         return KeyFigure(title, change, remark.strip(), f"From {write(a[key])} to {write(b[key])}")
 
     difference = summary["difference"]
+    counted_in = "systems" if name == "availability" else "demand"
     return [
         figure("Investment", "investment", signed(difference["investment"]), f"{currency} in stock", amount),
         figure("Cost", "cost", signed(difference["cost"]), f"{currency} per {summary['time_unit']}", amount),
-        figure(heading(name), name, points(difference["service"][name]), SERVICE_REMARKS[name], share),
+        figure(heading(name), name, points(difference["service"][name]), f"of all {counted_in}", share),
     ]
 
 
 def _sections(result: Reportable) -> list[Section]:
-    """List the sections: the totals, the targets, and the differences from the largest to the smallest."""
+    """List the sections: the totals, the differences down to every part, and the targets."""
     summary = result.summary
     tables = result.tables
     sections = [half(brief("Side by side", _side_by_side(summary)))]
     if summary["a"]["investment"] or summary["b"]["investment"]:
         sections.append(half(on_page("From A to B", _bridge(summary, tables["levels"]))))
-    for side in _SIDES:
-        if summary[side]["targets"]:
-            targets = displays.target_values(summary[side])
-            sections.append(half(on_page(f"Targets of {side.upper()}", targets)))
     if tables["levels"]["location"].nunique() > 1:
         sections.append(half(on_page("Stock by location", _values_by(tables["levels"], "location"))))
     if "group" in tables["items"]:
         sections.append(half(on_page("Stock by group", _values_by(tables["items"], "group"))))
     if summary["changed"]:
         sections.append(brief("Levels that differ", _changes(tables["changes"])))
-    return [*sections, part_list("Choose a part to see its levels in both plans.")]
+    sections.append(part_list("Choose a part to see its levels in both plans."))
+    for side in _SIDES:
+        if summary[side]["targets"]:
+            targets = displays.target_values(summary[side])
+            sections.append(half(on_page(f"Targets of {side.upper()}", targets)))
+    return sections
 
 
 def _side_by_side(summary: Summary) -> Display:
@@ -120,7 +127,7 @@ def _side_by_side(summary: Summary) -> Display:
         [title, write(a[key]), write(b[key]), write_change(b[key] - a[key])]
         for title, key, write, write_change in (
             ("Investment", "investment", amount, signed),
-            ("Units", "units", whole, _signed_whole),
+            ("Units", "units", whole, signed_whole),
             ("To buy", "purchases", amount, signed),
             ("Surplus", "surplus", amount, signed),
             (f"Cost per {unit}", "cost", amount, signed),
@@ -154,7 +161,7 @@ def _values_by(table: pd.DataFrame, name: str) -> Display:
     sums = sums.assign(a=sums["investment_a"], b=sums["investment_b"])
     sums = sums.assign(change=sums["b"] - sums["a"])
     sums = sums.sort_values("change", key=lambda change: -change.abs(), kind="stable").reset_index()
-    formats: Formats = {name: str, "a": whole, "b": whole, "change": _signed_whole}
+    formats: Formats = {name: str, "a": whole, "b": whole, "change": signed_whole}
     return shown(sums, formats, most=MOST_LISTED_ROWS, which="largest changes")
 
 
@@ -166,7 +173,7 @@ def _changes(table: pd.DataFrame) -> Display:
         "location": str,
         "a": whole,
         "b": whole,
-        "change": _signed_whole,
-        "value": _signed_whole,
+        "change": signed_whole,
+        "value": signed_whole,
     }
     return shown(table, formats, left=2, most=MOST_BRIEF_ROWS, which="largest changes")

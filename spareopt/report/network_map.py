@@ -69,6 +69,7 @@ class _Layout(NamedTuple):
 
     form: _Form
     positions: Positions
+    parents: frozenset[str] = frozenset()  # in a tree
 
 
 class _Edges(NamedTuple):
@@ -135,7 +136,8 @@ def _edges(graph: nx.DiGraph, customers: pd.Index) -> _Edges:
     laterals = [(lender, customer) for customer, sources in lists.items() for lender in sources[1:3]]
     if len(laterals) > MOST_LATERALS:  # then only which warehouses back each other up
         first_twos = [sources[:2] for sources in lists.values() if len(sources) > 1]
-        laterals = sorted({(min(pair), max(pair)) for pair in first_twos})
+        laterals = [(home, lender) for home, lender in first_twos]
+    laterals = sorted({(min(pair), max(pair)) for pair in laterals})  # two that lend to each other get one line
     supply = [(depot, base) for depot, base, is_supply in graph.edges(data="supply") if is_supply]
     return _Edges(homes, laterals, supply)
 
@@ -165,7 +167,8 @@ def _layout(graph: nx.DiGraph, locations: list[str], demand: pd.Series, edges: _
     nodes = list(dict.fromkeys([*locations, *demand.index[:room]]))
     if edges.supply:
         homes = [(home, customer) for home, customer in edges.homes if customer not in locations]
-        return _Layout(_Form.TREE, placing.tree(nodes, edges.supply + homes))
+        branches = edges.supply + homes
+        return _Layout(_Form.TREE, placing.tree(nodes, branches), frozenset(parent for parent, _ in branches))
     return _Layout(_Form.DIAGRAM, placing.diagram(nodes, [*edges.homes, *edges.laterals]))
 
 
@@ -253,7 +256,7 @@ def _draw_customers(
         vmax=highest,
         edgecolors="white",
         linewidths=0.4,
-        zorder=4,
+        zorder=4 if len(customers) <= MANY_CUSTOMERS else 2,  # many would hide the locations
     )
     bar = chart.colorbar(dots, ax=axes, shrink=0.55, aspect=24, format=percents(), label=in_words(measure))
     bar.outline.set_visible(False)
@@ -274,8 +277,7 @@ def _label_nodes(axes: Axes, units: pd.Series, others: list[str], layout: _Layou
     texts = {name: label(name) for name in names}
 
     if is_roomy_tree:
-        columns = {x for x, _ in positions.values()}
-        sides = {name: placing.RIGHT if positions[name][0] == max(columns) else placing.ABOVE for name in texts}
+        sides = {name: placing.ABOVE if name in layout.parents else placing.RIGHT for name in texts}
     else:
         sides = placing.label_sides({name: len(text) for name, text in texts.items()}, _in_points(layout, height))
     box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.8}

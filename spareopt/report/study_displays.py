@@ -27,7 +27,7 @@ USUAL_METHODS = {
     "discounted_moments": "discounted moments",
 }
 _MEASURES_IN_WORDS = {"fill_rate": "fill rate", "on_time": "share on time", "mean_wait": "mean wait"}
-_NONE_SHORT = 1e-9  # units short: no more than rounding leaves
+NONE_SHORT = 1e-9  # units short: no more than rounding leaves
 
 
 class CycleUnit(NamedTuple):
@@ -193,7 +193,7 @@ def replans(summary: Summary, table: pd.DataFrame) -> Display:
 def misses(table: pd.DataFrame) -> Display:
     """Show the items with most units short in a backtest."""
     table = table.assign(short=table["replayed_demand"] * (1 - table["replayed_fill_rate"]))
-    table = table[table["short"] > _NONE_SHORT].sort_values("short", ascending=False, kind="stable")
+    table = table[table["short"] > NONE_SHORT].sort_values("short", ascending=False, kind="stable")
     formats: Formats = {
         "item": str,
         "units": whole,

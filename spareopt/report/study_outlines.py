@@ -117,9 +117,14 @@ def backtest(result: Reportable) -> Outline:
     ]
     if is_renewed:
         sections.append(on_page("Plan by plan", study_displays.replans(summary, replans)))
-    sections.append(on_page("Where it fell short", study_displays.misses(result.tables["items"])))
+    misses = study_displays.misses(result.tables["items"])
+    sections.append(
+        on_page("Where it fell short", misses._replace(page_caption=f"Demand is per {summary['time_unit']}."))
+    )
     sections.append(part_list("Choose a part to see its levels and its history."))
-    return Outline(_backtest_verdict(summary, is_renewed), figures, sections)
+    promised, achieved, _ = (figure.value for figure in figures)
+    proposal = f"On demand that it had not seen, the plan promised a {words} of {promised} and achieved {achieved}."
+    return Outline(_backtest_verdict(summary, is_renewed), figures, sections, proposal=proposal)
 
 
 def _backtest_verdict(summary: Summary, is_renewed: bool) -> str:

@@ -3,6 +3,7 @@
 from spareopt.report.part_list import Column, Details, Flag, Formula, Kind, PartList
 from spareopt.report.plan_parts import change_flags, name_columns, positions
 from spareopt.report.reportable import Reportable
+from spareopt.report.study_displays import NONE_SHORT
 from spareopt.report.wording import heading, per_year
 
 
@@ -11,15 +12,16 @@ def of_backtest(result: Reportable) -> PartList:
     items = result.tables["items"]
     stock = result.tables["stock"]
     was_asked_for = items["replayed_demand"] > 0
-    short = items["replayed_demand"] * (1 - items["replayed_fill_rate"])
+    yearly = per_year(result.summary["time_unit"])
+    short = yearly * items["replayed_demand"] * (1 - items["replayed_fill_rate"])
     promised = items["predicted_fill_rate"].where(items["predicted_demand"] > 0)
     columns = [
         *name_columns(result.instance.items.set_index("item").loc[items["item"]].reset_index()),
         Column("units", "Planned", Kind.COUNT, items["units"]),
         Column("investment", "Stock value", Kind.MONEY, items["investment"]),
-        Column("expected", "Units expected", Kind.RATE, items["predicted_demand"]),
-        Column("demanded", "Units demanded", Kind.COUNT, items["replayed_demand"]),
-        Column("short", "Units short", Kind.COUNT, short),
+        Column("expected", "Expected a year", Kind.RATE, yearly * items["predicted_demand"]),
+        Column("demanded", "Demanded a year", Kind.RATE, yearly * items["replayed_demand"]),
+        Column("short", "Short a year", Kind.RATE, short),
         Column("promised", "Fill rate promised", Kind.SHARE, promised),
         Column("achieved", "Fill rate achieved", Kind.SHARE, items["replayed_fill_rate"].where(was_asked_for)),
     ]
@@ -27,7 +29,7 @@ def of_backtest(result: Reportable) -> PartList:
         Column("location", "Location", Kind.TEXT, stock["location"]),
         Column("stock", "Level", Kind.COUNT, stock["stock"]),
     ]
-    flags = [Flag("Fell short", short.round().to_numpy() > 0), Flag("No demand", ~was_asked_for.to_numpy())]
+    flags = [Flag("Fell short", short.to_numpy() > NONE_SHORT), Flag("No demand", ~was_asked_for.to_numpy())]
     return PartList(columns, Details("Levels in the first plan", positions(items, stock), level_columns), flags)
 
 

@@ -57,6 +57,13 @@ def signed(value: float) -> str:
     return text
 
 
+def signed_whole(value: float) -> str:
+    """Write a change without decimals, with its sign."""
+    if round(value) == 0:
+        return "0"
+    return f"{value:+,.0f}"
+
+
 def points(change: float) -> str:
     """Write a change of a share, in percentage points."""
     return f"{100 * change:+z.2f} points"

@@ -4,6 +4,7 @@ const PAGE_ROWS = 20;
 const COLUMN_WIDTH = 10; // the most, in em, so that a table of a few columns is not spread thin
 const LONG_WORD = /\S{21}/;
 const PART = "\0"; // stands for the part's name in a sentence
+const NO_GROUP = "(no group)";
 const LIKE_A_FORMULA = /^'*[=+\-@\t\r]/;
 const DAYS = { year: 365, month: 365 / 12, day: 1, hour: 1 / 24 };
 
@@ -69,7 +70,8 @@ readColumns(data.columns, partColumn);
 const names = data.columns[0].values;
 const allParts = [...names.keys()];
 const descriptionOf = partColumn("description");
-const groupOf = partColumn("group");
+const ownGroupOf = partColumn("group");
+const groupOf = (part) => ownGroupOf(part) ?? NO_GROUP;
 const locationOf = levels.columns[0].at;
 const searched = names.map((name, part) => folded(`${name} ${descriptionOf(part) ?? ""}`));
 const collator = new Intl.Collator("en", { numeric: true });
@@ -116,6 +118,12 @@ function written(column, row) {
   return value === null ? "" : FORMATS[column.kind](value);
 }
 
+/** Return the classes of a cell of text: a short name stays on one line, and only a long word may be broken. */
+function textClass(text) {
+  if (LONG_WORD.test(text)) return "text long";
+  return text.includes(" ") ? "text words" : "text";
+}
+
 /** Make a table of these rows. */
 function tableOf(columns, rows) {
   const table = element("table");
@@ -129,8 +137,7 @@ function tableOf(columns, rows) {
     for (const column of columns) {
       const cell = line.insertCell();
       cell.textContent = written(column, row);
-      cell.classList.toggle("text", column.kind === "text");
-      cell.classList.toggle("long", column.kind === "text" && LONG_WORD.test(cell.textContent));
+      if (column.kind === "text") cell.className = textClass(cell.textContent);
     }
   }
   titleCells(table);
@@ -148,7 +155,7 @@ function asButton(cell, onclick, className = "link") {
 
 const choices = {
   location: [...new Set(levels.columns[0].values)].sort(collator.compare),
-  group: [...new Set(allParts.map(groupOf))].filter((group) => group !== null).sort(collator.compare),
+  group: [...new Set(allParts.map(groupOf))].sort(collator.compare),
   flag: data.flags,
 };
 const chosen = (filter) => choices[filter][byId(filter).selectedIndex - 1]; // undefined for "All"
@@ -303,7 +310,7 @@ function save() {
 function showPart(part) {
   const dialog = byId("part");
   const name = element("h2", { id: "part-name" }, names[part]);
-  const about = element("div", {}, [descriptionOf(part), groupOf(part)].filter(Boolean).join(" · "));
+  const about = element("div", {}, [descriptionOf(part), ownGroupOf(part)].filter(Boolean).join(" · "));
   const close = element("button", { className: "button", onclick: () => dialog.close() }, "Close");
   const flags = data.flags.filter((flag) => flagTest(flag, null)(part));
   dialog.replaceChildren(
@@ -407,7 +414,7 @@ function start() {
   linkMap();
   for (const [name, values] of Object.entries(choices)) {
     for (const value of values) byId(name).append(new Option(value.name ?? value));
-    byId(name).parentElement.hidden = values.length === 0;
+    byId(name).parentElement.hidden = values.every((value) => value === NO_GROUP); // also if there are none
     byId(name).onchange = filter;
   }
   byId("search").oninput = filter;
