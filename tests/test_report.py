@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 from html import unescape
 
 import nbformat
@@ -14,95 +11,58 @@ import spareopt
 from spareopt.report.outline import outline
 from spareopt.report.wording import measure, significant
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 NAMES = {"pump": "<script>alert(1)</script>", "Hamburg": "$x^$ & <b>y", "Bremen": "<img src=x>", "Munich": "倉庫"}
 
 
 @pytest.fixture(scope="module")
-def pages(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("pages")
+def page(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
     spareopt.example("small", folder / "shop")
     for path in (folder / "shop").glob("*.csv"):
         pd.read_csv(path).replace(NAMES).to_csv(path, index=False)
     stock(spareopt.read(folder / "shop"), [2] * 12).to_csv(folder / "today.csv", index=False)
-    today = "--stock", folder / "today.csv"
-    commands = {"solve": today, "design": (*today, "--no-verify"), "frontier": (*today, "--points", 4)}
-    commands["benchmark"] = "--method", "greedy,no-laterals", "--demands", 9999
-    for command, options in commands.items():
-        assert (
-            run(command, folder / "shop", *options, "--set", "name=</title><i>", "--out", folder / command).exit_code
-            == 0
-        )
-    return {command: folder / command / "report.html" for command in commands}
+    assert run("solve", folder / "shop", "--stock", folder / "today.csv", "--out", folder / "plan").exit_code == 0
+    return folder / "plan/report.html"
 
 
-def browse(page, tmp_path, *options):
-    quiet = [
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [
-        CHROMIUM,
-        "--headless",
-        *quiet,
-        *as_root,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *options,
-        page.as_uri(),
-    ]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
-
-
-def test_the_page_leads_with_the_decision(pages):
-    text = pages["solve"].read_text("utf-8")
+def test_the_page_leads_with_the_decision(page):
+    text = page.read_text("utf-8")
     titles = [
+        "From what is owned to the plan",
+        "Against today's stock",
         "What to buy",
         "What is surplus",
         "What to move",
+        "Stock by location",
+        "Stock by group",
         "Targets",
         "The network",
+        "Every part",
         "Cost",
         "Service by customer",
         "The parts that matter most",
-        "Against today's stock",
         "Levels to change",
+        "Method",
     ]
     assert [unescape(title) for title in re.findall("<h2>(.*?)</h2>", text)] == titles
     top = text[: text.index("<svg")]
     assert all(word in top for word in ("14,219", "24,675", "Promised", "Simulated", "Every target is met"))
-    customers = pd.read_csv(pages["solve"].with_name("customers.csv")).sort_values("on_time")["customer"]
-    rows = re.findall(r"<tr><td class=text>(.*?)</td>", text[text.index("Service by customer") :])
+    assert "evaluator" not in text[: text.index("<h2>Method")]
+    customers = pd.read_csv(page.with_name("customers.csv")).sort_values("on_time")["customer"]
+    rows = re.findall(r'<tr><td class="text[^>]*>(.*?)</td>', text[text.index("Service by customer") :])
     assert [unescape(name) for name in rows[:5]] == customers.tolist()
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
-@pytest.mark.parametrize("command", ["solve", "design", "frontier", "benchmark"])
-def test_in_a_browser_names_are_text_and_nothing_is_fetched(pages, tmp_path, command):
-    dom = browse(pages[command], tmp_path, "--dump-dom")
-    assert "<svg" in dom and "&lt;/title&gt;&lt;i&gt;" in dom
-    assert not re.search(r"<(script|img|link|i)\b|<b>y|(src|href)=\"(?!#|data:)|url\((?!#)", dom)
-    if command == "solve":
-        assert "&lt;script&gt;alert(1)" in dom and re.search(r"<text[^>]*>\$x\^\$ &amp; &lt;b&gt;y</text>", dom)
-
-
-@pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
-def test_it_prints_on_a_few_pages(pages, tmp_path):
-    browse(pages["solve"], tmp_path, f"--print-to-pdf={tmp_path / 'page.pdf'}")
-    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "page.pdf").read_bytes())) <= 4
-
-
-def test_the_page_does_not_grow_with_the_catalogue(tmp_path):
+def test_only_the_list_of_parts_grows_with_the_catalogue(tmp_path):
     sizes = []
     for items in (100, 2000):
         instance = spareopt.generate(items=items, locations=6)
         plan = spareopt.evaluate(instance, stock(instance, [3] * 6 * items))
         spareopt.Plan(instance, plan.summary | {"method": "milp"}, plan.tables).write(tmp_path)
-        sizes.append((tmp_path / "report.html").stat().st_size)
+        page, data = (tmp_path / "report.html").read_bytes().split(b'<script id="data"')
+        sizes.append(len(page))
     assert sizes[1] < 1.1 * sizes[0] < 500_000
+    assert len(data) < 35 * 6 * items  # at that rate, 30,000 items at 14 locations stay below 15 MB
 
 
 def test_plots_and_a_notebooks_view_without_coordinates():

@@ -12,8 +12,10 @@ from spareopt.numerics.arrays import Flags, Floats, Integers
 
 PART = "\0"  # in a sentence, it stands for the part's name, so that many parts can share the sentence
 
-_REPEATS = 3  # a column whose values occur this often on average is written as codes
+_REPEATS = 2  # a column whose values occur this often on average is written as codes
 _DIGITS = 3  # significant ones, of a rate or a duration
+# The digits in which codes are written: every visible letter of ASCII that needs no escape in JSON or in a script.
+_ALPHABET = bytes(letter for letter in range(ord("!"), ord("~") + 1) if letter not in b'"\\<')
 
 
 class Kind(StrEnum):
@@ -93,7 +95,8 @@ class PartList(NamedTuple):
 
 def to_json(parts: PartList, past: PastDemand | None) -> str:
     """Write a list of parts as JSON that is safe inside a `script` element, since it has no `<`."""
-    data = {
+    data: dict[str, Any] = {
+        "alphabet": _ALPHABET.decode(),
         "columns": _columns(parts.columns),
         "levels": _details(parts.levels),
         "details": [_details(details) for details in parts.details if len(details.part)],
@@ -118,7 +121,8 @@ def _details(details: Details) -> dict[str, Any]:
     return {
         "title": details.title,
         "caption": details.caption,
-        "steps": steps.tolist(),
+        "rows": len(steps),
+        "steps": _coded(steps, Kind.COUNT),
         "columns": _columns(details.columns),
     }
 
@@ -135,14 +139,22 @@ def _columns(columns: list[Column]) -> list[dict[str, Any]]:
     return written
 
 
-def _coded(values: ArrayLike, kind: Kind) -> dict[str, list[Any]]:
-    """Write a column's `values`. If they repeat, each is written once, the most frequent first, with `codes`."""
+def _coded(values: ArrayLike, kind: Kind) -> dict[str, Any]:
+    """Write a column's `values`. If they repeat, each is written once, and `codes` says which is in each row.
+
+    The codes are one string with `width` digits for each row, which is half as long as a list and needs no parsing.
+    """
     codes, distinct = pd.factorize(_rounded(values, kind), use_na_sentinel=False)
     plain = np.array([_plain(value) for value in distinct.tolist()], object)
     if len(distinct) * _REPEATS > len(codes):
         return {"values": plain[codes].tolist()}
-    by_frequency = np.argsort(-np.bincount(codes), kind="stable")
-    return {"values": plain[by_frequency].tolist(), "codes": np.argsort(by_frequency)[codes].tolist()}
+    base = len(_ALPHABET)
+    width = 1
+    while base**width < len(distinct):
+        width += 1
+    digits = np.arange(len(distinct))[:, None] // base ** np.arange(width)[::-1] % base
+    letters = np.frombuffer(_ALPHABET, np.uint8)[digits]  # [value, digit]
+    return {"values": plain.tolist(), "codes": letters[codes].tobytes().decode(), "width": width}
 
 
 def _rounded(values: ArrayLike, kind: Kind) -> np.ndarray:

@@ -19,8 +19,15 @@ const OPERATIONS = {
 };
 
 /** Return the function that gives the value in a row of a stored column. A blank is null. */
-function reader({ values, codes }) {
-  return codes ? (row) => values[codes[row]] : (row) => values[row];
+function reader({ values, codes, width }) {
+  if (!codes) return (row) => values[row];
+  return (row) => {
+    let code = 0;
+    for (let place = row * width; place < (row + 1) * width; place++) {
+      code = code * data.alphabet.length + digitOf[codes.charCodeAt(place)];
+    }
+    return values[code];
+  };
 }
 
 /** Give each column the function `at(row)`. `outer(key)` finds an operand that is not in the same table. */
@@ -40,8 +47,12 @@ function readColumns(columns, outer) {
 
 /** Give a table of details the `part` of each row, and make its columns readable. */
 function readDetails(table) {
-  let part = 0;
-  table.part = Int32Array.from(table.steps, (step) => (part += step));
+  const stepAt = reader(table.steps);
+  table.part = new Int32Array(table.rows);
+  for (let row = 0, part = 0; row < table.rows; row++) {
+    part += stepAt(row);
+    table.part[row] = part;
+  }
   readColumns(table.columns, (key) => (row) => partColumn(key)(table.part[row]));
 }
 
@@ -53,7 +64,7 @@ function partColumn(key) {
 /** List the rows of a table of details that belong to a part. */
 function rowsOf(table, part) {
   const rows = [];
-  table.part.forEach((own, row) => own === part && rows.push(row));
+  for (let row = table.part.indexOf(part); row >= 0; row = table.part.indexOf(part, row + 1)) rows.push(row);
   return rows;
 }
 
@@ -64,6 +75,8 @@ function folded(text) {
 
 const data = JSON.parse(byId("data").textContent);
 const levels = data.levels;
+const digitOf = new Uint8Array(128); // by the letter's number in ASCII
+[...data.alphabet].forEach((letter, digit) => (digitOf[letter.charCodeAt(0)] = digit));
 readColumns(data.columns, partColumn);
 [levels, ...data.details].forEach(readDetails);
 
@@ -73,7 +86,8 @@ const descriptionOf = partColumn("description");
 const ownGroupOf = partColumn("group");
 const groupOf = (part) => ownGroupOf(part) ?? NO_GROUP;
 const locationOf = levels.columns[0].at;
-const searched = names.map((name, part) => folded(`${name} ${descriptionOf(part) ?? ""}`));
+const foldedNames = names.map(folded);
+const searched = foldedNames.map((name, part) => `${name} ${folded(descriptionOf(part) ?? "")}`);
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Writing figures
@@ -160,7 +174,16 @@ const choices = {
 };
 const chosen = (filter) => choices[filter][byId(filter).selectedIndex - 1]; // undefined for "All"
 
-const list = { columns: [], parts: [], page: 0, sortKey: "investment", isDescending: true, isSortedByUser: false };
+const list = {
+  sortKey: "investment",
+  isDescending: true,
+  isSortedByUser: false,
+  rows: null, // with a chosen location, each part's row among the levels
+  columns: [],
+  order: [], // all parts, or those at that location, sorted
+  parts: [], // those of them that match
+  page: 0,
+};
 
 /** Return each part's row among the levels at a location, or -1 if it has neither stock nor demand there. */
 function rowsAt(location) {
@@ -188,52 +211,56 @@ function flagTest(flag, rows) {
   return (part) => marked.has(part);
 }
 
-/** Choose the list's parts and columns by the search and the filters, and show its first page. */
+/** Choose the list's columns and order by the location, and filter it. */
+function arrange() {
+  list.rows = null;
+  list.columns = data.columns;
+  list.order = [...allParts];
+  if (chosen("location") !== undefined) {
+    list.rows = rowsAt(chosen("location"));
+    list.columns = columnsAt(list.rows);
+    list.order = allParts.filter((part) => list.rows[part] >= 0);
+  }
+  const column = list.columns.find(({ key }) => key === list.sortKey);
+  if (column) sort(list.order, column, list.isDescending);
+  filter();
+}
+
+/** Sort parts by a column. Blanks come last either way, and equal parts keep their order. */
+function sort(parts, column, isDescending) {
+  const compare = column.kind === "text" ? collator.compare : (first, second) => first - second;
+  const direction = isDescending ? -1 : 1;
+  const values = new Array(names.length);
+  for (const part of parts) values[part] = column.at(part);
+  parts.sort((first, second) => {
+    const blanks = (values[first] === null) - (values[second] === null);
+    if (blanks || values[first] === values[second]) return blanks;
+    return direction * compare(values[first], values[second]);
+  });
+}
+
+/** Keep the parts that match the search, the group and the flag, and show the first page of them. */
 function filter() {
   const words = folded(byId("search").value).split(/\s+/).filter(Boolean);
   const tests = words.map((word) => (part) => searched[part].includes(word));
-  let rows = null;
-  list.columns = data.columns;
-  if (chosen("location") !== undefined) {
-    rows = rowsAt(chosen("location"));
-    list.columns = columnsAt(rows);
-    tests.push((part) => rows[part] >= 0);
-  }
   const group = chosen("group");
   if (group !== undefined) tests.push((part) => groupOf(part) === group);
-  if (chosen("flag")) tests.push(flagTest(chosen("flag"), rows));
+  if (chosen("flag")) tests.push(flagTest(chosen("flag"), list.rows));
+  list.parts = list.order.filter((part) => tests.every((test) => test(part)));
 
-  list.parts = allParts.filter((part) => tests.every((test) => test(part)));
-  byId("parts").classList.toggle("filtered", tests.length > 0);
-  sort();
   // Whoever types a whole number wants that part, and not one whose number contains it.
   const typed = words.join(" ");
-  const exact = list.parts.findIndex((part) => typed && searched[part].startsWith(typed) && folded(names[part]) === typed);
+  const exact = list.parts.findIndex((part) => foldedNames[part] === typed);
   if (exact > 0 && !list.isSortedByUser) list.parts.unshift(...list.parts.splice(exact, 1));
+  byId("parts").classList.toggle("filtered", tests.length > 0 || list.rows !== null);
   turnTo(0);
-}
-
-/** Sort the list's parts. Blanks come last either way, and equal parts keep the order of the files. */
-function sort() {
-  const column = list.columns.find(({ key }) => key === list.sortKey);
-  if (!column) return;
-  const compare = column.kind === "text" ? collator.compare : (first, second) => first - second;
-  const direction = list.isDescending ? -1 : 1;
-  const values = new Array(names.length);
-  for (const part of list.parts) values[part] = column.at(part);
-  list.parts.sort((first, second) => {
-    const blanks = (values[first] === null) - (values[second] === null);
-    if (blanks || values[first] === values[second]) return blanks || first - second;
-    return direction * compare(values[first], values[second]);
-  });
 }
 
 function sortBy(column) {
   list.isDescending = column.key === list.sortKey ? !list.isDescending : column.kind !== "text";
   list.sortKey = column.key;
   list.isSortedByUser = true;
-  sort();
-  turnTo(0);
+  arrange();
   byId("list").querySelector("[aria-sort] button").focus(); // the header was made anew
 }
 
@@ -279,7 +306,7 @@ function clearFilters() {
 function showOnly(name, value) {
   clearFilters();
   byId(name).selectedIndex = choices[name].indexOf(value) + 1;
-  filter();
+  arrange();
   byId("parts").scrollIntoView();
   byId(name).focus({ preventScroll: true });
 }
@@ -312,7 +339,8 @@ function showPart(part) {
   const name = element("h2", { id: "part-name" }, names[part]);
   const about = element("div", {}, [descriptionOf(part), ownGroupOf(part)].filter(Boolean).join(" · "));
   const close = element("button", { className: "button", onclick: () => dialog.close() }, "Close");
-  const flags = data.flags.filter((flag) => flagTest(flag, null)(part));
+  const rows = rowsOf(levels, part);
+  const flags = data.flags.filter((flag) => (flag.isByLevel ? rows : [part]).some((at) => flag.marks[at] === "1"));
   dialog.replaceChildren(
     element("div", { className: "top" }, element("div", {}, name, about), close),
     ...flags.map((flag) => element("span", { className: "flag" }, flag.name)),
@@ -415,12 +443,12 @@ function start() {
   for (const [name, values] of Object.entries(choices)) {
     for (const value of values) byId(name).append(new Option(value.name ?? value));
     byId(name).parentElement.hidden = values.every((value) => value === NO_GROUP); // also if there are none
-    byId(name).onchange = filter;
+    byId(name).onchange = arrange;
   }
   byId("search").oninput = filter;
   byId("clear").onclick = () => {
     clearFilters();
-    filter();
+    arrange();
   };
   byId("save").onclick = save;
   byId("previous").onclick = () => turnTo(list.page - 1);
@@ -432,7 +460,7 @@ function start() {
   };
   linkTables();
   for (const needsScript of document.querySelectorAll("#parts, .for-script")) needsScript.hidden = false;
-  filter();
+  arrange();
 }
 
 start();
