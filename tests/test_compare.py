@@ -117,7 +117,7 @@ def test_a_comparison_is_never_written_over_its_plans(name, tmp_path):
     [(("fill_rate", 0.5), "98%", 4), (("fill_rate", 0.99), 0.9, 3), (("mean_wait", "5 days"), "12 hours", 3)],
 )
 def test_a_target_replaces_the_first_value_for_one_run(first, value, level):
-    """With Poisson demand of 1 in a week's lead time, 3 units fill 92.0% and 4 fill 98.1%; 2 wait 17 hours, 3 wait 4."""
+    """With one demand in a week's lead time, 3 units fill 92.0% and 4 fill 98.1%; 2 wait 17 hours, 3 wait 4."""
     instance = network({"A": "A"}, [1.0], stockout="backorder", targets=targets(first, ("investment", 70)))
     before = instance.targets["value"].tolist()
     result = spareopt.solve(instance, target=value)

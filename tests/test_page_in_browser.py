@@ -183,7 +183,7 @@ def test_every_column_sorts_both_ways(visit):
             if title == "Item":  # P9 comes before P10
                 column = column.str[1:].astype(int)
             if title == "Description":
-                column = column.str.extract(r"(\d+)")[0].fillna(-1).astype(int)
+                column = column.str.extract(r"(\d+)")[0].astype(float).fillna(-1)
             assert (column if direction == "ascending" else column[::-1]).is_monotonic_increasing, title
             assert shown(page)["Item"].tolist() == file["Item"][:20].tolist()
             orders.append(direction)

@@ -64,7 +64,7 @@ def test_rules_keep_the_order_of_the_stock_and_count_customers_without_a_group()
 
 
 def test_the_value_and_the_cover_of_the_stock_add_up():
-    """Both parts are held at their `min_stock`: 4 at the depot, and 2 at the base, which asks for one of each a week."""
+    """Both parts are at their `min_stock`: 4 at the depot, and 2 at the base, which asks for one of each a week."""
     instance = spareopt.Instance(
         items=pd.DataFrame({"item": ["x", "y"], "price": [1000, 3000], "group": ["g", None], "lead_time": 1}),
         locations=pd.DataFrame({"location": ["Depot", "Base"], "supplier": [None, "Depot"], "lead_time": [0, 0.1]}),

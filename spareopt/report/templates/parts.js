@@ -428,6 +428,7 @@ function linkMap() {
     const name = decodeURIComponent(link.href.baseVal.replace("#location=", ""));
     if (!choices.location.includes(name)) choices.location.push(name); // it has neither stock nor demand
     link.ownerSVGElement.setAttribute("role", "group");
+    link.setAttribute("role", "link");
     link.setAttribute("aria-label", `List the parts at ${name}`);
     link.setAttribute("tabindex", seen.has(name) ? -1 : 0);
     seen.add(name);
