@@ -33,6 +33,7 @@ def test_the_page_leads_with_the_decision(page):
         "What to buy",
         "What is surplus",
         "What to move",
+        "What to order now",
         "Stock by location",
         "Stock by group",
         "Targets",

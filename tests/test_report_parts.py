@@ -6,7 +6,7 @@ import pytest
 from builders import network, stock, targets, three_echelons
 
 import spareopt
-from spareopt.report.outline import outline
+from spareopt.report.outline import outline, parts_of
 from spareopt.report.rules import rule_sentences
 from spareopt.results.past_demand import past_demand
 
@@ -23,6 +23,7 @@ def contracts(*groups):
         (3, {}, []),
         (3, {"hold_back": 0, "reserve gold": np.nan, "wait_for_pipeline": 0}, []),
         (0, {"hold_back": 1, "reserve bronze": 1}, []),
+        (3, {"demand": 0, "wait_for_pipeline": np.inf}, []),
         (3, {"hold_back": 2}, ["does not lend its last 2 units of P17."]),
         (2, {"hold_back": 5}, ["does not lend P17."]),
         (3, {"reserve silver": 1, "reserve bronze": 1}, ["keeps its last unit of P17 for gold."]),
@@ -91,6 +92,24 @@ def test_the_value_and_the_cover_of_the_stock_add_up():
         ["(no group)", "6", "3,000", "18,000", "42 days"],
         ["g", "6", "20,000", "6,000", "42 days"],
     ]
+
+
+def test_previous_levels_open_orders_and_what_to_order_are_told_apart():
+    """With one demand in a lead time, a fill rate of 98% takes 4 units."""
+    instance = network({"A": "A"}, 1.0, stockout="backorder", targets=targets(("fill_rate", 0.98)), currency="EUR")
+    today = stock(instance, [1]).assign(open_orders=2)
+    plan = spareopt.solve(instance, stock=today, previous=stock(instance, [9]))
+    said = outline(plan)
+    shown = {section.title: display for section in said.sections for display in section.displays}
+    assert shown["From what is owned to the plan"].caption.endswith("open orders for 2 units, worth 20.00 EUR.")
+    assert shown["What to order now"].cells.to_numpy().tolist() == [["part", "A", "1", "10.00"]]
+    assert shown["Levels to change"].cells[["Previous", "Planned"]].to_numpy().tolist() == [["9", "4"]]
+    assert said.actions[0][:2] == ("Levels to change", "1")
+
+    parts = parts_of(plan)
+    columns = {column.title: column.values for column in parts.columns + parts.levels.columns}
+    titles = ["Owned", "Of those, on order", "Units to order now", "Previous level"]
+    assert [columns[title][0] for title in titles] == [3, 2, 1, 9]
 
 
 @pytest.mark.parametrize(

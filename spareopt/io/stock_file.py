@@ -42,6 +42,7 @@ class StockFile(NamedTuple):
     levels: NDArray[np.int64]
     quantities: NDArray[np.int64]  # 0 where the instance's holds
     owned: NDArray[np.int64]  # with the open orders
+    open_orders: NDArray[np.int64]  # [item]: those of the owned units that have not arrived, at any location
     up_to_maximum: NDArray[np.bool_]  # an order fills up to the level, whatever its size
     notes: list[str]  # how it was read, where that is not plain
     shut: ShutStock
@@ -67,8 +68,10 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
         rules = from_min_max(frame, is_one_for_one, sheet, problems)
     else:
         rules = _from_levels(frame, owned, sheet)
+    open_orders = frame["open_orders"]
     if "stock" not in sheet.headers:
         owned = rules.level
+        open_orders = open_orders * 0
     problems.raise_if_any()
 
     def spread(column: pd.Series) -> list[NDArray[np.int64]]:
@@ -84,6 +87,7 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
         levels=levels,
         quantities=spread(rules.quantity)[0],
         owned=open_owned,
+        open_orders=np.hstack(spread(open_orders)).sum(axis=1),
         up_to_maximum=spread(rules.up_to_maximum)[0] > 0,
         notes=problems.warnings + _note_shut(at_shut, sheet.place) + rules.notes,
         shut=at_shut,
@@ -237,6 +241,7 @@ def _with_successors(given: StockFile, instance: InstanceData, place: str) -> St
         levels=with_successors(given.levels, items),
         quantities=quantities,
         owned=with_successors(given.owned, items),
+        open_orders=with_successors(given.open_orders, items),
         up_to_maximum=up_to_maximum,
         notes=notes,
         shut=shut._replace(levels=with_successors(shut.levels, items), owned=with_successors(shut.owned, items)),

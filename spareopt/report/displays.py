@@ -255,17 +255,25 @@ def today(summary: Summary, changes: pd.DataFrame) -> Display:
     }
     more = int(changes["change"].clip(lower=0).sum())
     fewer = -int(changes["change"].clip(upper=0).sum())
-    caption = f"{counted(len(changes), 'level')} to change: {more:,} units more, and {fewer:,} fewer."
+    level = "previous level" if changed_from(summary) == "previous" else "level"
+    caption = f"{counted(len(changes), level)} to change: {more:,} units more, and {fewer:,} fewer."
     return shown(table, formats)._replace(caption=caption)
 
 
-def changes(table: pd.DataFrame) -> Display:
-    """Show the largest changes to today's levels."""
-    table = table.assign(planned=table["stock"])
+def changed_from(summary: Summary) -> str:
+    """Return what a plan's table `changes` compares it with: the `previous` levels if it has those, or else `today`."""
+    if "keeping" in summary:
+        return "previous"
+    return "today"
+
+
+def changes(summary: Summary, table: pd.DataFrame) -> Display:
+    """Show the largest changes to today's levels, or to the previous ones."""
+    table = table.assign(planned=table["stock"], previous=table["today"])
     formats: Formats = {
         "item": str,
         "location": str,
-        "today": whole,
+        changed_from(summary): whole,
         "planned": whole,
         "change": "{:+,}".format,
         "investment": "{:+z,.0f}".format,
@@ -284,7 +292,8 @@ def purchases(table: pd.DataFrame) -> Display:
 def orders(table: pd.DataFrame) -> Display:
     """Show the orders to place now that take most money."""
     formats: Formats = {"item": str, "location": str, "quantity": whole, "value": amount}
-    return shown(table, formats, left=2, most=MOST_ROWS, which="largest orders")
+    caption = "An order is placed at the reorder point, in a quantity that can be ordered."
+    return shown(table, formats, left=2, most=MOST_BRIEF_ROWS, which="largest orders")._replace(page_caption=caption)
 
 
 def surplus(table: pd.DataFrame) -> Display:

@@ -73,7 +73,7 @@ def design(result: Reportable) -> Outline:
 
 def _knows_owned_units(summary: Summary) -> bool:
     """Tell whether a plan was held against the units that are owned today."""
-    return "surplus" in summary
+    return "owned" in summary
 
 
 def _units_against_today(tables: Tables) -> _Units:
@@ -125,16 +125,11 @@ def _proposal(result: Reportable) -> str:
     if not summary["investment"]:
         stock = counted(summary["units"], "unit")
     elif _knows_owned_units(summary):
-        stock += f", against {amount(_owned(summary))} that is owned today"
+        stock += f", against {amount(summary['owned'])} that is owned today"
     service = _DELIVERS[name].format(share(summary["service"][name]))
     if "today" in summary:
         service += f", against {share(summary['today']['service'][name])} with today's levels"
     return f"The plan holds {stock}. It {service}."
-
-
-def _owned(summary: Summary) -> float:
-    """Return the value of the units that are owned today."""
-    return float(summary["investment"] + summary["surplus"] - summary["purchases"])
 
 
 def _key_figures(result: Reportable) -> list[KeyFigure]:
@@ -178,13 +173,19 @@ def _against(planned: float, today: float) -> str:
 
 
 def _actions(result: Reportable) -> tuple[KeyFigure, ...]:
-    """List the value of what to buy and to move, and of what is surplus."""
+    """List how many levels to change, and the value of what to buy, order and move, and of the surplus."""
     instance = result.instance
     summary = result.summary
+    actions = []
+    if "changed" in summary:
+        actions.append(KeyFigure("Levels to change", f"{summary['changed']:,}", "of the previous ones"))
     if not _knows_owned_units(summary):
-        return ()
+        return tuple(actions)
     units = _units_against_today(result.tables)
-    actions = [_money_figure(instance, "To buy", summary["purchases"], units.buy)]
+    actions.append(_money_figure(instance, "To buy", summary["purchases"], units.buy))
+    ordered = int(result.tables["orders"]["quantity"].sum())
+    if ordered != units.buy:
+        actions.append(_money_figure(instance, "To order now", summary["ordered"], ordered))
     if units.move:
         actions.append(_money_figure(instance, "To move", summary["moved"], units.move))
     actions.append(_money_figure(instance, "Surplus, to sell or use up", summary["surplus"], units.surplus))
@@ -226,23 +227,17 @@ def _against_today(result: Reportable) -> list[Section]:
     if "today" not in summary:
         return []
     sections = [half(brief("Against today's stock", displays.today(summary, tables["changes"])))]
-    if not _knows_owned_units(summary):
-        return sections
     if result.instance.stocking.price.any():
-        steps = {
-            "Owned today": _owned(summary),
-            "Surplus": -summary["surplus"],
-            "To buy": summary["purchases"],
-            "Planned": summary["investment"],
-        }
-        bridge = stock_value.bridge(steps, result.instance.settings.currency)
-        sections.insert(0, half(on_page("From what is owned to the plan", bridge)))
+        sections.insert(0, half(on_page("From what is owned to the plan", stock_value.from_owned(result))))
     lists = {
         "What to buy": displays.purchases(tables["items"]),
         "What is surplus": displays.surplus(tables["items"]),
         "What to move": displays.moves(tables["moves"], displays.MOST_BRIEF_ROWS),
     }
-    return sections + [half(brief(title, display)) for title, display in lists.items() if len(display.cells)]
+    sections += [half(brief(title, display)) for title, display in lists.items() if len(display.cells)]
+    if len(tables["orders"]):
+        sections.append(half(on_page("What to order now", displays.orders(tables["orders"]))))
+    return sections
 
 
 def _promises(result: Reportable) -> list[Section]:
@@ -304,7 +299,7 @@ def _details(result: Reportable) -> list[Section]:
 
     sections = [Section("Cost", chart="cost"), customers, items]
     if len(tables.get("changes", ())):
-        sections.append(on_page("Levels to change", displays.changes(tables["changes"])))
+        sections.append(on_page("Levels to change", displays.changes(result.summary, tables["changes"])))
     return sections
 
 

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from spareopt.model.instance import InstanceData
 from spareopt.model.schema import SHARES
 from spareopt.model.units import HOURS
 from spareopt.numerics.arrays import Flags, Integers
 from spareopt.report import cover
-from spareopt.report.displays import main_measure
+from spareopt.report.displays import changed_from, main_measure
 from spareopt.report.part_list import PART, Column, Details, Flag, Formula, Kind, PartList
 from spareopt.report.reportable import Reportable
 from spareopt.report.rules import rule_sentences
 from spareopt.report.wording import heading, per_year
+
+_LEVEL_BEFORE = {"today": "Today's level", "previous": "Previous level"}
 
 
 def of_plan(plan: Reportable) -> PartList:
@@ -31,7 +32,7 @@ def of_plan(plan: Reportable) -> PartList:
     caption = ""
     if plan.instance.locations["supplier"].notna().any():
         caption = "A depot's demand includes that of the locations that it supplies."
-    by_location = Details("Levels", part, _level_columns(plan.instance, levels), caption)
+    by_location = Details("Levels", part, _level_columns(plan, levels), caption)
     return PartList(_part_columns(plan), by_location, flags, tuple(details))
 
 
@@ -65,10 +66,10 @@ def _levels(plan: Reportable) -> pd.DataFrame:
     stock = plan.tables["stock"]
     levels = stock.assign(
         fill_rate=stock["fill_rate"].where(stock["demand"] > 0),
-        demand=cover.served_demand(instance, stock).ravel(),
+        served=cover.served_demand(instance, stock).ravel(),
         lead_time=instance.stocking.lead_time.ravel(),
     )
-    is_used = (levels["stock"] > 0) | (levels["demand"] > 0)
+    is_used = (levels["stock"] > 0) | (levels["served"] > 0)
     if "changes" not in plan.tables:
         return levels[is_used].reset_index(drop=True)
 
@@ -85,17 +86,18 @@ def _levels(plan: Reportable) -> pd.DataFrame:
     return levels.reset_index(drop=True)
 
 
-def _level_columns(instance: InstanceData, levels: pd.DataFrame) -> list[Column]:
+def _level_columns(plan: Reportable, levels: pd.DataFrame) -> list[Column]:
     """Return the columns of a part at one location."""
+    instance = plan.instance
     unit = instance.settings.time_unit
     columns = [
         Column("location", "Location", Kind.TEXT, levels["location"]),
-        Column("demand", "Demand a year", Kind.RATE, levels["demand"] * per_year(unit)),
+        Column("demand", "Demand a year", Kind.RATE, levels["served"] * per_year(unit)),
         Column("lead_time", "Lead time", Kind.DAYS, levels["lead_time"] * _in_days(unit)),
     ]
     planned = Column("stock", "Planned level", Kind.COUNT, levels["stock"])
     if "today" in levels:
-        columns.append(Column("today", "Today's level", Kind.COUNT, levels["today"]))
+        columns.append(Column("today", _LEVEL_BEFORE[changed_from(plan.summary)], Kind.COUNT, levels["today"]))
         columns.append(planned)
         columns.append(Column("change", "Change", Kind.COUNT_CHANGE, Formula("minus", "stock", "today")))
     else:
@@ -124,9 +126,14 @@ def _part_columns(plan: Reportable) -> list[Column]:
     columns.append(Column("demand", "Demand a year", Kind.RATE, items["demand"] * per_year(unit)))
     if knows_owned:
         columns.append(Column("owned", "Owned", Kind.COUNT, items["owned"]))
+    if "open_orders" in items:
+        columns.append(Column("open_orders", "Of those, on order", Kind.COUNT, items["open_orders"], is_listed=False))
     columns.append(Column("units", "Planned", Kind.COUNT, items["units"]))
     if knows_owned:
         columns.append(Column("buy", "Units to buy", Kind.COUNT, items["buy"], is_listed=not has_prices))
+        orders = plan.tables["orders"]
+        ordered = np.bincount(positions(items, orders), orders["quantity"], len(items))
+        columns.append(Column("ordered", "Units to order now", Kind.COUNT, ordered, is_listed=False))
     if knows_owned and has_prices:
         columns.append(Column("purchases", "Value to buy", Kind.MONEY, items["purchases"]))
         columns.append(Column("surplus", "Surplus value", Kind.MONEY, items["surplus"]))
@@ -149,13 +156,22 @@ def _actions(plan: Reportable) -> list[Details]:
     """Return the tables of what to do with each part."""
     if "moves" not in plan.tables:
         return []
+    items = plan.tables["items"]
+    orders = plan.tables["orders"]
+    order_columns = [
+        Column("location", "Location", Kind.TEXT, orders["location"]),
+        Column("quantity", "Units", Kind.COUNT, orders["quantity"]),
+    ]
     moves = plan.tables["moves"]
-    columns = [
+    move_columns = [
         Column("from", "From", Kind.TEXT, moves["from"]),
         Column("to", "To", Kind.TEXT, moves["to"]),
         Column("quantity", "Units", Kind.COUNT, moves["quantity"]),
     ]
-    return [Details("What to move", positions(plan.tables["items"], moves), columns)]
+    return [
+        Details("What to order now", positions(items, orders), order_columns),
+        Details("What to move", positions(items, moves), move_columns),
+    ]
 
 
 def _flags(plan: Reportable) -> list[Flag]:
@@ -171,6 +187,7 @@ def _flags(plan: Reportable) -> list[Flag]:
     flags = []
     if "owned" in items:
         flags.append(Flag("To buy", items["buy"].to_numpy() > 0))
+        flags.append(Flag("To order now", among(plan.tables["orders"]["item"])))
         flags.append(Flag("To move", among(plan.tables["moves"]["item"])))
         flags.append(Flag("Surplus", items["owned"].to_numpy() > units))
     missed = [target["items"] for target in plan.summary["targets"] if target["met"] is False]

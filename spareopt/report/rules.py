@@ -23,8 +23,8 @@ def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
     """Return a sentence for each lending rule in a table of stock, with its `item` and `location`.
 
     The rules are the columns `reserve GROUP`, `hold_back` and `wait_for_pipeline`. One that is absent, blank or zero
-    gives no sentence, and neither does keeping units back where there is no stock. The rows keep the order and the
-    index of `stock`. The instance gives the time unit, and the groups that a reserve is kept for.
+    gives no sentence. Neither does keeping units back where there is no stock, or waiting where there is no `demand`.
+    The rows keep the order and the index of `stock`. The instance gives the time unit, and the groups of customers.
     """
     reserves = [name for name in stock.columns if str(name).startswith(RESERVE)]
     names = [*reserves, *(name for name in ("hold_back", "wait_for_pipeline") if name in stock)]
@@ -33,6 +33,8 @@ def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
     if names:
         groups = _groups_with_demand(instance)
         settings = stock[["stock", *names]].astype(float).fillna(0)
+        if "wait_for_pipeline" in names and "demand" in stock:
+            settings.loc[~(stock["demand"] > 0).to_numpy(), "wait_for_pipeline"] = 0.0
         # Few combinations of level and rules occur, so each is worded once.
         for rows in settings.groupby(list(settings.columns), sort=False).indices.values():
             rules = dict(zip(settings.columns, settings.iloc[rows[0]], strict=True))

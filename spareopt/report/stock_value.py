@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from spareopt.model.instance import InstanceData
+from spareopt.model.errors import counted
 from spareopt.model.lives import is_stocked
 from spareopt.report import cover
-from spareopt.report.displays import MOST_LISTED_ROWS, Bar, Display, Formats, shown
+from spareopt.report.displays import MOST_LISTED_ROWS, Bar, Display, Formats, changed_from, shown
 from spareopt.report.reportable import Reportable
-from spareopt.report.wording import amount, lasting, signed, whole
+from spareopt.report.wording import amount, lasting, money, signed, whole
 
 NO_GROUP = "(no group)"
+_VALUE_BEFORE = {"today": "Value today", "previous": "Previous value"}
 
 
 def bridge(steps: dict[str, float], currency: str) -> Display:
@@ -29,7 +30,27 @@ def bridge(steps: dict[str, float], currency: str) -> Display:
     return Display(cells, bars=tuple(bars))
 
 
-def with_bars(display: Display, sizes: pd.Series) -> Display:
+def from_owned(plan: Reportable) -> Display:
+    """Show how the value of what is owned becomes that of the planned stock."""
+    summary = plan.summary
+    items = plan.tables["items"]
+    currency = plan.instance.settings.currency
+    steps = {
+        "Owned today": summary["owned"],
+        "Surplus": -summary["surplus"],
+        "To buy": summary["purchases"],
+        "Planned": summary["investment"],
+    }
+    caption = ""
+    if "open_orders" in items:
+        value = money(items["open_orders"] @ plan.instance.stocking.price, currency)
+        caption = (
+            f"What is owned includes open orders for {counted(items['open_orders'].sum(), 'unit')}, worth {value}."
+        )
+    return bridge(steps, currency)._replace(caption=caption)
+
+
+def _with_bars(display: Display, sizes: pd.Series) -> Display:
     """Give each row of a display a bar. `sizes` starts with those of the rows that are shown."""
     longest = sizes.max() or 1.0
     return display._replace(bars=tuple(Bar(0.0, size / longest, "after") for size in sizes[: len(display.cells)]))
@@ -54,7 +75,7 @@ def by_location(plan: Reportable) -> Display:
         table = table.reindex(table.index.union(change.index, sort=False))  # a design may shut some
         table = table.fillna({"units": 0, "stock_value": 0})
         table["today"] = (table["stock_value"] - change.reindex(table.index, fill_value=0)).round(6)
-    return _by_value(instance, table, "location")
+    return _by_value(plan, table, "location")
 
 
 def by_group(plan: Reportable) -> Display:
@@ -75,11 +96,12 @@ def by_group(plan: Reportable) -> Display:
         sums["today"] = (items["investment"] - change.reindex(items["item"], fill_value=0).to_numpy()).round(6)
     table = sums.groupby(instance.items["group"].astype(object).fillna(NO_GROUP).to_numpy(), sort=False).sum()
     table["cover"] = cover.ratio(table["held"].to_numpy(float), table["used"].to_numpy(float))
-    return _by_value(instance, table, "group")
+    return _by_value(plan, table, "group")
 
 
-def _by_value(instance: InstanceData, table: pd.DataFrame, name: str) -> Display:
+def _by_value(plan: Reportable, table: pd.DataFrame, name: str) -> Display:
     """Show a table whose index holds the locations or the groups, the most valuable stock first."""
+    instance = plan.instance
     table = table.rename_axis(name).reset_index()
     table = table.sort_values(["stock_value", "units"], ascending=False, kind="stable")
     formats: Formats = {name: str, "units": whole}
@@ -90,7 +112,6 @@ def _by_value(instance: InstanceData, table: pd.DataFrame, name: str) -> Display
     formats["cover"] = lambda time: lasting(time, instance.settings.time_unit)
     display = shown(table, formats, most=MOST_LISTED_ROWS, which="largest")
     if "Today" in display.cells:
-        display = display._replace(
-            cells=display.cells.rename(columns={"Today": "Value today", "Stock value": "Planned"})
-        )
-    return with_bars(display, sizes)
+        titles = {"Today": _VALUE_BEFORE[changed_from(plan.summary)], "Stock value": "Planned value"}
+        display = display._replace(cells=display.cells.rename(columns=titles))
+    return _with_bars(display, sizes)

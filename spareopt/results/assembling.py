@@ -58,6 +58,8 @@ def against_today(plan: Plan, today: Plan, given: StockFile) -> Plan:
     warnings = plan.summary["warnings"] + given.notes
     summary = plan.summary | bought.totals | {"today": today_of(today), "warnings": warnings}
     tables = plan.tables | {"items": bought.items, "changes": changes, "moves": bought.moves, "orders": bought.orders}
+    if given.open_orders.any():
+        tables["items"] = bought.items.assign(open_orders=given.open_orders)
     return replace(plan, summary=summary, tables=tables, _sources=today._sources)
 
 
