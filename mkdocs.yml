@@ -9,6 +9,7 @@ nav:
       - From a spreadsheet to a plan: guide.md
       - Glossary: glossary.md
   - Planning:
+      - The report: report.md
       - Buying: buying.md
       - Fleets: fleets.md
       - Studies: studies.md

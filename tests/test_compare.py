@@ -89,7 +89,7 @@ def replaced(name, old, new):
         (lambda folder: (folder / "items.csv").unlink(), "items.csv"),
         (replaced("summary.json", "{", ""), "it is damaged"),
         (replaced("summary.json", '"total"', '"sum"'), "'cost.total' is missing from its summary"),
-        (replaced("stock.csv", "A,2,", "A,5,"), "its levels have been changed"),
+        (replaced("stock.csv", "A,2,", "A,5,"), "disagree on '=x'. If its levels have been changed"),
         (replaced("stock.csv", "A,2,", "A,two,"), "row 4, column 'stock': 'two'"),
         (lambda folder: plan([1] * 4, time_unit="day").write(folder), "'week' in the first plan and 'day'"),
         (lambda folder: plan([1] * 4, currency="USD").write(folder), "'EUR' in the first plan and 'USD'"),

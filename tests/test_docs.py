@@ -45,6 +45,13 @@ def test_commands_run(name, tmp_path, monkeypatch):
     assert all((tmp_path / path).exists() for path in re.findall(r"`(\w+/\w+\.\w+)`", text))
 
 
+def test_the_commands_on_the_report_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command in re.findall(r"^spareopt (.*)", (ROOT / "docs/report.md").read_text("utf-8"), re.MULTILINE):
+        assert run(*shlex.split(command)).exit_code == 0, command
+    assert len((tmp_path / "both/changes.csv").read_text("utf-8").splitlines()) > 1
+
+
 def test_the_commands_on_buying_run_after_the_guide(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^spareopt (.*)", (ROOT / "docs/buying.md").read_text("utf-8"), re.MULTILINE)

@@ -81,7 +81,7 @@ def test_the_value_and_the_cover_of_the_stock_add_up():
     rows = {
         section.title: display.cells.to_numpy().tolist() for section in said.sections for display in section.displays
     }
-    assert said.proposal.startswith("The plan holds stock worth 24,000 EUR, against 23,000 that is owned today.")
+    assert said.proposal.startswith("The plan holds stock worth 24,000 EUR, against 23,000 owned today.")
     bridge = [["Owned today", "23,000"], ["Surplus", "-14,000"], ["To buy", "+15,000"], ["Planned", "24,000"]]
     assert rows["From what is owned to the plan"] == bridge
     assert rows["Stock by location"] == [

@@ -13,7 +13,7 @@ from spareopt.io.settings_file import settings_of
 from spareopt.io.source import read_table_file
 from spareopt.io.text import read_text
 from spareopt.io.workbook import Workbook, is_workbook
-from spareopt.model.errors import InputError, Problems
+from spareopt.model.errors import InputError, Problems, listing
 from spareopt.model.frames import TEXT
 from spareopt.model.schema import Column, Table
 from spareopt.model.settings import Settings
@@ -165,12 +165,22 @@ def _read(path: Path, table: Table, time_unit: str) -> pd.DataFrame:
 
 def _check_agreement(summary: dict[str, Any], stock: pd.DataFrame, items: pd.DataFrame, place: Path) -> None:
     """Raise an `InputError` if the levels are not those that the plan's figures are for."""
-    units = items.set_index("item")["units"]
+    units = items.groupby("item")["units"].sum()
     levels = stock.groupby("item")["stock"].sum()
-    is_unique = units.index.is_unique and not stock.duplicated(["item", "location"]).any()
-    is_same = is_unique and levels.index.isin(units.index).all() and not levels.sub(units, fill_value=0).any()
-    if not is_same or units.sum() != summary["units"]:
-        raise InputError(
-            f"{place}: its levels have been changed, so its figures are no longer theirs. "
-            "Run `spareopt evaluate` on those levels with --out, and compare that result."
-        )
+    difference = levels.sub(units, fill_value=0)
+    suspects = [
+        *difference.index[difference != 0],
+        *levels.index.symmetric_difference(units.index),
+        *items["item"][items.duplicated("item")],
+        *stock["item"][stock.duplicated(["item", "location"])],
+    ]
+    if suspects:
+        finding = f"its tables 'stock' and 'items' disagree on {listing(dict.fromkeys(suspects))}"
+    elif units.sum() != summary["units"]:
+        finding = f"its tables have {units.sum():,.0f} units, and its summary {summary['units']:,}"
+    else:
+        return
+    raise InputError(
+        f"{place}: {finding}. If its levels have been changed, its figures are no longer theirs. "
+        "Run `spareopt evaluate` on those levels with --out, and compare that result."
+    )

@@ -125,7 +125,7 @@ def _proposal(result: Reportable) -> str:
     if not summary["investment"]:
         stock = counted(summary["units"], "unit")
     elif _knows_owned_units(summary):
-        stock += f", against {amount(summary['owned'])} that is owned today"
+        stock += f", against {amount(summary['owned'])} owned today"
     service = _DELIVERS[name].format(share(summary["service"][name]))
     if "today" in summary:
         service += f", against {share(summary['today']['service'][name])} with today's levels"
@@ -226,7 +226,12 @@ def _against_today(result: Reportable) -> list[Section]:
     tables = result.tables
     if "today" not in summary:
         return []
-    sections = [half(brief("Against today's stock", displays.today(summary, tables["changes"])))]
+    totals = displays.today(summary, tables["changes"])
+    if amount(summary["today"]["investment"]) != amount(summary["owned"]):
+        totals = totals._replace(
+            page_caption="Today's investment is the value of today's levels, not of what is owned."
+        )
+    sections = [half(brief("Against today's stock", totals))]
     if result.instance.stocking.price.any():
         sections.insert(0, half(on_page("From what is owned to the plan", stock_value.from_owned(result))))
     lists = {
