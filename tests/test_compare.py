@@ -44,6 +44,13 @@ def test_the_differences_of_plans_as_objects_folders_and_workbooks(ending, tmp_p
     assert "It holds 80.00 EUR less in stock" in result._repr_html_()
 
 
+def test_a_comparison_is_written_as_a_workbook(tmp_path):
+    spareopt.compare(plan([1, 1, 2, 0]), plan([0] * 4)).write(tmp_path / "both.xlsx")
+    sheets = pd.read_excel(tmp_path / "both.xlsx", sheet_name=None, engine="calamine")
+    assert list(sheets) == ["summary", "targets", "changes", "items", "levels"]
+    assert sheets["targets"][["plan", "met"]].to_numpy().tolist() == [["a", True], ["b", False]]
+
+
 def test_plans_for_other_items_locations_and_prices_are_matched_by_name():
     other = plan([1, 4, 2, 0], items=("new", "007"), locations=("A", "C"), price=(5, 20))
     result = spareopt.compare(plan([1, 1, 2, 0]), other)

@@ -41,9 +41,14 @@ def outline(result: Reportable) -> Outline:
     )
 
 
+def _plan(summary: Summary, side: str) -> Summary:
+    """Return what is kept of one plan's own summary, with its targets."""
+    return {**summary[side], "targets": [target for target in summary["targets"] if target["plan"] == side]}
+
+
 def _of_each(summary: Summary, say: Callable[[Summary], str]) -> str:
     """Say something of each plan, or once if it holds for both."""
-    of_a, of_b = (say(summary[side]) for side in _SIDES)
+    of_a, of_b = (say(_plan(summary, side)) for side in _SIDES)
     if of_a == of_b:
         return f"A and B: {of_a}"
     return f"A: {of_a} B: {of_b}"
@@ -113,8 +118,9 @@ def _sections(result: Reportable) -> list[Section]:
         sections.append(brief("Levels that differ", _changes(tables["changes"])))
     sections.append(part_list("Choose a part to see its levels in both plans."))
     for side in _SIDES:
-        if summary[side]["targets"]:
-            targets = displays.target_values(summary[side])
+        plan = _plan(summary, side)
+        if plan["targets"]:
+            targets = displays.target_values(plan)
             sections.append(half(on_page(f"Targets of {side.upper()}", targets)))
     return sections
 

@@ -14,8 +14,8 @@ from spareopt.results.result import Result, described
 class Comparison(Result):
     """Two plans side by side. A column that ends in `_a` is the first plan's, and one in `_b` the second's.
 
-    The summary has each plan's totals and targets under `a` and `b`, their `difference`, and the number of levels that
-    are `changed`. The plans may be for different instances, so `instance` is None.
+    The summary has each plan's totals under `a` and `b`, their `difference`, the `targets` of both, and the number of
+    levels that are `changed`. The plans may be for different instances, so `instance` is None.
 
     Examples
     --------

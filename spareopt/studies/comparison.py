@@ -18,7 +18,7 @@ _SUFFIXES = ("_a", "_b")
 _NAMING = ["description", "group"]
 _ITEM_FIGURES = ["units", "investment", "cost", "demand", *SHARES]
 _TOTALS = ("status", "method", "evaluator", "time_unit", "cost", "service", "investment", "units", "cover")
-_CHECKS = ("purchases", "surplus", "targets", "simulated_demands")
+_CHECKS = ("purchases", "surplus", "simulated_demands")
 _SAME = 1e-6  # the relative difference of two figures that count as one. A saved figure has ten digits
 
 
@@ -73,6 +73,7 @@ def compare(a: Plan | str | Path, b: Plan | str | Path) -> Comparison:
         "b": _side(b, second.summary),
         "difference": _difference(first.summary, second.summary),
         "changed": len(changes),
+        "targets": _targets("a", first.summary) + _targets("b", second.summary),
         "warnings": _warnings(first, second, items),
         "seconds": round(time.perf_counter() - started, 3),
     }
@@ -111,6 +112,11 @@ def _side(plan: Plan | str | Path, summary: dict[str, Any]) -> dict[str, Any]:
     """Return what a comparison's summary repeats of one plan, with the `source` that it was read from."""
     source = None if isinstance(plan, Plan) else str(plan)
     return {"source": source} | {key: summary[key] for key in (*_TOTALS, *_CHECKS) if key in summary}
+
+
+def _targets(side: str, summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a plan's targets, each marked with the `plan` that it is of."""
+    return [{"plan": side, **target} for target in summary["targets"]]
 
 
 def _difference(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
