@@ -61,6 +61,11 @@ def _service_shown(summary: Summary) -> str:
     return str(summary["measure"])
 
 
+def _has_prices(summary: Summary) -> bool:
+    """Tell whether the stock of either plan has a value."""
+    return any(summary[side]["investment"] for side in _SIDES)
+
+
 def _proposal(summary: Summary) -> str:
     """Say what changes from A to B."""
     difference = summary["difference"]
@@ -72,6 +77,8 @@ def _proposal(summary: Summary) -> str:
     if not summary["changed"]:
         return f"Both plans have the same levels. {service}"
     stock = _more_or_less(difference["investment"], summary["currency"])
+    if not _has_prices(summary):
+        stock = f"{counted(abs(difference['units']), 'unit')} {'less' if difference['units'] < 0 else 'more'}"
     cost = _more_or_less(difference["cost"], summary["currency"])
     levels = counted(summary["changed"], "level")
     return f"B changes {levels} of A. It holds {stock} in stock, and costs {cost} per {summary['time_unit']}. {service}"
@@ -96,8 +103,11 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
 
     difference = summary["difference"]
     counted_in = "systems" if name == "availability" else "demand"
+    stock = figure("Investment", "investment", signed(difference["investment"]), f"{currency} in stock", amount)
+    if not _has_prices(summary):
+        stock = figure("Stock", "units", signed_whole(difference["units"]), "units", whole)
     return [
-        figure("Investment", "investment", signed(difference["investment"]), f"{currency} in stock", amount),
+        stock,
         figure("Cost", "cost", signed(difference["cost"]), f"{currency} per {summary['time_unit']}", amount),
         figure(heading(name), name, points(difference["service"][name]), f"of all {counted_in}", share),
     ]
@@ -108,12 +118,12 @@ def _sections(result: Reportable) -> list[Section]:
     summary = result.summary
     tables = result.tables
     sections = [half(brief("Side by side", _side_by_side(summary)))]
-    if summary["a"]["investment"] or summary["b"]["investment"]:
+    if _has_prices(summary):
         sections.append(half(on_page("From A to B", _bridge(summary, tables["levels"]))))
-    if tables["levels"]["location"].nunique() > 1:
-        sections.append(half(on_page("Stock by location", _values_by(tables["levels"], "location"))))
-    if "group" in tables["items"]:
-        sections.append(half(on_page("Stock by group", _values_by(tables["items"], "group"))))
+        if tables["levels"]["location"].nunique() > 1:
+            sections.append(half(on_page("Stock by location", _values_by(tables["levels"], "location"))))
+        if "group" in tables["items"]:
+            sections.append(half(on_page("Stock by group", _values_by(tables["items"], "group"))))
     if summary["changed"]:
         sections.append(brief("Levels that differ", _changes(tables["changes"])))
     sections.append(part_list("Choose a part to see its levels in both plans."))

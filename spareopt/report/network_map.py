@@ -46,6 +46,7 @@ MANY_CUSTOMERS = 40  # more get smaller dots and paler lines
 MOST_DIAGRAM_NODES = 300
 MOST_TREE_ROWS = 52  # of more, not every node is labelled
 ROW_HEIGHT = 0.24  # inches, in a tree
+BAR_HEIGHT = 3.5  # inches, at most, of the scale of colours
 POINTS_PER_INCH = 72
 FILLED = 0.75  # about this share of a chart's width and height lies between its outer nodes
 BORDER = "#d3c5ad"  # unlike the greys of the edges
@@ -212,7 +213,7 @@ def _draw_edges(axes: Axes, edges: _Edges, layout: _Layout) -> list[Line2D]:
 
     draw(edges.homes, "usual delivery", color=PALE if len(edges.homes) > MANY_CUSTOMERS else GREY, lw=0.8)
     draw(edges.laterals[:MOST_CUSTOMERS], "lending", color=GREY, lw=0.7, ls=(0, (2, 3)))
-    draw(edges.supply, "supply", color=INK, lw=1.0)
+    draw(edges.supply, "supply", color=PALE if len(edges.supply) > MANY_CUSTOMERS else INK, lw=1.0)
     return legend
 
 
@@ -240,7 +241,8 @@ def _draw_customers(
     area = 10 + 60 * customers["demand"] / customers["demand"].max()
     if len(customers) <= MANY_CUSTOMERS:
         area *= 1.5
-    area = area.where(~customers.index.isin(locations), 26)  # a location's own demand lies within its square
+    is_apart = ~customers.index.isin(locations)
+    area = area.where(is_apart, 26)  # a location's own demand lies within its square
 
     service = customers[measure]
     lowest = max(min(service.min(), service.max() - LEAST_COLOUR_RANGE), 0.0)
@@ -256,9 +258,16 @@ def _draw_customers(
         vmax=highest,
         edgecolors="white",
         linewidths=0.4,
-        zorder=4 if len(customers) <= MANY_CUSTOMERS else 2,  # many would hide the locations
+        zorder=4 if is_apart.sum() <= MANY_CUSTOMERS else 2,  # many would hide the locations
     )
-    bar = chart.colorbar(dots, ax=axes, shrink=0.55, aspect=24, format=percents(), label=in_words(measure))
+    bar = chart.colorbar(
+        dots,
+        ax=axes,
+        shrink=min(0.55, BAR_HEIGHT / chart.get_figheight()),
+        aspect=24,
+        format=percents(),
+        label=in_words(measure),
+    )
     bar.outline.set_visible(False)
 
 
