@@ -14,7 +14,8 @@ from spareopt.runtime.workers import Workers
 from spareopt.solver import ranges
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.pricing.effort import HURRIED
-from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.solver.pricing.one_subproblem import price_subproblem
+from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.pricing.starts import PLAIN, fit_pattern
 from spareopt.solver.problem import Problem
 from spareopt.solver.warm_start import warm_started

@@ -92,3 +92,14 @@ def values_of(
     values = np.empty((len(stocks), rows))
     fill_values(evaluate, network, coefficients, new_outcome(network), stocks, values, tolerance)
     return values
+
+
+@kernel
+def values_and_outcome(
+    evaluate: int, network: ItemNetwork, coefficients: Records, stocks: Integers, rows: int, tolerance: float
+) -> tuple[Floats, Floats]:
+    """Return the values [point, row] of up to sixteen `stocks` [point, site], and their outcome."""
+    values = np.empty((len(stocks), rows))
+    outcome = new_outcome(network)
+    fill_values(evaluate, network, coefficients, outcome, stocks, values, tolerance)
+    return values, outcome

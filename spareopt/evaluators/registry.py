@@ -99,18 +99,18 @@ class Evaluator:
 
     def values(self, subproblem: Subproblem, policies: Integers, tolerance: float = PRECISE) -> Floats:
         """Return the subproblem's rows [point, row] under each of these policies."""
-        if subproblem.choices is None:
+        if not subproblem.chooses_terms:
             network = subproblem.network
             stocks = np.ascontiguousarray(policies)
             row_count = len(subproblem.rows)
             return values_of(self.compiled(network), network, subproblem.coefficients, stocks, row_count, tolerance)
-        # A kernel takes one set of quantities at a time.
+        # A kernel takes one set of terms at a time.
         values = np.empty((len(policies), len(subproblem.rows)))
-        quantities = subproblem.quantities(policies)
-        for distinct in np.unique(quantities, axis=0):
-            has_these = (quantities == distinct).all(axis=1)
-            levels = subproblem.levels(policies[has_these])
-            values[has_these] = self.values(subproblem.ordering(distinct), levels, tolerance)
+        terms = subproblem.terms(policies)
+        for distinct in np.unique(terms, axis=0):
+            has_these = (terms == distinct).all(axis=1)
+            alike = policies[has_these]
+            values[has_these] = self.values(subproblem.under(alike[0]), subproblem.levels(alike), tolerance)
         return values
 
 
@@ -127,6 +127,8 @@ class _OneKernel:
 @cache
 def _kernel_of_correlated(features: int) -> str:
     """Name the leanest kernel of the default for emergencies that has all these features."""
+    if has_any(features, Feature.RESERVES):
+        return _kernel_with_reserves(features)
     if has_any(features, BEYOND_CLASSICAL):
         return "multi_echelon.compound:evaluate"
     if has_any(features, Feature.LUMPY_DEMAND):
@@ -134,6 +136,17 @@ def _kernel_of_correlated(features: int) -> str:
     if has_any(features, Feature.DEPOT):
         return "emergency.correlated:evaluate"
     return "emergency.correlated:evaluate_without_depots"
+
+
+def _kernel_with_reserves(features: int) -> str:
+    """Name the kernel for reserves that has the model of depots which these features need."""
+    if has_any(features, BEYOND_CLASSICAL):
+        return "reserves.any_tree:evaluate"
+    if not has_any(features, Feature.DEPOT):
+        return "reserves.fixed_point:evaluate_without_depots"
+    if has_any(features, Feature.LUMPY_DEMAND):
+        return "reserves.lumpy_depots:evaluate"
+    return "reserves.depots:evaluate"
 
 
 @cache

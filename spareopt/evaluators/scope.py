@@ -9,6 +9,7 @@ from spareopt.problem.features import (
     LENDING,
     LUMPS,
     QUANTITIES,
+    RULES,
     VALUATIONS,
     Feature,
     Support,
@@ -19,6 +20,7 @@ from spareopt.problem.features import (
 # there, unless a time limit tolerates some waiting.
 _ALONE = VALUATIONS | Feature.HEAVY_LOAD
 _LOSS_ALONE = _ALONE | Feature.EMERGENCIES | LEAD_TIMES
+_MEMORYLESS_LOSS = _ALONE | Feature.EMERGENCIES | Feature.EXPONENTIAL_LEAD_TIMES
 _WAITS_ALONE = (
     _ALONE | Feature.BACKORDERS | LEAD_TIMES,
     _ALONE | Feature.BACKORDERS | Feature.CONSTANT_LEAD_TIMES | Feature.TOLERATED_WAITS,
@@ -49,25 +51,25 @@ _REPAIRS_ALONE = tuple(plain | Feature.REPAIR for plain in _WAITS_ALONE)
 CORRELATED = Support(
     "correlated",
     without(GENERAL, Feature.BACKORDERS | Feature.TOLERATED_WAITS | Feature.PIPELINE_WAITS | Feature.OVERTAKING),
-    (_LUMPY_LOSS_ALONE,),
+    (_LUMPY_LOSS_ALONE, _MEMORYLESS_LOSS | RULES),
 )
 REIJNEN = Support("reijnen", _CLASSICAL_LOSS, (_LOSS_ALONE,))
 MARKOV = Support(
     "markov",
-    without(_CLASSICAL_LOSS, Feature.DEPOT),
-    (_LOSS_ALONE, _ALONE | Feature.EMERGENCIES | Feature.EXPONENTIAL_LEAD_TIMES | LENDING),
+    without(_CLASSICAL_LOSS, Feature.DEPOT) | RULES,
+    (_LOSS_ALONE, _MEMORYLESS_LOSS | LENDING | RULES),
 )
 AGE = Support(
     "age",
-    without(GENERAL, Feature.EMERGENCIES),
+    without(GENERAL, Feature.EMERGENCIES | Feature.RESERVES),
     (*_LUMPY_WAITS_ALONE, _ALONE | Feature.BACKORDERS | LEAD_TIMES | Feature.TOLERATED_WAITS, _TREES),
 )
-YANG = Support("yang", _CLASSICAL_WAITS, _WAITS_ALONE)
-OLSSON = Support("olsson", without(_CLASSICAL_WAITS, Feature.DEPOT), _WAITS_ALONE)
+YANG = Support("yang", _CLASSICAL_WAITS | Feature.CHOSEN_RULES, _WAITS_ALONE)
+OLSSON = Support("olsson", without(_CLASSICAL_WAITS, Feature.DEPOT) | Feature.CHOSEN_RULES, _WAITS_ALONE)
 LEE = Support("lee", without(_CLASSICAL_WAITS, Feature.HOLD_BACK), _WAITS_ALONE)
 METRIC = Support("metric", _WITHOUT_LENDING, _REPAIRS_ALONE)
 VARI_METRIC = Support("vari-metric", _WITHOUT_LENDING, _REPAIRS_ALONE)
-PYTHON_FUNCTION = Support("a function in Python", CLASSICAL | LUMPS)
+PYTHON_FUNCTION = Support("a function in Python", CLASSICAL | LUMPS | RULES)
 
 
 def over_two_locations(instance: InstanceData) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from spareopt.model.lending_rules import LendingRules
 from spareopt.model.network import build_network
 from spareopt.model.settings import Settings
 from spareopt.model.stocking import Stocking
@@ -69,6 +70,13 @@ class InstanceData:
         mentions_orders = given.any() or stocking.order_cost.any() or stocking.min_order_quantity.any()
         if mentions_orders or (quantities > 1).any():
             variant.stocking = stocking._replace(order_quantity=np.where(quantities > 0, quantities, given))
+        return variant
+
+    def _ruled(self, rules: LendingRules) -> Self:
+        """Return an unchecked variant with these lending rules, and none left to choose."""
+        variant = copy.copy(self)
+        variant.settings = self.settings.model_copy(update={"policy": "given"})
+        variant.stocking = rules.laid_over(self.stocking)
         return variant
 
     def _of_items(self, rows: NDArray[np.int64]) -> Self:

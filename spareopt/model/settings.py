@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -13,6 +13,7 @@ MOST_CAUTION = 100
 DEFAULTABLE = ("items", "locations", "customers", "lanes")  # the tables whose blanks the settings can fill
 
 TimeUnit = Literal["hour", "day", "week", "month", "year"]
+WaitRule = Literal["time_limit", "lateral_time", "never"]
 
 
 def _amount(kind: Kind) -> BeforeValidator:
@@ -37,6 +38,16 @@ def keyword(value: object) -> object:
         return value
     words = value.casefold().replace("-", " ").split()
     return "_".join(words)
+
+
+def _wait(value: object, info: ValidationInfo) -> object:
+    """Return a rule for waiting by its name, or else a duration that is not negative."""
+    if keyword(value) in get_args(WaitRule):
+        return keyword(value)
+    try:
+        return _amount(Kind.DURATION).func(value, info)  # type: ignore[call-arg]
+    except ValueError:
+        raise ValueError("is not known. Use time_limit, lateral_time, never, or a duration such as 2 days") from None
 
 
 def _names(value: object) -> object:
@@ -134,10 +145,13 @@ class Settings(_Section):
     sourcing: Annotated[Literal["priority", "random"], Keyword] = Field(
         "priority", description="After the home: the next on the list with stock, or any of them."
     )
-    wait_for_pipeline: Annotated[Literal["time_limit", "lateral_time", "never"], Keyword] = Field(
+    wait_for_pipeline: Annotated[WaitRule | float, BeforeValidator(_wait)] = Field(
         "time_limit",
         description="Backorders only: wait for the home's own order, and ask no lender, if it is due within "
         "this. For a customer with no time limit, `time_limit` means `lateral_time`.",
+    )
+    policy: Annotated[Literal["given", "chosen"], Keyword] = Field(
+        "given", description="`chosen`: the plan chooses reserves, hold-back levels and waits with its levels."
     )
     lead_times: Annotated[Literal["constant", "exponential"], Keyword] = Field(
         "constant", description="How lead times vary around their mean."

@@ -17,7 +17,8 @@ _MOST_ITEMS_LISTED = 3
 class Stocking(NamedTuple):
     """How each item is stocked at each location.
 
-    The arrays are [item, location], but for the price. Those from `order_quantity` on are 0 where they do not apply.
+    The arrays are [item, location] unless it says otherwise. Those from `order_quantity` on are 0 where they do not
+    apply. `lending_rules.py` explains `hold_back`, `reserve` and `wait`.
     """
 
     price: NDArray[np.float64]  # [item]; 0 where it is unknown
@@ -25,6 +26,8 @@ class Stocking(NamedTuple):
     holding_cost: NDArray[np.float64]
     pipeline_cost: NDArray[np.float64]
     hold_back: NDArray[np.float64]
+    reserve: NDArray[np.float64]  # [item, location, group], with no group unless there are reserves
+    wait: NDArray[np.float64]
     min_stock: NDArray[np.float64]
     max_stock: NDArray[np.float64]
     usual_time: NDArray[np.float64]  # of the orders that are not repaired locally or scrapped
@@ -94,6 +97,8 @@ def build_stocking(
         holding_cost=holding_cost,
         pipeline_cost=_pipeline_costs(columns, holding_cost),
         hold_back=columns.with_exceptions("hold_back", hold_back),
+        reserve=np.zeros((*mean_time.shape, 0)),
+        wait=np.full(mean_time.shape, np.nan),
         min_stock=columns.with_exceptions("min_stock", 0.0),
         max_stock=columns.with_exceptions("max_stock", np.inf),
         usual_time=usual_time,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spareopt.model.lending_rules import NO_GROUP
 from spareopt.model.stocking import Stocking
 from spareopt.numerics.arrays import TINY, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine
@@ -135,6 +136,7 @@ def _network(
                 step.parent = step_at[step.parent]
             step_at[node] = step_count
             step_count += 1
+    _set_rules(stocking, item, sites, steps)
     _size_sites(stocking, item, sites, steps)
     return sites, steps, streams[:stream_count]
 
@@ -196,6 +198,20 @@ def _sites(
             site.echelon = site.echelon + 1
         site.load = asked[site.location] * longest_time
     return sites, site_at
+
+
+@inlined_no_alloc
+def _set_rules(stocking: Stocking, item: int, sites: Records, steps: Records) -> None:
+    """Give each step the reserve against its group, and the wait at its home where the item has one of its own."""
+    wait = np.nan
+    for step in steps:
+        location = sites[step.site].location
+        if step.group != NO_GROUP:
+            step.reserve = stocking.reserve[item, location, step.group]
+        if step.depth == 0:
+            wait = stocking.wait[item, location]
+        if not math.isnan(wait):
+            step.threshold = wait
 
 
 @inlined

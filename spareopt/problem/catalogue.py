@@ -10,6 +10,7 @@ import numpy as np
 
 from spareopt.model.errors import Infeasible, InputError
 from spareopt.model.instance import InstanceData
+from spareopt.model.lending_rules import LendingRules, group_numbers
 from spareopt.model.lumps import order_sizes
 from spareopt.model.network import components, suppliers_of
 from spareopt.model.schema import LARGEST_STOCK
@@ -23,6 +24,7 @@ from spareopt.problem.idle import kept_stock
 from spareopt.problem.network import CERTAIN, SITE, STEP, STOCK, ItemNetwork, outcome_width
 from spareopt.problem.routes import Sharing, build_routes
 from spareopt.problem.rows import AddedRows, StockConstraints, build_rows
+from spareopt.problem.rule_choices import RuleChoices
 from spareopt.problem.subproblem import COEFFICIENT, LINEAR, QuantityChoices, Subproblem
 
 MOST_RUNS = 200  # a fixed division of the subproblems, so that sums do not depend on the number of workers
@@ -43,14 +45,17 @@ class Catalogue:
 
         locations = instance.locations["location"].tolist()
         customers = instance.customers["customer"].tolist()
-        self.routes = build_routes(instance.network, locations, customers, self.settings, self._allowed(sharing))
+        self.chooses_rules = self.settings.policy == "chosen"
+        stocking = _with_room_for_reserves(instance, self.demand)
+        groups = group_numbers(instance.customers) if stocking.reserve.shape[2] else None
+        sharing = self._allowed(sharing)
+        self.routes = build_routes(instance.network, locations, customers, self.settings, sharing, groups)
         self.model_rows = build_rows(instance, item, self.demand.customer, self.demand.rate)
         self.installed = Installed.of(instance, item, self.demand.customer)
         self.weight = np.fmax(instance.items["weight"].to_numpy(float), self.settings.minimum_weight)
         self.topology = _topology_of(instance, self.demand)
         self._parts = 1  # subproblems for each item
 
-        stocking = instance.stocking
         capacity = instance.locations["capacity"].to_numpy(float)
         self.stocking = stocking._replace(max_stock=np.fmin(stocking.max_stock, capacity))
         self.free_quantities = (stocking.order_quantity == 0) & (stocking.order_cost > 0)  # [item, location]
@@ -88,6 +93,7 @@ class Catalogue:
             self.stocking,
             self._traffic,
             self.free_quantities,
+            self.chooses_rules,
             counts_purchases=self.model_rows.counts_purchases,
             counts_availability=self.model_rows.availability is not None,
         )
@@ -171,6 +177,18 @@ class Catalogue:
         varied.free_quantities = np.zeros_like(self.free_quantities)
         return varied
 
+    @property
+    def rules(self) -> LendingRules:
+        """The lending rules: those in force, or those from which a plan's choice starts."""
+        return LendingRules.of(self.stocking)
+
+    def ruled(self, rules: LendingRules) -> Self:
+        """Return the catalogue with these lending rules, and none left to choose."""
+        varied = copy.copy(self)
+        varied.stocking = rules.laid_over(self.stocking)
+        varied.chooses_rules = False
+        return varied
+
     def owning(self, owned: Integers) -> Self:
         """Return the catalogue with the units [item] from which purchases are counted."""
         if not self.model_rows.counts_purchases:
@@ -225,6 +243,7 @@ class Catalogue:
         if quantities.any():
             quantities = np.minimum(quantities, levels + 1.0)  # no reorder point is below -1
         fixed = self.ordering(quantities)
+        fixed.chooses_rules = False
         fixed.stocking = fixed.stocking._replace(min_stock=levels.astype(float), max_stock=levels.astype(float))
         if self.owned is None and self.model_rows.counts_purchases:
             fixed.owned = levels.sum(axis=1)
@@ -281,7 +300,8 @@ class Catalogue:
             if self.model_rows.added is not None:
                 more = self._added(self.model_rows.added, network, item, part)
                 coefficients, rows = _joined(coefficients, rows, more)
-            subproblems.append(Subproblem(index, item, network, coefficients, rows, self, self._choices(network)))
+            choices = self._quantity_choices(network), self._rule_choices(network)
+            subproblems.append(Subproblem(index, item, network, coefficients, rows, self, *choices))
         return subproblems
 
     def _network(self, index: int, sites: Records, steps: Records) -> ItemNetwork:
@@ -298,7 +318,7 @@ class Catalogue:
             features=int(self._features_by_subproblem[index]),
         )
 
-    def _choices(self, network: ItemNetwork) -> QuantityChoices | None:
+    def _quantity_choices(self, network: ItemNetwork) -> QuantityChoices | None:
         """List the sites of a network that are asked, and whose order quantity the plan chooses."""
         if not has_any(network.features, Feature.CHOSEN_QUANTITIES):
             return None
@@ -315,6 +335,12 @@ class Catalogue:
             min_stock=self.stocking.min_stock[cells].astype(np.int64),
             max_stock=self.stocking.max_stock[cells],
         )
+
+    def _rule_choices(self, network: ItemNetwork) -> RuleChoices | None:
+        """List the lending rules that the plan chooses in a network."""
+        if not has_any(network.features, Feature.CHOSEN_RULES):
+            return None
+        return RuleChoices.of(network, self.free_quantities[network.sites["item"], network.sites["location"]])
 
     def _added(self, added: AddedRows, network: ItemNetwork, item: int, part: int) -> Records:
         """Return a subproblem's coefficients in the rows that a user has added."""
@@ -347,15 +373,30 @@ class Catalogue:
         return levels
 
     def under(self, subproblems: list[Subproblem], policies: list[Integers]) -> Self:
-        """Return the catalogue with the order quantities of the subproblems' policies."""
-        if not self.free_quantities.any():
-            return self
+        """Return the catalogue with the order quantities and the lending rules of the subproblems' policies."""
+        varied = self
+        if self.free_quantities.any():
+            varied = varied.ordering(self._quantities_of(subproblems, policies))
+        if self.chooses_rules:
+            varied = varied.ruled(self._rules_of(subproblems, policies))
+        return varied
+
+    def _rules_of(self, subproblems: list[Subproblem], policies: list[Integers]) -> LendingRules:
+        """Gather the lending rules of the subproblems' policies."""
+        rules = self.rules.copy()
+        for subproblem, policy in zip(subproblems, policies, strict=True):
+            if subproblem.rule_choices is not None:
+                subproblem.rule_choices.enter(subproblem.network, subproblem.rules(policy), rules)
+        return rules
+
+    def _quantities_of(self, subproblems: list[Subproblem], policies: list[Integers]) -> Floats:
+        """Gather the order quantities of the subproblems' policies in one array [item, location]."""
         quantities = self.stocking.order_quantity.copy()
         for subproblem, policy in zip(subproblems, policies, strict=True):
             if subproblem.choices is not None:
                 sites = subproblem.network.sites[subproblem.choices.sites]
                 quantities[sites["item"], sites["location"]] = subproblem.quantities(policy)
-        return self.ordering(quantities)
+        return quantities
 
 
 def stock_vector(subproblem: Subproblem, levels: Integers) -> Integers:
@@ -383,6 +424,18 @@ def _demand_of(instance: InstanceData) -> Demand:
         rate=table["rate"].to_numpy(float)[order],
         order_size=order_sizes(table)[order],
     )
+
+
+def _with_room_for_reserves(instance: InstanceData, demand: Demand) -> Stocking:
+    """Return the instance's arrays, with a reserve of 0 for each group if the plan can choose reserves."""
+    stocking = instance.stocking
+    settings = instance.settings
+    if settings.policy != "chosen" or settings.stockout != "emergency":
+        return stocking
+    groups = group_numbers(instance.customers)
+    if len(np.unique(groups[np.flatnonzero(np.bincount(demand.customer))])) < 2:
+        return stocking
+    return stocking._replace(reserve=np.zeros((*stocking.lead_time.shape, groups.max() + 1)))
 
 
 def _topology_of(instance: InstanceData, demand: Demand) -> Topology:

@@ -146,6 +146,7 @@ class Facts(NamedTuple):
     stocking: Stocking
     traffic: Traffic
     free_quantities: Flags  # [item, location]: the plan chooses the order quantity
+    chooses_rules: bool
     counts_purchases: bool
     counts_availability: bool
 
@@ -173,6 +174,21 @@ def _is_overtaken(facts: Facts) -> Flags:
     """Tell where a later order that takes the other of two lead times can end a wait within its time limit."""
     can_overtake = facts.traffic.patience >= facts.traffic.overtaking_time
     return can_overtake & facts.is_site & (facts.settings.stockout == "backorder")
+
+
+def _waits_for_pipeline(facts: Facts) -> Flags:
+    """Tell where customers wait for their home's own order, by the item's own wait or else by the setting."""
+    wait = facts.stocking.wait
+    could_borrow = facts.is_asked & facts.traffic.lends.any(axis=1, keepdims=True)
+    return np.where(np.isnan(wait), facts.traffic.waits_for_pipeline, could_borrow & (wait > 0))
+
+
+def _has_rules_to_choose(facts: Facts) -> Flags | bool:
+    """Tell where the plan chooses a hold-back level or a wait, which need lenders, or reserves, which need groups."""
+    if not facts.chooses_rules:
+        return False
+    has_groups = facts.stocking.reserve.shape[2] > 0
+    return facts.traffic.lends | (facts.is_asked & has_groups)
 
 
 _QUANTITY = "{item!r} has an order_quantity, a minimum or an order_cost"
@@ -227,8 +243,18 @@ DEFINITIONS: dict[int, Definition] = {
     ),
     Feature.PIPELINE_WAITS: Definition(
         "waiting for the pipeline",
-        lambda facts: facts.traffic.waits_for_pipeline,
+        _waits_for_pipeline,
         "wait_for_pipeline lets customers of {location!r} wait",
+    ),
+    Feature.RESERVES: Definition(
+        "reserves for groups of customers",
+        lambda facts: facts.is_asked & facts.stocking.reserve.any(axis=2),
+        "{item!r} has one at {location!r}",
+    ),
+    Feature.CHOSEN_RULES: Definition(
+        "lending rules that the plan chooses",
+        _has_rules_to_choose,
+        "the setting is policy = 'chosen'",
     ),
     Feature.TOLERATED_WAITS: Definition(
         "waits within a time limit",

@@ -23,6 +23,8 @@ class Feature(IntFlag):
     RANDOM_SOURCING = auto()
     HOLD_BACK = auto()
     PIPELINE_WAITS = auto()
+    RESERVES = auto()
+    CHOSEN_RULES = auto()
     TOLERATED_WAITS = auto()
     ORDER_QUANTITIES = auto()
     CHOSEN_QUANTITIES = auto()
@@ -42,13 +44,14 @@ LEAD_TIMES = Feature.CONSTANT_LEAD_TIMES | Feature.EXPONENTIAL_LEAD_TIMES
 LUMPS = Feature.LUMPY_DEMAND | Feature.MIXED_ORDER_SIZES
 LENDING = Feature.LATERALS | Feature.RANDOM_SOURCING | Feature.HOLD_BACK | Feature.PIPELINE_WAITS
 QUANTITIES = Feature.ORDER_QUANTITIES | Feature.CHOSEN_QUANTITIES
+RULES = Feature.RESERVES | Feature.CHOSEN_RULES
 # These change how an outcome is valued, and not the system that produces it.
 VALUATIONS = Feature.ORDER_COSTS | Feature.PURCHASES | Feature.AVAILABILITY
 # The papers' networks have none of these: they have two echelons at most, and order one for one with one lead time.
 BEYOND_CLASSICAL = QUANTITIES | Feature.REPAIR | Feature.OVERTAKING | Feature.THIRD_ECHELON
 CLASSICAL = STOCKOUTS | LEAD_TIMES | LENDING | VALUATIONS | Feature.TOLERATED_WAITS | Feature.DEPOT | Feature.HEAVY_LOAD
 # What the general methods handle: the local search and the simulator of events.
-GENERAL = CLASSICAL | LUMPS | BEYOND_CLASSICAL
+GENERAL = CLASSICAL | LUMPS | BEYOND_CLASSICAL | RULES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from spareopt.numerics.arrays import Integers
 from spareopt.numerics.compiling import inlined_no_alloc, kernel_with_gil, subroutine_no_alloc
 from spareopt.numerics.simd import Vector, Vectors, if_above, vector, vectors
 from spareopt.problem.features import QUANTITIES, has_any
-from spareopt.problem.network import ON_HAND, STOCK, ItemNetwork, new_outcome
+from spareopt.problem.network import ON_HAND, STOCK, ItemNetwork, kept_from, new_outcome
 
 
 def kept_stock(network: ItemNetwork, stock: Integers) -> Integers:
@@ -57,13 +57,10 @@ def empty_idle_sites(network: ItemNetwork, shares: Vectors) -> None:
 def _gives_below(network: ItemNetwork, stock: Vectors, depot: int) -> Vector:
     """Return 1 where a site below the depot has stock for someone who asks it, and otherwise 0."""
     gives = vector(0.0)
-    for step in network.steps:
+    for index, step in enumerate(network.steps):
         above = network.sites[step.site].supplier
         while above >= 0 and above != depot:
             above = network.sites[above].supplier
         if above == depot:
-            held_back = 0
-            if step.depth > 0:  # a site holds nothing back from its own customers
-                held_back = network.sites[step.site].hold_back
-            gives = if_above(stock[step.site], held_back, 1.0, gives)
+            gives = if_above(stock[step.site], kept_from(network, index), 1.0, gives)
     return gives

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Records
-from spareopt.numerics.compiling import kernel, kernel_with_gil, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine
 from spareopt.numerics.simd import WIDTH, aligned
 from spareopt.problem.features import QUANTITIES, Feature
 
@@ -43,6 +43,8 @@ STEP = np.dtype(
         ("depth", "i4"),  # 0 at the home
         ("parent", "i4"),  # the step before, or -1
         ("node", "i4"),  # the same step in the tree of all customers
+        ("group", "i4"),  # of its customers, where reserves tell groups apart
+        ("reserve", "i4"),  # the site serves them only while it has more than this on hand
         ("rate", "f8"),  # of the customers whose list includes this step
         ("ending", "f8"),  # of those whose list ends here
         ("threshold", "f8"),  # they wait for the home's own order if it is due within this
@@ -108,6 +110,16 @@ def with_quantities(network: ItemNetwork, sites: Records) -> ItemNetwork:
     if (sites["order_quantity"] > 1).any():
         features |= int(Feature.ORDER_QUANTITIES)
     return network._replace(sites=sites, features=features)
+
+
+@inlined_no_alloc
+def kept_from(network: ItemNetwork, index: int) -> int:
+    """Return the units that a step's site keeps from its customers: their reserve, or a higher hold-back level."""
+    step = network.steps[index]
+    kept = np.int64(step.reserve)
+    if step.depth > 0:  # a site holds nothing back from its own customers
+        kept = max(kept, network.sites[step.site].hold_back)
+    return int(kept)
 
 
 @subroutine

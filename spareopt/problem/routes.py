@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import networkx as nx
 import numpy as np
 
+from spareopt.model.lending_rules import NO_GROUP
 from spareopt.model.network import Lane, in_time, priority_list
 from spareopt.model.settings import Settings
 from spareopt.numerics.arrays import Floats, Integers, Records
@@ -55,6 +56,7 @@ class _NodeKey(NamedTuple):
 
     threshold: float
     patience: float
+    group: int
     family: tuple[int, ...]  # keeps apart those who may not share, though their lists start alike
     locations: tuple[int, ...]  # the list, up to and including this node
 
@@ -69,9 +71,17 @@ class _Way(NamedTuple):
 
 
 def build_routes(
-    network: nx.DiGraph, locations: list[str], customers: list[str], settings: Settings, sharing: Sharing
+    network: nx.DiGraph,
+    locations: list[str],
+    customers: list[str],
+    settings: Settings,
+    sharing: Sharing,
+    groups: Integers | None = None,
 ) -> Routes:
-    """Return the routes of these customers. Locations and customers are numbered as they are listed."""
+    """Return the routes of these customers. Locations and customers are numbered as they are listed.
+
+    Where reserves may treat customers differently, those of different `groups` [customer] share no node.
+    """
     position = {name: index for index, name in enumerate(locations)}
     lanes_of: list[list[Lane]] = []
     paths: list[list[_NodeKey]] = []
@@ -82,7 +92,9 @@ def build_routes(
         family = {"starts": (), "lists": listed, "nothing": (index,)}[sharing]
         threshold, patience = _threshold_and_patience(network.nodes[customer], lanes, settings)
         lanes_of.append(lanes)
-        paths.append([_NodeKey(threshold, patience, family, listed[: depth + 1]) for depth in range(len(listed))])
+        group = NO_GROUP if groups is None else int(groups[index])
+        starts = [listed[: depth + 1] for depth in range(len(listed))]
+        paths.append([_NodeKey(threshold, patience, group, family, start) for start in starts])
 
     keys = sorted({key for path in paths for key in path})
     number = {key: index for index, key in enumerate(keys)}
@@ -108,12 +120,13 @@ def build_routes(
 
 def _nodes(number: dict[_NodeKey, int]) -> Records:
     """Return the nodes of the tree, from their keys in the order of their numbers."""
-    parents = [_NodeKey(key.threshold, key.patience, key.family, key.locations[:-1]) for key in number]
+    parents = [key._replace(locations=key.locations[:-1]) for key in number]
     nodes = np.zeros(len(number), STEP)
     nodes["site"] = [key.locations[-1] for key in number]
     nodes["depth"] = [len(key.locations) - 1 for key in number]
     nodes["parent"] = [number.get(parent, -1) for parent in parents]
     nodes["node"] = np.arange(len(number))
+    nodes["group"] = [key.group for key in number]
     nodes["threshold"] = [key.threshold for key in number]
     nodes["patience"] = [key.patience for key in number]
     nodes["order_size"] = 1
@@ -131,6 +144,8 @@ def _threshold_and_patience(customer: Customer, lanes: list[Lane], settings: Set
     patience = max(customer.get("time_limit", 0.0) - home_time, 0.0)
     if settings.wait_for_pipeline == "never" or len(lanes) == 1:
         return 0.0, patience
+    if isinstance(settings.wait_for_pipeline, float):
+        return settings.wait_for_pipeline, patience
     if settings.wait_for_pipeline == "time_limit" and "time_limit" in customer:
         return patience, patience
     return max(lanes[1]["time"] - home_time, 0.0), patience

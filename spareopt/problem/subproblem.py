@@ -1,8 +1,8 @@
 """A subproblem: a network of sites, and the coefficients that turn its outcome into the rows of the model.
 
 A *policy* is all that a plan decides for one subproblem, as one vector of whole numbers. It holds a base-stock level
-for each site, followed by an order quantity for each site where the plan chooses that. Most subproblems have no such
-choice, and then a policy is simply a stock vector.
+for each site, followed by its *terms*: the order quantities that the plan chooses, and then the lending rules that it
+chooses. Most subproblems have no such choice, and then a policy is simply a stock vector.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ from spareopt.numerics.compiling import kernel
 from spareopt.numerics.elementary import log
 from spareopt.numerics.simd import WIDTH, larger, smaller, vector, vectors
 from spareopt.problem.network import BOUGHT, STOCK, ItemNetwork, outcome_width, with_quantities
+from spareopt.problem.rule_choices import RuleChoices
 
 # A coefficient multiplies one `slot` of an outcome, which counts through the outcome's kinds and indices.
 # Coefficients are sorted by row, and no weight is negative.
@@ -50,6 +51,7 @@ class Subproblem:
     rows: Integers  # the model's row that each of its row numbers stands for; the objective is first
     catalogue: object = None  # the one that can assemble it again from its index
     choices: QuantityChoices | None = None
+    rule_choices: RuleChoices | None = None
 
     @property
     def features(self) -> int:
@@ -64,6 +66,25 @@ class Subproblem:
         return self.network.sites["order_quantity"][self.choices.sites]
 
     @property
+    def chooses_terms(self) -> bool:
+        """Whether a policy holds more than levels."""
+        return self.choices is not None or self.rule_choices is not None
+
+    @property
+    def first_terms(self) -> Integers:
+        """The terms from which a search starts."""
+        if self.rule_choices is None:
+            return self.first_quantities
+        return np.concatenate([self.first_quantities, self.rule_choices.given])
+
+    @property
+    def _first_rule(self) -> int:
+        """The place in a policy at which the lending rules start."""
+        if self.choices is None:
+            return len(self.network.sites)
+        return len(self.network.sites) + len(self.choices.sites)
+
+    @property
     def has_limit_on_stock(self) -> bool:
         """Whether any row but the objective charges for its units, as a budget or a capacity does."""
         kinds = self.coefficients["slot"][self.coefficients["row"] > 0] // outcome_width(self.network)
@@ -75,13 +96,25 @@ class Subproblem:
 
     def quantities(self, policies: Integers) -> Integers:
         """Return the chosen order quantities [..., choice] of one policy or of several."""
+        return policies[..., len(self.network.sites) : self._first_rule]
+
+    def rules(self, policies: Integers) -> Integers:
+        """Return the chosen lending rules [..., rule] of one policy or of several."""
+        return policies[..., self._first_rule :]
+
+    def without_rules(self, policies: Integers) -> Integers:
+        """Return the levels and quantities of one policy or of several. They are policies of a `ruled` subproblem."""
+        return np.ascontiguousarray(policies[..., : self._first_rule])
+
+    def terms(self, policies: Integers) -> Integers:
+        """Return all but the levels of one policy or of several."""
         return policies[..., len(self.network.sites) :]
 
-    def policies(self, levels: Integers, quantities: Integers) -> Integers:
-        """Join levels [..., site] and one vector of chosen quantities into policies."""
-        if self.choices is None:
+    def policies(self, levels: Integers, terms: Integers) -> Integers:
+        """Join levels [..., site] and one vector of terms into policies."""
+        if not self.chooses_terms:
             return levels
-        repeated = np.broadcast_to(quantities, (*levels.shape[:-1], len(quantities)))
+        repeated = np.broadcast_to(terms, (*levels.shape[:-1], len(terms)))
         return np.concatenate([levels, repeated], axis=-1)
 
     def neighbours(self, policy: Integers) -> Integers:
@@ -90,11 +123,26 @@ class Subproblem:
         levels = self.levels(policy)
         one_unit = np.eye(len(levels), dtype=np.int64)
         stocks = np.vstack([levels + one_unit, levels - one_unit]).clip(sites["low"], sites["high"])
-        return self.policies(stocks, self.quantities(policy))
+        return self.policies(stocks, self.terms(policy))
 
     def under(self, policy: Integers) -> Self:
-        """Return the subproblem with this policy's quantities fixed, so that only its levels are left to choose."""
-        return self.ordering(self.quantities(policy))
+        """Return the subproblem with this policy's terms fixed, so that only its levels are left to choose."""
+        if not self.chooses_terms:
+            return self
+        return self.ruled(self.rules(policy)).ordering(self.quantities(policy))
+
+    def ruled(self, rules: Integers) -> Self:
+        """Return the subproblem with these lending rules fixed."""
+        if self.rule_choices is None:
+            return self
+        network = self.rule_choices.applied(self.network, rules)
+        return replace(self, network=network, catalogue=None, rule_choices=None)
+
+    def with_given_rules(self) -> Self:
+        """Return the subproblem with the instance's own lending rules fixed."""
+        if self.rule_choices is None:
+            return self
+        return self.ruled(self.rule_choices.given)
 
     def ordering(self, quantities: Integers) -> Self:
         """Return the subproblem with these quantities [choice] fixed. The range of each level moves with them."""

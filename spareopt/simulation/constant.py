@@ -45,7 +45,6 @@ class Rings(NamedTuple):
     due: Floats  # all rings, end to end; a site without stock has one place, which is never due
     start: Integers  # [site + 1]
     first: Integers  # [site]: the place of its first unit
-    first_spare: Integers  # and of the first that it would lend
 
 
 @kernel
@@ -79,7 +78,6 @@ def new_rings(sites: Records, stock: Integers, generator: Generator) -> Rings:
         start[index + 1] = start[index] + max(stock[index], 1)
     due = np.zeros(start[-1])
     first = start[:-1].copy()
-    first_spare = start[:-1].copy()
     for index, site in enumerate(sites):
         on_order = min(stock[index], int(site.home_load))
         first_on_order = start[index + 1] - on_order
@@ -87,8 +85,7 @@ def new_rings(sites: Records, stock: Integers, generator: Generator) -> Rings:
             due[first_on_order + order] = (order + uniform(generator)) / on_order * site.lead_time
         if stock[index] == 0:
             due[start[index]] = np.inf
-        first_spare[index] += min(site.hold_back, max(stock[index] - 1, 0))
-    return Rings(sites, stock, due, start, first, first_spare)
+    return Rings(sites, stock, due, start, first)
 
 
 @inlined_no_alloc
@@ -135,7 +132,7 @@ def _choose_source(
 ) -> int:
     """Return the place on a stream's list of the site whose shelf serves a demand now, or `NOWHERE`."""
     home = streams.sites[stream, HOME]
-    if rings.due[rings.first[home]] < now:
+    if _has_more_than(rings, home, streams.kept[stream, HOME], now):
         return HOME
     threshold = network.steps[streams.last_step[stream]].threshold
     if network.backorder and not exceeds(_next_due(rings, home, now), now, threshold):
@@ -143,14 +140,24 @@ def _choose_source(
     chosen = NOWHERE
     lenders = 0
     for place in range(HOME + 1, streams.length[stream]):
-        site = streams.sites[stream, place]
-        if rings.due[rings.first_spare[site]] < now and rings.stock[site] > rings.sites[site].hold_back:
+        if _has_more_than(rings, streams.sites[stream, place], streams.kept[stream, place], now):
             if not network.random_sourcing:
                 return place
             lenders += 1
             if uniform(generator) * lenders < 1:  # so all lenders have equal chances
                 chosen = place
     return chosen
+
+
+@inlined_no_alloc
+def _has_more_than(rings: Rings, site: int, units: int, now: float) -> bool:
+    """Tell whether a site has more than so many units on its shelf."""
+    if units == 0:
+        return bool(rings.due[rings.first[site]] < now)
+    place = rings.first[site] + units
+    if place >= rings.start[site + 1]:
+        place -= rings.stock[site]
+    return bool(rings.stock[site] > units and rings.due[place] < now)
 
 
 @inlined_no_alloc
@@ -172,13 +179,11 @@ def _claim(rings: Rings, site: int, now: float, shipped: float, of_site: Floats)
     ready = replacement
     if rings.stock[site]:
         first = rings.first[site]
-        spare = rings.first_spare[site]
         start = rings.start[site]
         end = rings.start[site + 1]
         ready = max(rings.due[first], now)
         rings.due[first] = replacement
         rings.first[site] = next_in_ring(first, start, end)
-        rings.first_spare[site] = next_in_ring(spare, start, end)
     of_site[site, ORDERED] += replacement - now
     of_site[site, OWED] += ready - now
     return float(ready)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine
 from spareopt.numerics.random import alias_table
 from spareopt.numerics.simd import WIDTH, Vector, aligned, if_above, vectors
@@ -57,6 +57,7 @@ class Streams(NamedTuple):
     last_step: Integers  # [stream]: the network's step at which its list ends
     length: Integers  # [stream]: of its list
     sites: Integers  # [stream, place on the list]
+    kept: Integers  # [stream, place on the list]: the site serves it only while it has more than this on hand
 
 
 class Counts(NamedTuple):
@@ -93,18 +94,19 @@ def streams_of(network: ItemNetwork) -> Streams:
             rate += step.ending
             order_rate += order_rates[count]
             count += 1
-    length, sites = lists_of(steps, last_step[:count])
+    length, sites, kept = lists_of(network, last_step[:count])
     keep, alias = alias_table(order_rates[:count])
     choices = np.empty((count, 2), np.int64)
     for stream in range(count):
         choices[stream, 0] = alias[stream]
         choices[stream, 1] = stream
-    return Streams(rate, order_rate, more[:count], keep, choices, last_step[:count], length, sites)
+    return Streams(rate, order_rate, more[:count], keep, choices, last_step[:count], length, sites, kept)
 
 
 @inlined
-def lists_of(steps: Records, last_step: Integers) -> tuple[Integers, Integers]:
-    """Return the lengths and the sites [list, place] of the lists that end at these steps. -1 ends an empty list."""
+def lists_of(network: ItemNetwork, last_step: Integers) -> tuple[Integers, Integers, Integers]:
+    """Return `length`, `sites` and `kept` of `Streams`, for the lists that end at these steps. -1 ends an empty one."""
+    steps = network.steps
     length = np.zeros(len(last_step), np.int64)
     longest = 1
     for stream in range(len(last_step)):
@@ -112,12 +114,17 @@ def lists_of(steps: Records, last_step: Integers) -> tuple[Integers, Integers]:
             length[stream] = steps[last_step[stream]].depth + 1
             longest = max(longest, length[stream])
     sites = np.zeros((len(last_step), longest), np.int64)
+    kept = np.zeros((len(last_step), longest), np.int64)
     for stream in range(len(last_step)):
         index = last_step[stream]
         while index >= 0:
-            sites[stream, steps[index].depth] = steps[index].site
-            index = steps[index].parent
-    return length, sites
+            step = steps[index]
+            sites[stream, step.depth] = step.site
+            kept[stream, step.depth] = step.reserve
+            if step.depth > HOME:  # a site holds nothing back from its own customers
+                kept[stream, step.depth] = max(step.reserve, network.sites[step.site].hold_back)
+            index = step.parent
+    return length, sites, kept
 
 
 @inlined_no_alloc
@@ -155,7 +162,7 @@ def estimate(network: ItemNetwork, stock: Integers, streams: Streams, counts: Co
         rate = network.steps[last].ending
         in_others = totals[DEMANDED] - own[DEMANDED]
         seen = Seen(own[DEMANDED], 1.0 / in_others, totals[DEMANDED], 1 / (rate * duration))
-        likeliest = _likeliest_count(network, stock, streams, stream)
+        likeliest = _likeliest_count(stock, streams, stream)
 
         for kind, count in ((UNSERVED, NO_SHELF), (OVERDUE, TOO_LONG), (DELAY, WAITED)):
             shares[kind, last] += _share(own[count], totals[count], count == likeliest, seen)
@@ -183,13 +190,10 @@ def _estimate_units(stock: Integers, of_site: Floats, duration: float, outcome: 
 
 
 @inlined_no_alloc
-def _likeliest_count(network: ItemNetwork, stock: Integers, streams: Streams, stream: int) -> int:
+def _likeliest_count(stock: Integers, streams: Streams, stream: int) -> int:
     """Return the count that a stream's demand adds to while all shelves are full."""
-    if stock[streams.sites[stream, HOME]] > 0:
-        return FROM_SHELF + HOME
-    for place in range(HOME + 1, streams.length[stream]):
-        site = streams.sites[stream, place]
-        if stock[site] > network.sites[site].hold_back:
+    for place in range(streams.length[stream]):
+        if stock[streams.sites[stream, place]] > streams.kept[stream, place]:
             return FROM_SHELF + place
     return NO_SHELF
 

@@ -6,13 +6,13 @@
 from typing import NamedTuple
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.features import CLASSICAL, GENERAL, LUMPS, Feature, Support, without
+from spareopt.problem.features import CLASSICAL, GENERAL, LUMPS, RULES, Feature, Support, without
 from spareopt.problem.idle import kept_stock
 from spareopt.problem.network import BOUGHT, ON_HAND, STOCK, ItemNetwork, new_outcome
 from spareopt.simulation import constant, events
 
 # Orders arrive in the sequence in which they were placed, and nobody counts them.
-_IN_SEQUENCE = without(CLASSICAL | LUMPS, Feature.EXPONENTIAL_LEAD_TIMES | Feature.ORDER_COSTS)
+_IN_SEQUENCE = without(CLASSICAL | LUMPS | RULES, Feature.EXPONENTIAL_LEAD_TIMES | Feature.ORDER_COSTS)
 # Single units arrive at random, and each goes to the first shelf on its list that is not empty.
 _FIRST_SHELF = (
     Feature.EMERGENCIES | Feature.CONSTANT_LEAD_TIMES | Feature.LATERALS | Feature.HEAVY_LOAD | Feature.AVAILABILITY

@@ -67,7 +67,7 @@ class Curve:
     @classmethod
     def empty(cls, subproblem: Subproblem, limits: Floats) -> Self:
         """Return a curve without points."""
-        decisions = len(subproblem.network.sites) + len(subproblem.first_quantities)
+        decisions = len(subproblem.network.sites) + len(subproblem.first_terms)
         policies = np.empty((0, decisions), np.int64)
         values = np.empty((0, len(limits)))
         return cls(limits, policies, values, np.empty(0, bool), Correction(np.zeros(len(limits))))

@@ -11,6 +11,7 @@ from spareopt.model.errors import MOST_OF_A_KIND, Infeasible, listing
 from spareopt.model.network import is_covered
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.features import Feature
 from spareopt.problem.rows import ModelRows
 from spareopt.problem.stock_rules import RAREST_FREE_SHORTAGE
 from spareopt.solver.bounds.floors import floor_of
@@ -38,6 +39,8 @@ def check_ranges(
     if not is_beyond.any():
         return
     is_best_at_an_end = ~model_rows.is_service | model_rows.is_share | (catalogue.settings.stockout == "backorder")
+    if catalogue.has_any(Feature.CHOSEN_RULES):  # a rule can serve some better than the most stock alone does
+        is_best_at_an_end = ~model_rows.is_service
     floors, is_exact = _floors(catalogue, quickest_evaluator(evaluator), is_beyond & model_rows.is_service)
     is_clear = ~model_rows.is_service | (best > limits + RAREST_FREE_SHORTAGE)  # the search tries no more stock
     is_proven_by_end = is_best_at_an_end & is_exact & is_clear & is_whole_range

@@ -105,6 +105,7 @@ def _evaluated(problem: Problem) -> tuple[list[Floats], float]:
 
 def _at_three_policies(subproblem: Subproblem, evaluator: Evaluator) -> Floats:
     """Evaluate a subproblem with its least stock, its most, and about one standard deviation of safety stock."""
+    subproblem = subproblem.with_given_rules()
     sites = subproblem.network.sites
     usual = sites["home_load"] + sites["spread"] + sites["order_quantity"] - 0.01  # so that it is rounded up
     usual = np.minimum(np.maximum(usual, sites["low"]), sites["high"])

@@ -33,7 +33,8 @@ from spareopt.solver.pricing.closings import Closings, close_another
 from spareopt.solver.pricing.curves import LOCAL_SEARCH, CurvePricer
 from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.solver.pricing.one_subproblem import price_subproblem
+from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import NoPlan, Problem, objective_only
 from spareopt.solver.shadow_prices import local_duals
 from spareopt.solver.solution import Solution, Strategy
@@ -267,7 +268,7 @@ def _with_policies(
         sites = subproblem.network.sites
         cells = sites["item"] * locations + sites["location"]
         if subproblem.choices is None:
-            stock.append((kept_stock(subproblem.network, policies), cells))
+            stock.append((kept_stock(subproblem.network, subproblem.levels(policies)), cells))
             quantities.append((subproblem.quantities(policies), cells[:0]))
         else:
             levels = [kept_stock(subproblem.under(policy).network, subproblem.levels(policy)) for policy in policies]

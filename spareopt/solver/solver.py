@@ -7,6 +7,7 @@ from dataclasses import replace
 from spareopt.model.errors import InputError
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.features import Feature
 from spareopt.solver.infeasible import check_ranges, explain_failure
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.parameters import LINEARISATIONS, RELAXATION_SAMPLE
@@ -36,11 +37,12 @@ def choose_route(catalogue: Catalogue, options: SolverOptions) -> Route:
 class Solver:
     """Plans one catalogue under an evaluator. `spareopt.verify` then holds the plan against the true system.
 
-    Two things may be settled before the levels, and what is then proven holds only for a part of all plans:
+    Three things may be settled before the levels, and what is then proven holds only for a part of all plans:
 
     - A mean of availabilities is replaced by a weighted sum that is exact near the plan.
     - Order quantities are fixed for the baselines, for objectives that leave out the cost of ordering, and where the
       caller `fixes_quantities`, as a frontier does for all its plans.
+    - The baselines plan for the lending rules that are given.
     """
 
     def __init__(self, catalogue: Catalogue, options: SolverOptions, fixes_quantities: bool = False) -> None:
@@ -49,6 +51,9 @@ class Solver:
         self._given = catalogue
         can_choose = options.method == "milp" and catalogue.model_rows.minimises_cost and not fixes_quantities
         self._fixes_quantities = bool(catalogue.free_quantities.any()) and not can_choose
+        self._fixes_rules = options.method != "milp" and catalogue.has_any(Feature.CHOSEN_RULES)
+        if self._fixes_rules:
+            catalogue = catalogue.ruled(catalogue.rules)
         self.options = replace(options, seeks_proof=not self._is_restricted)
         if self._fixes_quantities:
             catalogue = self._with_fixed_quantities(catalogue)
@@ -90,7 +95,8 @@ class Solver:
         if limits is None:
             limits = self.catalogue.model_rows.limit
         could_order_less = self._fixes_quantities and not self._has_least_quantities
-        check_ranges(self.catalogue, self.options.evaluator, limits, best, is_whole_range=not could_order_less)
+        is_whole_range = not (could_order_less or self._fixes_rules)
+        check_ranges(self.catalogue, self.options.evaluator, limits, best, is_whole_range)
 
     @contextmanager
     def explaining_failure(self) -> Iterator[None]:
@@ -117,7 +123,7 @@ class Solver:
     @property
     def _is_restricted(self) -> bool:
         """Whether what was settled leaves out plans that the instance allows."""
-        return self._fixes_quantities or self._given.model_rows.has_means
+        return self._fixes_quantities or self._fixes_rules or self._given.model_rows.has_means
 
     @property
     def _has_least_quantities(self) -> bool:

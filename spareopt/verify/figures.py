@@ -65,7 +65,7 @@ def check_figures(
     """Compare the predicted cost and service with the confirming run. If they are off, simulate all of the figures."""
 
     def simulation(demands: float) -> Performance:
-        ordering = instance._ordering(predicted.catalogue.stocking.order_quantity)
+        ordering = instance._ordering(predicted.catalogue.stocking.order_quantity)._ruled(predicted.catalogue.rules)
         return simulated(ordering, predicted.levels, int(demands), seed, options.workers, RESULTS)
 
     estimate = Cost.of(predicted).mean

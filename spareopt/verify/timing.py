@@ -80,7 +80,7 @@ def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float,
     def pilot(subproblem: Subproblem, demands: float) -> _Pilot:
         """Time one run, at about the stock that is on order."""
         stock = np.ceil(subproblem.network.sites["home_load"]).astype(np.int64)
-        policy = subproblem.policies(stock, subproblem.first_quantities)
+        policy = subproblem.policies(stock, subproblem.first_terms)
         started = time.perf_counter()
         run = simulating.measure(subproblem, policy, demands, purpose=0)
         return _Pilot(time.perf_counter() - started, run.demands)

@@ -12,7 +12,8 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.solver.curve import Correction, Curve
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.solver.pricing.one_subproblem import price_subproblem
+from spareopt.solver.pricing.request import Pricing
 from spareopt.verify.measurement import Measurement, Trial
 from spareopt.verify.parameters import (
     CHAINS_PER_SUBPROBLEM,

@@ -100,7 +100,7 @@ def _usual_margins(route: NetworkRoute, measurement: Measurement) -> Floats:
     problem = route.problem
     if len(problem.subproblems) <= MANY_SUBPROBLEMS:
         return np.zeros(len(problem.limits))
-    return USUAL_MARGIN * np.where(measurement.is_measured, problem.limits - route.best(), 0.0)
+    return USUAL_MARGIN * np.where(measurement.is_measured, problem.limits - route.best(), 0.0).clip(0)
 
 
 def _repaired(evidence: Evidence, pick: Pick, test: OutOfSampleTest) -> Confirmed:

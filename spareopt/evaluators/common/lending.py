@@ -9,6 +9,7 @@ from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine
 from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.simd import Vector, Vectors, larger, vector, vectors, zeros
+from spareopt.problem.features import Feature
 from spareopt.problem.network import SERVED, UNSERVED, ItemNetwork, has_mixed_sizes
 
 # Gauss's rule on (0, 1). With five nodes it is exact for lists of up to ten lenders.
@@ -18,6 +19,7 @@ _WEIGHTS = _WEIGHTS / 2
 # Links take time with the square of a list's length. Where all lend to all, the far end of a list is reached only
 # when most sites are out, which the correction for complete pooling covers. So only this many steps get links there.
 _MOST_LINKED = 32
+_RESERVES = int(Feature.RESERVES)
 FIRST_LINK = 2  # the first pair of numbers stays unused, so that 0 means no link
 
 
@@ -29,7 +31,7 @@ class Links(NamedTuple):
     in_order: Integers  # for each step in turn, the links from those before it
     passed: Vectors  # [link]: the demand that passes the first site and then asks the second
     lift: Vectors  # [link]: how much the first being out raises the odds that the second is out; 0 if independent
-    tilt: Vectors  # [step]: how its order size multiplies the odds that its site is out. Empty if all are alike
+    tilt: Vectors  # [step]: how its order size or its reserve multiplies the odds of a refusal. Empty if none does
     asking: Vectors  # [depth]: room to work in
     news: Vectors  # [depth]: likewise
     linked: int  # how many steps of a list have links
@@ -71,7 +73,7 @@ def link_sites(network: ItemNetwork, correlated: bool) -> Links:
                 in_order[place] = number[earlier, later]
                 place += np.uint64(1)
 
-    is_tilted = has_mixed_sizes(network)
+    is_tilted = has_mixed_sizes(network) or network.features & _RESERVES > 0
     for site in network.sites:
         is_tilted |= site.supplier >= 0 and site.order_size > 1
     tilt = zeros(len(network.steps) if is_tilted else 0)
@@ -198,7 +200,7 @@ def share_at_random(network: ItemNetwork, refusing: Vectors, links: Links, outco
         home = network.steps[first].site
         flow = unserved[first] * last_step.rate
         for k, lender in enumerate(lenders):
-            out = refusing[lender.site]
+            out = tilted(refusing[lender.site], links, first + 1 + k)
             lift = links.lift[links.number[home, lender.site]]
             has[k] = (1.0 - out) / (1.0 + lift * out)
             asked[k] = vector(0.0)

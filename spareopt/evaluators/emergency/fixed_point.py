@@ -22,7 +22,7 @@ from spareopt.numerics.elementary import reciprocal, sqrt
 from spareopt.numerics.simd import Vector, any_above, if_above, larger, smaller, vector, vectors, zeros
 from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, UNSERVED, ItemNetwork
 
-_OPENING_SWEEPS = 2  # these never settle a network with lenders, since the lifts have not reached the loads yet
+OPENING_SWEEPS = 2  # these never settle a network with lenders, since the lifts have not reached the loads yet
 # Lifts and loads can chase each other in a cycle. After so many sweeps the lifts take ever shorter steps, down to
 # this share of a whole one. That changes the way to the fixed point, and not where it lies.
 _FULL_SWEEPS = 20
@@ -67,9 +67,8 @@ def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, 
     flags = UNSETTLED
     pace = vector(1.0)
     for sweep in range(MOST_SWEEPS):
-        has_moved = sweep < _OPENING_SWEEPS
-        slowing = max(min(_FULL_SWEEPS / (sweep + 1), 1.0), _LEAST_PACE)
-        lift_pace = smaller(pace, slowing)
+        has_moved = sweep < OPENING_SWEEPS
+        lift_pace = lift_pace_at(pace, sweep)
 
         # The loads give each site's stock-outs.
         for site in range(sites):
@@ -115,6 +114,13 @@ def settle(network: ItemNetwork, supply: Supply, state: State, outcome: Floats, 
         shares[ON_ORDER, site] = lead_time[site] * orders
         shares[ON_HAND, site] = larger(stock[site] - shares[ON_ORDER, site], 0.0)
     return flags
+
+
+@inlined_no_alloc
+def lift_pace_at(pace: Vector, sweep: int) -> Vector:
+    """Return the share of a whole step that the lifts take in this sweep, while the loads take this `pace`."""
+    slowing = max(min(_FULL_SWEEPS / (sweep + 1), 1.0), _LEAST_PACE)
+    return smaller(pace, slowing)
 
 
 @inlined_no_alloc

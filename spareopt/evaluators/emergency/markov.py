@@ -8,8 +8,8 @@ The state x has the units on hand at each site j, whose stock is S[j] and mean l
 A stream's share at j is the stationary chance of the states in which j is that first one.
 
 The generator is never stored: a state's neighbours are a stride away, and its demand rates depend only on its
-*pattern*, which says for each site whether it is empty, holds back or lends. `stationary.py` solves the balance
-equations.
+*pattern*, which says for each site whom it serves: that changes at 0, at its hold-back level and at each of its
+reserves. `stationary.py` solves the balance equations.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from spareopt.evaluators.emergency.stationary import advance, stationary
 from spareopt.evaluators.interface import SETTLED, TOO_LARGE
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.numerics.compiling import inlined, subroutine
-from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, STOCK, UNSERVED, ItemNetwork
+from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, STOCK, UNSERVED, ItemNetwork, kept_from
 
 MOST_STATES = 1_000_000
 
@@ -100,22 +100,25 @@ def _solve_component(
 def _patterns(network: ItemNetwork, site_of: Integers, stock: Integers, states: int) -> tuple[Integers, Integers]:
     """Return each state's pattern, and a state for each pattern.
 
-    A pattern is a number with one digit for each axis. The digit has three values where the site can hold back and
-    can lend, and otherwise two.
+    A pattern is a number with one digit for each axis. The digit counts the levels below the site's units on hand at
+    which it starts to serve someone.
     """
+    digit_at = np.zeros((len(stock), stock.max() + 1 if len(stock) else 0), np.int64)  # [axis, units on hand]
+    for axis, site in enumerate(site_of):
+        for index, step in enumerate(network.steps):
+            if step.site == site and kept_from(network, index) < stock[axis]:
+                digit_at[axis, kept_from(network, index) + 1] = 1
+        for units in range(stock[axis]):
+            digit_at[axis, units + 1] += digit_at[axis, units]
+
     pattern_of = np.empty(states, np.int64)
     examples = np.empty(states, np.int64)
     levels = np.zeros_like(stock)
     for state in range(states):
         pattern = 0
-        for axis, index in enumerate(site_of):
-            hold_back = network.sites[index].hold_back
-            has_stock = levels[axis] > 0
-            if 0 < hold_back < stock[axis]:
-                lends = levels[axis] > hold_back
-                pattern = 3 * pattern + has_stock + lends
-            else:
-                pattern = 2 * pattern + has_stock
+        for axis in range(len(stock)):
+            base = digit_at[axis, stock[axis]] + 1
+            pattern = base * pattern + digit_at[axis, levels[axis]]
         pattern_of[state] = pattern
         examples[pattern] = state
         advance(levels, stock)
@@ -140,13 +143,12 @@ def _route(
     willing = 0  # the lenders so far on the list that can give a unit
     for index, step in enumerate(network.steps):
         site = network.sites[step.site]
+        gives = on_hand[step.site] > kept_from(network, index)
         if step.depth == 0:
             asking = 1.0 if site.component == component else 0.0
-            gives = on_hand[step.site] > 0
             willing = 0
         else:
             asking = unserved[step.parent]
-            gives = on_hand[step.site] > site.hold_back
             willing += gives
         served[index] = asking * gives  # a product, since a branch would often be mispredicted
         unserved[index] = asking - served[index]
@@ -156,5 +158,5 @@ def _route(
             for other in range(home + 1, index + 1):
                 lender = network.steps[other].site
                 served[other] = 0.0
-                if on_hand[lender] > network.sites[lender].hold_back:
+                if on_hand[lender] > kept_from(network, other):
                     served[other] = unserved[home] / willing

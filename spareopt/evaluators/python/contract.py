@@ -1,7 +1,7 @@
 """What an evaluator in Python is given, and what it returns: `function(network, stock)`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -50,6 +50,9 @@ class NetworkView:
         Whether the lenders are asked in the order of the list, or in a random one.
     lead_times : {"constant", "exponential"}
         The distribution of the lead times.
+    reserve : ndarray [stream, location]
+        The location serves the stream only while it has more units than this. Where it is a lender, the larger of this
+        and its `hold_back` counts.
 
     See Also
     --------
@@ -81,6 +84,7 @@ class NetworkView:
     stockout: Literal["emergency", "backorder"]
     sourcing: Literal["priority", "random"]
     lead_times: Literal["constant", "exponential"]
+    reserve: Integers = field(default_factory=lambda: np.zeros((1, 1), np.int64))
 
     def __post_init__(self) -> None:
         """Make the arrays read-only, since every call of a function gets the same ones."""

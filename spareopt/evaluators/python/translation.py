@@ -24,7 +24,10 @@ class Translation:
         paths = _paths(steps, self._ends)
         location_of = np.searchsorted(self.sites, steps["site"])  # [step]
         lists = tuple(tuple(location_of[path].tolist()) for path in paths)
-        self.view = _view(network, names, self.sites, steps[self._ends], lists)
+        reserve = np.zeros((len(paths), len(self.sites)), np.int64)
+        for stream, path in enumerate(paths):
+            reserve[stream, location_of[path]] = steps["reserve"][path]
+        self.view = _view(network, names, self.sites, steps[self._ends], lists, reserve)
 
         # Lists that start alike share those steps, as they share their fate there. A step takes their mean by rate.
         # These arrays have an entry for each pair of a step and a stream that takes it, in the order of the steps.
@@ -79,7 +82,12 @@ def _paths(steps: Records, ends: Integers) -> list[list[int]]:
 
 
 def _view(
-    network: ItemNetwork, names: Sequence[str], shown: Integers, streams: Records, lists: tuple[tuple[int, ...], ...]
+    network: ItemNetwork,
+    names: Sequence[str],
+    shown: Integers,
+    streams: Records,
+    lists: tuple[tuple[int, ...], ...],
+    reserve: Integers,
 ) -> NetworkView:
     """Return the view of the sites that are `shown`, for these streams and their lists."""
     sites = network.sites[shown]
@@ -102,4 +110,5 @@ def _view(
         stockout="backorder" if network.backorder else "emergency",
         sourcing="random" if network.random_sourcing else "priority",
         lead_times="exponential" if network.exponential else "constant",
+        reserve=reserve,
     )

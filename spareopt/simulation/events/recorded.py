@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spareopt.model.lending_rules import NO_GROUP
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine_no_alloc
 from spareopt.numerics.random import generator, uniform
@@ -15,7 +16,7 @@ from spareopt.problem.network import SITE, ItemNetwork
 from spareopt.problem.routes import FIGURES, Routes
 from spareopt.simulation.arrivals import FOR_SUPPLY
 from spareopt.simulation.cumulative import SLACK
-from spareopt.simulation.events.serving import choose_source, lends, serve
+from spareopt.simulation.events.serving import choose_source, gives, serve
 from spareopt.simulation.events.supply import place_order, receive, replace
 from spareopt.simulation.events.system import System, empty_system
 from spareopt.simulation.records import (
@@ -46,7 +47,6 @@ class Network(NamedTuple):
     routes: Routes
     supplier: Integers  # [location], or -1
     lead_time: Floats  # [item, location], in periods
-    hold_back: Integers  # [item, location]
     period: float  # its length, in the time unit of the routes
     backorder: bool
     random_sourcing: bool
@@ -58,6 +58,10 @@ class Policy(NamedTuple):
     levels: Integers  # [plan, item, location]
     quantities: Integers  # likewise; more than one only where it orders outside
     up_to_maximum: Flags  # [item, location]: it then orders up to its level instead
+    # The lending rules, as in `model/lending_rules.py`:
+    hold_back: Integers  # [plan, item, location]
+    reserve: Integers  # [plan, item, location, group]
+    wait: Floats  # [plan, item, location], in the time unit of the routes
 
 
 @kernel
@@ -78,13 +82,13 @@ def replay(network: Network, orders: Integers, bounds: Integers, policy: Policy,
         while end < len(orders) and orders[end, ITEM] == item:
             end += 1
         own_orders = orders[start:end]
-        _set_item(item_network.sites, network, item)
-        streams = _streams(network.routes, own_orders)
+        _set_lead_times(item_network.sites, network, item)
+        streams = _streams(item_network, network.routes, own_orders)
         of_order = np.zeros((1, len(own_orders), FROM_SHELF + streams.sites.shape[1]))
         counts = Counts(of_order, np.zeros((1, locations, SITE_SUMS)))
         room = _room(item_network.sites, own_orders, policy.levels, item)
         system = empty_system(item_network, streams, counts, lots, room)
-        _run_item(system, own_orders, bounds, policy, item, network.random_sourcing, positions)
+        _run_item(system, network, own_orders, bounds, policy, item, positions)
         _add_figures(network, own_orders, streams, of_order, figures[start:end])
     for item in range(items):
         for location in range(locations):
@@ -104,30 +108,48 @@ def _shared_network(network: Network) -> ItemNetwork:
             above = network.supplier[above]
     steps = network.routes.nodes.copy()
     for step in steps:
-        step.threshold /= network.period
         step.patience /= network.period
     # Sourcing is by priority here, since `_lender_by_lot` does the drawing.
     return ItemNetwork(sites, steps, network.backorder, False, False, False, np.inf, 0)
 
 
 @inlined_no_alloc
-def _set_item(sites: Records, network: Network, item: int) -> None:
-    """Give the sites the lead times and the reserves of an item."""
+def _set_lead_times(sites: Records, network: Network, item: int) -> None:
+    """Give the sites the lead times of an item."""
     for location in range(len(sites)):
         # A unit is on the shelf once it is past due. So a lead time of 0 does not refill it within a period.
         sites[location].usual_time = max(network.lead_time[item, location] - SLACK, 0.0)
-        sites[location].hold_back = network.hold_back[item, location]
+
+
+@subroutine_no_alloc
+def _set_rules(system: System, network: Network, policy: Policy, plan: int, item: int, order: int) -> None:
+    """Put an order under the lending rules of the plan that is in force when it comes."""
+    streams = system.streams
+    last_step = system.network.steps[streams.last_step[order]]
+    for place in range(streams.length[order]):
+        site = streams.sites[order, place]
+        kept = 0
+        if last_step.group != NO_GROUP and last_step.group < policy.reserve.shape[3]:
+            kept = policy.reserve[plan, item, site, last_step.group]
+        if place > HOME:
+            kept = max(kept, policy.hold_back[plan, item, site])
+        streams.kept[order, place] = kept
+
+    wait = policy.wait[plan, item, streams.sites[order, HOME]]
+    if np.isnan(wait):
+        wait = network.routes.nodes[streams.last_step[order]].threshold
+    last_step.threshold = wait / network.period
 
 
 @inlined
-def _streams(routes: Routes, orders: Integers) -> Streams:
+def _streams(network: ItemNetwork, routes: Routes, orders: Integers) -> Streams:
     """Return a stream for each order. Nothing is drawn from them, so they have no rates."""
     last_step = np.empty(len(orders), np.int64)
     for order in range(len(orders)):
         last_step[order] = routes.last_node[orders[order, CUSTOMER]]
-    length, sites = lists_of(routes.nodes, last_step)
+    length, sites, kept = lists_of(network, last_step)
     no_chances = np.empty(0)
-    return Streams(0.0, 0.0, no_chances, no_chances, np.empty((0, 2), np.int64), last_step, length, sites)
+    return Streams(0.0, 0.0, no_chances, no_chances, np.empty((0, 2), np.int64), last_step, length, sites, kept)
 
 
 @subroutine_no_alloc
@@ -163,7 +185,7 @@ def _room(sites: Records, orders: Integers, levels: Integers, item: int) -> int:
 
 @inlined_no_alloc
 def _run_item(
-    system: System, orders: Integers, bounds: Integers, policy: Policy, item: int, by_lot: bool, positions: Floats
+    system: System, network: Network, orders: Integers, bounds: Integers, policy: Policy, item: int, positions: Floats
 ) -> None:
     """Serve one item's orders, period by period, and add each period's positions to `positions` [item, location]."""
     sites = system.network.sites
@@ -179,7 +201,9 @@ def _run_item(
             _change_plan(system, policy, plan, item, now - SLACK)
         first_order = order
         while order < len(orders) and orders[order, PERIOD] == period:
-            _serve_order(system, order, orders[order, QUANTITY], now, by_lot)
+            if system.streams.length[order]:
+                _set_rules(system, network, policy, plan, item, order)
+            _serve_order(system, order, orders[order, QUANTITY], now, network.random_sourcing)
             order += 1
         if order > first_order:
             _order_up_to_maximum(system, policy, item, now)
@@ -242,7 +266,7 @@ def _lender_by_lot(system: System, order: int, now: float) -> int:
     for place in range(system.streams.length[order] - 1, HOME, -1):
         site = system.streams.sites[order, place]
         receive(system, site, now)
-        if lends(system, site):
+        if gives(system, order, place):
             lenders += 1
             if uniform(system.generator) * lenders < 1:
                 chosen = place

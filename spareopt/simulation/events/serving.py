@@ -24,11 +24,11 @@ def choose_source(system: System, stream: int, now: float) -> int:
         site = streams.sites[stream, place]
         receive(system, site, now)
         if place == HOME:
-            if system.state[site].on_hand > 0:
+            if gives(system, stream, HOME):
                 return HOME
             if may_wait and _is_due(system, site, now, threshold):
                 return NOWHERE
-        elif lends(system, site):
+        elif gives(system, stream, place):
             if not network.random_sourcing:
                 return place
             lenders += 1
@@ -38,9 +38,10 @@ def choose_source(system: System, stream: int, now: float) -> int:
 
 
 @inlined_no_alloc
-def lends(system: System, site: int) -> bool:
-    """Tell whether a site has more on its shelf than it holds back for its own customers."""
-    return bool(system.state[site].on_hand > system.network.sites[site].hold_back)
+def gives(system: System, stream: int, place: int) -> bool:
+    """Tell whether the site at this place on a stream's list has more on its shelf than it keeps from that stream."""
+    site = system.streams.sites[stream, place]
+    return bool(system.state[site].on_hand > system.streams.kept[stream, place])
 
 
 @inlined_no_alloc

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.features import CLASSICAL, Feature, Support, without
+from spareopt.problem.features import CLASSICAL, RULES, Feature, Support, without
 from spareopt.problem.network import ON_HAND, ORDERS, ItemNetwork
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
@@ -33,7 +33,7 @@ from spareopt.solver.pricing.tree import can_price_tree, least_priced_tree
 from spareopt.solver.problem import Problem
 from spareopt.solver.ranges import RowRanges, guess_duals, sample_of
 
-POOLING = Support("pooling", without(CLASSICAL, Feature.PURCHASES))
+POOLING = Support("pooling", without(CLASSICAL | RULES, Feature.PURCHASES))
 
 
 class _Terms(NamedTuple):

@@ -21,6 +21,7 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
+from spareopt.problem.features import RULES
 from spareopt.problem.network import (
     CERTAIN,
     DELAY,
@@ -46,6 +47,7 @@ from spareopt.solver.bounds.pooling_tables import (
 from spareopt.solver.parameters import DELAY_CAPS, DEPOT_STEPS
 from spareopt.solver.pricing.weights import within_local_rows
 
+_RULES = int(RULES)
 _ROUNDING = 1e-9  # a share that is given away, so that rounding cannot lift the bound above the truth
 _NEGLIGIBLE_SHARE = 1e-13  # of the total: a unit that gains less is not added
 _NEGLIGIBLE_GAIN = 1e-200  # likewise, where the total is 0
@@ -183,11 +185,19 @@ def _shortfalls(
         return 0.0, Shortfalls(per_miss, home_rate, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     unavoidable = 0.0
+    cheapest_miss = np.full(len(network.sites), np.inf)
     for index, step in enumerate(network.steps):
         if home[index] >= 0 and step.ending > 0:
             elsewhere = min(lent[index], unserved[index] - per_lost)  # `per_lost` is paid by the whole component
             unavoidable += step.ending * min(at_home[index], elsewhere)
-            per_miss[home[index]] += step.ending * max(elsewhere - at_home[index], 0.0)
+            one_miss = max(elsewhere - at_home[index], 0.0)
+            per_miss[home[index]] += step.ending * one_miss
+            cheapest_miss[home[index]] = min(cheapest_miss[home[index]], one_miss)
+    if network.features & _RULES and not network.backorder:
+        # With reserves, a home can let all its misses fall on the customers for whom they cost least.
+        for site in range(len(per_miss)):
+            if home_rate[site] > 0:
+                per_miss[site] = home_rate[site] * cheapest_miss[site]
 
     if network.backorder:  # a unit that is owed was counted as one less on hand
         per_wait += least_per_on_hand

@@ -12,7 +12,8 @@ import numpy as np
 from spareopt.numerics.arrays import Flags, Integers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.solver.curve import Found
-from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.solver.pricing.one_subproblem import price_subproblem
+from spareopt.solver.pricing.request import Pricing
 
 
 class Closings(NamedTuple):
@@ -33,13 +34,13 @@ def close_another(
 ) -> tuple[list[Found], Closings]:
     """Price the subproblem with each open site closed in turn. Return the points, and the best of those closings.
 
-    The order quantities stay those of the first start.
+    The order quantities and the lending rules stay those of the first start.
     """
     if closings.is_done:
         return [], closings
     pricing = replace(pricing, effort=pricing.effort._replace(restarts=0))
-    quantities = subproblem.quantities(starts[0])
-    fixed = subproblem.ordering(quantities)
+    terms = subproblem.terms(starts[0])
+    fixed = subproblem.under(starts[0])
     all_found = []
     least = np.inf
     best = closings._replace(is_done=True)  # unless some closing leaves a point within the local rows
@@ -50,7 +51,7 @@ def close_another(
         sites["high"] = np.where(is_closed, sites["low"], sites["high"])
         levels = subproblem.levels(starts).clip(sites["low"], sites["high"])
         found = price_subproblem(fixed.with_sites(sites), pricing, levels)
-        all_found.append(found._replace(policies=subproblem.policies(found.policies, quantities)).as_unexplored())
+        all_found.append(found._replace(policies=subproblem.policies(found.policies, terms)).as_unexplored())
 
         score = found.scores(pricing.duals, pricing.limits).min(initial=np.inf)
         if score < least:

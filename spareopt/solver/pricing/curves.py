@@ -22,8 +22,9 @@ from spareopt.solver.parameters import (
 )
 from spareopt.solver.pricing.effort import HURRIED
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.solver.pricing.one_subproblem import Pricing, price_subproblem
+from spareopt.solver.pricing.one_subproblem import price_subproblem
 from spareopt.solver.pricing.quantities import trials_within
+from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import NoPlan, Problem, objective_only
 
 LOCAL_SEARCH = Support("local-search", GENERAL)

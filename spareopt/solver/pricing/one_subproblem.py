@@ -1,34 +1,30 @@
 """The pricing problem of one subproblem, by local search: policies of least `values @ duals` within its local rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from spareopt.evaluators.registry import Evaluator
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import Integers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.curve import Found
 from spareopt.solver.parameters import PRICING_TOLERANCE
-from spareopt.solver.pricing.local_search import Effort, search
+from spareopt.solver.pricing.local_search import search
 from spareopt.solver.pricing.quantities import best_quantities
+from spareopt.solver.pricing.request import Pricing
+from spareopt.solver.pricing.rules import price_with_rules
 from spareopt.solver.pricing.wide_search import is_wide, search_wide
-
-
-@dataclass(frozen=True, slots=True)
-class Pricing:
-    """One pricing problem. Arrays are by row of its subproblem."""
-
-    evaluator: Evaluator
-    duals: Floats
-    limits: Floats  # infinite for a row that is not local
-    effort: Effort
-    quantity_trials: int = 0  # on each side of the best order quantities so far; 0 keeps those
-    quantity_deadline: float = np.inf  # by `time.time()`
 
 
 def price_subproblem(subproblem: Subproblem, pricing: Pricing, starts: Integers) -> Found:
     """Search from these policies, of which the first is the best. Without any, the search makes its own."""
+    if subproblem.rule_choices is None:
+        return _price_ruled(subproblem, pricing, starts)
+    return price_with_rules(subproblem, pricing, starts, _price_ruled)
+
+
+def _price_ruled(subproblem: Subproblem, pricing: Pricing, starts: Integers) -> Found:
+    """Search the levels and the order quantities of a subproblem whose lending rules are fixed."""
     if subproblem.choices is None:
         return _search_levels(subproblem, pricing, starts)
 

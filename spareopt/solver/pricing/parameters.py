@@ -38,6 +38,16 @@ DEPOT_SUBSTITUTION = 0.7  # a depot and its base make up for much of each other'
 DEPOT_EXTRA_UNITS = 2  # a unit at each of n bases is traded for n / 2 to n + this at their depot, which pools them
 SWAP_RECOVERY = 0.9  # of a swap's estimated loss, between perfect substitutes; below 1 so that losses still rank
 
+# Lending rules
+
+LEAST_RULE_GAIN = 3e-4  # of a subproblem's priced value: a rule that gains less is not worth operating
+RULE_TURNS = 2  # of a search of the rules and one of the levels. Little changes after the second
+THOROUGH_RULE_TURNS = 4  # where there is the effort for detours
+PROPOSALS = 3  # in one turn. Each sees the demand that the last has moved to other sites
+BALANCING_STEPS = 8  # of the weights of several local rows, in one turn
+WAIT_STRIDE = 3  # of the coarse grid of waits, whose gaps one step to either side then covers
+RULE_TRIALS_PER_DETOUR = 4  # a detour of the levels takes about as many evaluations
+
 # Newton's method
 
 COUPLING_OF_SUBSTITUTES = 0.75  # in the quadratic model: about what mixed differences on the test bed show

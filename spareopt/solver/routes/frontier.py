@@ -98,9 +98,11 @@ def _fill_in(search: CurveSearch, path: list[Policies]) -> None:
 
 
 def _between(subproblem: Subproblem, evaluator: Evaluator, path: Integers) -> Found:
-    """Evaluate stock vectors along the straight lines between those of a path."""
+    """Evaluate stock vectors along the straight lines between those of a path, under the terms of the nearer end."""
     shares = np.linspace(0, 1, WIDTH + 1)[1:-1, None, None]
-    on_lines = np.rint(path[:-1] + shares * np.diff(path, axis=0)).astype(np.int64).reshape(-1, path.shape[1] or 1)
+    on_lines = np.rint(path[:-1] + shares * np.diff(path, axis=0)).astype(np.int64)
+    subproblem.terms(on_lines)[...] = subproblem.terms(np.where(shares < 0.5, path[:-1], path[1:]))
+    on_lines = on_lines.reshape(-1, path.shape[1] or 1)
     distinct = {stock.tobytes(): stock for stock in [path[0], *on_lines]}
     stocks = np.array(list(distinct.values()))
     return Found.unexplored(stocks, evaluator.values(subproblem, stocks, PRICING_TOLERANCE))

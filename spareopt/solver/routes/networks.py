@@ -120,7 +120,8 @@ class NetworkRoute:
         problem = self.problem
         assert solution.strategy is not None
         levels = self.catalogue.levels(problem.subproblems, solution.policies)
-        is_by_item = len(problem.subproblems) == len(levels) and not self.catalogue.stocking.order_quantity.any()
+        has_terms = self.catalogue.stocking.order_quantity.any() or self.catalogue.chooses_rules
+        is_by_item = len(problem.subproblems) == len(levels) and not has_terms
 
         def totals() -> Floats:
             return problem.totals(problem.values(solution.policies))
@@ -166,7 +167,8 @@ class NetworkRoute:
         search = warm_started(problem, self.ranges().sizes, self.guess)
         columns = search.pricer.columns()
         points = columns.point[columns.best(columns.priced(search.duals))]
-        return self.catalogue.under(problem.subproblems, search.policies(points))
+        planned = self.catalogue.under(problem.subproblems, search.policies(points))
+        return self.catalogue.ordering(planned.stocking.order_quantity)
 
     def availability(self) -> Floats:
         """Return about the availability that the plan will give each row of the fleet, from a sample of the items."""

@@ -1,0 +1,61 @@
+"""The rules by which locations share their stock: hold-back levels, reserves for groups of customers, and waits."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from spareopt.model.stocking import Stocking
+
+NO_GROUP = -1  # of a customer that is in none. Nothing is reserved against it
+HOLD_BACK = "hold_back"
+WAIT = "wait_for_pipeline"
+RESERVE = "reserve "  # and the name of a group
+
+
+class LendingRules(NamedTuple):
+    """The rules of every item at every location. The fields are those of `Stocking`."""
+
+    hold_back: NDArray[np.float64]  # [item, location]: it lends only while it has more than this on hand
+    reserve: NDArray[np.float64]  # [item, location, group]: it serves the group only while it has more than this
+    wait: NDArray[np.float64]  # [item, location]: its customers wait for an order due within this. NaN for the setting
+
+    @classmethod
+    def of(cls, stocking: Stocking) -> Self:
+        """Return the rules among these arrays."""
+        return cls(stocking.hold_back, stocking.reserve, stocking.wait)
+
+    def laid_over(self, stocking: Stocking) -> Stocking:
+        """Return the arrays with these rules in place of their own."""
+        return stocking._replace(hold_back=self.hold_back, reserve=self.reserve, wait=self.wait)
+
+    def copy(self) -> Self:
+        """Return the same rules in arrays of their own."""
+        return type(self)(self.hold_back.copy(), self.reserve.copy(), self.wait.copy())
+
+
+def group_names(customers: pd.DataFrame) -> list[str]:
+    """Return the groups of customers, in the order in which the table first names them."""
+    return customers["group"].dropna().unique().tolist()
+
+
+def group_numbers(customers: pd.DataFrame) -> NDArray[np.int64]:
+    """Return each customer's place in `group_names`, or `NO_GROUP`."""
+    return pd.factorize(customers["group"])[0].astype(np.int64)
+
+
+def rule_columns(rules: LendingRules, customers: pd.DataFrame, is_chosen: bool) -> dict[str, NDArray[np.generic]]:
+    """Return the columns of a stock table that hold these rules, with a row for each item and location.
+
+    A kind of rule that is nowhere in force has no column, unless the plan has chosen the rules. Then a hold-back level
+    of 0 may stand in place of the instance's own.
+    """
+    columns: dict[str, NDArray[np.generic]] = {}
+    if is_chosen or rules.hold_back.any():
+        columns[HOLD_BACK] = rules.hold_back.ravel().astype(np.int64)
+    for group, name in enumerate(group_names(customers)[: rules.reserve.shape[2]]):
+        columns[RESERVE + name] = rules.reserve[:, :, group].ravel().astype(np.int64)
+    if not np.isnan(rules.wait).all():
+        columns[WAIT] = rules.wait.ravel()
+    return columns

@@ -1,0 +1,138 @@
+"""Pricing where the plan chooses lending rules too. Searches of the rules and of the levels take turns.
+
+Every search of the levels adds its columns, so the master can also mix plans with and without rules.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spareopt.numerics.arrays import TINY, Integers
+from spareopt.problem.subproblem import Subproblem
+from spareopt.solver.curve import Found
+from spareopt.solver.parameters import PRICING_TOLERANCE
+from spareopt.solver.pricing.parameters import RULE_TRIALS_PER_DETOUR, RULE_TURNS, THOROUGH_RULE_TURNS
+from spareopt.solver.pricing.request import Pricing
+from spareopt.solver.pricing.rule_search import RuleSearch, Ruling
+
+# The pricing of a subproblem whose rules are fixed, from some starts.
+PriceRuled = Callable[[Subproblem, Pricing, Integers], Found]
+
+
+def price_with_rules(subproblem: Subproblem, pricing: Pricing, starts: Integers, price_ruled: PriceRuled) -> Found:
+    """Search the rules and the levels from these policies, of which the first is the best."""
+    turns = _Turns(subproblem, pricing, price_ruled)
+    effort = pricing.effort
+    if len(starts):
+        policy = starts[0]
+    else:
+        policy = turns.start()
+    is_hurried = effort.swaps == 0 or time.time() > effort.deadline
+    if policy is None or is_hurried:
+        if len(starts):
+            turns.search_levels(starts[0])
+        return turns.found()
+
+    for turn in range(THOROUGH_RULE_TURNS if effort.detours else RULE_TURNS):
+        proposed = turns.with_rules(policy, RuleSearch.guided, turn == 0)
+        if turns.has_searched(proposed):
+            break
+        policy = turns.search_levels(proposed)
+
+    budget = RULE_TRIALS_PER_DETOUR * effort.detours
+    if budget > len(subproblem.rules(policy)):  # otherwise not even one round of single changes fits
+        if len(starts) and not turns.has_searched(starts[0]):
+            turns.search_levels(starts[0])
+        turns.search_levels(turns.with_rules(turns.best(), RuleSearch.polished, budget))
+    return turns.found()
+
+
+class _Turns:
+    """The searches of one pricing, and the columns that they have found."""
+
+    def __init__(self, subproblem: Subproblem, pricing: Pricing, price_ruled: PriceRuled) -> None:
+        assert subproblem.rule_choices is not None
+        self._subproblem = subproblem
+        self._choices = subproblem.rule_choices
+        self._pricing = pricing
+        self._price_ruled = price_ruled
+        self._parts: list[Found] = []
+        self._searched: set[bytes] = set()
+
+    def start(self) -> Integers | None:
+        """Return a first policy under the given rules. Where effort is scarce, a rough one serves."""
+        pricing = self._pricing
+        given = self._choices.given
+        ruled = self._subproblem.ruled(given)
+        no_starts = np.empty((0, len(ruled.network.sites) + len(ruled.first_terms)), np.int64)
+        if pricing.effort.detours or pricing.effort.swaps == 0:
+            found = self._add(self._price_ruled(ruled, pricing, no_starts), given)
+        else:
+            rough = replace(pricing, effort=pricing.effort._replace(swaps=0, keep=1))
+            found = self._with(self._price_ruled(ruled, rough, no_starts), given)
+            self._parts.append(found.as_unexplored())
+        if len(found.policies) == 0:
+            return None
+        return self._best_of(found)
+
+    def has_searched(self, policy: Integers) -> bool:
+        """Tell whether the levels have been searched under a policy's rules."""
+        return self._subproblem.rules(policy).tobytes() in self._searched
+
+    def search_levels(self, policy: Integers) -> Integers:
+        """Search from a policy, under its rules. Return the best policy found."""
+        subproblem = self._subproblem
+        rules = subproblem.rules(policy)
+        found = self._price_ruled(subproblem.ruled(rules), self._pricing, subproblem.without_rules(policy[None]))
+        found = self._add(found, rules)
+        if len(found.policies) == 0:
+            return policy
+        return self._best_of(found)
+
+    def with_rules(self, policy: Integers, search: Callable[..., Ruling], *arguments: object) -> Integers:
+        """Return a policy with the rules and levels that a search of the rules finds near it."""
+        subproblem = self._subproblem
+        quantities = subproblem.quantities(policy)
+        start = Ruling(subproblem.levels(policy), subproblem.rules(policy))
+        levels, rules = search(RuleSearch(subproblem.ordering(quantities), self._pricing), start, *arguments)
+        return np.concatenate([levels, quantities, rules])
+
+    def best(self) -> Integers:
+        """Return the best policy so far."""
+        return self._best_of(self.found())
+
+    def found(self) -> Found:
+        """Return all columns, each once."""
+        found = Found.joined(self._parts[::-1])  # of two equal policies, the later search knows more
+        first_places = {policy.tobytes(): place for place, policy in reversed(list(enumerate(found.policies)))}
+        kept = sorted(first_places.values())
+        return Found(found.policies[kept], found.values[kept], found.explored[kept], found.flags)
+
+    def _add(self, found: Found, rules: Integers) -> Found:
+        """Keep the columns of a full search under these rules, and return them."""
+        self._searched.add(rules.tobytes())
+        self._parts.append(self._with(found, rules))
+        return self._parts[-1]
+
+    def _with(self, found: Found, rules: Integers) -> Found:
+        """Complete each policy with these rules, as far as they have any effect at its levels."""
+        subproblem = self._subproblem
+        in_effect = self._choices.in_effect(rules, subproblem.levels(found.policies))
+        policies = np.hstack([found.policies, in_effect])
+
+        # A policy that is left without a kind of rule gets other kernels or corrections, and so other last digits.
+        is_reserve = np.flatnonzero(self._choices.is_reserve)
+        is_other_kind = in_effect[:, is_reserve].any(axis=1) != rules[is_reserve].any()
+        is_other_kind |= in_effect.any(axis=1) != rules.any()
+        if is_other_kind.any():
+            evaluator = self._pricing.evaluator
+            found.values[is_other_kind] = evaluator.values(subproblem, policies[is_other_kind], PRICING_TOLERANCE)
+        return found._replace(policies=policies)
+
+    def _best_of(self, found: Found) -> Integers:
+        """Return the best policy within the local rows, or else the one that comes nearest."""
+        limits = self._pricing.limits
+        excess = (found.values / limits.clip(TINY)).max(axis=1).clip(1)
+        return found.policies[np.lexsort((found.values @ self._pricing.duals, excess))[0]]
