@@ -14,6 +14,7 @@ from spareopt.evaluators.python.contract import NetworkView
 from spareopt.evaluators.python.translation import Translation
 from spareopt.evaluators.registry import EvaluatorChoice, choose_evaluator
 from spareopt.model.errors import InputError, suggestion
+from spareopt.model.lending_rules import LendingRules
 from spareopt.model.schema import LARGEST_STOCK
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
@@ -59,9 +60,9 @@ class ItemEvaluator:
         instance = copy.copy(as_instance(instance))
         instance.settings = instance.settings.model_copy(update={"objective": "cost"})
         instance.targets = pd.DataFrame({"measure": _MEASURES, "value": 0.0, "items": None, "customers": None})
-        catalogue = Catalogue(instance)
+        catalogue = Catalogue(instance._ruled(LendingRules.of(instance.stocking)))
         self._evaluator = choose_evaluator(evaluator, catalogue)
-        self._catalogue = catalogue.ordering(catalogue.stocking.order_quantity)
+        self._catalogue = catalogue.on_first_terms()
         self._position = {name: index for index, name in enumerate(instance.items["item"])}
         self._subproblem = cache(self._catalogue.subproblem)
         self._all_demand = float(catalogue.demand.rate.sum())

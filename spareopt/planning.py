@@ -404,7 +404,7 @@ def _evaluate(
     instance: Instance, given: StockFile, choice: EvaluatorChoice, workers: int | None, started: float, stock: Stock
 ) -> Plan:
     """Do the work of `evaluate`, for levels that have been read from `stock`."""
-    catalogue = Catalogue(instance._ordering(given.quantities))
+    catalogue = Catalogue(instance._ordering(given.quantities)._ruled(given.lending))
     evaluator = choose_evaluator(choice, catalogue)
     catalogue = catalogue.fixed_at(given.levels)
     if is_auto(choice):
@@ -463,7 +463,9 @@ def simulate(
         demands = whole_number("demands", demands, 1)
     given = stock_file(instance, stock)
     seed = whole_number("seed", seed, 0)
-    performance = simulated(instance._ordering(given.quantities), given.levels, demands, seed, Workers(workers))
+    performance = simulated(
+        instance._ordering(given.quantities)._ruled(given.lending), given.levels, demands, seed, Workers(workers)
+    )
     summary = summarise(performance, "simulate", "simulation", performance.as_confirmation())
     summary |= measured_totals(performance)
     summary["warnings"] += given.notes

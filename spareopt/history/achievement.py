@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from spareopt.history.periods import History
-from spareopt.history.replay import Replay, policy_of
+from spareopt.history.replay import Policy, Replay, policy_of
 from spareopt.io.stock_file import StockFile
 from spareopt.model.instance import InstanceData
+from spareopt.model.lending_rules import LendingRules, rule_names
 from spareopt.model.lives import is_stocked
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.routes import UNFILLED
 from spareopt.results.plan import Plan
-from spareopt.simulation.events.recorded import Policy
 
 
 class Achieved(NamedTuple):
@@ -27,18 +27,20 @@ class Achieved(NamedTuple):
 
 
 def policy_of_plans(plans: list[Plan]) -> Policy:
-    """Return the levels and order quantities of these plans, one after the other."""
+    """Return the levels, order quantities and lending rules of these plans, one after the other."""
     shape = (len(plans), len(plans[0].items), -1)
     levels = np.array([plan.stock["stock"] for plan in plans])
     quantities = np.array([plan.stock["order_quantity"] for plan in plans])
-    return policy_of(levels.reshape(shape), quantities.reshape(shape))
+    instance = plans[0].instance
+    rules = [LendingRules.of_table(plan.stock, instance.customers, len(instance.locations)) for plan in plans]
+    return policy_of(levels.reshape(shape), quantities.reshape(shape))._replace(rules=rules)
 
 
 def todays_policy(today: StockFile, planned: Policy) -> Policy:
     """Keep today's levels throughout. Where the file gives no order quantity, the first plan's holds."""
     quantities = np.where(today.quantities > 0, today.quantities, planned.quantities[0])
     levels = np.array([today.levels] * len(planned.levels))
-    return policy_of(levels, quantities, today.up_to_maximum)
+    return policy_of(levels, quantities, today.up_to_maximum)._replace(rules=[today.lending])
 
 
 def achieved_by(policy: Policy, replay: Replay, instance: InstanceData) -> Achieved:
@@ -72,11 +74,11 @@ def achieved_by_plans(plans: list[Plan], replay: Replay, instance: InstanceData)
 
 
 def stock_table(plan: Plan) -> pd.DataFrame:
-    """Tabulate a plan's levels, and its order quantities unless it orders one for one."""
+    """Tabulate a plan's levels and lending rules, and its order quantities unless it orders one for one."""
     columns = ["item", "location", "stock"]
     if plan.stock["order_quantity"].max() > 1:
         columns.append("order_quantity")
-    return plan.stock[columns]
+    return plan.stock[columns + rule_names(plan.stock)]
 
 
 def item_table(

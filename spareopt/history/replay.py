@@ -1,16 +1,28 @@
 """What stock levels would have achieved under the demand of a history."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spareopt.history.periods import History
 from spareopt.model.instance import InstanceData
+from spareopt.model.lending_rules import LendingRules, group_numbers
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.results.figures import service
 from spareopt.simulation.cumulative import CumulativeReplay, Orders
-from spareopt.simulation.events.recorded import CUSTOMER, ITEM, PERIOD, QUANTITY, Network, Policy, replay
+from spareopt.simulation.events import recorded
+from spareopt.simulation.events.recorded import CUSTOMER, ITEM, PERIOD, QUANTITY, Network
+
+
+class Policy(NamedTuple):
+    """The plans that follow each other in a replay. `recorded.Policy` explains the arrays."""
+
+    levels: Integers
+    quantities: Integers
+    up_to_maximum: Flags
+    rules: Sequence[LendingRules] = ()  # of each plan, or one for all. Without any, the instance's hold
 
 
 class Replayed(NamedTuple):
@@ -40,6 +52,7 @@ class Replay:
         self.bounds = bounds
         self._seed = seed
         self._price = instance.stocking.price
+        self._rules = LendingRules.of(instance.stocking)
         self._network = _network_of(instance, history)
 
         orders = history.orders.to_numpy(np.int64)
@@ -91,12 +104,13 @@ class Replay:
 
     def _by_events(self, policy: Policy) -> Replayed:
         """Replay a policy unit by unit, which works in any network."""
+        arrays = _as_arrays(policy, policy.rules or [self._rules])
         if self.is_independent:  # the simulator needs an item's orders by period, whatever their location
             by_period = np.lexsort((self._orders[:, PERIOD], self._orders[:, ITEM]))
-            figures, position = replay(self._network, self._orders[by_period], self.bounds, policy, self._seed)
+            figures, position = recorded.replay(self._network, self._orders[by_period], self.bounds, arrays, self._seed)
             figures[by_period] = figures.copy()
         else:
-            figures, position = replay(self._network, self._orders, self.bounds, policy, self._seed)
+            figures, position = recorded.replay(self._network, self._orders, self.bounds, arrays, self._seed)
         return Replayed(figures[self._is_counted], position)
 
     def _by_cumulative_sums(self, policy: Policy) -> Replayed:
@@ -124,14 +138,27 @@ def policy_of(levels: Integers, quantities: Integers | int = 1, up_to_maximum: F
     return Policy(levels, feasible_quantities, by_shelf)
 
 
+def _as_arrays(policy: Policy, rules: Sequence[LendingRules]) -> recorded.Policy:
+    """Return a policy with the rules of all its plans in one array of each kind."""
+    groups = max(of_plan.reserve.shape[2] for of_plan in rules)
+    reserve = np.zeros((len(rules), *policy.levels.shape[1:], groups), np.int64)
+    for plan, of_plan in enumerate(rules):
+        reserve[plan, ..., : of_plan.reserve.shape[2]] = of_plan.reserve
+    hold_back = np.array([of_plan.hold_back for of_plan in rules], np.int64)
+    wait = np.array([of_plan.wait for of_plan in rules])
+    return recorded.Policy(policy.levels, policy.quantities, policy.up_to_maximum, hold_back, reserve, wait)
+
+
 def _network_of(instance: InstanceData, history: History) -> Network:
     """Return an instance's network, with lead times in the periods of a history."""
     catalogue = Catalogue(instance, sharing="nothing")
+    routes = catalogue.routes
+    has_list = routes.last_node >= 0
+    routes.nodes["group"][routes.last_node[has_list]] = group_numbers(instance.customers)[has_list]
     return Network(
-        routes=catalogue.routes,
+        routes=routes,
         supplier=catalogue.topology.supplier,
         lead_time=instance.stocking.lead_time / history.length,
-        hold_back=instance.stocking.hold_back.astype(np.int64),
         period=history.length,
         backorder=instance.settings.stockout == "backorder",
         random_sourcing=instance.settings.sourcing == "random",

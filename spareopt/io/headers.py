@@ -79,6 +79,8 @@ def _spellings_of(column: Column) -> Iterator[tuple[str, int]]:
 
 def match_header(header: object, table: Table) -> Match | None:
     """Return the column of the table that a header means, if any."""
+    if header in table.names:  # names that a user has given, such as `reserve A+`, may differ in their signs alone
+        return Match(0, str(header), "")
     spellings = _spellings(table)
     text, bracketed = split_header(header)
     for name, unit in _readings(text):

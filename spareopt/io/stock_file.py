@@ -11,10 +11,12 @@ from spareopt.io import stock_headers
 from spareopt.io.columns import read_table
 from spareopt.io.headers import claims
 from spareopt.io.min_max import Rules, from_min_max
+from spareopt.io.rule_columns import Cells, read_rules, with_reserve_columns
 from spareopt.io.sheet import Sheet
 from spareopt.model.checks import Checker
 from spareopt.model.errors import Problems, counted, listing
 from spareopt.model.instance import InstanceData
+from spareopt.model.lending_rules import LendingRules
 from spareopt.model.lives import is_replaced, successors
 from spareopt.model.schema import STOCK
 from spareopt.model.succession import with_successors
@@ -24,8 +26,6 @@ from spareopt.model.supply import ONE_FOR_ONE, batch_conflicts
 _MIN_MAX = replace(STOCK, columns=tuple(replace(column, required=column.name in STOCK.key) for column in STOCK.columns))
 _ADDED_UP = ("stock", "open_orders")  # over the bins of one location
 _ANY_BATCH = 2  # what rules out this order quantity rules out every one above 1
-
-Cells = tuple[NDArray[np.intp], NDArray[np.intp]]  # the item and the location of each row
 
 
 class ShutStock(NamedTuple):
@@ -46,6 +46,7 @@ class StockFile(NamedTuple):
     up_to_maximum: NDArray[np.bool_]  # an order fills up to the level, whatever its size
     notes: list[str]  # how it was read, where that is not plain
     shut: ShutStock
+    lending: LendingRules  # the instance's own, where the table gives none
 
     @property
     def owned_by_item(self) -> NDArray[np.int64]:
@@ -82,15 +83,19 @@ def read_stock(instance: InstanceData, sheet: Sheet) -> StockFile:
 
     levels, shut_levels = spread(rules.level)
     open_owned, shut_owned = spread(owned)
+    quantities, _ = spread(rules.quantity)
+    lending = read_rules(instance, frame, sheet, cells, quantities, problems)
+    problems.raise_if_any()
     at_shut = ShutStock(shut, shut_levels, shut_owned)
     as_written = StockFile(
         levels=levels,
-        quantities=spread(rules.quantity)[0],
+        quantities=quantities,
         owned=open_owned,
         open_orders=np.hstack(spread(open_orders)).sum(axis=1),
         up_to_maximum=spread(rules.up_to_maximum)[0] > 0,
         notes=problems.warnings + _note_shut(at_shut, sheet.place) + rules.notes,
         shut=at_shut,
+        lending=lending,
     )
     return _with_successors(as_written, instance, sheet.place)
 
@@ -102,7 +107,8 @@ def _checked_rows(
     known = {"item": set(items), "location": set(locations)}
     unused = stock_headers.set_aside(sheet, known)
     is_min_max = stock_headers.is_min_max(claims(sheet.cells.columns, STOCK))
-    frame = read_table(sheet, _MIN_MAX if is_min_max else STOCK, instance.settings, "", problems, known)
+    table = with_reserve_columns(_MIN_MAX if is_min_max else STOCK, instance)
+    frame = read_table(sheet, table, instance.settings, "", problems, known)
     if frame is not None:
         unused += stock_headers.unused_headers(sheet)
         problems.warnings += stock_headers.note_unused(sheet, unused)

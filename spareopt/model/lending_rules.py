@@ -26,6 +26,23 @@ class LendingRules(NamedTuple):
         """Return the rules among these arrays."""
         return cls(stocking.hold_back, stocking.reserve, stocking.wait)
 
+    @classmethod
+    def of_table(cls, stock: pd.DataFrame, customers: pd.DataFrame, locations: int) -> Self:
+        """Return the rules in a plan's stock table, which has a row for each of its items at each location."""
+        shape = (len(stock) // locations, locations)
+
+        def array(column: str, absent: float) -> NDArray[np.float64]:
+            """Return a column as an array [item, location], or one of a single value if the table lacks it."""
+            if column not in stock:
+                return np.full(shape, absent)
+            return stock[column].to_numpy(float).reshape(shape)
+
+        columns = [RESERVE + group for group in group_names(customers)]
+        reserve = np.zeros((*shape, 0))
+        if any(column in stock for column in columns):
+            reserve = np.stack([array(column, 0.0) for column in columns], axis=2)
+        return cls(array(HOLD_BACK, 0.0), reserve, array(WAIT, np.nan))
+
     def laid_over(self, stocking: Stocking) -> Stocking:
         """Return the arrays with these rules in place of their own."""
         return stocking._replace(hold_back=self.hold_back, reserve=self.reserve, wait=self.wait)
@@ -43,6 +60,11 @@ def group_names(customers: pd.DataFrame) -> list[str]:
 def group_numbers(customers: pd.DataFrame) -> NDArray[np.int64]:
     """Return each customer's place in `group_names`, or `NO_GROUP`."""
     return pd.factorize(customers["group"])[0].astype(np.int64)
+
+
+def rule_names(stock: pd.DataFrame) -> list[str]:
+    """Return the columns of a plan's stock table that hold rules."""
+    return [name for name in stock.columns if name in (HOLD_BACK, WAIT) or name.startswith(RESERVE)]
 
 
 def rule_columns(rules: LendingRules, customers: pd.DataFrame, is_chosen: bool) -> dict[str, NDArray[np.generic]]:

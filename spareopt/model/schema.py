@@ -417,6 +417,8 @@ STOCK = Table(
             synonyms="max, max stock, max qty, max quantity, maximum quantity, maximum stock, maximum stock level, "
             "max stock level, max level, maximum inventory, product max qty, MABST, Höchstbestand",
         ),
+        _units("hold_back", "Replaces the instance's. A column `reserve GROUP` gives the reserve against a group."),
+        Column("wait_for_pipeline", Kind.DURATION, "Replaces the setting, for the customers whose home this is."),
     ),
     matrix=("item", "location", "stock"),
 )

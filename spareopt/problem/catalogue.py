@@ -189,6 +189,10 @@ class Catalogue:
         varied.chooses_rules = False
         return varied
 
+    def on_first_terms(self) -> Self:
+        """Return the catalogue with the economic order quantities and the given rules, so that only levels are left."""
+        return self.ordering(self.stocking.order_quantity).ruled(self.rules)
+
     def owning(self, owned: Integers) -> Self:
         """Return the catalogue with the units [item] from which purchases are counted."""
         if not self.model_rows.counts_purchases:

@@ -54,7 +54,7 @@ class Solution(NamedTuple):
 class Answer(NamedTuple):
     """A plan for a whole catalogue. What takes work and is not always needed is given as a function."""
 
-    catalogue: Catalogue  # with the order quantities that were chosen
+    catalogue: Catalogue  # with the order quantities and the lending rules that were chosen
     levels: Integers  # [item, location]
     strategy: Strategy
     totals: Callable[[], Floats]  # [row], under the evaluator
@@ -66,6 +66,18 @@ class Answer(NamedTuple):
     flags: int = 0
     subproblems: Sequence[Subproblem] = ()  # the search's, if fixing the levels would change only their bounds
     kept: Kept | None = None
+
+
+class Stocked(NamedTuple):
+    """One of a frontier's plans."""
+
+    catalogue: Catalogue  # with the lending rules that were chosen
+    levels: Integers  # [item, location]
+
+    @property
+    def fixed(self) -> Catalogue:
+        """The catalogue that allows only this plan."""
+        return self.catalogue.fixed_at(self.levels)
 
 
 class Nearest(NamedTuple):

@@ -18,7 +18,7 @@ from spareopt.solver.routes.networks import NetworkRoute, problem_of
 from spareopt.solver.routes.route import Route
 from spareopt.solver.routes.tables import TableRoute
 from spareopt.solver.routes.trees import TreeRoute
-from spareopt.solver.solution import Answer, Nearest
+from spareopt.solver.solution import Answer, Nearest, Stocked
 
 
 def choose_route(catalogue: Catalogue, options: SolverOptions) -> Route:
@@ -76,13 +76,9 @@ class Solver:
             answer = self.route.solve()
         return self.bounded(answer)
 
-    def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
-        """Return the levels for each of the limits [row], from loose to tight, or None where no plan was found."""
+    def trade_off(self, limits: list[Floats]) -> list[Stocked | None]:
+        """Return a plan for each of the limits [row], from loose to tight, or None where no plan was found."""
         return self.route.trade_off(limits)
-
-    def totals(self, levels: Integers) -> Floats:
-        """Evaluate the rows at these levels [item, location]."""
-        return self.route.totals(levels)
 
     def levels_under(self, limits: Floats) -> Integers:
         """Run a baseline under these limits [row], and return its levels. Raise `NoPlan` if it finds none."""

@@ -13,6 +13,7 @@ from spareopt.history.periods import History
 from spareopt.history.shelves import homes
 from spareopt.io.instance import Instance
 from spareopt.model.errors import InputError, suggestion
+from spareopt.model.lending_rules import LendingRules
 from spareopt.model.lives import is_stocked, successors
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.performance import evaluated
@@ -91,7 +92,7 @@ def explain(
     levels = item_stock["stock"].to_numpy()
     measure = main_measure(instance)
 
-    alone = _alone(instance, row, item_stock["order_quantity"].to_numpy(), measure)
+    alone = _alone(instance, row, item_stock, measure)
     catalogue = Catalogue(alone)
     chosen = choose_evaluator(evaluator, catalogue)
     now = _figures(catalogue, chosen, levels)
@@ -130,9 +131,14 @@ def _row_of(instance: Instance, item: str) -> int:
     return row
 
 
-def _alone(instance: Instance, row: int, order_quantities: Integers, measure: str) -> Instance:
-    """Return the instance of one item, at the least cost for a target of its own, whose value the curve varies."""
-    alone = instance._of_items(np.array([row]))._ordering(order_quantities[None])
+def _alone(instance: Instance, row: int, item_stock: pd.DataFrame, measure: str) -> Instance:
+    """Return the instance of one item, at the least cost for a target of its own, whose value the curve varies.
+
+    It keeps the order quantities and the lending rules of its rows in a plan's stock table.
+    """
+    quantities = item_stock["order_quantity"].to_numpy()
+    rules = LendingRules.of_table(item_stock, instance.customers, len(instance.locations))
+    alone = instance._of_items(np.array([row]))._ordering(quantities[None])._ruled(rules)
     alone.settings = alone.settings.model_copy(update={"objective": "cost"})
     alone.targets = pd.DataFrame({"measure": [measure], "value": 0.5, "items": instance.items["item"].iloc[row]})
     return alone
@@ -145,7 +151,7 @@ def _cheapest_levels(catalogue: Catalogue, evaluator: Evaluator, limits: list[Fl
         plans = solver.trade_off(limits)
     except NoPlan:
         return []
-    return [plan[0] for plan in plans if plan is not None]
+    return [plan.levels[0] for plan in plans if plan is not None]
 
 
 def _summary(instance: Instance, row: int, plan: Plan, evaluator: Evaluator, now: dict[str, Any]) -> dict[str, Any]:

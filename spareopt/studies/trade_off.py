@@ -10,11 +10,13 @@ from spareopt.io.instance import Instance
 from spareopt.io.stock_file import StockFile
 from spareopt.item_evaluator import ItemEvaluator, ItemFigures
 from spareopt.model.errors import Infeasible
+from spareopt.model.lending_rules import rule_columns
 from spareopt.model.schema import AT_LEAST, BUDGETS, SHARES
 from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.performance import evaluated
 from spareopt.planning import Stock, stock_file
 from spareopt.problem.catalogue import Catalogue
+from spareopt.problem.measures import MEAN
 from spareopt.problem.stock_points import StockPoints
 from spareopt.results.assembling import today_of
 from spareopt.results.figures import item_table, totals
@@ -22,7 +24,7 @@ from spareopt.results.plan import Plan
 from spareopt.results.result import records
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
-from spareopt.solver.api import Solver, SolverOptions
+from spareopt.solver.api import Solver, SolverOptions, Stocked
 from spareopt.studies.solve_options import SolveOptions
 from spareopt.studies.sweep import FIGURES
 from spareopt.studies.target_values import TargetValues
@@ -35,6 +37,7 @@ class _Plans(NamedTuple):
 
     values: Floats  # from loose to tight
     found: list[int]  # the positions of the values that have a plan
+    stocked: list[Stocked]  # those plans
     levels: Integers  # [plan, item, location]
 
 
@@ -62,7 +65,7 @@ def vary_target(
         solver = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=workers), fixes_quantities=True)
         plans = _plans(solver, asked, values)
     catalogue = solver.catalogue  # with its order quantities settled
-    figures = _figures(instance, catalogue, plans.levels, options)
+    figures = _figures(instance, catalogue, plans, options)
 
     summary: dict[str, Any] = {
         "evaluator": evaluator.name,
@@ -103,7 +106,8 @@ def _plans(solver: Solver, asked: TargetValues, values: Floats) -> _Plans:
     solver.check_targets(limits[0])
     plans = solver.trade_off(limits)
     if plans[0] is not None:
-        unbound = solver.totals(plans[0])[is_varied].max()
+        loosest = evaluated(plans[0].fixed, solver.options.evaluator, solver.options.workers)
+        unbound = loosest.measures.by_row[is_varied, MEAN].max()
         allowed_at_two_thirds = limits[len(values) * 2 // 3][is_varied].min()
         if NEGLIGIBLE < unbound < allowed_at_two_thirds:
             tighter = asked.values(unbound)
@@ -114,20 +118,22 @@ def _plans(solver: Solver, asked: TargetValues, values: Floats) -> _Plans:
     found = [position for position, plan in enumerate(plans) if plan is not None]
     if not found:
         raise Infeasible("No plan was found for any value of the target, within the limits on stock. Give looser ones.")
-    return _Plans(values, found, np.array([plans[position] for position in found]))
+    stocked = [plan for plan in plans if plan is not None]
+    return _Plans(values, found, stocked, np.array([plan.levels for plan in stocked]))
 
 
-def _figures(instance: Instance, catalogue: Catalogue, levels: Integers, options: SolveOptions) -> _Figures:
-    """Evaluate levels [plan, item, location], one plan or one item at a time."""
+def _figures(instance: Instance, catalogue: Catalogue, plans: _Plans, options: SolveOptions) -> _Figures:
+    """Evaluate the plans, one plan or one item at a time."""
     workers = Workers(options.workers)
-    if len(instance.fleet) or catalogue.stocking.order_quantity.any() or StockPoints.of(catalogue):
-        return _plan_by_plan(catalogue, choose_evaluator(options.evaluator, catalogue), levels, workers)
-    return _item_by_item(instance, options.evaluator, levels, workers)
+    has_terms = catalogue.stocking.order_quantity.any() or catalogue.chooses_rules
+    if len(instance.fleet) or has_terms or StockPoints.of(catalogue):
+        return _plan_by_plan(catalogue, choose_evaluator(options.evaluator, catalogue), plans.stocked, workers)
+    return _item_by_item(instance, options.evaluator, plans.levels, workers)
 
 
-def _plan_by_plan(catalogue: Catalogue, evaluator: Evaluator, levels: Integers, workers: Workers) -> _Figures:
+def _plan_by_plan(catalogue: Catalogue, evaluator: Evaluator, stocked: list[Stocked], workers: Workers) -> _Figures:
     """Evaluate each plan as a whole."""
-    plans = [evaluated(catalogue.fixed_at(plan), evaluator, workers) for plan in levels]
+    plans = [evaluated(plan.fixed, evaluator, workers) for plan in stocked]
     tables = [item_table(plan.catalogue, plan.measures, plan.levels, is_simulated=False) for plan in plans]
     by_item = {name: np.array([table[name] for table in tables]) for name in ItemFigures._fields}
     if not catalogue.installed.systems.any():
@@ -196,6 +202,9 @@ def _today(today: Plan, catalogue: Catalogue, asked: TargetValues) -> dict[str, 
 def _curve_table(instance: Instance, plans: _Plans, figures: _Figures) -> pd.DataFrame:
     """Return the table `curves`: each item's stock at the loosest value, and at every value where it changes."""
     is_changed = np.diff(plans.levels, axis=0, prepend=-1).any(axis=2)  # [plan, item]
+    rules = _chosen_rules(instance, plans)
+    for values in rules.values():
+        is_changed[1:] |= (np.diff(np.nan_to_num(values, nan=-1.0), axis=0) != 0).any(axis=2)
     item, plan = np.nonzero(is_changed.T)
     levels = plans.levels[plan, item]  # [row, location]
     units = levels.sum(axis=1)
@@ -209,4 +218,16 @@ def _curve_table(instance: Instance, plans: _Plans, figures: _Figures) -> pd.Dat
         columns[name] = figure[plan, item]
     for place, location in enumerate(instance.locations["location"]):
         columns[f"stock at {location}"] = levels[:, place]
+    for name, values in rules.items():
+        for place, location in enumerate(instance.locations["location"]):
+            columns[f"{name} at {location}"] = values[plan, item, place]
     return pd.DataFrame(columns)
+
+
+def _chosen_rules(instance: Instance, plans: _Plans) -> dict[str, Floats]:
+    """Return each kind of lending rule that any of the plans has chosen, as an array [plan, item, location]."""
+    if instance.settings.policy != "chosen":
+        return {}
+    tables = [pd.DataFrame(rule_columns(plan.catalogue.rules, instance.customers, True)) for plan in plans.stocked]
+    table = pd.concat(tables)
+    return {str(name): column.to_numpy().reshape(plans.levels.shape) for name, column in table.items()}

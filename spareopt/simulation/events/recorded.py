@@ -53,7 +53,10 @@ class Network(NamedTuple):
 
 
 class Policy(NamedTuple):
-    """A location orders multiples of its quantity when its position is that far below its level, or further."""
+    """A location orders multiples of its quantity when its position is that far below its level, or further.
+
+    If the lending rules have a single plan, that holds throughout.
+    """
 
     levels: Integers  # [plan, item, location]
     quantities: Integers  # likewise; more than one only where it orders outside
@@ -125,6 +128,7 @@ def _set_lead_times(sites: Records, network: Network, item: int) -> None:
 def _set_rules(system: System, network: Network, policy: Policy, plan: int, item: int, order: int) -> None:
     """Put an order under the lending rules of the plan that is in force when it comes."""
     streams = system.streams
+    plan = min(plan, len(policy.wait) - 1)
     last_step = system.network.steps[streams.last_step[order]]
     for place in range(streams.length[order]):
         site = streams.sites[order, place]

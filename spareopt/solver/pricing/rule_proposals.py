@@ -80,7 +80,7 @@ def proposed_rules(
     for rule in range(len(site_of_rule)):
         vectors(work.rules)[rule] = vector(rules[rule])
 
-    # A unit that is taken costs its time on order, and the implied cost. That needs the losses, so they are found twice.
+    # A unit that is taken costs its time on order and the implied cost. That needs the losses, which are found twice.
     per_unit = np.empty(sites)
     for site in range(sites):
         per_unit[site] = (weights[ON_ORDER, site] - weights[ON_HAND, site]) * lead_time[site]

@@ -25,10 +25,7 @@ def price_with_rules(subproblem: Subproblem, pricing: Pricing, starts: Integers,
     """Search the rules and the levels from these policies, of which the first is the best."""
     turns = _Turns(subproblem, pricing, price_ruled)
     effort = pricing.effort
-    if len(starts):
-        policy = starts[0]
-    else:
-        policy = turns.start()
+    policy = starts[0] if len(starts) else turns.start()
     is_hurried = effort.swaps == 0 or time.time() > effort.deadline
     if policy is None or is_hurried:
         if len(starts):

@@ -10,7 +10,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.scopes import Scope
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.performance import mean_waits
-from spareopt.problem.catalogue import Catalogue, stock_vector
+from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.solver.bounds.lagrangian import has_bound, lower_bound
@@ -32,7 +32,7 @@ from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.ranges import RowRanges, guess_duals, row_ranges, sample_of
 from spareopt.solver.routes.frontier import trade_off
 from spareopt.solver.search import CurveSearch, Pick, without_users_model
-from spareopt.solver.solution import Answer, Nearest, Solution
+from spareopt.solver.solution import Answer, Nearest, Solution, Stocked
 from spareopt.solver.warm_start import warm_started
 
 
@@ -206,17 +206,17 @@ class NetworkRoute:
             return Nearest(totals, float(weights @ totals - solution.gap))
         return Nearest(totals, aimed._bound(solution.duals, tie_break=0.0))
 
-    def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
-        """Return the levels for each of the limits, all from one set of columns."""
+    def trade_off(self, limits: list[Floats]) -> list[Stocked | None]:
+        """Return a plan for each of the limits, all from one set of columns."""
         problem = replace(self.problem, limits=limits[0])
         plans, flags = trade_off(problem, self.ranges(), limits)
         self.flags |= flags
-        return [None if plan is None else self.catalogue.levels(problem.subproblems, plan) for plan in plans]
+        return [None if plan is None else self._stocked(plan) for plan in plans]
 
-    def totals(self, levels: Integers) -> Floats:
-        """Evaluate the rows at these levels."""
-        stocks = [stock_vector(subproblem, levels) for subproblem in self.problem.subproblems]
-        return self.problem.totals(self.problem.values(stocks))
+    def _stocked(self, policies: list[Integers]) -> Stocked:
+        """Gather the policies of the subproblems."""
+        subproblems = self.problem.subproblems
+        return Stocked(self.catalogue.under(subproblems, policies), self.catalogue.levels(subproblems, policies))
 
 
 def problem_of(catalogue: Catalogue, options: SolverOptions) -> Problem:

@@ -2,9 +2,9 @@
 
 from typing import Protocol
 
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import Floats
 from spareopt.problem.catalogue import Catalogue
-from spareopt.solver.solution import Answer, Nearest
+from spareopt.solver.solution import Answer, Nearest, Stocked
 
 
 class Route(Protocol):
@@ -35,8 +35,5 @@ class Route(Protocol):
     def nearest(self, weights: Floats, limits: Floats) -> Nearest:
         """Return the plan that is best if these weights of the rows are the objective. Raise `NoPlan`."""
 
-    def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
-        """Return the levels for each of the limits, which go from loose to tight, or None where none were found."""
-
-    def totals(self, levels: Integers) -> Floats:
-        """Evaluate the rows at these levels."""
+    def trade_off(self, limits: list[Floats]) -> list[Stocked | None]:
+        """Return a plan for each of the limits, which go from loose to tight, or None where none were found."""

@@ -34,7 +34,7 @@ from spareopt.solver.problem import NoPlan
 from spareopt.solver.routes.table_keeping import keep_entries
 from spareopt.solver.routes.table_masters import TableMasters
 from spareopt.solver.shadow_prices import slopes_at_limits
-from spareopt.solver.solution import Answer, Nearest, Strategy
+from spareopt.solver.solution import Answer, Nearest, Stocked, Strategy
 
 
 class TableRoute:
@@ -127,14 +127,15 @@ class TableRoute:
         totals = self.totals(self._stock_points.levels(levels_of(choice.keys)))
         return Nearest(totals, float(weights @ totals - (choice.value - choice.bound)))
 
-    def trade_off(self, limits: list[Floats]) -> list[Integers | None]:
-        """Return the levels for each of the limits, from a table that grows as they tighten."""
-        plans: list[Integers | None] = []
+    def trade_off(self, limits: list[Floats]) -> list[Stocked | None]:
+        """Return a plan for each of the limits, from a table that grows as they tighten."""
+        plans: list[Stocked | None] = []
         with suppress(NoPlan):  # then the tighter ones have none either
             for aim in limits:
                 if (self.best() > aim).any():
                     break
-                plans.append(self._stock_points.levels(levels_of(self._choose(aim).keys)))
+                levels = self._stock_points.levels(levels_of(self._choose(aim).keys))
+                plans.append(Stocked(self.catalogue, levels))
         return plans + [None] * (len(limits) - len(plans))
 
     def totals(self, levels: Integers) -> Floats:

@@ -15,6 +15,7 @@ from spareopt.evaluators.registry import EvaluatorChoice
 from spareopt.io.instance import Instance
 from spareopt.io.writing import check_results_place, write_results
 from spareopt.model.errors import Infeasible, InputError, whole_number
+from spareopt.model.lending_rules import rule_names
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.scopes import Scope
 from spareopt.planning import evaluate, simulate
@@ -87,7 +88,8 @@ def benchmark(
         A bundled set of instances to run too, such as `"quick"`.
     methods : sequence of str or callable, optional
         Each is a bundled name, a function from an instance to stock levels, or `"module:function"`. A function may
-        return a stock table, a plan, or an array with a row for each item and a column for each location. The default
+        return a stock table, a plan, or an array with a row for each item and a column for each location. A table or a
+        plan can have lending rules too. The default
         is `"milp"` and the usual baselines.
     evaluators : str, callable or a sequence of them, optional
         The evaluators to run each bundled method with. The default is each method's own.
@@ -207,7 +209,8 @@ def _run_case(case: _Case, entrants: list[_Entrant], judge: _Judge) -> tuple[pd.
         rows.append(keys | row)
         if plan is not None:
             levels = plan.stock[["item", "location", "stock"]]
-            stocks.append(levels.assign(**keys, order_quantity=plan.stock["order_quantity"]))
+            terms = plan.stock[["order_quantity", *rule_names(plan.stock)]]
+            stocks.append(levels.assign(**keys).join(terms))
     return pd.DataFrame(rows, columns=COLUMNS), stocks
 
 

@@ -60,7 +60,7 @@ class Bundled:
 
     def evaluator_for(self, instance: Instance) -> EvaluatorChoice:
         """Return the evaluator that it uses. That is never `auto`, which would let `solve` take another."""
-        catalogue = Catalogue(instance)
+        catalogue = Catalogue(self._as_seen(instance))
         papers = "reijnen" if instance.settings.stockout == "emergency" else "yang"
         uses_papers = _RECIPES[self.name].method == "greedy" and not EVALUATORS[papers].objection(catalogue)
         choice = self.evaluator or (papers if uses_papers else "auto")
@@ -69,6 +69,7 @@ class Bundled:
 
     def __call__(self, instance: Instance) -> Any:
         recipe = _RECIPES[self.name]
+        instance = self._as_seen(instance)
         evaluator = self.evaluator_for(instance)
         planned = instance if recipe.sees_laterals else instance.replace(laterals=False)
         if recipe.is_tuned:
@@ -83,21 +84,21 @@ class Bundled:
             seed=self.seed,
         )
 
+    def _as_seen(self, instance: Instance) -> Instance:
+        """Return the instance with its given lending rules, for a baseline, which cannot choose any."""
+        if _RECIPES[self.name].method == "milp" or instance.settings.policy == "given":
+            return instance
+        return instance.replace(policy="given")
+
     def _tuned(self, instance: Instance, planned: Instance, choice: EvaluatorChoice) -> Integers:
         """Run the greedy method on `planned`, with its targets tuned by simulations of `instance`."""
-        catalogue = _at_economic_quantities(planned)
+        catalogue = Catalogue(planned).on_first_terms()  # as a simulation assumes for levels that come alone
         evaluator = choose_evaluator(choice, catalogue)
         greedy = Solver(catalogue, SolverOptions(evaluator=evaluator, workers=Workers(self.workers), method="greedy"))
         try:
-            return tuned_levels(greedy, _at_economic_quantities(instance), self.seed)
+            return tuned_levels(greedy, Catalogue(instance).on_first_terms(), self.seed)
         except NoPlan:
             raise Infeasible("the greedy found no plan") from None
-
-
-def _at_economic_quantities(instance: Instance) -> Catalogue:
-    """Return the catalogue with the quantities that a simulation assumes for levels that come without any."""
-    catalogue = Catalogue(instance)
-    return catalogue.ordering(catalogue.stocking.order_quantity)
 
 
 def true_bound(instance: Instance, workers: int | None) -> float | None:

@@ -107,7 +107,9 @@ def rebalance(
     if not len(lanes.ends):
         warnings.append("No lane or supply edge leads from one location to another, so nothing can be moved.")
 
-    parts = _parts(instance, levels, shortage_costs, lanes, _orders_by_item(streams, span, len(levels)))
+    parts = _parts(
+        instance._ruled(given.lending), levels, shortage_costs, lanes, _orders_by_item(streams, span, len(levels))
+    )
     moved = Workers(workers).map("Moving stock", best_moves, [(part, lanes.ends) for part in parts])
     flows = np.array([item.flows for item in moved])
     short_before = np.array([item.short_before for item in moved])

@@ -15,7 +15,7 @@ from spareopt.model.units import Kind
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.planning import Stock, sources_of, stock_file
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.features import CLASSICAL, LUMPS, Support
+from spareopt.problem.features import CLASSICAL, LUMPS, RULES, Support
 from spareopt.reading import Source, as_instance
 from spareopt.results.result import records
 from spareopt.results.studies import Schedule
@@ -33,7 +33,7 @@ POISSON_TAIL = 30  # about the entries that an item's table needs beyond its mea
 MOST_POISSON_ENTRIES = 2e8  # in the tables of all items and periods
 
 Variance = Literal["corrected", "printed"]
-SCHEDULE = Support("schedule", CLASSICAL | LUMPS)
+SCHEDULE = Support("schedule", CLASSICAL | LUMPS | RULES)
 
 
 class _Model(NamedTuple):
