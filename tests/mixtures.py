@@ -88,6 +88,10 @@ def mixture(seed):
     has_chosen_quantity = "order_quantity" not in items and ("min_order_quantity" in items or "order_cost" in items)
     if has_chosen_quantity and draw.has("order multiple", 0.5):
         items["order_multiple"] = draw.some(draw.random.choice([2, 3, 6], len(items)))
+    if draw.has("chosen lending rules", 0.3):
+        settings["policy"] = "chosen"
+    if settings["stockout"] == "backorder" and draw.has("waiting time", 0.1):
+        settings["wait_for_pipeline"] = draw.between(0.001, 0.05)
     features = [settings["stockout"], f"objective {objective}", *draw.features]
     return Mixture(tables | settings | {"objective": objective}, owned, features, keeping)
 
@@ -315,7 +319,7 @@ def _bound_faults(instance, owned, plan):
 def _rivals(instance, owned, plan):
     """Yield the enumerated plan, and those with one unit more or less, or nothing, of an item somewhere.
 
-    They leave the order quantities to the instance. A plan that chooses its own has no bound to be held against.
+    They leave the order quantities and the lending rules to the instance.
     """
     columns = ["item", "location", "stock"]
     with suppress(spareopt.Infeasible, spareopt.InputError):

@@ -29,13 +29,14 @@ def erlang(stock: Integers, load: Floats) -> Floats:
 def walk(network: NetworkView, asking: Floats, out: Floats, lift: Floats) -> tuple[Floats, Floats]:
     """Pass the demand along the lists, by equation 6.
 
-    `asking` [vector, stream] is the share that leaves its home, and `lift` is [vector, k, j]. It returns the shares
-    lent [vector, stream, location], and the demand that passes k and then asks j [vector, k, j].
+    `asking` [vector, stream] is the share that leaves its home, and `lift` is [vector, k, j]. `out` may differ by
+    stream, as [vector, stream, location]. It returns the shares lent [vector, stream, location], and the demand that
+    passes k and then asks j [vector, k, j].
     """
     lent = np.zeros((len(out), *network.rank.shape))
     passed = np.zeros(lift.shape)
     news = lent + (network.rank == 0)
-    out = out[:, None]  # the same for every stream
+    out = out.reshape(len(out), -1, out.shape[-1])
     longest_list = max(map(len, network.lists))
     for place in range(1, longest_list):
         is_next = network.rank == place
@@ -86,7 +87,7 @@ def refuse_what_is_left_out(network: NetworkView, stockout: str) -> None:
     left_out = {
         f"stockout = {network.stockout!r}": network.stockout != stockout,
         "a depot": (network.supplier >= 0).any(),
-        "hold-back levels": network.hold_back.any(),
+        "hold-back levels without reserves": network.hold_back.any() and not network.reserve.any(),
         "random sourcing": network.sourcing == "random",
         "lumpy demand": (network.order_size > 1).any(),
         "a lead time of zero": not network.lead_time.all(),

@@ -5,12 +5,15 @@ import numpy as np
 from spareopt.evaluators.common.covariance import LINEAR_UNTIL
 from spareopt.evaluators.python.contract import NetworkView
 from spareopt.evaluators.reference.common import SMALL, erlang, groups, lifts, refuse_what_is_left_out, settle, walk
+from spareopt.evaluators.reference.reserves import with_reserves
 from spareopt.numerics.arrays import Floats, Integers
 
 
 def correlated(network: NetworkView, stock: Integers) -> Floats:
     """Return the shares served [vector, stream, location] at the stock vectors [vector, location]."""
     refuse_what_is_left_out(network, "emergency")
+    if network.reserve.any():
+        return with_reserves(network, stock)
     lead_time = network.lead_time
     units = np.maximum(stock, 1)
     is_home = network.rank == 0

@@ -18,7 +18,7 @@ import numpy as np
 
 from spareopt.evaluators.reserves.shelf import Classes, Room, fill_chances, new_room, treatment
 from spareopt.numerics.arrays import TINY, Floats, Integers, Records
-from spareopt.numerics.compiling import inlined, kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import inlined, kernel, subroutine
 from spareopt.numerics.simd import WIDTH, Vector, aligned, larger, vector, vectors, zeros
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, STOCK, UNSERVED, ItemNetwork
 from spareopt.solver.pricing.weights import priced_weights
@@ -182,7 +182,7 @@ def _fill_losses(
             if_refused[step.parent] += chance * if_served + (1 - chance) * if_refused[index]
 
 
-@subroutine_no_alloc
+@subroutine
 def _site_loss(requests: _Requests, site: int, stock: Vector, lead_time: float, work: _Work) -> Vector:
     """Return a site's loss per time unit, for each of sixteen variants of its stock and rules."""
     start = requests.first[site]
