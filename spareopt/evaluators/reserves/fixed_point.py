@@ -21,7 +21,7 @@ from spareopt.numerics.aitken import MOST_SWEEPS, aitken_step
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import sqrt
-from spareopt.numerics.simd import Vector, Vectors, any_above, larger, smaller, vector, vectors, zeros
+from spareopt.numerics.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 from spareopt.problem.network import ON_HAND, ON_ORDER, SERVED, STOCK, UNSERVED, ItemNetwork, kept_from
 
 _CERTAIN = 1.0 + 1e-12  # keeps the odds of a refusal finite for a class that is never served
@@ -246,8 +246,8 @@ def _fill_gaps(network: ItemNetwork, sorting: Sorting, served: Vectors, now: _Sw
         if step.depth > 0:
             gap[sorting.of_step[index]] += served[index] * step.rate
     for member in range(len(gap)):
-        # A class that is almost always refused leaves no digits in this ratio.
-        rate = gap[member] / (_CERTAIN - now.refused[member])
+        # A class that is never served, or hardly ever, leaves no digits in this ratio.
+        rate = if_above(now.cap[member], 0.0, gap[member] / (_CERTAIN - now.refused[member]), 0.0)
         gap[member] = smaller(rate, sorting.most_rate[member]) - now.lending_rate[member]
 
 
