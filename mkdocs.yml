@@ -11,6 +11,7 @@ nav:
   - Planning:
       - The report: report.md
       - Buying: buying.md
+      - Lending rules: lending.md
       - Fleets: fleets.md
       - Studies: studies.md
   - Data:

@@ -76,7 +76,8 @@ def _settings_table() -> str:
 
 def _setting_row(name: str, field: FieldInfo) -> list[str]:
     """Describe one setting."""
-    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    kinds = (field.annotation, *get_args(field.annotation))  # a setting may take a keyword or a number
+    choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     if field.is_required():
         default = "required"
     elif field.default in (None, "", {}, ()):

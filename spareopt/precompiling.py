@@ -5,6 +5,7 @@ import subprocess
 import pandas as pd
 
 from spareopt.history.backtest import backtest
+from spareopt.io.instance import Instance
 from spareopt.model.errors import InputError
 from spareopt.numerics.background import python_command
 from spareopt.numerics.compiling import collect_rarely
@@ -67,6 +68,7 @@ def _searches() -> None:
     solve(generate(items=2, locations=3, network="depot"), workers=1)
     solve(generate(items=2, locations=3, network="depot-each"), workers=1)
     solve(generate(items=2, locations=5, network="trains"), workers=1)
+    solve(small.replace(policy="chosen"), workers=1)
 
 
 def _evaluators() -> None:
@@ -80,7 +82,18 @@ def _evaluators() -> None:
     evaluate(dredging.replace(stockout="emergency"), _NOTHING)
     evaluate(generate(items=1, locations=5, network="trains").replace(stockout="emergency", targets=None), _NOTHING)
     evaluate(generate(items=1, locations=3, network="depot"), _NOTHING, evaluator="metric")
+    _reserves_under_depots(dredging)
     simulate(dredging, _NOTHING, demands=1000)
     weeks = pd.date_range("2020-01-06", periods=24, freq="7D")
     history = dredging.demand[["item", "customer"]].merge(pd.DataFrame({"period": weeks, "quantity": 1}), "cross")
     backtest(dredging.replace(history=history), stock=_NOTHING)
+
+
+def _reserves_under_depots(dredging: Instance) -> None:
+    """Evaluate a reserve under each model of depots."""
+    grouped = dredging.replace(stockout="emergency", customers=dredging.customers.assign(group="all"))
+    reserved = dredging.demand[["item", "customer"]][:1].set_axis(["item", "location"], axis="columns")
+    reserved = reserved.assign(stock=2, **{"reserve all": 1})
+    evaluate(grouped, reserved)
+    evaluate(grouped.replace(demand=grouped.demand.assign(variance=9)), reserved)
+    evaluate(grouped.replace(items=grouped.items.assign(local_repair_share=0.5, local_repair_time=1)), reserved)

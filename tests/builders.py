@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import spareopt
 from spareopt.cli.commands import app
+from spareopt.studies import testbed
 
 DATA = Path(__file__).with_name("data")
 ROOT = Path(__file__).parents[1]
@@ -113,6 +114,14 @@ def three_echelons(seed, items=1, **more):
         "holding_rate": "20%/year",
     }
     return spareopt.Instance(**arguments | more)
+
+
+def contracts_in_europe(items, seed, **settings):
+    """The European test bed at 14 warehouses, which promises gold 99% on time, silver 95% and bronze 90%."""
+    promises = {"gold": 0.99, "silver": 0.95, "bronze": 0.90}
+    tables = testbed.tables(items, 14, seed)
+    tables["targets"] = targets(*(("on_time", value, None, group) for group, value in promises.items()))
+    return spareopt.Instance(settings=testbed.SETTINGS | settings, **tables)
 
 
 def assert_within_noise(simulated, expected, slack=1e-9):

@@ -6,14 +6,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from builders import DATA, network, stock, targets
+from builders import DATA, contracts_in_europe, network, stock, targets
 from references import chain_by_customer
 
 import spareopt
-from spareopt.studies import testbed
 
 TWO_LOCATIONS = json.loads((DATA / "published/two_locations.json").read_text())
-CONTRACTS = {"gold": 0.99, "silver": 0.95, "bronze": 0.90}
 
 
 def with_contracts(lists, rates, promises, emergency_cost=0.3, **more):
@@ -45,12 +43,6 @@ def enumerated(lists, rates, promises, levels, most_rule, emergency_cost=0.3):
             if (served >= promises).all():
                 least = min(least, sum(vector) + emergency_cost * (1 - served) @ rates)
     return least
-
-
-def europe(items, seed, **more):
-    tables = testbed.tables(items, 14, seed)
-    tables["targets"] = targets(*(("on_time", value, None, group) for group, value in CONTRACTS.items()))
-    return spareopt.Instance(settings=testbed.SETTINGS | more, **tables)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +104,7 @@ def test_the_best_hold_back_levels_of_two_locations(case):
 
 @pytest.mark.slow
 def test_contracts_on_the_test_bed_cost_less_and_hold():
-    given, chosen = (spareopt.solve(europe(20, 3, policy=policy)) for policy in ("given", "chosen"))
+    given, chosen = (spareopt.solve(contracts_in_europe(20, 3, policy=policy)) for policy in ("given", "chosen"))
     runs = [spareopt.simulate(plan.instance, plan, demands=20_000_000, seed=5) for plan in (given, chosen)]
     assert runs[1].cost["total"] <= 0.93 * runs[0].cost["total"]
     verdicts = runs[1].targets
@@ -201,5 +193,5 @@ def test_a_design_chooses_rules_too():
 
 @pytest.mark.slow
 def test_the_plan_is_the_same_on_any_number_of_workers():
-    one, two = (spareopt.solve(europe(6, 1, policy="chosen"), workers=count, verify=False) for count in (1, 2))
+    one, two = (spareopt.solve(contracts_in_europe(6, 1, policy="chosen"), workers=count, verify=False) for count in (1, 2))
     pd.testing.assert_frame_equal(one.stock, two.stock)

@@ -148,7 +148,8 @@ class Settings(_Section):
     wait_for_pipeline: Annotated[WaitRule | float, BeforeValidator(_wait)] = Field(
         "time_limit",
         description="Backorders only: wait for the home's own order, and ask no lender, if it is due within "
-        "this. For a customer with no time limit, `time_limit` means `lateral_time`.",
+        "this, or within a duration such as `2 days`. For a customer with no time limit, `time_limit` means "
+        "`lateral_time`.",
     )
     policy: Annotated[Literal["given", "chosen"], Keyword] = Field(
         "given", description="`chosen`: the plan chooses reserves, hold-back levels and waits with its levels."
