@@ -98,7 +98,9 @@ def test_the_best_hold_back_levels_of_two_locations(case):
     assert plan.cost["total"] == pytest.approx(case["cost"]["best_hold_back"], abs=TWO_LOCATIONS["tolerance"])
 
     # With a group for each customer, a location may also refuse its own. No rule at all beats `optimal`.
-    with_groups = spareopt.solve(instance.replace(customers=instance.customers.assign(group=["one", "two"])))
+    with_groups = spareopt.solve(
+        instance.replace(customers=instance.customers.assign(group=instance.customers["customer"] + " class"))
+    )
     assert case["cost"]["optimal"] - 1e-4 <= with_groups.cost["total"] <= case["cost"]["best_hold_back"] + 1e-4
 
 
@@ -193,5 +195,7 @@ def test_a_design_chooses_rules_too():
 
 @pytest.mark.slow
 def test_the_plan_is_the_same_on_any_number_of_workers():
-    one, two = (spareopt.solve(contracts_in_europe(6, 1, policy="chosen"), workers=count, verify=False) for count in (1, 2))
+    one, two = (
+        spareopt.solve(contracts_in_europe(6, 1, policy="chosen"), workers=count, verify=False) for count in (1, 2)
+    )
     pd.testing.assert_frame_equal(one.stock, two.stock)

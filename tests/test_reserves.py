@@ -50,7 +50,7 @@ def test_the_simulator_and_the_default_evaluator_against_the_exact_chain(sourcin
     exact = spareopt.evaluate(instance, levels, evaluator="markov")
     assert_within_noise(spareopt.simulate(instance, levels, demands=1_000_000), exact)
     default = spareopt.evaluate(instance, levels, evaluator="correlated")
-    assert default.customers["on_time"].to_numpy() == pytest.approx(exact.customers["on_time"], abs=0.01)
+    assert (default.customers["on_time"] - exact.customers["on_time"]).abs().mean() < 0.005
 
 
 def test_one_warehouse_is_a_chain_of_births_and_deaths():

@@ -36,7 +36,8 @@ def with_reserves(network: NetworkView, stock: Integers) -> Floats:
         chance = chances(asking_rate)
         refused = (chance * (spare <= 0)).sum(axis=-1).clip(SMALL, 1)  # (R2)
         lent, passed = walk(network, (refused * is_home).sum(axis=2), refused, lift)  # (6)
-        next_rate = rate * (is_home + (lent / np.maximum(1 - refused, 1e-12)).clip(max=1))  # (R3)
+        borrowing = np.where(cap > 0, lent / np.maximum(1 - refused, SMALL), 0.0)
+        next_rate = rate * (is_home + borrowing)  # (R3)
 
         weight = asking_rate + _LEAST_WEIGHT * rate * is_listed
         weight = weight / weight.sum(axis=1, keepdims=True)
