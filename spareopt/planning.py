@@ -234,7 +234,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
     previous = None
     if request.previous is not None:
         in_force = stock_file(instance, request.previous, "previous")
-        previous = Previous.of(catalogue, in_force.levels, in_force.quantities, slack)
+        previous = Previous.of(catalogue, in_force.levels, in_force.quantities, in_force.lending, slack)
 
     with workers_for(request.workers, request.cluster, request.time_limit) as workers:
         options = SolverOptions(

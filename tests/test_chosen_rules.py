@@ -199,3 +199,23 @@ def test_the_plan_is_the_same_on_any_number_of_workers():
         spareopt.solve(contracts_in_europe(6, 1, policy="chosen"), workers=count, verify=False) for count in (1, 2)
     )
     pd.testing.assert_frame_equal(one.stock, two.stock)
+
+
+def test_previous_rules_stay_while_they_serve():
+    instance = with_contracts({"x": "AB", "y": "BA", "z": "A"}, [0.6, 2.0, 2.0], [0.99, 0.8, 0.7])
+    first = spareopt.solve(instance)
+    assert first.stock.filter(like="reserve").to_numpy().any()
+    quieter = instance.replace(demand=instance.demand.assign(rate=instance.demand["rate"] * 0.9))
+    second = spareopt.solve(quieter, previous=first, slack=0.3)
+    assert second.summary["changed"] == 0
+    pd.testing.assert_frame_equal(*(plan.stock.filter(regex="^stock|reserve|hold") for plan in (first, second)))
+
+
+def test_the_report_and_an_explanation_say_the_rules(tmp_path):
+    plan = spareopt.solve(with_contracts({"x": "A", "y": "A"}, [1.1, 3.9], [0.99, 0.90]))
+    assert plan.stock["reserve class y"].tolist() == [1]
+    explanation = spareopt.explain(plan.instance, "part", stock=plan)
+    assert explanation.summary["service"]["on_time"] == pytest.approx(plan.service["on_time"])
+    for name, result in {"plan": plan, "why": explanation}.items():
+        result.write(tmp_path / name)
+        assert "keeps its last unit of" in (tmp_path / name / "report.html").read_text("utf-8")

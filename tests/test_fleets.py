@@ -163,7 +163,10 @@ def test_the_milp_matches_enumeration_and_is_never_dearer_than_marginal_analysis
     assert milp.targets["met"].all() and (milp.targets["predicted"] >= 0.998 - 1e-7).all()
     assert milp.cost["total"] == pytest.approx(best.cost["total"], rel=1e-6)
     assert milp.cost["total"] <= greedy.cost["total"] * (1 + 1e-9)
-    assert 0 < milp.summary["lower_bound"] <= best.cost["total"] * (1 + 1e-6)
+    if instance.settings.laterals:  # no proof covers laterals together with local repair
+        assert milp.summary["lower_bound"] is None
+    else:
+        assert 0 < milp.summary["lower_bound"] <= best.cost["total"] * (1 + 1e-6)
 
 
 def test_availability_is_verified_beside_other_targets_and_can_be_the_objective():

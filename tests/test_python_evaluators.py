@@ -175,7 +175,7 @@ def test_an_exception_in_the_midst_of_a_search_arrives_with_its_traceback():
     with pytest.raises(Mine, match="enough") as raised:
         spareopt.solve(spareopt.example("small"), evaluator=tires)
     frames = [frame.name for frame in traceback.extract_tb(raised.value.__traceback__)]
-    assert frames[-1] == "tires" and "solve_pricing" in frames
+    assert frames[-1] == "tires" and "price_subproblem" in frames
 
 
 def test_an_exception_in_a_compiled_evaluator_does_not_read_as_settled():

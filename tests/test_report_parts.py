@@ -21,7 +21,8 @@ def contracts(*groups):
     ("level", "rules", "sentences"),
     [
         (3, {}, []),
-        (3, {"hold_back": 0, "reserve gold": np.nan, "wait_for_pipeline": 0}, []),
+        (3, {"hold_back": 0, "reserve gold": np.nan, "wait_for_pipeline": np.nan}, []),
+        (3, {"wait_for_pipeline": 0}, ["borrows P17 whenever it has none, however soon its own order is due."]),
         (0, {"hold_back": 1, "reserve bronze": 1}, []),
         (3, {"demand": 0, "wait_for_pipeline": np.inf}, []),
         (3, {"hold_back": 2}, ["does not lend its last 2 units of P17."]),

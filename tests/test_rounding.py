@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 from scipy import sparse
-from spareopt.solver.column_generation.columns import Columns
 
+from spareopt.solver.columns import Columns
 from spareopt.solver.master.rounding import rounded_within
 
 SEEDS = range(40)

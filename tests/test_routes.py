@@ -139,7 +139,7 @@ def test_trees_of_many_items_cost_no_more_than_by_the_milp(name):
     assert plan.cost["total"] == pytest.approx(by_milp.cost["total"], rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [0, 1, 2, 4])  # networks in which some location lends
 @pytest.mark.parametrize("rows", [[("on_time", 0.9)], [("on_time", 0.9, "each")]], ids=["shared", "each"])
 def test_local_search(seed, rows):
     instance = random_network(seed, 2, (2, 3), targets=targets(*rows))

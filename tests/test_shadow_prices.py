@@ -50,12 +50,12 @@ def test_so_is_that_of_an_availability():
 
 @pytest.mark.parametrize("lists", [{"x": "A"}, {"x": "AB", "y": "BA"}], ids=["tables", "search"])
 def test_a_single_items_shadow_price_is_the_slope_between_the_levels_around_its_target(lists):
-    """Either is one Erlang loss system with a load of 4. Units that are on order cost nothing."""
+    """Either is one Erlang loss system with a load of 4. A unit costs 1, on hand or on order."""
     instance = network(lists, [4 / len(lists)] * len(lists), targets=targets(("on_time", 0.95)))
     plan = spareopt.solve(instance.replace(lead_times="exponential"), evaluator="markov")
     units = plan.summary["units"]
     gained = erlang_loss(units - 1, 4) - erlang_loss(units, 4)
-    assert plan.summary["targets"][0]["shadow_price"] == pytest.approx((1 - 4 * gained) / gained, rel=1e-2)
+    assert plan.summary["targets"][0]["shadow_price"] == pytest.approx(1 / gained, rel=1e-2)
 
 
 @pytest.mark.parametrize("lists", [{"x": "A"}, {"x": "AB", "y": "BA"}], ids=["tables", "search"])

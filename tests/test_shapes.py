@@ -20,7 +20,7 @@ def test_every_shape_keeps_its_promise(network, locations):
     run = spareopt.simulate(instance, plan, demands=4_000_000, seed=5)
     simulated = run.targets
     assert (simulated["verified"] + 2 * simulated["half_width"] >= simulated["value"]).all()
-    if network == "depot-lumpy" and locations > 2:  # no proof covers lumpy demand under a depot, unless all is listed
+    if network == "depot-lumpy":  # no proof covers lumpy demand under a depot
         assert plan.summary["lower_bound"] is None
     else:
         assert 0 < plan.summary["lower_bound"] <= run.cost["total"] + 3 * run.summary["half_width"]["cost"]["total"]

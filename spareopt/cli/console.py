@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from spareopt.cli import BAD_INPUT, NO_PLAN, stop
+from spareopt.cli.exits import BAD_INPUT, NO_PLAN, stop
 from spareopt.model.errors import Infeasible, InputError, printable
 from spareopt.numerics.errors import EndlessSeries
 from spareopt.runtime import progress

@@ -47,6 +47,13 @@ class LendingRules(NamedTuple):
         """Return the arrays with these rules in place of their own."""
         return stocking._replace(hold_back=self.hold_back, reserve=self.reserve, wait=self.wait)
 
+    def differs_from(self, other: Self) -> NDArray[np.bool_]:
+        """Tell where [item, location] any rule differs from the other's."""
+        reserves = [rules.reserve if rules.reserve.shape[2] else np.zeros(1) for rules in (self, other)]
+        has_other_reserve = np.not_equal(*reserves).any(axis=-1)
+        has_other_wait = ~np.isclose(self.wait, other.wait, equal_nan=True)
+        return (self.hold_back != other.hold_back) | has_other_reserve | has_other_wait
+
     def copy(self) -> Self:
         """Return the same rules in arrays of their own."""
         return type(self)(self.hold_back.copy(), self.reserve.copy(), self.wait.copy())

@@ -1,12 +1,14 @@
 """The levels that are in force, and where a plan differs from them.
 
-A *place* is an item at a location. It is *changed* if its level differs, or an order quantity that the plan chooses.
+A *place* is an item at a location. It is *changed* if its level differs, or an order quantity or a lending rule that
+the plan chooses.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from spareopt.model.lending_rules import LendingRules
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.idle import kept_stock
@@ -22,16 +24,20 @@ class Previous(NamedTuple):
     quantities: Integers  # 0 where none is in force, or the plan does not choose it
     highest: Floats  # the most stock that a place allows
     slack: float  # a share of the best objective that is found
+    lending: LendingRules | None = None  # where the plan chooses those
 
     @classmethod
-    def of(cls, catalogue: Catalogue, levels: Integers, quantities: Integers, slack: float) -> Self:
+    def of(
+        cls, catalogue: Catalogue, levels: Integers, quantities: Integers, lending: LendingRules, slack: float
+    ) -> Self:
         """Return the rules [item, location] of a stock file."""
         chosen = np.where(catalogue.free_quantities, np.minimum(quantities, levels + 1), 0)
-        return cls(levels, chosen, catalogue.stocking.max_stock, slack)
+        return cls(levels, chosen, catalogue.stocking.max_stock, slack, lending if catalogue.chooses_rules else None)
 
     def at(self, *cells: Integers) -> Self:
         """Return the rules at the places with these indices."""
-        return type(self)(self.levels[cells], self.quantities[cells], self.highest[cells], self.slack)
+        lending = self.lending and LendingRules(*(rules[cells] for rules in self.lending))
+        return type(self)(self.levels[cells], self.quantities[cells], self.highest[cells], self.slack, lending)
 
     def at_sites(self, subproblem: Subproblem) -> Self:
         """Return the rules [site] of one subproblem."""
@@ -64,16 +70,32 @@ class Previous(NamedTuple):
 
     def changes(self, subproblem: Subproblem, policies: Integers) -> Integers:
         """Count the changed sites of each of these policies [point, decision]."""
+        is_changed = self._has_other_stock(subproblem, policies)
+        if subproblem.rule_choices is not None:
+            in_force = self._rules(subproblem)
+            is_changed |= subproblem.rule_choices.differing_sites(
+                subproblem.rules(policies), in_force, len(self.levels)
+            )
+        return is_changed.sum(axis=1)
+
+    def _has_other_stock(self, subproblem: Subproblem, policies: Integers) -> Flags:
+        """Tell where [point, site] each policy has another level or order quantity."""
         if subproblem.choices is None:
             network = subproblem.network
             levels = kept_stock(network, subproblem.levels(policies))
-            return self.is_changed(levels, network.sites["order_quantity"]).sum(axis=1)
-        counts = np.empty(len(policies), np.int64)
+            return self.is_changed(levels, network.sites["order_quantity"])
+        is_changed = np.empty((len(policies), len(self.levels)), bool)
         quantities = subproblem.quantities(policies)
         for distinct in np.unique(quantities, axis=0):
             has_these = (quantities == distinct).all(axis=1)
-            counts[has_these] = self.changes(subproblem.ordering(distinct), subproblem.levels(policies[has_these]))
-        return counts
+            is_changed[has_these] = self._has_other_stock(subproblem.ordering(distinct), policies[has_these])
+        return is_changed
+
+    def _rules(self, subproblem: Subproblem) -> Integers:
+        """Return the lending rules in force, as the end of a policy."""
+        if subproblem.rule_choices is None or self.lending is None:
+            return np.empty(0, np.int64)
+        return subproblem.rule_choices.nearest(self.lending)
 
     def policy(self, subproblem: Subproblem, other_quantities: Integers) -> Integers:
         """Return the allowed policy that is nearest. `other_quantities` [choice] stand in where none can be kept."""
@@ -83,4 +105,4 @@ class Previous(NamedTuple):
             own = self.at(choices.sites)
             quantities = own.nearest_quantities(other_quantities, choices.least, choices.most, choices.multiple)
         lowest = subproblem.ordering(quantities).network.sites["low"]
-        return subproblem.policies(self.nearest_levels(lowest), quantities)
+        return subproblem.policies(self.nearest_levels(lowest), np.append(quantities, self._rules(subproblem)))

@@ -101,6 +101,26 @@ class RuleChoices(NamedTuple):
         lowered[..., :count] = np.minimum(lowered[..., :count], levels[..., self.site])
         return lowered
 
+    def nearest(self, by_site: LendingRules) -> Integers:
+        """Return the vector that comes nearest to these rules, whose arrays have the sites in their first axis."""
+        rules = np.zeros_like(self.given)
+        is_reserve = self.is_reserve
+        level_rules = by_site.hold_back[self.site]
+        level_rules[is_reserve] = 0
+        if by_site.reserve.shape[-1]:
+            level_rules[is_reserve] = by_site.reserve[self.site[is_reserve], self.group[is_reserve]]
+        rules[: len(self.site)] = level_rules
+        if len(self.waits) and not np.isnan(by_site.wait).all():
+            rules[-1] = 1 + np.abs(self.waits - np.nanmean(by_site.wait)).argmin()
+        return rules
+
+    def differing_sites(self, rules: Integers, others: Integers, sites: int) -> Flags:
+        """Tell at which of so many sites [point, site] the rules [point, rule] differ from the `others` [rule]."""
+        differs = rules != others
+        count = len(self.site)
+        at_sites = differs[:, :count] @ (self.site[:, None] == np.arange(sites))
+        return at_sites | differs[:, count:].any(axis=1, keepdims=True)  # the wait holds at all of them
+
     def enter(self, network: ItemNetwork, rules: Integers, all_rules: LendingRules) -> None:
         """Write these rules into the arrays of all items."""
         sites = network.sites

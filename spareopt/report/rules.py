@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spareopt.model.instance import InstanceData
+from spareopt.model.lending_rules import HOLD_BACK, RESERVE, WAIT, rule_names
 from spareopt.report.wording import duration, joined
 
-RESERVE = "reserve "  # the name of a group of customers follows it in a header
+_NO_WAIT = -1.0  # for a blank, which leaves the setting. A wait of 0 is a rule
 UNGROUPED = "customers without a group"
 
 
@@ -22,19 +23,18 @@ class _Wording(NamedTuple):
 def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
     """Return a sentence for each lending rule in a table of stock, with its `item` and `location`.
 
-    The rules are the columns `reserve GROUP`, `hold_back` and `wait_for_pipeline`. One that is absent, blank or zero
-    gives no sentence. Neither does keeping units back where there is no stock, or waiting where there is no `demand`.
-    The rows keep the order and the index of `stock`. The instance gives the time unit, and the groups of customers.
+    The rules are the columns `reserve GROUP`, `hold_back` and `wait_for_pipeline`. One that is absent or blank gives no
+    sentence. Neither does one that keeps no unit back, or a wait where there is no `demand`. The rows keep the order
+    and the index of `stock`. The instance gives the time unit, and the groups of customers.
     """
-    reserves = [name for name in stock.columns if str(name).startswith(RESERVE)]
-    names = [*reserves, *(name for name in ("hold_back", "wait_for_pipeline") if name in stock)]
+    names = rule_names(stock)
     positions = []
     wordings = []
     if names:
         groups = _groups_with_demand(instance)
-        settings = stock[["stock", *names]].astype(float).fillna(0)
-        if "wait_for_pipeline" in names and "demand" in stock:
-            settings.loc[~(stock["demand"] > 0).to_numpy(), "wait_for_pipeline"] = 0.0
+        settings = stock[["stock", *names]].astype(float).fillna({WAIT: _NO_WAIT}).fillna(0)
+        if WAIT in names and "demand" in stock:
+            settings.loc[~(stock["demand"] > 0).to_numpy(), WAIT] = _NO_WAIT
         # Few combinations of level and rules occur, so each is worded once.
         for rows in settings.groupby(list(settings.columns), sort=False).indices.values():
             rules = dict(zip(settings.columns, settings.iloc[rows[0]], strict=True))
@@ -68,19 +68,21 @@ def _wordings(rules: dict[str, float], groups: list[str], time_unit: str) -> lis
     """Word the rules of one item at one location, which are given by column, beside its `stock`."""
     level = int(rules["stock"])
     wordings = _reserve_wordings(rules, groups, level)
-    held_back = int(min(rules.get("hold_back", 0), level))
+    held_back = int(min(rules.get(HOLD_BACK, 0), level))
     if 0 < held_back < level:
         wordings.append(_Wording(f" does not lend {_last_units(held_back, level)} of ", "."))
     elif held_back:
         wordings.append(_Wording(" does not lend ", "."))
 
-    wait = rules.get("wait_for_pipeline", 0)
+    wait = rules.get(WAIT, _NO_WAIT)
     waiting = " lets a demand for "
     if np.isinf(wait):
         wordings.append(_Wording(waiting, " wait for its own order, however long that takes."))
     elif wait > 0:
         within = duration(wait, time_unit)
         wordings.append(_Wording(waiting, f" wait for its own order, if that is due within {within}."))
+    elif wait == 0:
+        wordings.append(_Wording(" borrows ", " whenever it has none, however soon its own order is due."))
     return wordings
 
 

@@ -8,6 +8,7 @@ from spareopt.model.units import HOURS
 from spareopt.report import displays, study_displays
 from spareopt.report.displays import main_measure, promised_measure
 from spareopt.report.reportable import Reportable, Summary
+from spareopt.report.rules import rule_sentences
 from spareopt.report.sections import KeyFigure, Outline, Section, brief, on_page, part_list
 from spareopt.report.study_displays import CycleUnit
 from spareopt.report.wording import (
@@ -214,6 +215,9 @@ def explanation(result: Reportable) -> Outline:
     demand = study_displays.estimate(tables["estimate"], unit)
     sections.append(brief("Its demand", demand._replace(caption=f"Rates are per {unit}.")))
     sections.append(brief("Its levels", displays.levels(tables["stock"])))
+    rules = rule_sentences(tables["stock"], instance)["sentence"]
+    if len(rules):
+        sections.append(brief("Its lending rules", displays.Display(rules.to_frame("Rule"))))
     if summary["targets"]:
         sections.append(brief("The targets that it counts in", displays.targets(instance, summary)))
     if len(tables["curve"]) > 1:

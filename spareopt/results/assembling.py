@@ -9,6 +9,7 @@ import pandas as pd
 
 from spareopt.io.instance import Instance
 from spareopt.io.stock_file import StockFile
+from spareopt.model.lending_rules import LendingRules
 from spareopt.numerics.arrays import Integers
 from spareopt.performance import Performance
 from spareopt.problem.previous import Previous
@@ -69,6 +70,10 @@ def against_previous(plan: Plan, given: StockFile, previous: Previous, kept: Kep
     shape = given.levels.shape
     quantities = plan.stock["order_quantity"].to_numpy().reshape(shape)
     is_changed = previous.is_changed(plan.stock["stock"].to_numpy().reshape(shape), quantities)
+    if previous.lending is not None:
+        is_changed |= previous.lending.differs_from(
+            LendingRules.of_table(plan.stock, plan.instance.customers, shape[1])
+        )
     is_changed = np.hstack([is_changed, given.shut.levels > 0])
     levels = np.hstack([given.levels, given.shut.levels])
     changes = figures.change_table(plan.instance, locations, levels, _levels_at(plan, locations), is_changed)

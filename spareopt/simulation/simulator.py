@@ -1,6 +1,6 @@
 """One run of one network: a warm-up, then sixteen batches.
 
-`events.py` simulates any network. `constant.py` and `shelves.py` are accelerators for the features declared here.
+`events/` simulates any network. `constant.py` and `shelves.py` are accelerators for the features declared here.
 """
 
 from typing import NamedTuple

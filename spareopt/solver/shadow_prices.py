@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.solver.columns import Columns
 from spareopt.solver.curve import Curve
 from spareopt.solver.master import packing
 from spareopt.solver.master.lp import solve_master_lp
-from spareopt.solver.parameters import FAIR_TOLERANCE, MOST_SHADOW_LPS
+from spareopt.solver.parameters import FAIR_TOLERANCE, LIMIT_WORTH, MOST_SHADOW_LPS
 from spareopt.solver.problem import Problem
 
 
@@ -73,7 +73,8 @@ def _duals_of_curve(cost: Floats, usage: Floats, limits: Floats) -> Floats:
     count = int(is_known.sum())
     matrix = sparse.csr_array(usage[is_known])
     columns = Columns.grouped(1, np.zeros(count, np.int64), np.arange(count), cost[is_known], matrix)
-    return solve_master_lp(columns, limits, np.zeros(len(limits)), np.full(len(limits), np.inf)).duals
+    guess = cost[is_known].max() / limits.clip(TINY)  # the LP takes its scale from here, and the least cost may be 0
+    return solve_master_lp(columns, limits, LIMIT_WORTH * guess, np.full(len(limits), np.inf)).duals
 
 
 def _neighbour_changes(subproblem: Subproblem, evaluator: Evaluator, policy: Integers) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.evaluators.registry import Evaluator
-from spareopt.io.instance import Instance
+from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import TINY, Floats
 from spareopt.performance import Confirmation, Performance, simulated
 from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE
@@ -55,7 +55,7 @@ class ServiceErrors(NamedTuple):
 
 
 def check_figures(
-    instance: Instance,
+    instance: InstanceData,
     predicted: Performance,
     evaluator: Evaluator,
     confirmation: Confirmation,

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.model.lending_rules import NO_GROUP
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, kernel, subroutine_no_alloc
 from spareopt.numerics.random import generator, uniform
@@ -133,7 +132,7 @@ def _set_rules(system: System, network: Network, policy: Policy, plan: int, item
     for place in range(streams.length[order]):
         site = streams.sites[order, place]
         kept = 0
-        if last_step.group != NO_GROUP and last_step.group < policy.reserve.shape[3]:
+        if 0 <= last_step.group < policy.reserve.shape[3]:
             kept = policy.reserve[plan, item, site, last_step.group]
         if place > HOME:
             kept = max(kept, policy.hold_back[plan, item, site])

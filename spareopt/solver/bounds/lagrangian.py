@@ -20,7 +20,6 @@ from spareopt.runtime.clock import OutOfTime
 from spareopt.runtime.workers import Job
 from spareopt.solver.bounds.floors import floor_of, weights_of
 from spareopt.solver.bounds.pooling_relaxation import least_priced
-from spareopt.solver.bounds.quantities import QuantityCosts, Tried, bound_quantities
 from spareopt.solver.parameters import (
     BOUND_SAMPLE,
     LINKING_SCALE_RANGE,
@@ -29,6 +28,7 @@ from spareopt.solver.parameters import (
     QUANTITY_BOUND_TREE_TRIALS,
     QUANTITY_BOUND_TREES,
 )
+from spareopt.solver.pricing.quantity_bound import QuantityCosts, Tried, bound_quantities
 from spareopt.solver.pricing.tree import can_price_tree, least_priced_tree
 from spareopt.solver.problem import Problem
 from spareopt.solver.ranges import RowRanges, guess_duals, sample_of

@@ -16,7 +16,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.solver.curve import Found
 from spareopt.solver.keeping import parameters
 from spareopt.solver.parameters import PRICING_TOLERANCE
-from spareopt.solver.pricing.one_subproblem import Pricing
+from spareopt.solver.pricing.request import Pricing
 
 _MOST_FACTOR = 1e6  # by which a move is believed to multiply a row
 

@@ -34,7 +34,7 @@ class KnapsackMaster:
     def relax(self, columns: Columns, limits: Floats, duals: Floats, caps: Floats) -> RelaxedKnapsacks:
         """Solve the linear relaxation exactly. That needs neither a start nor caps."""
         rows = len(limits)
-        unlimited = np.full(max(self.group.max() + 1 - rows, 0), np.inf)
+        unlimited = np.full(max(self.group.max(initial=-1) + 1 - rows, 0), np.inf)
         usage = columns.usage @ np.ones(rows)
         knapsacks = Knapsacks(columns.subproblem, columns.objective, usage, self.group, np.append(limits, unlimited))
         start = packing.relaxed(knapsacks)

@@ -3,7 +3,7 @@
     v(Q) = min over S of  f_0(S, Q) + sum_r p_r f_r(S, Q)    within its local rows.
 
 A grid around the best quantity so far is searched, and then ever finer ones. Whole levels make v jagged, so a small
-catalogue tries every quantity near the best. `bounds/quantities.py` proves how much any other could gain.
+catalogue tries every quantity near the best. `pricing/quantity_bound.py` proves how much any other could gain.
 """
 
 import time

@@ -7,9 +7,9 @@ import numpy as np
 from spareopt.numerics.arrays import Flags, Floats, Integers
 from spareopt.problem.network import CERTAIN, ON_HAND, ON_ORDER, ORDERS
 from spareopt.problem.stock_points import Coefficients, StockPoints
-from spareopt.solver.bounds.quantities import QuantityCosts, Tried, bound_quantities
 from spareopt.solver.parameters import QUANTITY_BOUND_TABLES, QUANTITY_BOUND_TRIALS, QUANTITY_TABLES
 from spareopt.solver.pricing.quantities import grid_search, trials_within
+from spareopt.solver.pricing.quantity_bound import QuantityCosts, Tried, bound_quantities
 from spareopt.solver.pricing.table import LevelTable
 
 

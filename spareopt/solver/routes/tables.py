@@ -22,11 +22,11 @@ from spareopt.evaluators.independent import outcome_at
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.stock_points import TABLES, Coefficients, StockPoints
-from spareopt.solver.bounds.quantities import Tried
 from spareopt.solver.columns import Curves
 from spareopt.solver.master.milp import PYOMO
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.parameters import LEAST_SOLVER_SECONDS, MANY_ROWS, QUANTITY_ROUNDS, QUANTITY_TIME_SHARE
+from spareopt.solver.pricing.quantity_bound import Tried
 from spareopt.solver.pricing.table import levels_of, variants_of
 from spareopt.solver.pricing.table_quantities import TableQuantities
 from spareopt.solver.pricing.tables import Choice
