@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from spareopt.history.backtest import backtest
     from spareopt.history.estimation import estimate
     from spareopt.history.importing import import_
+    from spareopt.history.updating import update
     from spareopt.io.instance import Instance
     from spareopt.item_evaluator import ItemEvaluator
     from spareopt.model.errors import Infeasible, InputError
@@ -73,6 +74,7 @@ __all__ = [
     "schedule",
     "simulate",
     "solve",
+    "update",
 ]
 
 # Importing on first use keeps pandas and Numba out of `spareopt --help`.
@@ -115,6 +117,7 @@ _MODULES = {
     "schedule": "studies.reallocation.schedule",
     "simulate": "planning",
     "solve": "planning",
+    "update": "history.updating",
 }
 
 if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name

@@ -142,7 +142,14 @@ def precompile() -> None:
         spareopt.precompile()
 
 
-for command in (instances.check, instances.import_, instances.estimate, instances.example, instances.generate):
+for command in (
+    instances.check,
+    instances.import_,
+    instances.update,
+    instances.estimate,
+    instances.example,
+    instances.generate,
+):
     app.command(command.__name__.rstrip("_"))(command)
 for study in (
     studies.explain,

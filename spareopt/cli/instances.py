@@ -1,53 +1,79 @@
 """The commands that make or check an instance."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import spareopt
 from spareopt.cli import console, options
 from spareopt.cli.running import print_json, run
 from spareopt.model.errors import counted, printable
 
+# These are the arguments that `import` and `update` share.
+Export = Annotated[Path, Argument(metavar="FILE", help="A workbook or text file: demand by period, or a ledger.")]
+Lists = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="A list of parts, of stock, or of sites with their suppliers. Repeatable."),
+]
+Receipts = Annotated[
+    Path | None, Option(metavar="FILE", help="Purchase orders with dates of order and receipt, for lead times.")
+]
+RecipeFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Read by this recipe, and guess only what it leaves open.")
+]
+SheetName = Annotated[str | None, Option(metavar="NAME", help="Where several hold a history.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=HEADER",
+        help="Name a column that is not recognised, by its header or letter: item, location, period, quantity, price, "
+        "lead_time, stock, supplier, movement_type and others. NAME= ignores one. Repeatable.",
+    ),
+]
+Period = Annotated[str | None, Option(metavar="UNIT", help="Add demand up by day, week or month.")]
+LeadTime = Annotated[str | None, Option(metavar="T", help="For parts without one, such as '8 weeks'.")]
+LeadTimeUnit = Annotated[str | None, Option(metavar="UNIT", help="Where the file does not say.")]
+DemandTypes = Annotated[
+    list[str] | None,
+    Option(
+        metavar="A,B",
+        help="The types of movement that are demand, where they are not recognised; or their sign, as negative "
+        "or positive.",
+    ),
+]
+PackSizes = Annotated[
+    list[str] | None,
+    Option(metavar="UNIT=N", help="What a unit of measure holds: BOX=25, or BOX@ITEM=25 for one part. Repeatable."),
+]
+AllowUnreadable = Annotated[
+    bool, Option("--allow-unreadable", help="Take a price or another figure that cannot be read as blank.")
+]
+LeaveOut = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PERIOD",
+        help="Such as 1997-11, or 2020-03..2020-06. For one part, PERIOD@ITEM or PERIOD@ITEM@LOCATION. Repeatable.",
+    ),
+]
+
 
 def import_(
-    file: Annotated[Path, Argument(metavar="FILE", help="A workbook or text file: demand by period, or a ledger.")],
+    context: Context,
+    file: Export,
     folder: options.NewFolder,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="Where several hold a history.")] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=HEADER",
-            help="Name a column that is not recognised, by its header or letter: item, location, period, quantity, "
-            "price, lead_time, weight, group, description, order_cost, min_order_quantity, stock, reorder_point, "
-            "minimum or maximum; in a ledger also movement_type, debit_credit, cancelled, "
-            "unit_of_measure, price_per, amount, currency, document or line. NAME= ignores one. Repeatable.",
-        ),
-    ] = None,
-    items: Annotated[Path | None, Option(metavar="FILE", help="A second file, with prices and lead times.")] = None,
-    period: Annotated[str | None, Option(metavar="UNIT", help="Add demand up by day, week or month.")] = None,
-    lead_time: Annotated[str | None, Option(metavar="T", help="For parts without one, such as '8 weeks'.")] = None,
-    lead_time_unit: Annotated[str | None, Option(metavar="UNIT", help="Where the file does not say.")] = None,
-    demand_types: Annotated[
-        list[str] | None,
-        Option(
-            metavar="A,B",
-            help="The types of movement that are demand, where they are not recognised; or their sign, as negative "
-            "or positive.",
-        ),
-    ] = None,
-    pack_size: Annotated[
-        list[str] | None,
-        Option(metavar="UNIT=N", help="What a unit of measure holds: BOX=25, or BOX@ITEM=25 for one part. Repeatable."),
-    ] = None,
-    leave_out: Annotated[
-        list[str] | None,
-        Option(
-            metavar="PERIOD",
-            help="Such as 1997-11, or 2020-03..2020-06. For one part, PERIOD@ITEM or PERIOD@ITEM@LOCATION. Repeatable.",
-        ),
-    ] = None,
+    items: Lists = None,
+    receipts: Receipts = None,
+    recipe: RecipeFile = None,
+    sheet: SheetName = None,
+    column: Columns = None,
+    period: Period = None,
+    lead_time: LeadTime = None,
+    lead_time_unit: LeadTimeUnit = None,
+    demand_types: DemandTypes = None,
+    pack_size: PackSizes = None,
+    allow_unreadable: AllowUnreadable = False,
+    leave_out: LeaveOut = None,
     target: Annotated[str, Option(metavar="SHARE", help="The fill rate to plan for.")] = "95%",
     shared: Annotated[bool, Option("--shared", help="One target for all parts together, not one for each.")] = False,
     horizon: options.Horizon = "6 months",
@@ -56,35 +82,101 @@ def import_(
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """Make an instance from a demand history."""
+    """Make an instance from a demand history, and write down how it was read."""
     with console.exit_status(as_json):
         instance = spareopt.import_(
             file,
             folder,
+            items=items,
+            receipts=receipts,
+            recipe=recipe,
             sheet=sheet,
             columns=options.pairs("--column", column, "item=Our code"),
-            items=items,
             period=period,
             lead_time=lead_time,
             lead_time_unit=lead_time_unit,
-            leave_out=options.names(leave_out),
-            target=target,
-            shared=shared,
             demand_types=options.names(demand_types),
             pack_sizes=options.pairs("--pack-size", pack_size, "BOX=25"),
-            horizon=horizon,
+            allow_unreadable=allow_unreadable,
+            leave_out=options.names(leave_out),
+            shared=shared,
             caution=caution,
             workers=workers,
             settings=options.settings_of(overrides),
+            **_typed(context, target=target, horizon=horizon),
         )
-        console.warn(instance.warnings)
-        if as_json:
-            sizes = {"items": len(instance.items), "locations": len(instance.locations)}
-            remarks = {"notes": instance.notes, "warnings": instance.warnings}
-            print_json(sizes | instance.summary | remarks)
-        else:
-            print(*map(printable, instance.notes), sep="\n")
+        _report(instance, as_json)
+        if not as_json:
             _say_written(instance, folder)
+
+
+def update(
+    folder: Annotated[Path, Argument(metavar="INSTANCE", help="A folder that `import` has made.")],
+    file: Export,
+    items: Lists = None,
+    receipts: Receipts = None,
+    recipe: RecipeFile = None,
+    sheet: SheetName = None,
+    column: Columns = None,
+    period: Period = None,
+    lead_time: LeadTime = None,
+    lead_time_unit: LeadTimeUnit = None,
+    demand_types: DemandTypes = None,
+    pack_size: PackSizes = None,
+    allow_unreadable: AllowUnreadable = False,
+    leave_out: LeaveOut = None,
+    horizon: Annotated[
+        str | None, Option(metavar="T", help="How long the plan will be in force.", show_default="as in the recipe")
+    ] = None,
+    caution: options.Caution = None,
+    force: Annotated[bool, Option("--force", help="Go on even if the file lacks most of what it replaces.")] = False,
+    workers: options.Workers = None,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Read a later export by the instance's recipe, and renew only what came from the exports."""
+    with console.exit_status(as_json):
+        instance = spareopt.update(
+            folder,
+            file,
+            items=items,
+            receipts=receipts,
+            recipe=recipe,
+            sheet=sheet,
+            columns=options.pairs("--column", column, "item=Our code"),
+            period=period,
+            lead_time=lead_time,
+            lead_time_unit=lead_time_unit,
+            demand_types=options.names(demand_types),
+            pack_sizes=options.pairs("--pack-size", pack_size, "BOX=25"),
+            allow_unreadable=allow_unreadable,
+            leave_out=options.names(leave_out),
+            horizon=horizon,
+            caution=caution,
+            force=force,
+            workers=workers,
+            settings=options.settings_of(overrides),
+        )
+        _report(instance, as_json)
+        if not as_json:
+            print(f"Updated {folder}")
+
+
+def _typed(context: Context, **values: Any) -> dict[str, Any]:
+    """Return those of the options that the user has typed, since a default must not win over a recipe."""
+    sources = {name: context.get_parameter_source(name) for name in values}
+    return {name: values[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
+
+
+def _report(instance: "spareopt.Instance", as_json: bool) -> None:
+    """Print the warnings and the notes of an import or an update."""
+    console.warn(instance.warnings)
+    if as_json:
+        sizes = {"items": len(instance.items), "locations": len(instance.locations)}
+        remarks = {"notes": instance.notes, "warnings": instance.warnings}
+        print_json(sizes | instance.summary | remarks)
+    else:
+        print(*map(printable, instance.notes), sep="\n")
 
 
 def estimate(

@@ -1,6 +1,7 @@
 """`estimate` finds the demand of an instance from its own history. `import` ends with the same step."""
 
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,7 +10,7 @@ from spareopt.history import notes
 from spareopt.history.choices import choices, planned_investment
 from spareopt.history.demand import estimate_demand, untried_caution
 from spareopt.history.periods import History
-from spareopt.history.review import review
+from spareopt.history.review import Finding, review
 from spareopt.history.shelves import USUAL_TARGET
 from spareopt.io.quantities import argument
 from spareopt.model.errors import InputError
@@ -87,8 +88,7 @@ def estimate(
     instance = as_instance(instance)
     if caution is not None:
         instance = instance.replace(caution=caution)
-    if instance.structure["mtbf"].notna().any():
-        raise InputError("estimate: the failures from an mtbf would count again in the history. Blank that column.")
+    check_no_failure_rates(instance, "estimate")
 
     found = estimated(instance, history_of(instance), years, Workers(workers))
     summary = {
@@ -101,6 +101,12 @@ def estimate(
         "seconds": round(time.perf_counter() - started, 3),
     }
     return Estimate(instance, summary, {"demand": found.demand, "review": found.review})
+
+
+def check_no_failure_rates(instance: InstanceData, command: str) -> None:
+    """Refuse an instance whose fleet adds failures to the demand, since the history has those too."""
+    if instance.structure["mtbf"].notna().any():
+        raise InputError(f"{command}: the failures from an mtbf would count again in the history. Blank that column.")
 
 
 def horizon_in_years(given: str) -> float:
@@ -118,11 +124,16 @@ def history_of(instance: InstanceData) -> History:
     return History.of(instance.history, instance.items, instance.settings)
 
 
-def estimated(instance: InstanceData, history: History, horizon: float, workers: Workers) -> Estimated:
-    """Estimate and review the demand. `horizon` is in years. The trial that is quoted is of the first target."""
+def estimated(
+    instance: InstanceData, history: History, horizon: float, workers: Workers, doubts: Sequence[Finding] = ()
+) -> Estimated:
+    """Estimate and review the demand. `horizon` is in years. The trial that is quoted is of the first target.
+
+    The review also lists the `doubts`.
+    """
     found = estimate_demand(history, instance, horizon * history.per_year, workers)
     investment = planned_investment(found, instance, workers)
-    findings = review(found, instance, investment)
+    findings = review(found, instance, investment, doubts)
     said = list(notes.of_estimate(found, instance, history, horizon))
 
     first = next(iter(found.calibrated.values()), None)

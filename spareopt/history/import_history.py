@@ -31,7 +31,7 @@ def spans_to_leave_out(leave_out: Iterable[str], export: Export, day_first: bool
 
 
 def history_table(
-    export: Export, leave_out: tuple[str, ...], day_first: bool | None, notes: list[str]
+    export: Export, leave_out: tuple[str, ...], day_first: bool | None, notes: list[str], may_be_empty: bool = False
 ) -> tuple[pd.DataFrame, Calendar]:
     """Return the history by item, location and period, and its calendar. The rules are added to the `notes`."""
     calendar = Calendar.of(export.demand["period"].to_numpy())
@@ -43,7 +43,7 @@ def history_table(
 
     used = in_kept_periods(export.demand)
     demanded = used[used["quantity"] > 0]
-    if demanded.empty:
+    if demanded.empty and not may_be_empty:
         raise InputError(f"{export.place}: it has no demand. Give a history in which some part was used.")
     orders = whole_orders(demanded.rename(columns={"location": "customer"}))
     orders = orders.rename(columns={"customer": "location"})

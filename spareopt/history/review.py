@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,13 @@ class Finding(NamedTuple):
     action: str
 
 
-def review(estimate: DemandEstimate, instance: InstanceData, investment: Floats) -> pd.DataFrame:
-    """List the findings. `investment` is about what the plan will hold of each series."""
+def review(
+    estimate: DemandEstimate, instance: InstanceData, investment: Floats, others: Sequence[Finding] = ()
+) -> pd.DataFrame:
+    """List the findings. `investment` is about what the plan will hold of each series.
+
+    The `others` are findings about parts that do not follow from the history. They get their value here.
+    """
     reviewer = _Reviewer(estimate, instance, investment)
     changes = list(reviewer.trends_and_seasons())
     # A seasonal part that is silent is only out of season, unless it is fading too.
@@ -51,6 +56,7 @@ def review(estimate: DemandEstimate, instance: InstanceData, investment: Floats)
         *reviewer.never_used(),
         *reviewer.rarely_used(),
         *reviewer.replaced(),
+        *reviewer.valued(others),
     ]
 
     # A part that has started or stopped everywhere is not listed for its trend or season too.
@@ -171,6 +177,12 @@ class _Reviewer:
             rate = self._rate_text(self._item_rate[last])
             action = f"It gets no stock. Its history counts for {self._items[last]}: {rate}."
             yield Finding(self._items[item], None, None, "replaced", self._item_investment[last], detail, action)
+
+    def valued(self, findings: Sequence[Finding]) -> Iterator[Finding]:
+        """Yield findings about items, each with the money that the plan will hold of its item."""
+        positions = pd.Index(self._items).get_indexer([finding.item for finding in findings])
+        for finding, item in zip(findings, positions, strict=True):
+            yield finding._replace(value=self._item_investment[item])
 
     def trends_and_seasons(self) -> Iterator[Finding]:
         """Yield the items that are growing, fading or seasonal."""

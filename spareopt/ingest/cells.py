@@ -1,32 +1,36 @@
-"""Turn the cells of an export into typed columns. A fault in an optional column gives a blank and a warning."""
+"""Turn the cells of an export into typed columns. A figure that cannot be read is not replaced unasked."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
+from spareopt.ingest.durations import as_duration
 from spareopt.ingest.layout import Layout
 from spareopt.ingest.ledger_columns import SIDES, is_cancelled, is_reversal
 from spareopt.ingest.prices import lot_size
-from spareopt.ingest.schema import EXPORT, FACTS, MOST_QUOTED, Findings, Hints
+from spareopt.ingest.schema import EXPORT, FACTS, MOST_QUOTED, Findings
 from spareopt.io import quantities
 from spareopt.io.columns import Reader
-from spareopt.io.dates import read_year, without_time
-from spareopt.io.decimal_mark import decimal_mark
+from spareopt.io.dates import Order, read_year, without_time
 from spareopt.io.decoration import where
-from spareopt.io.headers import squeezed, unit_of
+from spareopt.io.headers import unit_of
 from spareopt.io.sheet import Sheet, as_name
 from spareopt.model.errors import Problems
+from spareopt.model.schema import Table
 from spareopt.model.settings import Settings
 from spareopt.model.units import Kind
-from spareopt.numerics.arrays import Floats
+from spareopt.numerics.arrays import Flags, Floats
 
 ONE_LOCATION = "Warehouse"  # its name, where the file has no column of locations
 _PERIODS_SEEN = 100  # different cells, which show whether a column holds years
-_SAP_LEAD_TIMES = ("planneddelivtime", "pldelivtime", "plifz", "planlieferzeit")  # always in calendar days
+_DATE_ORDERS: dict[str | None, Order] = {"day_first": True, "month_first": False, "year_first": "year first"}
+_OF_THE_PART = ("price", "amount", "lead_time", "weight")  # a row at any location can give these
+_HOUR = 1 / 24  # in days
 _NOTHING = re.compile(
     r"\s*(?:[$€£]\s*)?(?:[-–—]+|[(<]?null[)>]?|none|nan|n/?a|n\.a\.|\\n|\.)\s*[$€£]?\s*", re.IGNORECASE
 )
@@ -90,32 +94,52 @@ def _in_year(period: object, year: object, prefix: str) -> object:
     return f"{as_name(year)} {text}"
 
 
-def typed_rows(layout: Layout, hints: Hints, settings: Settings, findings: Findings) -> tuple[pd.DataFrame, Floats]:
+def usual_mark(layout: Layout) -> str:
+    """Return the decimal mark that goes with a table's delimiter."""
+    return "," if layout.sheet.delimiter == ";" else "."
+
+
+def number_sheets(layout: Layout) -> list[Sheet]:
+    """Return a sheet with the columns that are read, and one with the cells under any periods."""
+    headers = dict(layout.sheet.headers)
+    if "price" in headers or "quantity" not in headers:
+        headers.pop("amount", None)  # an amount only serves to work out a price
+    sheets = [replace(layout.sheet, headers=headers)]
+    if layout.periods:
+        sheets.append(_quantities_under_periods(layout))
+    return sheets
+
+
+def reader_for(layout: Layout, table: Table, settings: Settings, findings: Findings) -> Reader:
+    """Return a reader that takes dates and numbers as the recipe says, and gives durations in days."""
+    recipe = layout.recipe
+    in_days = settings.model_copy(update={"time_unit": "day"})
+    mark = recipe.decimal_mark or usual_mark(layout)
+    return Reader(layout.sheet, table, in_days, mark, findings, date_order=_DATE_ORDERS.get(recipe.date_order))
+
+
+def typed_rows(layout: Layout, settings: Settings, findings: Findings) -> tuple[pd.DataFrame, Floats]:
     """Return a typed row for each of the file's, with its number in `row`, and the quantities.
 
     Where periods are columns, the quantities are those of each period, row after row. A list of parts has none.
     """
-    sheet = layout.sheet
-    headers = dict(sheet.headers)
-    if "price" in headers or "quantity" not in headers:
-        headers.pop("amount", None)  # an amount only serves to work out a price
-    sheets = [replace(sheet, headers=headers)]
-    if layout.periods:
-        sheets.append(_quantities_under_periods(layout))
-    mark = decimal_mark(sheets, EXPORT, findings)
-    sheet.understood = sheets[0].understood
-    reader = Reader(sheet, EXPORT, settings.model_copy(update={"time_unit": "day"}), mark, findings)
-
+    sheets = number_sheets(layout)
+    reader = reader_for(layout, EXPORT, settings, findings)
     rows = _keys(reader, layout)
+    if any("date_order" in error for error in findings.errors):
+        layout.recipe.ask("date_order")
     for name in (*FACTS, "amount"):
-        if name in headers:
-            rows[name] = _optional(reader, layout, name, hints.lead_time_unit, findings)
-    if "out_of_stock" in headers:  # as it stands, since its unit shows only once the periods are known
+        if name in sheets[0].headers:
+            rows[name] = optional_column(reader, layout, name, rows, findings)
+    if "out_of_stock" in layout.places:  # as it stands, since its unit shows only once the periods are known
         rows["out_of_stock"] = layout.cells_of("out_of_stock").to_numpy(object)
-    _add_ledger_columns(rows, layout, mark)
-    if not layout.demand_places:
-        return rows, np.empty(0)
-    return rows, _quantities(reader, sheets[-1])
+    if "quantity_in" in layout.places:  # it only helps to find transfers, so its faults do not matter
+        units_in = _ForgivingSheet("", layout.cells_of("quantity_in").to_frame("in"), headers={"quantity": "in"})
+        rows["quantity_in"] = _quantities(reader, units_in)
+    _add_ledger_columns(rows, layout, reader.decimal)
+    if layout.demand_places:
+        return rows, _quantities(reader, sheets[-1])
+    return rows, np.ones(len(rows) if layout.recipe.each_row_is_one_unit else 0)
 
 
 def _quantities_under_periods(layout: Layout) -> Sheet:
@@ -161,12 +185,12 @@ def _add_ledger_columns(rows: pd.DataFrame, layout: Layout, mark: str) -> None:
         codes, distinct = pd.factorize(layout.cells_of(name))
         meanings = [meaning(text) if text else blank for text in map(as_name, distinct)]
         by_code = pd.Series([*meanings, blank])  # an empty cell has the code -1
-        if meaning is str:
+        if meaning is _composed:
             by_code = by_code.astype("category")
         rows[name] = by_code.array[codes]
 
-    add("movement_type", str, blank="(blank)")
-    add("unit_of_measure", str, blank=None)
+    add("movement_type", _composed, blank="(blank)")
+    add("unit_of_measure", _composed, blank=None)
     add("debit_credit", lambda cell: SIDES.get(cell.casefold(), 0), blank=0)
     add("cancelled", lambda cell: is_cancelled(cell, layout), blank=False)
     add("reversal", is_reversal, blank=False)
@@ -175,14 +199,24 @@ def _add_ledger_columns(rows: pd.DataFrame, layout: Layout, mark: str) -> None:
         add("price_per", lambda cell: lot_size(cell, mark, lots), blank=1)
 
 
-def _optional(reader: Reader, layout: Layout, name: str, lead_time_unit: str | None, findings: Findings) -> Any:
-    """Return the values of a column that a history can do without. A faulty cell becomes a blank, with a warning."""
-    column = EXPORT[name]
+def _composed(text: str) -> str:
+    """Return a text with each letter and its accent as one character, since Unicode can also write them as two."""
+    return normalize("NFC", text)
+
+
+def optional_column(reader: Reader, layout: Layout, name: str, keys: pd.DataFrame, findings: Findings) -> Any:
+    """Return the values of a column that a table can do without. `keys` has the item and location of each row."""
+    column = reader.table[name]
     header = str(layout.sheet.headers[name])
     cells = layout.cells_of(name)
-    if name == "lead_time" and not unit_of(header, EXPORT):
-        header = _with_lead_time_unit(layout, lead_time_unit, findings)
-    sheet = _ForgivingSheet(layout.sheet.place, cells.to_frame(header), headers={name: header})
+    to_read = cells
+    if name == "lead_time":
+        codes, distinct = pd.factorize(cells)
+        durations = [*map(as_duration, distinct.tolist()), None]  # a blank has the code -1
+        to_read = pd.Series(np.array(durations, object)[codes], cells.index, object)
+        if not unit_of(header, reader.table):
+            header = _with_lead_time_unit(layout, durations, findings)
+    sheet = _ForgivingSheet(layout.sheet.place, to_read.to_frame(header), headers={name: header})
     of_header = Problems()
     values = replace(reader, sheet=sheet, problems=of_header).column(column)
     if of_header.errors and name in ("price", "lead_time"):
@@ -194,31 +228,61 @@ def _optional(reader: Reader, layout: Layout, name: str, lead_time_unit: str | N
     is_rejected = np.zeros(len(cells), bool)
     for positions in sheet.rejected:
         is_rejected[positions] = True
-    rejected = cells[is_rejected]
-    faults = rejected[~where(rejected.to_frame(), is_nothing)]
-    if len(faults):
-        example = str(as_name(faults.iloc[0]))[:MOST_QUOTED]
-        findings.warn(
-            f"{layout.at_rows(faults.index, name)}: {example!r} cannot be used as "
-            f"{column.kind.value}, and is taken as blank. Correct it, or ignore the column with --column {name}=."
-        )
+    is_fault = is_rejected.copy()
+    is_fault[is_rejected] = ~where(cells[is_rejected].to_frame(), is_nothing)
     if column.kind is Kind.NAME:
+        _report_faults(layout, name, is_fault, column.kind, findings, is_lost=False)
         return pd.Series(values).mask(is_rejected)
+
     values[is_rejected] = np.nan
+    is_lost = is_fault
+    if is_fault.any():
+        by = [keys["item"]] if name in _OF_THE_PART and "item" in layout.places else [keys["item"], keys["location"]]
+        readable = pd.Series(values).groupby(by, observed=True, dropna=False).transform("count")
+        is_lost = is_fault & (readable == 0).to_numpy()
+    _report_faults(layout, name, is_lost, column.kind, findings, is_lost=True)
+    _report_faults(layout, name, is_fault & ~is_lost, column.kind, findings, is_lost=False)
+    if name == "lead_time":
+        _doubt_moments(layout, np.asarray(values), findings)
     return values
 
 
-def _with_lead_time_unit(layout: Layout, unit: str | None, findings: Findings) -> str:
-    """Return the header of the lead times with their `unit`, or SAP's. Without either, each cell needs its own."""
+def _report_faults(layout: Layout, name: str, is_fault: Flags, kind: Kind, findings: Findings, is_lost: bool) -> None:
+    """Report cells that cannot be read. If no other row has the figure, it `is_lost`, and the user must agree."""
+    faults = layout.cells_of(name)[is_fault]
+    if faults.empty:
+        return
+    example = str(as_name(faults.iloc[0]))[:MOST_QUOTED]
+    fault = f"{layout.at_rows(faults.index, name)}: {example!r} cannot be used as {kind.value}"
+    if is_lost and layout.recipe.unreadable != "blank":
+        layout.recipe.ask("unreadable")
+        findings.error(
+            f"{fault}. Correct it, ignore the column with --column {name}=, or give --allow-unreadable to take such "
+            "cells as blank."
+        )
+    else:
+        findings.warn(f"{fault}, and is taken as blank. Correct it, or ignore the column with --column {name}=.")
+
+
+def _doubt_moments(layout: Layout, days: Floats, findings: Findings) -> None:
+    """Warn of lead times of seconds or minutes, which were probably meant as days."""
+    moments = layout.cells_of("lead_time")[(days > 0) & (days < _HOUR)]
+    if len(moments):
+        findings.warn(
+            f"{layout.at_rows(moments.index, 'lead_time')}: {as_name(moments.iloc[0])!r} is read as less than an hour. "
+            "If days are meant, write it like 12 days."
+        )
+
+
+def _with_lead_time_unit(layout: Layout, cells: list[object], findings: Findings) -> str:
+    """Return the header of the lead times with the recipe's unit. Without that, each of the `cells` needs its own."""
     header = str(layout.sheet.headers["lead_time"])
-    if not unit and squeezed(header) in _SAP_LEAD_TIMES:
-        findings.note(f"{header!r} is read in days, as SAP keeps it; --lead-time-unit gives another unit.")
-        unit = "days"
-    if unit:
-        return f"{header} ({unit})"
-    for cell in layout.cells_of("lead_time").dropna().unique():
+    if layout.recipe.lead_time_unit:
+        return f"{header} ({layout.recipe.lead_time_unit})"
+    for cell in cells:
         digits, own_unit = quantities.split(str(cell))
         if digits and not own_unit:
+            layout.recipe.ask("lead_time_unit")
             findings.error(
                 f"{layout.at_column('lead_time')}: {as_name(cell)!r} has no unit. Give it, as in --lead-time-unit days."
             )

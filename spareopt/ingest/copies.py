@@ -1,5 +1,7 @@
 """Find the rows that repeat others, as after a join or where two exports overlap."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -12,38 +14,57 @@ _PATTERN_ROWS = 10  # rows that repeat earlier ones in a pattern, which chance d
 _MANY_LINES = 0.2  # a larger share of like lines within documents is no longer a split by batch or bin
 
 
-def leave_out_copies(layout: Layout, findings: Findings) -> None:
-    """Leave out the rows that repeat an earlier one in every cell, if they have a document number.
+class Repeats(NamedTuple):
+    """The rows of a table that repeat an earlier one."""
 
-    Only a document number shows that a row is a copy. Without one, it takes a pattern to raise a doubt.
-    """
+    is_alike: Flags  # in the columns that are read
+    is_copy: Flags  # in every cell
+    originals: Integers  # the position of the first row that is like each in every cell
+    is_pattern: bool  # the copies come in a way that chance does not explain
+
+
+def repeats_in(layout: Layout) -> Repeats:
+    """Find the rows that repeat an earlier one."""
     cells = layout.body
     telling = layout.places_of("document", "period")  # first, since these tell most rows apart
     used = [*telling, *layout.places.values(), *layout.demand_places]
     by_used_cells = _split_groups(np.zeros(len(cells), np.intp), cells, used)
     is_alike = _is_repeat(by_used_cells)
     if not is_alike.any():
-        return
+        return Repeats(is_alike, is_alike, by_used_cells, is_pattern=False)
     by_all_cells = _split_groups(by_used_cells, cells, list(layout.ignored))
     is_copy = _is_repeat(by_all_cells)
+    originals = np.flatnonzero(~is_copy)[by_all_cells]
+    return Repeats(is_alike, is_copy, originals, bool(is_copy.any()) and _is_pattern(originals, is_copy))
+
+
+def leave_out_copies(layout: Layout, repeats: Repeats, findings: Findings) -> None:
+    """Leave out the copies that have a document number, if the recipe says so, and warn of copies either way.
+
+    Without a document number, it takes a pattern to raise a doubt.
+    """
+    if not repeats.is_alike.any():
+        return
     if "document" not in layout.places:
-        _doubt_pattern(by_all_cells, is_copy, layout, findings)
+        _doubt_pattern(repeats, layout, findings)
         return
 
-    has_document = cells[layout.places["document"]].notna().to_numpy()
-    is_copy = is_copy & has_document
-    is_alike = is_alike & has_document & ~is_copy
+    has_document = layout.cells_of("document").notna().to_numpy()
+    is_copy = repeats.is_copy & has_document
+    is_alike = repeats.is_alike & has_document & ~is_copy
+    drops = layout.recipe.repeated_rows == "drop"
     if is_copy.any():
-        findings.warn(
-            f"{_repeated_document(is_copy, layout)}, and all its other cells. Each counts once. "
-            "To count them all, give --column document=."
-        )
+        outcome = 'All are counted. If they are copies, write repeated_rows = "drop" in the recipe.'
+        if drops:
+            outcome = "Each counts once. To count them all, give --column document=."
+        findings.warn(f"{_repeated_document(is_copy, layout)}, and all its other cells. {outcome}")
     if is_alike.mean() > _MANY_LINES and "line" not in layout.places:
         findings.warn(
             f"{_repeated_document(is_alike, layout)}, with its part, date and quantity. All are counted. "
             "If they are copies, remove them."
         )
-    layout.sheet.keep(~is_copy)
+    if drops:
+        layout.sheet.keep(~is_copy)
 
 
 def _split_groups(groups: Integers, cells: pd.DataFrame, places: list[int]) -> Integers:
@@ -71,14 +92,14 @@ def _repeated_document(repeats: Flags, layout: Layout) -> str:
     return f"{layout.at_rows(documents.index, 'document')}: it repeats an earlier row's document number, {number!r}"
 
 
-def _doubt_pattern(groups: Integers, is_copy: Flags, layout: Layout, findings: Findings) -> None:
+def _doubt_pattern(repeats: Repeats, layout: Layout, findings: Findings) -> None:
     """Warn of copies in a pattern, or of any copy where periods are columns."""
-    originals = np.flatnonzero(~is_copy)[groups]  # the position of the first row like each
-    if is_copy.any() and (layout.periods or _is_pattern(originals, is_copy)):
+    is_copy = repeats.is_copy
+    if is_copy.any() and (layout.periods or repeats.is_pattern):
         numbers = layout.body.index
         findings.warn(
-            f"{layout.at_rows(numbers[is_copy])}: it repeats row {numbers[originals[is_copy][0]]} in every cell. "
-            "All rows are counted. If exports overlap, remove the copies."
+            f"{layout.at_rows(numbers[is_copy])}: it repeats row {numbers[repeats.originals[is_copy][0]]} "
+            "in every cell. All rows are counted. If exports overlap, remove the copies."
         )
 
 

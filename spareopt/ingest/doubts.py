@@ -34,18 +34,22 @@ def doubt_names(facts: pd.DataFrame, layout: Layout, findings: Findings) -> None
         )
 
 
-def doubt_currencies(layout: Layout, findings: Findings) -> None:
-    """Warn if the prices of a table are in several currencies."""
-    if "price" not in layout.places and "amount" not in layout.places:
-        return
-    names = [name for name in layout.sheet.headers if name in ("price", "amount", "currency")]
+def currency_of(layouts: list[Layout], findings: Findings) -> str | None:
+    """Return the one currency that the prices of these tables are in, if they say. Warn if there are several."""
     cells = []
-    for name in names:
-        cells += [layout.sheet.headers[name], *layout.cells_of(name).unique()]
+    place = ""
+    for layout in layouts:
+        if not layout.places_of("price", "amount"):
+            continue
+        names = [name for name in layout.sheet.headers if name in ("price", "amount", "currency")]
+        for name in names:
+            cells += [layout.sheet.headers[name], *layout.cells_of(name).unique()]
+        place = layout.at_column("currency" if "currency" in names else names[0])
     currencies = currencies_in(cells)
     if len(currencies) > 1:
-        source = "currency" if "currency" in names else names[0]
         findings.warn(
-            f"{layout.at_column(source)}: prices are in "
-            f"{listing(sorted(currencies))}, and are not converted. Give them all in one currency."
+            f"{place}: prices are in {listing(sorted(currencies))}, and are not converted. "
+            "Give them all in one currency."
         )
+        return None
+    return next(iter(currencies), None)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from spareopt.ingest.recipe import TableRecipe
 from spareopt.ingest.schema import Hints
-from spareopt.io.dates import day_comes_first, read_date, span_of
+from spareopt.io.dates import day_comes_first, month_number, read_date, span_of
 from spareopt.io.sheet import as_name
 from spareopt.io.workbook import Rows
 from spareopt.model.errors import InputError
@@ -30,18 +31,42 @@ class HeaderPeriods(NamedTuple):
     is_dated: bool  # whether those are real dates, or were given to numbered periods
 
 
-def periods_in(top: Rows, row: int, hints: Hints) -> HeaderPeriods:
+def periods_in(top: Rows, row: int, hints: Hints, recipe: TableRecipe) -> HeaderPeriods:
     """Return the periods that a row names: by dates, by weeks or months under their years, or by numbers."""
-    dates = _dated(top[row], row, hints.day_first)
+    day_first = hints.day_first
+    if recipe.date_order in ("day_first", "month_first"):
+        day_first = recipe.date_order == "day_first"
+    dates = _dated(top[row], row, day_first, fewest=1 if recipe.periods_in_header else 2)
     if not dates and row > 0:
         dates = _under_years(top[row - 1], top[row])
+    if not dates and recipe.first_year:
+        dates = _from_year(months_without_year(top[row]), recipe.first_year)
     if dates:
         return HeaderPeriods(dates, is_dated=True)
     return HeaderPeriods(_numbered(top[row], hints.period), is_dated=False)
 
 
-def _dated(cells: list[Any], row: int, day_first: bool | None) -> dict[int, date]:
-    """Return the date of each cell that names a whole period, such as `Jan 2024`, if several do."""
+def months_without_year(cells: list[Any]) -> dict[int, int]:
+    """Return the month of each cell that is only a month's name, by its place, if they follow each other."""
+    numbers = {column: month_number(str(cell).strip(". ").casefold()) for column, cell in enumerate(cells)}
+    months = {column: number for column, number in numbers.items() if number}
+    if len(months) < _FEWEST_NUMBERED or (np.diff(list(months.values())) % 12 != 1).any():
+        return {}
+    return months
+
+
+def _from_year(months: dict[int, int], year: int) -> dict[int, date]:
+    """Return the first days of a run of months that starts in this year."""
+    dates: dict[int, date] = {}
+    for column, month in months.items():
+        if dates and month == 1:
+            year += 1
+        dates[column] = date(year, month, 1)
+    return dates
+
+
+def _dated(cells: list[Any], row: int, day_first: bool | None, fewest: int) -> dict[int, date]:
+    """Return the date of each cell that names a whole period, such as `Jan 2024`, if at least the `fewest` do."""
     order = day_comes_first(cells) if day_first is None else day_first
     starts = {}
     lengths = {}
@@ -60,9 +85,9 @@ def _dated(cells: list[Any], row: int, day_first: bool | None) -> dict[int, date
     if sum(length not in ("quarter", "year") for length in lengths.values()) > 1:
         totals.add("quarter")
     dates = {column: day for column, day in starts.items() if lengths[column] not in totals}
-    if len(dates) < 2:
+    if len(dates) < fewest:
         dates = starts
-    if len(dates) < 2:
+    if len(dates) < fewest:
         return {}
 
     # A row of demand can hold numbers that pass for dates, but hardly evenly spaced ones.
@@ -70,7 +95,8 @@ def _dated(cells: list[Any], row: int, day_first: bool | None) -> dict[int, date
     shows_spacing = len(steps) > 1 or list(lengths.values()) == ["year", "year"]
     is_even = shows_spacing and np.ptp(steps) <= _UNEVEN_DAYS and steps.all()
     are_numbers = all(str(as_name(cells[column])).replace(".", "").isdigit() for column in dates)
-    if are_numbers and not is_even:
+    may_be_few = fewest == 1 and len(steps) <= 1
+    if are_numbers and not is_even and not may_be_few:
         return {}
     return dates
 

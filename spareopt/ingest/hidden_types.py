@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from spareopt.ingest.layout import SAMPLE_ROWS, Layout
+from spareopt.ingest.ledger_columns import without_numbers
 from spareopt.ingest.movements import MAY_BE_DEMAND, Movement, plain, recognise
 from spareopt.ingest.packs import is_unit
 from spareopt.ingest.schema import EXPORT, Findings, Hints
-from spareopt.ingest.type_column import without_numbers
 from spareopt.io.headers import match_header
 from spareopt.io.sheet import as_name
 from spareopt.model.errors import listing

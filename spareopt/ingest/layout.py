@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from spareopt.ingest.recipe import TableRecipe
 from spareopt.io.sheet import Sheet, column_letter
 from spareopt.io.workbook import Rows
 
@@ -21,13 +22,16 @@ class Layout:
     of `EXPORT`. The steps of reading change a layout: they take and ignore columns, and leave out rows.
     """
 
+    recipe: TableRecipe
     sheet: Sheet  # the columns that are used, and the rows that are left
     cells: pd.DataFrame  # all the cells below the header
     heading: Rows  # all the rows above those cells
+    header_row: int  # among those, counted from 0
     header: list[str]  # the header at each place
     places: dict[str, int]  # the place of each column that is used, by its name
     periods: dict[date, int]  # the place of each period, if periods are columns
     is_dated: bool  # whether the periods have real dates, and are not just numbered
+    has_parts_from_headings: bool = False
 
     @property
     def body(self) -> pd.DataFrame:
@@ -41,7 +45,8 @@ class Layout:
         """Return enough rows with a part, evenly spread, to tell what a column holds."""
         step = 1 + len(self.sheet.cells) // SAMPLE_ROWS
         rows = self.body.iloc[::step]
-        return rows[rows[self.places["item"]].notna()]
+        key, *_ = self.places_of("item", "location")  # a list of sites has no parts
+        return rows[rows[key].notna()]
 
     @property
     def demand_places(self) -> list[int]:

@@ -9,9 +9,9 @@ from spareopt.ingest.layout import Layout
 from spareopt.ingest.movements import MAY_CANCEL_ISSUES, Movement, recognise
 from spareopt.ingest.reversals import SOON_DAYS, Movements, cancel
 from spareopt.ingest.schema import NEGATIVE, POSITIVE, Findings, Hints
-from spareopt.ingest.signs import sign_of_demand, with_one_sign
+from spareopt.ingest.transfers import paired_transfers
 from spareopt.io.calendar import Calendar
-from spareopt.model.errors import counted
+from spareopt.model.errors import InputError, counted
 from spareopt.numerics.arrays import Flags, Floats, Integers
 
 _RARE = 0.1  # positive rows for each negative issue; more are receipts, of which some equal an issue by chance
@@ -29,42 +29,56 @@ class _Signed(NamedTuple):
     is_marked: Flags  # as cancelled
 
 
-def demand_in(rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> Floats:
-    """Return the demand of each row, after reversals.
+class Demand(NamedTuple):
+    """What is left of each row of a ledger."""
 
-    Other movements give 0, a return that has no type is negative, and a blank is NaN.
-    """
-    signed = _signed(rows, layout, hints, findings)
+    units: Floats  # other movements give 0, a return that has no type is negative, and a blank is NaN
+    unmatched: Floats  # the units that a reversal has found nothing to cancel for
+
+
+def of_recognised_issue(rows: pd.DataFrame) -> Flags:
+    """Tell which rows have a type that is an issue by its name, so that its other sign can only be a reversal."""
+    if "movement_type" not in rows:
+        return np.zeros(len(rows), bool)
+    types = rows["movement_type"]
+    return types.isin([label for label in types.cat.categories if recognise(label) is Movement.ISSUE]).to_numpy()
+
+
+def demand_in(rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> Demand:
+    """Return the demand of each row, after reversals."""
+    signed = _signed(rows, layout, findings)
     if signed.sign == NEGATIVE:
         findings.note("Issues are negative in the file.")
     may_be_return = signed.is_opposite & ~signed.is_certain
-    left = _after_reversals(rows, signed, may_be_return, layout, findings)
+    left, is_unmatched = _after_reversals(rows, signed, may_be_return, layout, findings)
     if signed.is_marked.any():
         findings.note(f"Marked as cancelled: {counted(int(signed.is_marked.sum()), 'row')}. They are no demand.")
     direction = np.select([signed.is_issue, may_be_return], [1, -1], default=0)
     demand = np.where(signed.is_marked, 0.0, left) * direction
     if not hints.demand_types:
         _doubt_returns(rows, demand.clip(0), layout, findings)
-    return np.where(rows["quantity"].isna(), np.nan, demand)
+    return Demand(np.where(rows["quantity"].isna(), np.nan, demand), unmatched=left * is_unmatched)
 
 
-def _signed(rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> _Signed:
-    """Find the sign of demand, and bring flagged reversals and contrary types into line with it."""
+def _signed(rows: pd.DataFrame, layout: Layout, findings: Findings) -> _Signed:
+    """Bring flagged reversals and opposite types into line with the sign of demand, and take transfers out."""
     quantity = rows["quantity"].fillna(0).to_numpy()
     of_issue_type = (rows["kind"] == Movement.ISSUE).to_numpy()
     is_marked = np.zeros(len(rows), bool)
     if "cancelled" in rows:
         is_marked = rows["cancelled"].to_numpy()
-    is_certain = np.zeros(len(rows), bool)
-    if "movement_type" in rows:
-        types = rows["movement_type"]
-        recognised = [label for label in types.cat.categories if recognise(label) is Movement.ISSUE]
-        is_certain = types.isin(recognised).to_numpy()
+    is_certain = of_recognised_issue(rows)
 
-    sign = hints.sign
-    if sign is None:
-        are_issues = bool(is_certain[of_issue_type].all())
-        sign = sign_of_demand(quantity[of_issue_type], are_issues, layout, findings)
+    sign = NEGATIVE if layout.recipe.sign == "negative" else POSITIVE
+    if layout.recipe.opposite_types and "movement_type" in rows:
+        quantity = np.where(rows["movement_type"].isin(layout.recipe.opposite_types), -quantity, quantity)
+    if quantity[of_issue_type].any() and not (sign * quantity[of_issue_type] > 0).any():
+        layout.recipe.ask("sign")
+        other = "positive" if sign == NEGATIVE else "negative"
+        raise InputError(
+            f"{layout.at_column('quantity')}: it has no demand that is {layout.recipe.sign}. If it is {other} in this "
+            f"file, give --demand-types {other}."
+        )
     if "reversal" in rows:
         is_flagged = rows["reversal"].to_numpy() & of_issue_type
         has_both_signs = (sign * quantity[of_issue_type] < 0).any()
@@ -73,8 +87,7 @@ def _signed(rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings
         else:  # the flag stands for the sign
             quantity = np.where(is_flagged, -quantity, quantity)
             is_certain = is_certain | is_flagged
-    if "movement_type" in rows and hints.sign is None:
-        quantity = with_one_sign(quantity, rows["movement_type"], of_issue_type, sign, layout, findings)
+    of_issue_type = of_issue_type & ~paired_transfers(rows, sign * quantity, layout, findings)
     return _Signed(
         sign,
         quantity,
@@ -93,14 +106,14 @@ def _are_pairs(rows: pd.DataFrame) -> bool:
 
 def _after_reversals(
     rows: pd.DataFrame, signed: _Signed, may_be_return: Flags, layout: Layout, findings: Findings
-) -> Floats:
-    """Return the units that are left of each row once the reversals have cancelled theirs, and report on them."""
+) -> tuple[Floats, Flags]:
+    """Return the units that are left of each row once reversals have cancelled theirs, and the unmatched reversals."""
     is_reversal = rows["kind"].isin(MAY_CANCEL_ISSUES).to_numpy() | (signed.is_opposite & signed.is_certain)
     if may_be_return.any() and _can_sign_show_reversals(rows, signed, layout):
         is_reversal |= may_be_return
     units = np.abs(signed.quantity)
     if not is_reversal.any():
-        return units
+        return units, is_reversal
 
     left, is_unclear = cancel(
         Movements(
@@ -121,17 +134,12 @@ def _after_reversals(
             note += f" With no type, that is a row that undoes one within {SOON_DAYS} days."
         findings.note(note)
     is_unmatched = is_reversal & ~may_be_return & ~signed.is_marked & (left > 0)
-    if is_unmatched.any():
-        findings.warn(
-            f"{layout.at_rows(rows['row'][is_unmatched])}: the reversal finds too little before it to cancel, and the "
-            "rest is ignored. Check its part and its date."
-        )
     if is_unclear.any():
         findings.warn(
             f"{layout.at_rows(rows['row'][is_unclear])}: the reversal fits an issue and another movement, and cancels "
             "the later. If that is wrong, remove the pair."
         )
-    return left
+    return left, is_unmatched
 
 
 def _can_sign_show_reversals(rows: pd.DataFrame, signed: _Signed, layout: Layout) -> bool:

@@ -1,15 +1,15 @@
-"""Know a ledger's columns by their cells as well as by their headers, since `Type` or `Unit` can mean anything."""
+"""Read the columns of a ledger that say what a row means: its type, its side, and whether it was cancelled."""
 
 import re
-from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
 
 from spareopt.ingest.layout import Layout
-from spareopt.ingest.movements import Movement, plain, recognise
-from spareopt.ingest.packs import is_unit
-from spareopt.ingest.prices import is_lot
-from spareopt.ingest.schema import NEGATIVE, POSITIVE, Hints
-from spareopt.ingest.type_column import cell_counts, has_vague_header, place_of_types, without_numbers
+from spareopt.ingest.movements import Movement, plain, recognise, series_of
+from spareopt.ingest.schema import EXPORT, NEGATIVE, POSITIVE
 from spareopt.io.decoration import where
+from spareopt.io.headers import match_header
 from spareopt.io.sheet import as_name
 
 # A credit takes stock away. SAP writes S and H, for Soll and Haben.
@@ -21,7 +21,9 @@ _CANCELLED = re.compile(r"cancel|void|storn|annul|anulad|reversed|draft|rejected
 _NOT_DONE = re.compile(r"waiting.*|(?:partially )?available|assigned|confirmed|ready|new|unposted|not posted|parked")
 _YES = ("x", "1", "y", "yes", "true", "ja", "j", "oui", "si", "sim", "wahr", "vrai", "t", "l")
 _TICK_DATE_OR_DOCUMENT = re.compile(r"[✓✔☑]|.*\b20\d\d\b.*|\D*[1-9]\d{3,}")  # but no 1900-01-01, which means never
-_QUANTITY_IN = re.compile(r"(?:qty |quantity )?(?:in|rec|received|receipts?|zugang|entrees?|entradas?)(?: q\w+)?")
+MOST_TYPES = 60
+_FEW_TYPES = 8  # so many different cells can be types, however few the rows
+_SECOND_CHOICE = 3  # the rank of a header from behind a semicolon
 
 
 def is_reversal(cell: str) -> bool:
@@ -45,55 +47,40 @@ def has_units(cell: object) -> bool:
     return bool(re.search("[1-9]", str(cell)))
 
 
-def settle_price_unit(layout: Layout, hints: Hints) -> None:
-    """Give up a guessed column of price units if it holds anything else: a `Cost unit` can be an account."""
-    if _is_guessed(layout, "price_per", hints) and has_vague_header(layout, "price_per"):
-        cells = cell_counts(layout.sample[layout.places["price_per"]])
-        if not all(map(is_lot, cells)):
-            layout.ignore("price_per")
+def has_vague_header(layout: Layout, name: str) -> bool:
+    """Tell whether a column is used under a header that may also mean something else."""
+    match = match_header(layout.sheet.headers[name], EXPORT)
+    return match is not None and match.name == name and match.rank >= _SECOND_CHOICE
 
 
-def settle_ledger_columns(layout: Layout, hints: Hints) -> None:
-    """Give up a column whose cells belie its header, and find the types under a header that is not known."""
-    settle_price_unit(layout, hints)
-    if _is_guessed(layout, "debit_credit", hints):
-        _ignore_unless_most_fit(layout, "debit_credit", lambda cell: cell.casefold() in SIDES)
-    if _is_guessed(layout, "unit_of_measure", hints) and has_vague_header(layout, "unit_of_measure"):
-        _ignore_unless_most_fit(layout, "unit_of_measure", is_unit)
-
-    if "movement_type" not in hints.columns:
-        place = place_of_types(layout, hints)
-        if place is not None:
-            layout.take("movement_type", place)
-        elif "movement_type" in layout.places:
-            layout.ignore("movement_type")
-    if "movement_type" in layout.places:
-        header = layout.sheet.headers["movement_type"]
-        layout.sheet.cells[header] = without_numbers(layout.sheet.cells[header])
-        if "quantity" in layout.places:
-            _take_reversals_from_receipts(layout)
+def without_numbers(cells: pd.Series) -> pd.Series:
+    """Return types without their running numbers, as `GRN` for `GRN-1042`, if they are too many as they stand."""
+    codes, distinct = pd.factorize(cells)
+    most = min(MOST_TYPES, max(len(cells) // 2, _FEW_TYPES))
+    if len(distinct) <= most:
+        return cells
+    labels = [series_of(cell) if isinstance(cell, str) else cell for cell in distinct]
+    by_code = np.array([*labels, None], object)  # a blank has the code -1
+    return pd.Series(by_code[codes], cells.index, object)
 
 
-def _is_guessed(layout: Layout, name: str, hints: Hints) -> bool:
-    """Tell whether a column is used because of its header, and not because the user named it."""
-    return name in layout.places and name not in hints.columns
-
-
-def _ignore_unless_most_fit(layout: Layout, name: str, fits: Callable[[str], bool]) -> None:
-    """Give up a column unless more than half of its filled cells pass the test."""
-    counts = cell_counts(layout.sample[layout.places[name]])
-    fitting = sum(count for cell, count in counts.items() if fits(cell))
-    if 2 * fitting <= counts.total():
-        layout.ignore(name)
-
-
-def _take_reversals_from_receipts(layout: Layout) -> None:
-    """Fetch the quantities of reversals from the column of units in, where units out and in have a column each."""
+def prepare_types(layout: Layout) -> None:
+    """Take the running numbers off the types, and fetch the quantities of reversals from a column of units in."""
+    if "movement_type" not in layout.places:
+        return
     cells = layout.sheet.cells
-    types = layout.sheet.headers["movement_type"]
-    quantity = layout.sheet.headers["quantity"]
-    for place, header in layout.ignored.items():
-        if _QUANTITY_IN.fullmatch(plain(header)):
-            reverses = where(cells[[types]], lambda cell: recognise(str(as_name(cell))) is Movement.REVERSAL)
-            is_empty = ~where(cells[[quantity]], has_units)
-            cells[quantity] = cells[quantity].mask(reverses & is_empty, layout.body[place])
+    header = layout.sheet.headers["movement_type"]
+    known = layout.recipe.types
+    if known:
+        codes, distinct = pd.factorize(cells[header])
+        labels = [str(as_name(cell)) for cell in distinct]
+        labels = [series_of(label) if label not in known and series_of(label) in known else label for label in labels]
+        cells[header] = pd.Series(np.array([*labels, None], object)[codes], cells.index, object)
+    if not known or not cells[header].dropna().isin(list(known)).all():
+        cells[header] = cells[header].where(cells[header].isin(list(known)), without_numbers(cells[header]))
+
+    if "quantity_in" in layout.places and "quantity" in layout.places:
+        quantity = layout.sheet.headers["quantity"]
+        reverses = where(cells[[header]], lambda cell: recognise(str(as_name(cell))) is Movement.REVERSAL)
+        is_empty = ~where(cells[[quantity]], has_units)
+        cells[quantity] = cells[quantity].mask(reverses & is_empty, layout.cells_of("quantity_in"))

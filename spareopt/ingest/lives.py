@@ -1,6 +1,7 @@
 """Read what an export says of its parts' lives: which part has replaced which, and which are not kept in stock."""
 
 import re
+from collections.abc import Collection
 
 import networkx as nx
 import pandas as pd
@@ -18,17 +19,26 @@ _INVERSE = re.compile(r"(?:is)?no[nt](?:stock|inventory).*|nichtlager.*")
 _IS_STOCKED = {"stock": True, "stocked": True, "nonstock": False, "nonstocked": False, "notstocked": False}
 
 
-def settle_lives(facts: pd.DataFrame, layouts: list[Layout], hints: Hints, findings: Findings) -> pd.DataFrame:
-    """Return `facts` with one checked `replaced_by` and `stocked` in all rows of a part, where the files have them."""
-    item = facts["item"].astype(object)
-    for layout in layouts:
+def settle_lives(
+    facts: pd.DataFrame, layouts: list[Layout], known: Collection[str], hints: Hints, findings: Findings
+) -> pd.DataFrame:
+    """Return `facts` with one checked `replaced_by` and `stocked` in all rows of a part, where the files have them.
+
+    A successor is a part in the files, or one that is `known` already. The first table with an answer holds.
+    """
+    if "replaced_by" not in facts and "stocked" not in facts:
+        return facts
+    parts = {*facts["item"].unique(), *known}
+    answers: dict[str, dict[str, str]] = {}
+    for source, layout in enumerate(layouts):
+        rows = facts[facts["source"] == source]
         if "replaced_by" in layout.places:
-            successors = _successors(facts, layout, findings)
-            facts = facts.assign(replaced_by=item.map(successors))
+            answers["replaced_by"] = _successors(rows, parts, layout, findings) | answers.get("replaced_by", {})
         if "stocked" in layout.places:
-            unstocked = _unstocked(facts, layout, "stocked" in hints.columns, findings)
-            facts = facts.assign(stocked=item.map(dict.fromkeys(unstocked, "no")))
-    return facts
+            is_named = bool(hints.columns.get("stocked"))
+            answers["stocked"] = _stocked(rows, layout, is_named, findings) | answers.get("stocked", {})
+    item = facts["item"].astype(object)
+    return facts.assign(**{name: item.map(by_item) for name, by_item in answers.items()})
 
 
 def _filled(facts: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -39,9 +49,8 @@ def _filled(facts: pd.DataFrame, name: str) -> pd.DataFrame:
     return rows[~rows["cell"].isin(nothings)]
 
 
-def _successors(facts: pd.DataFrame, layout: Layout, findings: Findings) -> dict[str, str]:
+def _successors(facts: pd.DataFrame, known: set[str], layout: Layout, findings: Findings) -> dict[str, str]:
     """Return the successor of each part that has been replaced."""
-    known = set(facts["item"].unique())
     rows = _filled(facts, "replaced_by").drop_duplicates(["item", "cell"])
     noes = [cell for cell in rows["cell"].unique() if cell not in known and yes_or_no(cell) is False]
     rows = rows[~rows["cell"].isin(noes) & (rows["cell"] != rows["item"])]
@@ -103,8 +112,8 @@ def _refuse_circles(successors: dict[str, str], rows: pd.DataFrame, layout: Layo
     )
 
 
-def _unstocked(facts: pd.DataFrame, layout: Layout, is_named: bool, findings: Findings) -> list[str]:
-    """Return the parts that are not stocked. In doubt a part is stocked, since that mistake shows in the plan.
+def _stocked(facts: pd.DataFrame, layout: Layout, is_named: bool, findings: Findings) -> dict[str, str]:
+    """Return yes or no for each part that has an answer. In doubt it is yes, since that mistake shows in the plan.
 
     An unclear cell is an error if the user named the column, and otherwise makes the column be ignored.
     """
@@ -119,7 +128,7 @@ def _unstocked(facts: pd.DataFrame, layout: Layout, is_named: bool, findings: Fi
         if is_named:
             raise InputError(f"{message}. Write one of those, or leave it blank.")
         findings.warn(f"{message}, so the column is ignored. Write one of those, or leave it blank.")
-        return []
+        return {}
 
     is_stocked = answers.astype(bool).groupby(rows["item"], sort=False).any()
     unstocked = is_stocked.index[~is_stocked]
@@ -133,7 +142,7 @@ def _unstocked(facts: pd.DataFrame, layout: Layout, is_named: bool, findings: Fi
         f"Parts that are not stocked: {len(unstocked):,}, which have {answer} under {header!r} "
         "in all their filled rows. They get no stock and count in no target; --column stocked= ignores that."
     )
-    return list(unstocked)
+    return dict.fromkeys(is_stocked.index, "yes") | dict.fromkeys(unstocked, "no")
 
 
 def _says_stocked(cell: str, is_inverse: bool) -> bool | None:

@@ -27,6 +27,21 @@ class Movement(Enum):
     UNKNOWN = "not recognised"
 
 
+# These are the words for the kinds in a recipe.
+WORDS = {
+    "demand": Movement.ISSUE,
+    "reversal": Movement.ISSUE_REVERSAL,
+    "reversal of any": Movement.REVERSAL,
+    "reversal of other": Movement.OTHER_REVERSAL,
+    "return": Movement.RETURN,
+    "receipt": Movement.RECEIPT,
+    "transfer": Movement.TRANSFER,
+    "balance": Movement.OPENING,
+    "adjustment": Movement.ADJUSTMENT,
+    "scrap": Movement.SCRAP,
+    "plan": Movement.PLANNED,
+    "other": Movement.NOT_NAMED,
+}
 MAY_BE_DEMAND = (Movement.ISSUE, Movement.UNKNOWN)
 MAY_CANCEL_ISSUES = (Movement.ISSUE_REVERSAL, Movement.REVERSAL)
 
@@ -57,10 +72,11 @@ _WORDS = {
     Movement.TRANSFER: r"transf|\b(?:xfer|trf|tfr|tf|tr|ul|move(?! order issue)|put ?away|invm|sto)\b|transit"
     r"|um(?:lager|buch)|przesuni|overfor|trasl|trasp|trasf|overboek|verplaats|reloca|reclass|order pick|transport"
     r"|siirto|prevod|flytt|перемещ|调拨|移動|consignment (?:fill|pick)"
+    r"|\b(?:trfr|trsfr|tfer)\b|\bto subc"
     r"|inter ?(?:branch|site|store|plant|depot|org|warehouse)|(?:to|from) (?:an)?other (?:store|site|plant|warehouse)",
     Movement.OPENING: r"opening|closing|\binit|balance|on hand|anfangs|ero?e?ffnung|bestandsaufn|inicial|inizial"
     r"|ouverture|apertura|begin|saldo|(?:brought|carried) forward|^[bc] f$|остаток|期初",
-    Movement.ADJUSTMENT: r"adj(?![aeo])|ajust|\bcount|stock ?tak|inventur|inventa(?:ire|rio)\b|physical inv"
+    Movement.ADJUSTMENT: r"adj(?![aeo])|ajust|\bcount|stock ?tak|inventur|inventa(?:ire|rio)\b|phys(?:ical)? ?inv"
     r"|reconcil|rettific|(?:stock|inventory) (?:corr|diff|gain|loss)|bestandskorr|telling|revalu|regulari"
     r"|inv ?diff|cost update|cogs recog|inventering|инвентариз|盘点|棚卸",
     Movement.SCRAP: r"scrap|schrott|ausschuss|writ\w+ ?off|dispos|rebut|desech|rottam|sampl|expired"
@@ -88,6 +104,12 @@ _REVERSING = re.compile(
 _EITHER = re.compile(
     r"^(?=.*\bissue)(?!.*(?:ret|recei|rcv)).*\b(?:internal order|po|purchase|vendor|supplier|van|subcontract\w*"
     r"|quarantine|inspection|loan|damaged?|negative)\b|^planned (?:issue|demand|usage|consumption)s?$"
+)
+# SAP calls nearly everything that leaves a store a goods issue, so the rest of such a text must name a use.
+_GOODS_ISSUE_FOR = re.compile(r"(?:gi|wa) [^\W\d]")
+_USE = re.compile(
+    r"\b(?:ord|cost|cc\b|cctr|proj|wbs|network|asset|acc|sale|cust|deliv|delv|consum|maint|prod|repair|job|work|issue"
+    r"|goods|auftr|kost|netz|anlage|kont|kund|lief|verbr|waren)"
 )
 _GOODS_IN_AND_OUT = {"gi": Movement.RECEIPT, "go": Movement.ISSUE}  # as Sage has them. Elsewhere, GI is a goods issue
 _INTO_STOCK = re.compile(r"\w{1,5}/(?:Stock|Input)(?:/.*)?")  # a destination in Odoo
@@ -132,8 +154,11 @@ def _by_words(text: str) -> Movement:
     if _EITHER.search(text):
         return Movement.UNKNOWN
     for kind, words in _WORDS.items():
-        if re.search(words, text):
-            return kind
+        if not re.search(words, text):
+            continue
+        if kind is Movement.ISSUE and _GOODS_ISSUE_FOR.match(text) and not _USE.search(text):
+            return Movement.UNKNOWN
+        return kind
     return Movement.UNKNOWN
 
 

@@ -30,6 +30,7 @@ _MANY_DAYS = 20  # among which no Saturday or Sunday shows that those are days o
 _ROUNDING = 1e-9  # by which a share may exceed 1 without a warning
 _DECIMALS = 9  # of a sum of shares, so that seven sevenths make 1
 _AS_DAYS = "days, over the length of their period"
+_AS_SHARE = "a share of the period, with 1 or yes for all of it"
 
 
 class _Unclear(Exception):
@@ -155,7 +156,18 @@ def _values(rows: pd.DataFrame, length: Floats, layout: Layout, findings: Findin
     header = _header(layout)
     time_unit = _TIME.search(split_header(header)[1]) or _TIME.search(header)
     is_large = bare > 1
+    recipe = layout.recipe
+    if recipe.out_of_stock_unit == "percent":
+        return _Values(np.fmax(share, bare / 100), days, "a percentage")
+    if recipe.out_of_stock_unit == "days":
+        return _Values(share, np.fmax(days, bare), _AS_DAYS)
+    if recipe.out_of_stock_unit == "share":
+        return _Values(np.fmax(share, bare), days, _AS_SHARE)
+
+    # What the numbers show is written into the recipe, since those of a later month may show less.
     if _PERCENT.search(header):
+        if is_large.any():
+            recipe.out_of_stock_unit = "percent"
         if is_large.any() or not (bare > 0).any():
             return _Values(np.fmax(share, bare / 100), days, "a percentage")
         findings.warn(
@@ -171,10 +183,11 @@ def _values(rows: pd.DataFrame, length: Floats, layout: Layout, findings: Findin
         if (bare > length).any() or (bare % 1 > 0).any():
             raise _Unclear(f"{place} is above 1, and may be days, hours or a percentage. {remedy}")
         findings.warn(f"{place} has no unit. All fit into their periods, so they are taken as days. {remedy}")
+        recipe.out_of_stock_unit = "days"
         return _Values(share, np.fmax(days, bare), _AS_DAYS)
 
     if np.isnan(days).all():
-        reading = "a share of the period, with 1 or yes for all of it"
+        reading = _AS_SHARE
     else:
         reading = f"{_AS_DAYS}, where a cell says so, and otherwise as a share"
     return _Values(np.fmax(share, bare), days, reading)

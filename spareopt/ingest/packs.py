@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from spareopt.ingest.layout import Layout
+from spareopt.ingest.recipe import TableRecipe
 from spareopt.ingest.schema import Findings
 from spareopt.io.quantities import KILOGRAMS, PIECES, spellings
 from spareopt.model.errors import InputError, counted, listing
@@ -51,7 +53,7 @@ _PIECE = _Size("pieces", 1.0)
 
 def _spelling(unit: str) -> str:
     """Return a unit as the tables here spell it: `box` for `Box(s)`."""
-    return unit.casefold().removesuffix("(s)").strip(". ")
+    return normalize("NFC", unit).casefold().removesuffix("(s)").strip(". ")
 
 
 def _size(unit: str) -> _Size:
@@ -74,21 +76,42 @@ def is_unit(cell: str) -> bool:
     return _size(cell).measure in _SIZES or bool(re.fullmatch(_PACK, unit))
 
 
-def unit_factors(
-    rows: pd.DataFrame, is_demand: pd.Series, layout: Layout, pack_sizes: Mapping[str, float], findings: Findings
-) -> Floats:
+def _pairs(rows: pd.DataFrame, is_demand: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+    """Return each part with each of its units and their `rows` of demand, and the position there of each row."""
+    groups = is_demand.groupby([rows["item"], rows["unit_of_measure"]], observed=True)
+    pairs = groups.sum().rename("rows").reset_index()
+    return pairs.astype({"item": object, "unit_of_measure": object}), groups.ngroup()
+
+
+def units_to_count_in(rows: pd.DataFrame, is_demand: pd.Series, recipe: TableRecipe) -> dict[str, str]:
+    """Return the unit in which to count each part whose demand is in several."""
+    pairs, _ = _pairs(rows, is_demand)
+    units = {}
+    for item, by_position in _uses_to_convert(pairs, recipe).items():
+        uses = list(by_position.values())
+        own = _own_size(uses)
+        demanded = [use for use in uses if use.rows]
+        if len({use.size for use in demanded}) > 1 and not any(np.isnan(_factor(use, own)) for use in demanded):
+            units[item] = next((use.unit for use in uses if use.size == own and not use.stated), "piece")
+    return units
+
+
+def unit_factors(rows: pd.DataFrame, is_demand: pd.Series, layout: Layout, findings: Findings) -> Floats:
     """Return how many of its part's own unit the unit of each row is.
 
     Where that is not known, it is an error for a row that bears on the demand, and NaN for any other.
     """
-    groups = rows.assign(is_demand=is_demand).groupby(["item", "unit_of_measure"], observed=True)
-    pairs = groups["is_demand"].sum().rename("rows").reset_index()
-    pairs = pairs.astype({"item": object, "unit_of_measure": object})
+    recipe = layout.recipe
+    if len(rows["unit_of_measure"].cat.categories) < 2 and not recipe.pack_sizes and not recipe.counted_in:
+        return np.ones(len(rows))
+    pairs, pair_of_row = _pairs(rows, is_demand)
     factors = np.ones(len(pairs))
     converted = []
     unknown = {}
-    for item, by_position in _uses_to_convert(pairs, pack_sizes).items():
+    for item, by_position in _uses_to_convert(pairs, recipe).items():
         own = _own_size(list(by_position.values()))
+        if item in recipe.counted_in:
+            own = _size(recipe.counted_in[item])
         for position, use in by_position.items():
             factor = _factor(use, own)
             factors[position] = factor
@@ -100,19 +123,18 @@ def unit_factors(
         raise InputError(_ask_for_pack_size(unknown, layout))
     if converted:
         findings.note(f"Units of measure are converted, to one for each part: {listing(converted)}.")
-    pair_of_row = groups.ngroup().fillna(-1).to_numpy(int)
-    return np.append(factors, 1.0)[pair_of_row]  # a row without a unit is in its part's own
+    return np.append(factors, 1.0)[pair_of_row.fillna(-1).to_numpy(int)]  # a row without a unit is in its part's own
 
 
-def _uses_to_convert(pairs: pd.DataFrame, pack_sizes: Mapping[str, float]) -> dict[str, dict[int, _Use]]:
+def _uses_to_convert(pairs: pd.DataFrame, recipe: TableRecipe) -> dict[str, dict[int, _Use]]:
     """Return the units of each part that has several, or a pack whose size is given, by their positions in `pairs`."""
     given = {}
-    for name, size in pack_sizes.items():
+    for name, size in recipe.pack_sizes.items():
         unit, _, item = name.partition("@")
         given[_spelling(unit), item] = size
     sizes = {unit: _size(unit) for unit in pairs["unit_of_measure"].unique()}
     is_given = pairs["unit_of_measure"].map(_spelling).isin([unit for unit, _ in given])
-    to_convert = pairs[pairs.duplicated("item", keep=False) | is_given]
+    to_convert = pairs[pairs.duplicated("item", keep=False) | is_given | pairs["item"].isin(list(recipe.counted_in))]
 
     uses: dict[str, dict[int, _Use]] = {}
     for position, item, unit, rows in to_convert.itertuples():
@@ -148,6 +170,7 @@ def _ask_for_pack_size(unknown: Mapping[str, list[str]], layout: Layout) -> str:
     """Return the complaint about parts whose units cannot be converted into each other."""
     item, units = next(iter(unknown.items()))
     pack = next((unit for unit in units if _size(unit).measure not in _SIZES), units[-1])
+    layout.recipe.ask("pack_sizes", pack)
     fault = f"{item!r} is issued in {listing(units)}"
     if len(unknown) > 1:
         fault += f", and {counted(len(unknown) - 1, 'more part')} in several units"

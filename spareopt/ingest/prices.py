@@ -11,8 +11,6 @@ from spareopt.ingest.schema import Findings
 from spareopt.model.errors import counted, listing
 
 _APART = 3  # prices of one part that differ by this factor are more than a drift over the years
-_BETTER_FIT = 4  # by this factor in squared error, values must fit the quantity better than a constant
-_ROUNDING = 1e-9  # logarithms that differ by less are of the same quantity
 _LOTS = {"c": 100, "h": 100, "hundred": 100, "tsd": 1000, "thousand": 1000}
 
 
@@ -46,11 +44,7 @@ def unit_prices(rows: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Se
         return rows["amount"].abs() / units
 
     prices = rows["price"]
-    if _are_line_values(prices.abs(), units, rows["item"]):
-        findings.warn(
-            f"{layout.at_column('price')}: it rises in step with the quantity, so it is taken as the value of the "
-            f'whole line, and divided by the quantity. Confirm that with --column amount="{headers["price"]}".'
-        )
+    if layout.recipe.price_of == "line":
         return prices.abs() / units
     is_negative = prices < 0
     if is_negative.any():
@@ -64,20 +58,6 @@ def unit_prices(rows: pd.DataFrame, layout: Layout, findings: Findings) -> pd.Se
             )
             prices = prices.mask(is_for_lot, prices / rows["price_per"])
     return prices.where(prices >= 0)
-
-
-def _are_line_values(values: pd.Series, units: pd.Series, items: pd.Series) -> bool:
-    """Tell whether a column of prices holds the values of whole lines instead.
-
-    Within a part, log(value) against log(quantity) has a slope of 0 for a price, and of 1 for a line's value.
-    """
-    logs = pd.DataFrame({"value": values, "units": units})[(values > 0) & (units > 0)].apply(np.log)
-    centred = logs - logs.groupby(items, observed=True).transform("mean")
-    log_value, log_units = centred.to_numpy().T
-    quantities_vary = np.count_nonzero(np.abs(log_units) > _ROUNDING) > 1
-    error_as_line_value = ((log_value - log_units) ** 2).sum()
-    error_as_price = (log_value**2).sum()
-    return bool(quantities_vary and error_as_line_value < error_as_price / _BETTER_FIT)
 
 
 def doubt_prices(rows: pd.DataFrame, layout: Layout, findings: Findings) -> None:

@@ -1,124 +1,198 @@
-"""Read a file with a demand history: its demand, and what it says of the parts. This puts the steps in order."""
+"""Read the files of an export by a recipe. This puts the steps in order.
 
-from pathlib import Path
+Before a step that needs an entry of the recipe, a function from `guess` fills that entry if it is still open.
+"""
+
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spareopt.ingest.cells import typed_rows
-from spareopt.ingest.copies import leave_out_copies
-from spareopt.ingest.doubts import doubt_currencies, doubt_names
+from spareopt.ingest.cells import ONE_LOCATION, prepare_periods, typed_rows
+from spareopt.ingest.copies import leave_out_copies, repeats_in
+from spareopt.ingest.doubts import currency_of, doubt_names
+from spareopt.ingest.guess.meanings import guess_facts, guess_forms, guess_headings, guess_repeated_rows, guess_units
+from spareopt.ingest.guess.patterns import propose_patterns
+from spareopt.ingest.guess.signs import guess_sign
+from spareopt.ingest.guess.types import guess_types
 from spareopt.ingest.hidden_types import doubt_unused_columns
-from spareopt.ingest.kinds import kinds_of
+from spareopt.ingest.kinds import kinds_of, totals_by_type
 from spareopt.ingest.layout import Layout
 from spareopt.ingest.ledger import demand_in
-from spareopt.ingest.ledger_columns import settle_ledger_columns, settle_price_unit
+from spareopt.ingest.ledger_columns import prepare_types
 from spareopt.ingest.lives import settle_lives
 from spareopt.ingest.movements import MAY_CANCEL_ISSUES, Movement
 from spareopt.ingest.out_of_stock import out_of_stock_shares
 from spareopt.ingest.packs import unit_factors
+from spareopt.ingest.plain_lists import read_receipts, read_sites
 from spareopt.ingest.prices import doubt_prices, unit_prices
+from spareopt.ingest.recipe import Recipe
 from spareopt.ingest.rows import fill_down, leave_out_decoration
-from spareopt.ingest.schema import FACTS, Findings, Hints
+from spareopt.ingest.schema import EXPORT, FACTS, HELD, POLICY, RECEIPTS, SITES, Findings, Hints
 from spareopt.ingest.sections import take_headings
-from spareopt.ingest.sheets import choose_history, layouts_in
+from spareopt.ingest.selection import select_rows
+from spareopt.ingest.sources import Files, Opener, Tables
 from spareopt.ingest.span import periods_without_data, within_span
+from spareopt.ingest.stock import Held, held_in
 from spareopt.ingest.totals import leave_out_totals
+from spareopt.ingest.unused import report_columns
 from spareopt.model.errors import InputError, listing
 from spareopt.model.frames import stacked
 from spareopt.model.settings import Settings
 from spareopt.numerics.arrays import Floats
 
+_DESCRIBING = [name for name in FACTS if name not in (*HELD, *POLICY, "bin")]
+
+
+class Known(NamedTuple):
+    """What an instance already has, when a later export is read for it."""
+
+    items: frozenset[str]
+    suppliers: Mapping[str, str | None]  # of every location
+    customers: frozenset[str]
+    only_customer: str | None  # in its history, who stands for a file without locations
+
 
 class Export(NamedTuple):
     """All that was read from an export."""
 
-    place: str  # names the file or the sheet of the history in messages
+    tables: Tables
     demand: pd.DataFrame  # item, location, period, quantity; a return is negative, and a blank NaN
-    facts: pd.DataFrame  # row, item, location, and those of FACTS that the file has; lead times in days
+    facts: pd.DataFrame  # source, row, item, location, and what describes a part; lead times in days
+    held: list[Held]  # today's stock, from each table that has any
+    sites: pd.DataFrame  # location, and those columns of SITES that the lists have
+    receipts: pd.DataFrame | None  # item, location, ordered, received
+    currency: str | None
     absent: list[str]  # weeks or months that have no column, between those that do
-    days: np.ndarray  # all that the file names, also those that were left out
+    days: np.ndarray  # all that the history names, also those that were left out
     out_of_stock: pd.DataFrame | None  # item, location, period, out_of_stock: the shares above 0
+    reversals: pd.DataFrame  # row, item, location, period, quantity: those that found nothing in the file to cancel
+
+    @property
+    def place(self) -> str:
+        """Return the words that name the history in messages."""
+        return self.tables.history.sheet.place
 
 
 def read_export(
-    path: Path, items: Path | None, sheet: str | None, hints: Hints, settings: Settings, findings: Findings
+    files: Files, recipe: Recipe, hints: Hints, settings: Settings, findings: Findings, known: Known | None = None
 ) -> Export:
-    """Read the demand history at `path`, and add to `findings` what was assumed and what is doubtful.
+    """Read an export, complete its `recipe`, and add to `findings` what was assumed and what is doubtful.
 
-    Prices and lead times that the history lacks are taken from the file `items`, or else from another sheet.
+    An export for an instance that is `known` may be as short as one period.
     """
-    history, parts_lists = choose_history(layouts_in(path, hints, settings, findings), sheet, path)
-    if items is not None:
-        parts_lists = list(layouts_in(items, hints, settings, findings).values())
-    demand, facts = _read_history(history, hints, settings, findings)
-    facts, used = _with_parts_lists(facts, history, parts_lists, hints, settings, findings)
-    if items is not None and len(used) == 1:
-        findings.error(f"{items.name}: it adds no price, lead time, weight or group. Name its columns with --column.")
-    _check_named_columns(used, hints, findings)
+    tables = Opener(recipe, hints, settings.encoding, findings, is_update=known is not None).tables(files)
+    history = tables.history
+    ignored = {name: "" for name, header in history.recipe.columns.items() if not header}
+    hints = hints._replace(columns=ignored | dict(hints.columns))
+    moves, rows = _read_history(history, hints, settings, findings)
+    if known and known.only_customer and "location" not in history.places:
+        for table in (moves, rows):
+            table["location"] = table["location"].cat.set_categories([ONE_LOCATION])
+            table["location"] = table["location"].cat.rename_categories([known.only_customer])
+
+    rows_by_source = {0: rows}  # a source is a position in `tables.all`
+    site_lists = []
+    for source, layout in enumerate(tables.lists, 1):
+        if layout.recipe.is_of_sites:
+            guess_forms(layout, SITES, hints, findings)
+            site_lists.append(read_sites(layout, settings, findings))
+        else:
+            rows_by_source[source] = _read_parts_list(layout, hints, settings, findings)
+    receipts = None
+    if tables.receipts:
+        guess_forms(tables.receipts, RECEIPTS, hints, findings)
+        receipts = read_receipts(tables.receipts, settings, findings)
     findings.raise_if_any()
 
-    findings.notes[:0] = [note for layout in used for note in _notes_on_layout(layout)]
+    facts = _facts(rows_by_source, tables)
+    held = [held_in(rows, tables.all[source], findings) for source, rows in rows_by_source.items()]
     doubt_names(facts, history, findings)
-    for layout in used:
-        doubt_currencies(layout, findings)
-    facts = settle_lives(facts, used, hints, findings)
+    currency = currency_of(tables.all, findings)
+    facts = settle_lives(facts, tables.all, known.items if known else frozenset(), hints, findings)
 
-    days = demand["period"].unique().to_numpy()
-    demand = within_span(demand.assign(day=demand["period"]), history, hints.period, findings)
+    reversals = _unmatched_reversals(moves, history, known is not None, findings)
+    days = moves["period"].unique().to_numpy()
+    demand = within_span(moves.assign(day=moves["period"]), history, hints.period, findings, known is not None)
     out_of_stock = out_of_stock_shares(demand, history, hints, findings)
     absent = periods_without_data(demand, history)
     if absent:
         findings.note(f"Periods without a column are left out: {listing(absent)}.")
-    demand = demand[["item", "location", "period", "quantity"]]
-    return Export(history.sheet.place, demand, facts, absent, days, out_of_stock)
+    report_columns(tables.all, findings)
+    return Export(
+        tables=tables,
+        demand=demand[["item", "location", "period", "quantity"]],
+        facts=facts,
+        held=[table for table in held if table is not None],
+        sites=pd.concat(site_lists or [pd.DataFrame(columns=["location"])], ignore_index=True),
+        receipts=receipts,
+        currency=currency,
+        absent=absent,
+        days=days,
+        out_of_stock=out_of_stock,
+        reversals=reversals,
+    )
 
 
 def _read_history(
     layout: Layout, hints: Hints, settings: Settings, findings: Findings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the demand in a history, and the facts that it gives about the parts.
+    """Return the demand in a history, and its typed rows.
 
     `rows` here are the file's own, and hold the facts. `moves` have one quantity each, so where periods are columns a
     row has a move for each period.
     """
-    _tidy(layout, hints, findings)
-    rows, quantity = typed_rows(layout, hints, settings, findings)
+    _tidy(layout, findings)
+    guess_forms(layout, EXPORT, hints, findings)
+    rows, quantity = typed_rows(layout, settings, findings)
+    propose_patterns(layout, findings.errors)
     findings.raise_if_any()
     if rows.empty:
         raise InputError(f"{layout.sheet.place}: it has no rows below its header. Export it again.")
     if not layout.periods:
         rows = rows.assign(quantity=quantity)
     moves = _moves(rows, quantity, layout)
-    moves["kind"] = kinds_of(moves, layout, hints, findings)
+    moves["kind"] = _kinds(moves, layout, hints, findings)
 
+    guess_facts(rows, layout, findings)
     if "price" in rows or "amount" in rows:
         rows["price"] = unit_prices(rows, layout, findings)
     if "unit_of_measure" in moves:
-        _convert_units(moves, rows, layout, hints, findings)
-    elif hints.pack_sizes:
+        _convert_units(moves, rows, layout, findings)
+    elif layout.recipe.pack_sizes:
         findings.error(f"{layout.sheet.place}: no units were found. Name them with --column unit_of_measure=HEADER.")
     if "price" in rows:
         doubt_prices(rows, layout, findings)
 
-    moves["quantity"] = demand_in(moves, layout, hints, findings)
+    guess_sign(moves, layout, hints, findings)
+    moves["quantity"], moves["unmatched"] = demand_in(moves, layout, hints, findings)
     doubt_unused_columns(moves, layout, hints, findings)
     # A balance may have been taken over long before the export starts, so its date must not count.
     is_balance = moves["kind"] == Movement.OPENING
-    columns = moves.columns.intersection(["row", "item", "location", "period", "quantity", "out_of_stock"])
-    return moves.loc[~is_balance, columns], _facts(rows)
+    columns = moves.columns.intersection(["row", "item", "location", "period", "quantity", "unmatched", "out_of_stock"])
+    return moves.loc[~is_balance, columns].copy(), rows
 
 
-def _tidy(layout: Layout, hints: Hints, findings: Findings) -> None:
-    """Settle the columns of a history, and leave out its rows that are no movements."""
+def _tidy(layout: Layout, findings: Findings) -> None:
+    """Leave out the rows of a history that are no movements, or that do not count."""
+    prepare_periods(layout)
     fill_down(layout, findings)
-    settle_ledger_columns(layout, hints)
+    prepare_types(layout)
     with_decoration = layout.body
     leave_out_decoration(layout, findings)
-    take_headings(layout, with_decoration, hints, findings)
+    guess_headings(layout, with_decoration)
+    take_headings(layout, with_decoration, findings)
     leave_out_totals(layout, findings)
-    leave_out_copies(layout, findings)
+    select_rows(layout, findings)
+    if layout.recipe.first_year and layout.periods:
+        findings.warn(
+            f"{layout.sheet.place}: its months have no year, and are taken to start in {layout.recipe.first_year}. "
+            "If that is wrong, correct first_year in the recipe."
+        )
+    repeats = repeats_in(layout)
+    guess_repeated_rows(layout, repeats)
+    leave_out_copies(layout, repeats, findings)
 
 
 def _moves(rows: pd.DataFrame, quantity: Floats, layout: Layout) -> pd.DataFrame:
@@ -135,11 +209,30 @@ def _moves(rows: pd.DataFrame, quantity: Floats, layout: Layout) -> pd.DataFrame
     return moves.assign(quantity=quantity)
 
 
-def _convert_units(moves: pd.DataFrame, rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> None:
+def _kinds(moves: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> pd.Categorical:
+    """Return the `Movement` of each move. In a file without types, all are issues."""
+    if "movement_type" in moves:
+        totals = totals_by_type(moves)
+        guess_types(totals, layout, hints, findings)
+        return kinds_of(moves["movement_type"], totals, layout, findings)
+    if hints.type_names:
+        layout.recipe.ask("columns", "movement_type")
+        raise InputError(
+            f"{layout.sheet.place}: no column holds {listing(hints.type_names)}. "
+            "Name it with --column movement_type=HEADER."
+        )
+    return pd.Categorical([Movement.ISSUE]).repeat(len(moves))
+
+
+def _convert_units(moves: pd.DataFrame, rows: pd.DataFrame, layout: Layout, findings: Findings) -> None:
     """Bring the quantities in `moves` and the prices in `rows` to one unit for each part."""
     is_demand = moves["kind"].isin([Movement.ISSUE, *MAY_CANCEL_ISSUES]) & (moves["quantity"].abs() > 0)
-    factors = unit_factors(moves, is_demand, layout, hints.pack_sizes, findings)
-    moves["quantity"] *= np.nan_to_num(factors, nan=1)
+    guess_units(moves, is_demand, layout, findings)
+    factors = unit_factors(moves, is_demand, layout, findings)
+    if (factors == 1).all():
+        return
+    for name in moves.columns.intersection(["quantity", "quantity_in"]):
+        moves[name] *= np.nan_to_num(factors, nan=1)
     if "price" not in rows:
         return
     moves_per_row = len(layout.periods) or 1
@@ -150,80 +243,41 @@ def _convert_units(moves: pd.DataFrame, rows: pd.DataFrame, layout: Layout, hint
     rows["price"] = own_price.where(has_own_price, rows["price"] / row_factors)
 
 
-def _with_parts_lists(
-    facts: pd.DataFrame,
-    history: Layout,
-    parts_lists: list[Layout],
-    hints: Hints,
-    settings: Settings,
-    findings: Findings,
-) -> tuple[pd.DataFrame, list[Layout]]:
-    """Return `facts` with those that only the lists of parts have, and the tables that were used, the history first."""
-    used = [history]
-    for layout in parts_lists:
-        known = _column_names(used)
-        new = [name for name in FACTS if name in layout.places and name not in known]
-        if new:
-            listed = _read_parts_list(layout, new, hints, settings, findings)
-            facts = facts.drop(columns=new, errors="ignore")  # prices from amounts give way to listed ones
-            facts = stacked(facts, listed)
-            used.append(layout)
-    return facts, used
+def _unmatched_reversals(moves: pd.DataFrame, layout: Layout, is_later: bool, findings: Findings) -> pd.DataFrame:
+    """Return the reversals that found too little to cancel. In a later export, they may be of an earlier one."""
+    unmatched = moves[moves["unmatched"] > 0]
+    if len(unmatched) and not is_later:
+        findings.warn(
+            f"{layout.at_rows(unmatched['row'])}: the reversal finds too little before it to cancel, and the "
+            "rest is ignored. Check its part and its date."
+        )
+    return unmatched[["row", "item", "location", "period"]].assign(quantity=unmatched["unmatched"])
 
 
-def _read_parts_list(
-    layout: Layout, new: list[str], hints: Hints, settings: Settings, findings: Findings
-) -> pd.DataFrame:
-    """Return the `new` facts from a list of parts. Its other columns are ignored."""
-    wanted = {"item", "location", *new}
-    if "price" in new:
-        wanted |= {"price_per", "currency"}
-    for name in list(layout.places):
-        if name not in wanted:
-            layout.ignore(name)
-    layout.periods = {}
+def _read_parts_list(layout: Layout, hints: Hints, settings: Settings, findings: Findings) -> pd.DataFrame:
+    """Return the typed rows of a list of parts."""
     leave_out_decoration(layout, findings)
     leave_out_totals(layout, findings)
-    settle_price_unit(layout, hints)
-
-    rows, _ = typed_rows(layout, hints, settings, findings)
+    select_rows(layout, findings)
+    guess_forms(layout, EXPORT, hints, findings)
+    rows, _ = typed_rows(layout, settings, findings)
+    guess_facts(rows, layout, findings)
     if "price" in rows:
         rows["price"] = unit_prices(rows, layout, findings)
         doubt_prices(rows, layout, findings)
-    if "location" not in layout.places:
-        return _facts(rows).assign(location=None)
-    return _facts(rows)
+    return rows
 
 
-def _facts(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the keys of the rows, and those of their columns that describe a part."""
-    return rows[["row", "item", "location", *(name for name in FACTS if name in rows)]]
-
-
-def _column_names(layouts: list[Layout]) -> set[str]:
-    """Return the names of the columns that any of these tables uses."""
-    return {name for layout in layouts for name in layout.places}
-
-
-def _check_named_columns(used: list[Layout], hints: Hints, findings: Findings) -> None:
-    """Report the columns that the user names, and that none of the tables has."""
-    known = _column_names(used)
-    missing = [header for name, header in hints.columns.items() if header and name not in known]
-    if missing:
-        place = used[0].sheet.place
-        findings.error(f"{place}: it has no column {listing(missing)}. Give a header as it is written there.")
-
-
-def _notes_on_layout(layout: Layout) -> list[str]:
-    """Return the notes that say how a table was understood: which columns were read, and which were not."""
-    sheet = layout.sheet
-    sources = ", ".join(f"{name} from {header!r}" for name, header in sheet.headers.items())
-    notes = [f"Read {sheet.place}: {sources}."]
-    ignored = [header for place, header in layout.ignored.items() if header and place not in layout.places.values()]
-    if ignored:
-        notes.append(f"Columns that are ignored: {listing(ignored, 40)}.")
-    if sheet.understood:
-        notes.append(f"{sheet.understood.capitalize()}.")
-    if not layout.is_dated:
-        notes.append("The periods are only numbered, and were given dates from the year 2000.")
-    return notes
+def _facts(rows_by_source: Mapping[int, pd.DataFrame], tables: Tables) -> pd.DataFrame:
+    """Return what the rows of all tables say of the parts. Those of a list without locations have none."""
+    facts = None
+    for source, rows in rows_by_source.items():
+        described = [name for name in _DESCRIBING if name in rows]
+        table = rows[["row", "item", "location", *described]].assign(source=source)
+        if not described:
+            table = table.drop_duplicates(["item", "location"])
+        if source and "location" not in tables.all[source].places:
+            table = table.assign(location=None)
+        facts = table if facts is None else stacked(facts, table)
+    assert facts is not None  # the history is always there
+    return facts

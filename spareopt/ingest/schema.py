@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from spareopt.model.errors import Problems
-from spareopt.model.schema import HISTORY, ITEMS, LARGEST_NUMBER, STOCK, Column, Table
+from spareopt.model.schema import HISTORY, ITEMS, LARGEST_NUMBER, LOCATIONS, STOCK, Column, Table
 from spareopt.model.units import Kind
 
 POSITIVE = 1
@@ -22,6 +22,11 @@ def _also(column: Column, synonyms: str, least: float = 0.0) -> Column:
 def _text(name: str, synonyms: str) -> Column:
     """Return an optional column whose cells are read as text."""
     return Column(name, Kind.NAME, "", synonyms=synonyms)
+
+
+def _number(name: str, synonyms: str) -> Column:
+    """Return an optional column of numbers that are not negative."""
+    return Column(name, Kind.NUMBER, "", synonyms=synonyms)
 
 
 # These say what a row's quantity and price mean. After a semicolon come headers that may mean something else.
@@ -80,6 +85,7 @@ LEDGER = (
         "transaction number; doc, Beleg, voucher, invoice, documento",
     ),
     _text("line", "material doc. item, material document item, zeile, pos, position, document line, serial, batch"),
+    _text("quantity_in", ""),
 )
 # A history is complete without these, so one that is unclear is left out.
 BUYING = (
@@ -88,8 +94,36 @@ BUYING = (
     ),
     _also(ITEMS["order_cost"], "Bestellkosten, fixed cost"),
     replace(_also(ITEMS["min_order_quantity"], "bstmi, Mindestlosgröße, Mindestbestellmenge"), kind=Kind.NUMBER),
-    *(replace(STOCK[name], kind=Kind.NUMBER) for name in ("reorder_point", "minimum", "maximum")),
+    _number(
+        "order_multiple",
+        "rounding value, bstrf, Rundungswert, order qty multiple, order quantity multiple, lot multiple, "
+        "purchase multiple, qty multiple, multiple quantity, fixed lot multiplier, valeur arrondie; multiple",
+    ),
+    replace(_also(STOCK["reorder_point"], "reorder pt, Meldebestand, point de commande", least=-1), kind=Kind.NUMBER),
+    replace(_also(STOCK["minimum"], "minimum stock, minimum stock level, min level, minimum qty"), kind=Kind.NUMBER),
+    replace(
+        _also(
+            STOCK["maximum"],
+            "maximum stock, maximum stock level, max stock level, max level, maximum inventory, "
+            "maximum qty, Höchstbestand",
+        ),
+        kind=Kind.NUMBER,
+    ),
+    _number("lot_size", "fixed lot size, bstfe, feste Losgröße, reorder quantity, reorder qty, fixed order quantity"),
+    _number(
+        "open_orders",
+        "on order, qty on order, quantity on order, on order qty, on-order stock, open order quantity, open order qty, "
+        "open PO qty, open PO quantity, open purchase orders, qty on purch. order, Bestellbestand, offene Bestellmenge; "
+        "open quantity, open qty, outstanding quantity, still to be delivered",
+    ),
 )
+_SUPPLIED_BY = (
+    "supplied by, supplied from, supplying plant, supplying site, supplying warehouse, supplying location, "
+    "supply plant, source plant, replenished from, replenished by, parent, parent location, parent warehouse, "
+    "parent site, origin, reswk, Lieferwerk"
+)
+# These place a row in the network, or within a site.
+NETWORK = (_text("supplier", _SUPPLIED_BY), _text("bin", ""))
 # It is complete without these too. Their cells are read in `lives.py` and `out_of_stock.py`. A `Stock out` is often
 # the quantity issued, and a part that is `Discontinued` still has demand, so those headers are not among them.
 LIVES = (
@@ -154,7 +188,8 @@ EXPORT = Table(
         ),
         _also(
             ITEMS["price"],
-            "moving price, moving average price, moving avg price, average cost, avg cost, valuation rate, verpr, "
+            "moving price, moving average price, moving avg price, mov avg price, mvg avg price, average price, "
+            "avg price, average cost, avg cost, valuation rate, verpr, "
             "Preis, Einzelpreis, Stückpreis, gleitender Preis, prix, prix unitaire, precio, precio unitario, prezzo, "
             "prezzo unitario, prijs; std cost, std price, stprs, Standardpreis, net price, last cost, actual cost",
             least=-LARGEST_NUMBER,
@@ -162,18 +197,62 @@ EXPORT = Table(
         _also(
             ITEMS["lead_time"],
             "planned deliv. time, pl. deliv. time, plifz, Planlieferzeit, Lieferzeit, Wiederbeschaffungszeit, délai, "
-            "délai de livraison, plazo de entrega, tempo di consegna, levertijd",
+            "délai de livraison, plazo de entrega, tempo di consegna, levertijd, lead time calculation, "
+            "purchase lead time, supplier lead time, vendor lead time; transfer time, transit time",
         ),
         _also(ITEMS["weight"], "Gewicht, poids, peso"),
         ITEMS["group"],
         replace(
-            STOCK["stock"], kind=Kind.NUMBER, required=False, least=-LARGEST_NUMBER, synonyms="on hand, current stock"
+            STOCK["stock"],
+            kind=Kind.NUMBER,
+            required=False,
+            least=-LARGEST_NUMBER,
+            synonyms="on hand, current stock, unrestricted, unrestricted use, unrestricted stock, labst, "
+            "frei verwendbar, qty on hand, quantity on hand, on hand qty, on hand quantity, stock on hand, SOH, QOH",
         ),
         *BUYING,
         *LEDGER,
         *LIVES,
+        *NETWORK,
     ),
 )
+SITES = Table(
+    "sites",
+    "",
+    (),
+    (
+        replace(EXPORT["location"], required=True),
+        _text("supplier", f"{_SUPPLIED_BY}, source, depot, hub, from"),
+        replace(EXPORT["lead_time"], synonyms=f"{EXPORT['lead_time'].synonyms}, transport time, shipping time"),
+        LOCATIONS["latitude"],
+        LOCATIONS["longitude"],
+    ),
+)
+RECEIPTS = Table(
+    "receipts",
+    "",
+    (),
+    (
+        EXPORT["item"],
+        EXPORT["location"],
+        Column(
+            "ordered",
+            Kind.DATE,
+            "",
+            synonyms="order date, ordered on, date ordered, date of order, PO date, purchase order date, bedat, "
+            "Bestelldatum, date de commande, fecha de pedido, besteldatum; document date, created on, creation date",
+        ),
+        Column(
+            "received",
+            Kind.DATE,
+            "",
+            synonyms="receipt date, received on, received date, date received, date of receipt, GR date, GRN date, "
+            "goods receipt date, actual delivery date, Wareneingangsdatum, WE-Datum, date de réception, "
+            "fecha de recepción, ontvangstdatum; posting date, budat, arrival date, delivered on",
+        ),
+    ),
+)
+COLUMN_NAMES = tuple(dict.fromkeys([*EXPORT.names, *SITES.names, *RECEIPTS.names]))
 # These columns describe a part, or a part at a location, and not a movement. A list of parts can give them too.
 FACTS = (
     "price",
@@ -184,11 +263,14 @@ FACTS = (
     *(column.name for column in BUYING),
     "replaced_by",
     "stocked",
+    *(column.name for column in NETWORK),
 )
+HELD = ("stock", "open_orders")  # units, which add up over the rows of a part at a location
+POLICY = ("reorder_point", "minimum", "maximum", "lot_size")  # the rule by which it is ordered today
 
 
 class Hints(NamedTuple):
-    """What the user has said about an export."""
+    """What the options say about an export. They win over a recipe, and are written into it."""
 
     columns: Mapping[str, str]  # the header or the letter of a column, by its name; an empty text ignores it
     period: str | None  # `day`, `week` or `month`, to add the history up by
@@ -196,6 +278,8 @@ class Hints(NamedTuple):
     lead_time_unit: str | None
     demand_types: tuple[str, ...]  # the types of movement that are demand, and `positive` or `negative` for its sign
     pack_sizes: Mapping[str, float]  # the units in a pack: `BOX`, or `BOX@FUSE` for one part
+    sheet: str | None = None  # of the history
+    allow_unreadable: bool = False  # whether a figure that cannot be read may be taken as blank
 
     @property
     def type_names(self) -> list[str]:

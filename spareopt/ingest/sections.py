@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from spareopt.ingest.layout import Layout
 from spareopt.ingest.movements import Movement, recognise
-from spareopt.ingest.schema import EXPORT, Findings, Hints
+from spareopt.ingest.schema import EXPORT, Findings
 from spareopt.io.header_row import HEADER_WITHIN
 from spareopt.io.headers import claims, match_header
 from spareopt.io.sheet import as_name
+from spareopt.model.errors import InputError
 
 _PARTS_HEADER = "Item (from headings)"
 _MOST_WORDS = 3  # in the name of a column, or in a heading that is only a type
@@ -20,8 +21,11 @@ _MOST_CELLS = 2  # of a heading: a name and its value
 _WIDE_SPACE = "   "  # ends the value in a heading
 
 
-def with_parts_from_headings(grid: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Return the grid with a last column of parts, if it has stock cards with `Item: P-100` above each part's rows."""
+def with_parts_from_headings(grid: NDArray[np.object_], fewest: int = 2) -> NDArray[np.object_]:
+    """Return the grid with a last column of parts, if it has stock cards with `Item: P-100` above each part's rows.
+
+    It takes the `fewest` different parts, since one heading may be only a title.
+    """
     top = grid[:HEADER_WITHIN].tolist()
     header = next((row for row in top if {"period", "quantity"} <= claims(row, EXPORT).keys()), None)
     if header is None or "item" in claims(header, EXPORT):
@@ -42,31 +46,44 @@ def with_parts_from_headings(grid: NDArray[np.object_]) -> NDArray[np.object_]:
         else:
             rows.append([*row, None])
     parts = {row[-1] for row in rows} - {None, _PARTS_HEADER}
-    if len(parts) < 2:  # one heading may be only a title
+    if len(parts) < fewest:
         return grid
     return np.array(rows, object)
 
 
-def take_headings(layout: Layout, before: pd.DataFrame, hints: Hints, findings: Findings) -> None:
-    """Add columns of locations and types from headings such as `Plant: North`, `Movement type 261` or `Receipts`.
+def headings_of(name: str, layout: Layout, before: pd.DataFrame, is_expected: bool) -> tuple[str, pd.Series] | None:
+    """Return the first of the headings such as `Plant: North` or `Receipts`, and the location or type of each row.
 
-    They stand above the header, or among the rows that have been left out since the body was as `before`.
+    They stand above the header, or among the rows that have been left out since the body was as `before`. Unless such
+    headings are expected, it takes two different ones to show that they are no title.
     """
-    wanted = [name for name in ("location", "movement_type") if name not in layout.places and name not in hints.columns]
-    if not wanted:
-        return
     lines = _short_lines(layout, before)
-    for name in wanted:
-        values = {number: _value_of(name, line) for number, line in lines.items()}
-        headings = {number: value for number, value in values.items() if value}
-        if not headings and name == "movement_type":
-            headings = _bare_types(lines)
-        if len(set(headings.values())) < 2:
+    values = {number: _value_of(name, line) for number, line in lines.items()}
+    headings = {number: value for number, value in values.items() if value}
+    if not headings and name == "movement_type":
+        headings = _bare_types(lines, is_expected)
+    if not headings:
+        return None
+    cells = pd.Series(headings, dtype=object).reindex(layout.body.index, method="ffill")
+    if cells.isna().any() or not (is_expected or cells.nunique() > 1):
+        return None
+    return lines[min(headings)], cells
+
+
+def take_headings(layout: Layout, before: pd.DataFrame, findings: Findings) -> None:
+    """Add the columns of locations and types that, by the recipe, stand in headings."""
+    for name in layout.recipe.headings or ():
+        if name == "item" or name in layout.recipe.columns:
             continue
-        cells = pd.Series(headings, dtype=object).reindex(layout.body.index, method="ffill")
-        if cells.notna().all() and cells.nunique() > 1:
-            layout.add(name, f"headings such as {lines[min(headings)]}", cells)
-            findings.note(f"To ignore the headings that give the {name}, give --column {name}=.")
+        found = headings_of(name, layout, before, is_expected=True)
+        if found is None:
+            raise InputError(
+                f"{layout.sheet.place}: not every row has a heading with its {name} above it. Export it as before, or "
+                f"name a column with --column {name}=HEADER."
+            )
+        first, cells = found
+        layout.add(name, f"headings such as {first}", cells)
+        findings.note(f"To ignore the headings that give the {name}, give --column {name}=.")
 
 
 def _filled(row: list[object]) -> list[str]:
@@ -98,10 +115,10 @@ def _value_of(name: str, line: str) -> str | None:
     return re.split(r"\s{3,}", value)[0]
 
 
-def _bare_types(lines: Mapping[int, str]) -> dict[int, str]:
-    """Return the lines that are only a type of movement, if they have issues and some other kind."""
+def _bare_types(lines: Mapping[int, str], is_expected: bool) -> dict[int, str]:
+    """Return the lines that are only a type of movement, if those are expected, or are issues and some other kind."""
     kinds = {number: recognise(line) for number, line in lines.items() if len(line.split()) <= _MOST_WORDS}
     known = {number: kind for number, kind in kinds.items() if kind not in (Movement.UNKNOWN, Movement.OPENING)}
-    if set(known.values()) > {Movement.ISSUE}:
+    if is_expected or set(known.values()) > {Movement.ISSUE}:
         return {number: lines[number] for number in known}
     return {}

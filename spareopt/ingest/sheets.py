@@ -1,31 +1,31 @@
-"""Find the tables of parts in a file, and tell which of them is the history."""
+"""Load the cells of an export's files, and lay a table out as its recipe says."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spareopt.ingest.cells import prepare_periods
-from spareopt.ingest.header import find_layout
+from spareopt.ingest.header import layout_below, places_called
 from spareopt.ingest.layout import Layout
+from spareopt.ingest.recipe import TableRecipe
 from spareopt.ingest.schema import Findings, Hints
 from spareopt.ingest.sections import with_parts_from_headings
 from spareopt.io.csv_file import DELIMITERS, read_grid
-from spareopt.io.headers import split_header, squeezed
+from spareopt.io.header_row import HEADER_WITHIN
+from spareopt.io.headers import squeezed
 from spareopt.io.sheet import as_name
 from spareopt.io.source import guessed_encoding, read_grids
 from spareopt.io.workbook import is_workbook
 from spareopt.model.errors import InputError, listing, suggestion
-from spareopt.model.settings import Settings
 
-_FIRST_ROWS = 30  # enough to see a header, or how dates are written
-_MOST_LETTERS = 2  # in a column's letter, such as `AB`
+_FIRST_ROWS = 30  # enough to see how dates are written
+_MOST_HEADERS_SHOWN = 20
 
 
-class _Grid(NamedTuple):
+class Grid(NamedTuple):
     """All the cells of a text file, or of one sheet of a workbook."""
 
     place: str  # names it in messages
@@ -33,75 +33,100 @@ class _Grid(NamedTuple):
     understood: str  # for text, its encoding and its delimiter in words
 
 
-def layouts_in(path: Path, hints: Hints, settings: Settings, findings: Findings) -> dict[str, Layout]:
-    """Return the layout of each table with items in a file, by the name of its sheet. That of a text file is empty."""
-    grids = _grids(path, settings.encoding)
-    layouts = {}
-    failures = []
-    for name, grid in grids.items():
-        try:
-            layout = _find_in(grid, hints)
-        except InputError as error:
-            failures += [text if text.startswith(grid.place) else f"{grid.place}, {text}" for text in error.problems]
-            continue
-        if layout:
-            prepare_periods(layout)
-            layout.sheet.delimiter = _delimiter(layout, grid.understood)
-            layouts[name] = layout
-        if grid.understood and not settings.encoding:
-            encoding, _, _ = grid.understood.partition(",")
-            note = guessed_encoding(grid.place, encoding)
-            if note:
-                findings.note(note)
-    if failures:
-        raise InputError(*failures)
-    if not layouts:
-        raise InputError(
-            f"{path.name}: no column of items was found; a header seems to have "
-            f"{listing(_likely_header(grids.values()), 8) or 'nothing'}. Name it with --column item=HEADER."
-        )
-    for name, grid in grids.items():
-        if name not in layouts and grid.rows.size:
-            _report_unread(grid, layouts.values(), findings)
-    return layouts
+def grids_in(path: Path, code_page: str | None, findings: Findings) -> dict[str, Grid]:
+    """Return the cells of each sheet in a file, by its name. That of a text file is empty."""
+    if is_workbook(path):
+        sheets = read_grids(path).items()
+        return {
+            name: Grid(f"{path.name}, sheet {name!r}", np.array(rows or [[]], object), "") for name, (rows, _) in sheets
+        }
+    grid = Grid(path.name, *read_grid(path, code_page))
+    encoding, _, _ = grid.understood.partition(",")
+    note = guessed_encoding(grid.place, encoding)
+    if note and not code_page:
+        findings.note(note)
+    return {"": grid}
 
 
-def _grids(path: Path, code_page: str | None) -> dict[str, _Grid]:
-    """Return the cells of each sheet in a file."""
-    if not is_workbook(path):
-        return {"": _Grid(path.name, *read_grid(path, code_page))}
-    grids = {}
-    for name, (rows, understood) in read_grids(path).items():
-        place = path.name
-        if name:
-            place += f", sheet {name!r}"
-        grids[name] = _Grid(place, np.array(rows or [[]], object), understood)
-    return grids
+def sheet_for(recipe: TableRecipe, grids: Mapping[str, Grid], path: Path) -> str:
+    """Return the sheet that a recipe is for. If a file has only one, its name does not matter."""
+    filled = [name for name, grid in grids.items() if grid.rows.size]
+    for name in filled:
+        if squeezed(name) == squeezed(recipe.sheet or ""):
+            return name
+    if len(filled) == 1:
+        return filled[0]
+    recipe.ask("sheet")
+    raise InputError(
+        f"{path.name}: it has no sheet {recipe.sheet or ''!r}, only {listing(filled)}. Name one of those in the "
+        "recipe, or for the history with --sheet."
+    )
 
 
-def _find_in(grid: _Grid, hints: Hints) -> Layout | None:
-    """Return the layout of a grid, or None if it has no column of items.
+def missing_headers(grid: Grid, recipe: TableRecipe) -> list[str]:
+    """Return the headers in a recipe that a grid lacks."""
+    top = grid.rows[:HEADER_WITHIN].tolist()
+    header = top[_header_row(top, recipe)]
+    return [wanted for wanted in recipe.columns.values() if wanted and not places_called(wanted, header)]
 
-    A column that the user names need only be in one of the tables, unless it is the item or the location.
-    """
-    headers = set()
-    for cell in grid.rows[:_FIRST_ROWS].flat:
-        without_unit, _ = split_header(cell)
-        headers |= {squeezed(cell), squeezed(without_unit)}
-    columns = dict(hints.columns)
-    for name, wanted in hints.columns.items():
-        may_be_here = len(wanted) <= _MOST_LETTERS or squeezed(wanted) in headers
-        if not may_be_here and name not in ("item", "location"):
-            columns[name] = ""
+
+def lay_out(grid: Grid, recipe: TableRecipe, hints: Hints) -> Layout:
+    """Return the table in a grid, with the columns that the recipe names."""
     rows = grid.rows
-    if "item" not in columns:
-        rows = with_parts_from_headings(rows)
-    return find_layout(rows, grid.place, hints._replace(columns=columns))
+    if "item" in (recipe.headings or ()):
+        rows = with_parts_from_headings(rows, fewest=1)
+    top = rows[: max(HEADER_WITHIN, recipe.header_row or 0)].tolist()
+    header_row = _header_row(top, recipe)
+    named = _places(top[header_row], recipe, grid.place)
+    layout = layout_below(rows, grid.place, header_row, named, recipe, hints)
+    layout.sheet.delimiter = delimiter_of(layout, grid)
+    return layout
 
 
-def _delimiter(layout: Layout, understood: str) -> str:
+def _header_row(top: list[list[Any]], recipe: TableRecipe) -> int:
+    """Return the row that has most of the recipe's headers. A title may have grown since, so that can be another."""
+    wanted = [header for header in recipe.columns.values() if header]
+    stated = min(recipe.header_row or 1, len(top)) - 1
+
+    def found_in(row: int) -> int:
+        """Count the headers in a row."""
+        return sum(bool(places_called(header, top[row])) for header in wanted)
+
+    if found_in(stated) == len(wanted):
+        return stated
+    return max([stated, *range(len(top))], key=found_in)
+
+
+def _places(header: list[Any], recipe: TableRecipe, place: str) -> dict[str, int]:
+    """Return the place of each column of a recipe, and refuse a header that lacks one or has it twice."""
+    known = [str(as_name(cell)) for cell in header if cell is not None]
+    named = {}
+    problems = []
+    for name, wanted in recipe.columns.items():
+        if not wanted:
+            continue
+        places = places_called(wanted, header)
+        if len(places) == 1:
+            named[name] = places[0]
+            continue
+        recipe.ask("columns", name)
+        if places:
+            problems.append(
+                f'{place}: it has {wanted!r} twice. Choose by the letter, as in --column {name}="column C".'
+            )
+        else:
+            problems.append(
+                f"{place}: it has no column {wanted!r}.{suggestion(wanted, known)} Its header has "
+                f"{listing(known, _MOST_HEADERS_SHOWN)}. Name the new header with --column {name}=HEADER."
+            )
+    if problems:
+        raise InputError(*problems)
+    return named
+
+
+def delimiter_of(layout: Layout, grid: Grid) -> str:
     """Return the delimiter by which to guess the decimal mark of a table."""
-    delimiter = next((mark for mark, word in DELIMITERS.items() if understood.endswith(word)), ",")
+    delimiter = next((mark for mark, word in DELIMITERS.items() if grid.understood.endswith(word)), ",")
     if delimiter in "\t|" and _has_dates_with_points(layout):
         return ";"  # which, like such dates, goes with a decimal comma
     return delimiter
@@ -113,58 +138,3 @@ def _has_dates_with_points(layout: Layout) -> bool:
         return False
     dates = layout.cells[layout.places["period"]][:_FIRST_ROWS]
     return any(re.match(r"\s*\d\d\.\d\d\.\d{4}", str(cell)) for cell in dates)
-
-
-def _likely_header(grids: Iterable[_Grid]) -> list[str | None]:
-    """Return the filled cells of the first row that has several."""
-    for grid in grids:
-        for row in grid.rows[:_FIRST_ROWS]:
-            filled = [as_name(cell) for cell in row if cell is not None]
-            if len(filled) > 1:
-                return filled
-    return []
-
-
-def _report_unread(grid: _Grid, layouts: Iterable[Layout], findings: Findings) -> None:
-    """Say that a sheet is not read, with a warning if it seems to continue one of the tables."""
-    if any(_continues(grid.rows[0], layout) for layout in layouts):
-        findings.warn(f"{grid.place}: it has no header, and is not read. If it continues another, move its rows there.")
-    else:
-        findings.note(f"Not read, since it has no column of items: {grid.place}.")
-
-
-def _continues(row: NDArray[np.object_], layout: Layout) -> bool:
-    """Tell whether a row has several cells, of the same types as those in the table's first."""
-    if len(row) <= 2 or len(layout.cells) == 0:
-        return False
-    return list(map(type, row)) == list(map(type, layout.cells.iloc[0]))
-
-
-def choose_history(layouts: Mapping[str, Layout], sheet: str | None, path: Path) -> tuple[Layout, list[Layout]]:
-    """Return the table that is the history, and the tables that hold no history and so may be lists of parts.
-
-    Where several sheets hold a history, the user must name the `sheet`.
-    """
-    dated = [name for name, layout in layouts.items() if layout.periods or "period" in layout.places]
-    histories = [name for name in dated if layouts[name].demand_places]
-    candidates = histories or dated
-    if sheet is not None:
-        if squeezed(sheet) not in map(squeezed, layouts):
-            hint = suggestion(sheet, layouts)
-            raise InputError(f"{path.name}: it has no sheet {sheet!r} with items.{hint} Use one of {listing(layouts)}.")
-        candidates = [name for name in candidates if squeezed(name) == squeezed(sheet)]
-    if len(candidates) > 1:
-        remedy = "Choose one with --sheet, or put all their rows on one sheet."
-        raise InputError(f"{path.name}: the sheets {listing(candidates)} each hold a history. {remedy}")
-    if not candidates:
-        raise InputError(
-            f"{path.name}: no dates were found, in a column or along the header. Name the column with "
-            "--column period=HEADER. If the header only numbers the periods, give their length with --period."
-        )
-    history = layouts[candidates[0]]
-    if not history.demand_places:
-        raise InputError(
-            f"{history.sheet.place}: no column of quantities was found. Name it with --column quantity=HEADER. "
-            f"The header has {listing(filter(None, history.header), 20)}."
-        )
-    return history, [layout for name, layout in layouts.items() if name not in histories]

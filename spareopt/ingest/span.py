@@ -37,9 +37,14 @@ _RISES = 20  # without a fall, which chance does not explain
 _PARTS_SEEN = 200
 
 
-def within_span(rows: pd.DataFrame, layout: Layout, period: str | None, findings: Findings) -> pd.DataFrame:
-    """Return the rows that are of whole periods in the past, dated by week or month if that `period` is asked for."""
-    _check_length(rows, layout)
+def within_span(
+    rows: pd.DataFrame, layout: Layout, period: str | None, findings: Findings, is_later: bool
+) -> pd.DataFrame:
+    """Return the rows that are of whole periods in the past, dated by week or month if that `period` is asked for.
+
+    An export that `is_later` continues a history, so one period is enough.
+    """
+    _check_length(rows, layout, is_later)
     if not layout.periods:
         rows = _without_lone_dates(rows, layout, findings)
     calendar = Calendar.of(rows["period"].to_numpy())
@@ -47,7 +52,7 @@ def within_span(rows: pd.DataFrame, layout: Layout, period: str | None, findings
     if layout.periods or has_period_totals:
         rows = _without_blank_periods(rows, layout, findings)
     rows = _without_future(rows, calendar, layout, findings)
-    _check_length(rows, layout)
+    _check_length(rows, layout, is_later)
     if period in ("week", "month"):
         dates = rows["period"]
         codes, distinct = pd.factorize(dates)
@@ -80,9 +85,11 @@ def periods_without_data(rows: pd.DataFrame, layout: Layout) -> list[str]:
     return [str(start) for start in absent]
 
 
-def _check_length(rows: pd.DataFrame, layout: Layout) -> None:
-    """Raise an error unless the rows are of two periods or more."""
-    if not rows["period"].min() < rows["period"].max():
+def _check_length(rows: pd.DataFrame, layout: Layout, is_later: bool) -> None:
+    """Raise an error unless the rows are of two periods or more, or continue a history."""
+    if is_later and rows["quantity"].isna().all():
+        raise InputError(f"{layout.sheet.place}: it has no quantities in the past. Export it again.")
+    if not is_later and not rows["period"].min() < rows["period"].max():
         raise InputError(f"{layout.sheet.place}: it has fewer than two periods. Give a longer history.")
 
 

@@ -44,9 +44,40 @@ def leave_out_totals(layout: Layout, findings: Findings) -> None:
         is_unlabelled = is_total & is_candidate & signs.lacks_key & ~signs.is_labelled
         if is_total.sum() == 1 and is_unlabelled[1:-1].any():
             return  # subtotals do not come alone, so this row has lost a cell
+        if "period" in layout.places:
+            is_total |= _totals_by_unit(layout, keys, signs.lacks_key, is_total)
+            is_total |= _without_any_key(layout, keys, is_total, findings)
     leave_out(layout.sheet, is_total, "totals")
     if len(layout.periods) > _FEW_NUMBERS:
         _leave_out_groups(layout, findings)
+
+
+def _totals_by_unit(layout: Layout, keys: pd.DataFrame, lacks_key: Flags, is_total: Flags) -> Flags:
+    """Tell which rows without a date are sums of the rows in their unit of measure, since kg and pieces add up apart."""
+    found = np.zeros(len(keys), bool)
+    is_candidate = lacks_key & layout.cells_of("period").isna().to_numpy()
+    if "unit_of_measure" not in layout.places or not (is_candidate & ~is_total).any():
+        return found
+    units = layout.cells_of("unit_of_measure")
+    numbers = layout.body[layout.demand_places]
+    for unit in units[is_candidate & ~is_total].dropna().unique():
+        rows = (units == unit).to_numpy()
+        is_known = is_total[rows] & ~is_candidate[rows]
+        found[rows] = decoration.rows_added_up(numbers[rows], keys[rows], is_candidate[rows], is_known) > 0
+    if (found | is_total).sum() == 1 and found[1:-1].any():  # as above, such a row has lost a cell
+        found[:] = False
+    return found
+
+
+def _without_any_key(layout: Layout, keys: pd.DataFrame, is_total: Flags, findings: Findings) -> Flags:
+    """Tell which other rows have no part, date, location or type, and so can only be totals that do not add up."""
+    is_keyless = keys.isna().all(axis="columns").to_numpy() & ~is_total
+    if is_keyless.any():
+        findings.warn(
+            f"{layout.at_rows(keys.index[is_keyless])}: it has neither a part nor a date, and is left out as a total, "
+            "though the other rows do not add up to it. Check that the export is whole."
+        )
+    return is_keyless
 
 
 def _signs(layout: Layout, keys: pd.DataFrame) -> _Signs:

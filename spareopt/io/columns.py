@@ -174,6 +174,7 @@ class Reader:
     decimal: str  # the sheet's decimal mark
     problems: Problems
     known: Known = field(default_factory=dict)
+    date_order: Order = None  # where it is known apart from the settings
 
     def column(self, column: Column) -> "pd.Categorical | np.ndarray":
         """Return one column as names, dates or numbers. It is blank if the sheet does not have it."""
@@ -217,6 +218,8 @@ class Reader:
         """Return a column of days. A month stands for its first day, but in the column `until` for its last."""
         codes, distinct = pd.factorize(self.sheet.column(column.name))
         day_first: Order = self.settings.day_first
+        if day_first is None:
+            day_first = self.date_order
         if day_first is None:
             day_first = day_comes_first(distinct)
 

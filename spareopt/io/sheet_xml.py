@@ -8,6 +8,7 @@ import re
 from array import array
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import IO, NamedTuple
 from xml.parsers import expat
 
@@ -30,6 +31,10 @@ _ERROR = re.compile(rb"""\st\s*=\s*["']e["']""")
 _NO_VALUE = re.compile(rb"(?:</(?:\w+:)?f\s*>|<(?:\w+:)?f(?:\s[^>]*)?/>)(?!\s*<(?:\w+:)?v>(?!0<)[^<\s])")  # or a 0
 _WIDE = re.compile(rb"""r\s*=\s*["']([A-Z]{2,3})\d""")  # a column beyond Z
 _ROW = re.compile(rb"""row\s(?:[^>]*\s)?r\s*=\s*["'](\d+)""")
+_ROW_NUMBER = re.compile(rb"""(<(?:\w+:)?row\b[^>]*?)\sr\s*=\s*["'](\d+)["']""")
+_NUMBERED = re.compile(rb"""(<(?:\w+:)?(?:row|c)\b[^>]*?\sr\s*=\s*["'][A-Z]*)(\d+)""")  # a row or a cell
+_CELL_IN_ROW_ZERO = re.compile(rb"""<(?:\w+:)?c\b[^>]*?\sr\s*=\s*["'][A-Z]+0["']""")
+_FIRST_ROW_WITHIN = 2**17  # bytes
 _ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 
 
@@ -118,6 +123,22 @@ def _may_have_failures(xml: bytes) -> bool:
     if (b'"e"' in xml or b"'e'" in xml) and _ERROR.search(xml):
         return True
     return (b"<f" in xml or b":f" in xml) and bool(_NO_VALUE.search(xml))
+
+
+def starts_at_zero(xml: IO[bytes]) -> bool:
+    """Tell whether the first row of an `.xlsx` sheet has the number 0, which the format does not allow."""
+    first = _ROW_NUMBER.search(xml.read(_FIRST_ROW_WITHIN))
+    return first is not None and int(first[2]) == 0
+
+
+def counted_from_one(xml: bytes) -> bytes:
+    """Return a sheet that starts at row 0 with its rows numbered from 1."""
+    first_numbers = [int(found[2]) for found in islice(_ROW_NUMBER.finditer(xml), 2)]
+    if _CELL_IN_ROW_ZERO.search(xml, 0, _FIRST_ROW_WITHIN):  # the cells count from 0 too
+        return _NUMBERED.sub(lambda found: b"%s%d" % (found[1], int(found[2]) + 1), xml)
+    if first_numbers in ([0, 0], [0, 1]):  # the rows' own numbers are of no use
+        return _ROW_NUMBER.sub(rb"\1", xml)
+    return _ROW_NUMBER.sub(rb'\1 r="1"', xml, count=1)
 
 
 def without_cells(xml: bytes, cells: list[FilledCell]) -> bytes:

@@ -18,7 +18,14 @@ from spareopt.model.schema import STOCK, TABLES, Table, is_needed
 from spareopt.model.settings import code_page_of, overridden
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_BESIDES = ("settings", "stock", "guide", "review")  # no tables of the instance, but no surprise either
+_BESIDES = (
+    "settings",
+    "stock",
+    "guide",
+    "review",
+    "recipe",
+    "observedleadtimes",
+)  # no tables of the instance, but no surprise either
 _SETTINGS_SHEET = Table("settings", "", (), ())  # so that it is found as the tables are
 _GIVE_AN_INSTANCE = f"Give a folder with {SETTINGS} and the tables, or a workbook with a sheet for each."
 

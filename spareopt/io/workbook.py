@@ -18,7 +18,16 @@ import pandas as pd
 from spareopt.io.header_row import HEADER_WITHIN, find_header
 from spareopt.io.sheet import Sheet, cell_name
 from spareopt.io.sheet import column_number as column_number
-from spareopt.io.sheet_xml import Merged, Survey, glance, survey_ods, survey_xlsx, without_cells
+from spareopt.io.sheet_xml import (
+    Merged,
+    Survey,
+    counted_from_one,
+    glance,
+    starts_at_zero,
+    survey_ods,
+    survey_xlsx,
+    without_cells,
+)
 from spareopt.io.text import read_bytes
 from spareopt.model.errors import InputError, listing
 from spareopt.model.limits import MOST_BYTES, MOST_CELLS
@@ -78,8 +87,23 @@ class Workbook(Mapping[str, Rows]):
             raise InputError(f"{self._name}: it unpacks to more than {most_unpacked:,} bytes. Save CSV files.")
         if _XLSX in sizes:
             self._sheet_parts = _sheet_parts(self._parts)
+            self._renumber_rows(self._parts)
         if _ODS in sizes:  # the reader loads all its sheets at once, so their strays must be known now
             self._surveys = survey_ods(self._parts.open(_ODS))
+
+    def _renumber_rows(self, parts: zipfile.ZipFile) -> None:
+        """Go on with a mended copy if a sheet's first row has the number 0, as in some of SAP's exports."""
+        sheets = set(self._sheet_parts.values()) & set(parts.namelist())
+        faulty = {part for part in sheets if starts_at_zero(parts.open(part))}
+        if not faulty:
+            return
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as copy:
+            for name in dict.fromkeys(parts.namelist()):
+                content = parts.read(name)
+                copy.writestr(name, counted_from_one(content) if name in faulty else content)
+        self._data = file.getvalue()
+        self._parts = zipfile.ZipFile(file)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

@@ -69,16 +69,24 @@ def write_new_folder(folder: Path, files: Mapping[str, Content]) -> None:
     replace_files(folder, files, outgoing=nothing)
 
 
-def write_instance(place: Path, tables: Tables, settings: Mapping[str, Any]) -> None:
-    """Write an instance's tables and settings to a new folder or workbook."""
+def write_instance(
+    place: Path, tables: Tables, settings: Mapping[str, Any], texts: Mapping[str, str] | None = None
+) -> None:
+    """Write an instance's tables and settings to a new folder or workbook.
+
+    `texts` are other files by their names. In a workbook each becomes a sheet, with a line in each row.
+    """
     check_new_place(place)
     if is_book(place):
         sheets = {"settings": key_values(settings), **tables}
+        for name, text in (texts or {}).items():
+            first, *others = text.removesuffix("\n").split("\n")
+            sheets[Path(name).stem] = pd.DataFrame({first: others}, dtype=object)
         write_file(place, partial(write_workbook, sheets))
     else:
         files = _csv_files(tables)
         files[SETTINGS] = tomli_w.dumps(settings)
-        write_new_folder(place, files)
+        write_new_folder(place, {**files, **(texts or {})})
 
 
 def check_results_place(place: Path, sources: Collection[str], rows: int = 0) -> None:

@@ -4,22 +4,18 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from spareopt.ingest.layout import Layout
-from spareopt.ingest.movements import Movement, is_named, plain, recognise, series_of
-from spareopt.ingest.schema import EXPORT, Hints
-from spareopt.io.headers import match_header
+from spareopt.ingest.ledger_columns import MOST_TYPES, has_vague_header, without_numbers
+from spareopt.ingest.movements import Movement, is_named, plain, recognise
+from spareopt.ingest.schema import Hints
 from spareopt.io.sheet import as_name
 
 _OF_MOVEMENTS = re.compile(r"\b(?:mvt|txn|trx|trans|transaction|movement|move)\b.*\b(?:type|typ|code|cd|kind)$")
 _IN_AND_OUT = [set(pair) for pair in ("io", "ir", "ae", "az", "es")]  # by their first letters, in several languages
-_MOST_TYPES = 60
-_FEW_TYPES = 8  # so many different cells can be types, however few the rows
 _MOST_WORDS = 4  # in a type; more make a remark
 _NEARLY_ALL = 0.9  # of the filled cells must be known types under a vague header
-_SECOND_CHOICE = 3  # the rank of a header from behind a semicolon
 
 
 class _Candidate(NamedTuple):
@@ -45,29 +41,12 @@ class _Candidate(NamedTuple):
         return len(self.kinds) == 2 and set(map(plain, self.kinds)) in _IN_AND_OUT
 
 
-def without_numbers(cells: pd.Series) -> pd.Series:
-    """Return types without their running numbers, as `GRN` for `GRN-1042`, if they are too many as they stand."""
-    codes, distinct = pd.factorize(cells)
-    most = min(_MOST_TYPES, max(len(cells) // 2, _FEW_TYPES))
-    if len(distinct) <= most:
-        return cells
-    labels = [series_of(cell) if isinstance(cell, str) else cell for cell in distinct]
-    by_code = np.array([*labels, None], object)  # a blank has the code -1
-    return pd.Series(by_code[codes], cells.index, object)
-
-
 def cell_counts(cells: pd.Series) -> Counter[str]:
     """Count how often each filled cell appears, as text."""
     counts: Counter[str] = Counter()
     for cell, count in cells.value_counts().items():
         counts[str(as_name(cell))] += count
     return counts
-
-
-def has_vague_header(layout: Layout, name: str) -> bool:
-    """Tell whether a column is used under a header that may also mean something else."""
-    match = match_header(layout.sheet.headers[name], EXPORT)
-    return match is not None and match.name == name and match.rank >= _SECOND_CHOICE
 
 
 def place_of_types(layout: Layout, hints: Hints) -> int | None:
@@ -113,7 +92,7 @@ def _candidates(layout: Layout, sample: pd.DataFrame) -> dict[int, _Candidate]:
     candidates = {}
     for place in [*claimed, *layout.ignored]:
         cells = without_numbers(sample[place])
-        if place in claimed or 0 < cells.nunique() <= _MOST_TYPES:
+        if place in claimed or 0 < cells.nunique() <= MOST_TYPES:
             counts = cell_counts(cells)
             kinds = {label: recognise(label) for label in counts}
             recognised = sum(count for label, count in counts.items() if kinds[label] is not Movement.UNKNOWN)

@@ -2,20 +2,38 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from spareopt.ingest.layout import Layout
-from spareopt.ingest.movements import plain
-from spareopt.ingest.schema import NEGATIVE, POSITIVE, Findings
+from spareopt.ingest.ledger import of_recognised_issue
+from spareopt.ingest.movements import Movement, plain
+from spareopt.ingest.schema import NEGATIVE, POSITIVE, Findings, Hints
 from spareopt.model.errors import InputError, listing
-from spareopt.numerics.arrays import Flags, Floats
+from spareopt.numerics.arrays import Floats
 
 _SAYS_DEMAND = re.compile(r"demand|consum|usage|issue|sales|sold|used|\bout\b|verbrauch|abgang|sortie|salida")
 _SUM_DECIMALS = 6  # so that rounding errors do not give a sign to a sum of 0
 
 
-def sign_of_demand(quantity: Floats, are_issues: bool, layout: Layout, findings: Findings) -> int:
+def guess_sign(rows: pd.DataFrame, layout: Layout, hints: Hints, findings: Findings) -> None:
+    """Settle the sign of demand, and the types of demand that have the other one."""
+    recipe = layout.recipe
+    if recipe.sign and hints.sign is None:
+        return
+    sign = hints.sign
+    recipe.opposite_types = None
+    if sign is None:
+        quantity = rows["quantity"].fillna(0).to_numpy()
+        of_issue_type = (rows["kind"] == Movement.ISSUE).to_numpy()
+        are_issues = bool(of_recognised_issue(rows)[of_issue_type].all())
+        sign = _sign_of_demand(quantity[of_issue_type], are_issues, layout, findings)
+        if "movement_type" in rows:
+            as_demand = pd.Series(sign * quantity, rows.index)[of_issue_type & (quantity != 0)]
+            recipe.opposite_types = _opposite_types(as_demand, rows["movement_type"], sign, layout, findings) or None
+    recipe.sign = "positive" if sign == POSITIVE else "negative"
+
+
+def _sign_of_demand(quantity: Floats, are_issues: bool, layout: Layout, findings: Findings) -> int:
     """Return the sign of demand among these quantities: the usual one, if the other is rare enough to be returns.
 
     `are_issues` says that all their types are recognised as issues, so that none of them is a receipt.
@@ -47,6 +65,7 @@ def sign_of_demand(quantity: Floats, are_issues: bool, layout: Layout, findings:
             "export the type of movement too. If the positive ones are demand, give --demand-types positive."
         )
         return NEGATIVE
+    layout.recipe.ask("sign")
     raise InputError(
         f"{counts}, and either could be demand. Say which, with --demand-types negative "
         "or positive, or name the column of types with --column movement_type=HEADER."
@@ -64,14 +83,8 @@ def _in_words(units: Floats, sign: str) -> str:
     return f"{len(units):,} {verb} {sign} ({units.sum():,.10g} in all)"
 
 
-def with_one_sign(
-    quantity: Floats, types: pd.Series, of_issue_type: Flags, sign: int, layout: Layout, findings: Findings
-) -> Floats:
-    """Return the quantities with the same `sign` for every type of demand.
-
-    A type of demand that never has the sign of the others follows a convention of its own, and is turned round.
-    """
-    as_demand = pd.Series(sign * quantity, types.index)[of_issue_type & (quantity != 0)]
+def _opposite_types(as_demand: pd.Series, types: pd.Series, sign: int, layout: Layout, findings: Findings) -> list[str]:
+    """Return the types of demand that never have the sign of the others, and so follow a convention of their own."""
     largest = as_demand.groupby(types, observed=True).max()
     contrary = largest.index[largest < 0]
     if len(contrary):
@@ -80,4 +93,4 @@ def with_one_sign(
             f"{layout.at_column('movement_type')}: {listing(contrary)} has the opposite sign to other demand, and "
             f"counts as demand. If those rows are reversals, give --demand-types {word}."
         )
-    return np.where(types.isin(contrary), -quantity, quantity)
+    return list(contrary)

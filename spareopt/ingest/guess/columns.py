@@ -3,10 +3,13 @@
 import re
 from typing import Any
 
-from spareopt.ingest.schema import BUYING, EXPORT, LEDGER, LIVES, Hints
-from spareopt.io.headers import claims, match_header, split_header, squeezed
-from spareopt.io.sheet import column_letter, column_number
+from spareopt.ingest.header import places_called
+from spareopt.ingest.recipe import TableRecipe
+from spareopt.ingest.schema import BUYING, EXPORT, LEDGER, LIVES, NETWORK, Hints
+from spareopt.io.headers import claims, match_header, squeezed
+from spareopt.io.sheet import column_letter
 from spareopt.model.errors import InputError, listing, suggestion
+from spareopt.model.schema import Table
 
 Claims = dict[str, list[int]]  # for each name, the places of the columns that could have it
 
@@ -18,18 +21,19 @@ _AS_ENTERED = re.compile(r"ofentry|entryunit|erf(?:m|ass)|inune|^eun$")
 
 # Where several columns could have a name, that is an error but for these. Some are then left out, and of the others
 # the first column is taken.
-_MAY_BE_UNCLEAR = {column.name for column in (*LEDGER, *BUYING, *LIVES)}
+_MAY_BE_UNCLEAR = {column.name for column in (*LEDGER, *BUYING, *LIVES, *NETWORK)}
 _LEFT_OUT_IF_UNCLEAR = {column.name for column in (*BUYING, *LIVES)} - {"description"}
 
 
-def named_columns(cells: list[Any], hints: Hints, place: str = "") -> dict[str, int]:
+def named_columns(cells: list[Any], hints: Hints, place: str = "", recipe: TableRecipe | None = None) -> dict[str, int]:
     """Return the place of each column that a row names.
 
-    Without a `place` the row is only tried as a header. With one, a missing or an unclear column is an error there.
+    Without a `place` the row is only tried as a header. With one, a missing or an unclear column is an error there,
+    and is asked for in the `recipe`.
     """
     found = _claims(cells)
     for name, wanted in hints.columns.items():
-        chosen = _places_called(wanted, cells)
+        chosen = places_called(wanted, cells)
         if place and wanted and not chosen:
             known = [str(cell) for cell in cells if cell is not None]
             raise InputError(
@@ -42,22 +46,23 @@ def named_columns(cells: list[Any], hints: Hints, place: str = "") -> dict[str, 
     named = {}
     for name, columns in found.items():
         is_unclear = len(columns) > 1
-        if is_unclear and place and name not in _MAY_BE_UNCLEAR:
+        if is_unclear and recipe and name not in _MAY_BE_UNCLEAR:
+            recipe.ask("columns", name)
             raise InputError(f"{place}: {_ask_to_choose(name, columns, cells)}")
         if columns and not (is_unclear and name in _LEFT_OUT_IF_UNCLEAR):
             named[name] = columns[0]
     return named
 
 
-def _places_called(wanted: str, cells: list[Any]) -> list[int]:
-    """Return the places that the user means: by the whole header, by the header without its unit, or by a letter."""
-    word = squeezed(wanted)
-    columns = [column for column, cell in enumerate(cells) if cell is not None and squeezed(cell) == word]
-    if not columns:
-        columns = [column for column, cell in enumerate(cells) if squeezed(split_header(cell)[0]) == word]
-    if not columns and re.fullmatch(r"[A-Z]{1,2}", wanted) and column_number(wanted) < len(cells):
-        columns = [column_number(wanted)]
-    return columns
+def plain_columns(cells: list[Any], table: Table, hints: Hints) -> dict[str, int]:
+    """Return the place of each column of `table` that a row names. Those that the user names come first."""
+    found = claims(cells, table)
+    for name, wanted in hints.columns.items():
+        chosen = places_called(wanted, cells) if wanted else []
+        if name in table.names and (chosen or not wanted):
+            found = {other: columns for other, columns in found.items() if columns != chosen}
+            found[name] = chosen
+    return {name: columns[0] for name, columns in found.items() if columns}
 
 
 def _ask_to_choose(name: str, columns: list[int], cells: list[Any]) -> str:
@@ -77,8 +82,6 @@ def _claims(cells: list[Any]) -> Claims:
     words = [squeezed(cell) for cell in cells]
     _settle_items(found, words)
     _prefer_days_out_of_stock(found, words, cells)
-    if "priceunit" in words and "price" not in found:  # Odoo's is the price of a unit
-        found["price"] = found.pop("price_per")
     storerooms = [column for column, word in enumerate(words) if word in ("storeroom", "storeloc")]
     if storerooms:
         found["location"] = storerooms  # Maximo's location is where the part was fitted
