@@ -137,8 +137,6 @@ def test_a_slow_mover_has_long_gaps_and_no_lone_date(tmp_path):
         (WIDE + "A,5 €,1,2,3\nB,$7,1,1,1", 9, r"column 'price': prices are in '\$', 'EUR'"),
         ("item,date,qty,price,Curr.\nA,2023-01-01,1,5,EUR\nB,2023-01-02,1,5,SEK", 2, "'Curr.'.*'EUR', 'SEK'"),
         ("item,date,qty,Unit cost\nA,2023-01-01,1,5\nA,2023-01-02,1,500", 2, "'Unit cost'.*disagree: 'A: 5 to 500'"),
-        (WIDE + "A,on request,1,2,3\nB,4,1,1,1", 9, "row 2, column 'price': 'on request'.*taken as blank"),
-        ("item,On hand,2023-01,2023-02\nA,see note,1,2\nB,4,1,1", 5, "row 2, column 'On hand': 'see note'"),
         ("item,Weight (stone),2023-01,2023-02\nA,1,1,2", 3, "'Weight .stone.'.*The column is ignored"),
         (WIDE + "A,5,1,2,3\nPumps Total,5,7,7,7\nB,4,1,1,1", 30, "row 3: 'Pumps Total' looks like a total"),
         (WIDE + "A,5,0,,3\nB,4,1,,1", 5, "'2023-02': blank for every part"),
@@ -150,6 +148,21 @@ def test_a_slow_mover_has_long_gaps_and_no_lone_date(tmp_path):
 def test_doubts(tmp_path, text, expected, warning):
     instance = imported(tmp_path, text)
     assert sum(units(instance).values()) == expected and re.search(warning, instance.warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "cell"),
+    [
+        (WIDE + "A,on request,1,2,3\nB,4,1,1,1", 9, "row 2, column 'price': 'on request'"),
+        ("item,On hand,2023-01,2023-02\nA,see note,1,2\nB,4,1,1", 5, "row 2, column 'On hand': 'see note'"),
+        ("item,Lead time,2023-01,2023-02\nA,CM+3D,1,2\nB,4 weeks,1,1", 5, r"row 2, column 'Lead time': 'CM\+3D'"),
+    ],
+)
+def test_an_unreadable_figure_is_blank_only_if_the_user_agrees(tmp_path, text, expected, cell):
+    with pytest.raises(spareopt.InputError, match=f"{cell}.*--allow-unreadable"):
+        imported(tmp_path, text)
+    instance = imported(tmp_path, text, allow_unreadable=True)
+    assert sum(units(instance).values()) == expected and re.search(f"{cell}.*taken as blank", instance.warnings[0])
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,8 @@ def test_objects_keep_their_attributes(release):
 def test_commands_keep_their_flags(release, command):
     then, now = INTERFACES[release]["flags"][command], released.flags()[command]
     for flag, was in then.items():
-        assert (now[flag]["takes"], now[flag]["repeats"]) == (was["takes"], was["repeats"]), flag
+        repeats = was["repeats"] or (command, flag) == ("import", "--items")  # a second one used to replace the first
+        assert (now[flag]["takes"], now[flag]["repeats"]) == (was["takes"], repeats), flag
         assert was["required"] or (not now[flag]["required"] and now[flag]["default"] == was["default"]), flag
     assert not [flag for flag in now.keys() - then.keys() if now[flag]["required"]]
 

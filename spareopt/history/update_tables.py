@@ -190,7 +190,7 @@ class Renewal:
     def _planned(self, figures: Figures, earlier: pd.DataFrame) -> Planned:
         """Return the planned lead times: those in the files, or else those behind the present estimates."""
         items = self.items.values("lead_time")
-        local = {key: days for key, days in self.item_locations.values("lead_time").items()}
+        local = self.item_locations.values("lead_time")
         for item, location, planned in earlier[["item", "location", "planned"]].itertuples(index=False):
             if (item, location) in local:
                 local[item, location] = planned

@@ -9,7 +9,8 @@ leaves open. Start at `read_export` in `reading.py`, which puts the steps in ord
 3. Turn cells into numbers, dates and names: `cells`, `durations`, `prices`, `packs`, `lives`, `out_of_stock`, `stock`
    and `plain_lists`.
 4. Tell demand from other movements: `movements`, `kinds`, `transfers`, `reversals` and `ledger`.
-5. Settle where the history starts and ends, and warn of what is doubtful: `span`, `hidden_types`, `doubts` and `unused`.
+5. Settle where the history starts and ends, and warn of what is doubtful: `span`, `hidden_types`, `doubts` and
+   `unused`.
 
 `figures` and `network` gather what all tables say, and `tables` turns that into the tables of an instance.
 """

@@ -35,7 +35,8 @@ def repeats_in(layout: Layout) -> Repeats:
     by_all_cells = _split_groups(by_used_cells, cells, list(layout.ignored))
     is_copy = _is_repeat(by_all_cells)
     originals = np.flatnonzero(~is_copy)[by_all_cells]
-    return Repeats(is_alike, is_copy, originals, bool(is_copy.any()) and _is_pattern(originals, is_copy))
+    is_pattern = bool(is_copy.any()) and (_is_pattern(originals, is_copy) or _is_join(layout, originals, is_copy))
+    return Repeats(is_alike, is_copy, originals, is_pattern)
 
 
 def leave_out_copies(layout: Layout, repeats: Repeats, findings: Findings) -> None:
@@ -114,3 +115,11 @@ def _is_pattern(originals: Integers, is_copy: Flags) -> bool:
     appearances = np.bincount(originals)[is_original]
     is_multiplied = len(appearances) >= _PATTERN_ROWS and np.gcd.reduce(appearances) > 1
     return bool(has_block or is_multiplied)
+
+
+def _is_join(layout: Layout, originals: Integers, is_copy: Flags) -> bool:
+    """Tell whether the parts that have copies have them of every row, as after a join with a list of suppliers."""
+    items, _ = pd.factorize(layout.cells_of("item"))
+    appearances = np.bincount(originals, minlength=len(originals))
+    of_those_parts = appearances[np.isin(items, items[is_copy]) & ~is_copy]
+    return len(of_those_parts) >= _PATTERN_ROWS and bool((of_those_parts > 1).all())

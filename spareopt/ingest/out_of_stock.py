@@ -186,9 +186,8 @@ def _values(rows: pd.DataFrame, length: Floats, layout: Layout, findings: Findin
         recipe.out_of_stock_unit = "days"
         return _Values(share, np.fmax(days, bare), _AS_DAYS)
 
-    if np.isnan(days).all():
-        reading = _AS_SHARE
-    else:
+    reading = _AS_SHARE
+    if not np.isnan(days).all():
         reading = f"{_AS_DAYS}, where a cell says so, and otherwise as a share"
     return _Values(np.fmax(share, bare), days, reading)
 

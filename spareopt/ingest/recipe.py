@@ -101,7 +101,7 @@ class TableRecipe(Section):
     only_rows: dict[str, Cells] = Field({}, description="A row counts only if it has one of these. * is any text.")
     skip_rows: dict[str, Cells] = Field({}, description="A row does not count if it has one of these. * is any text.")
     types: dict[str, Annotated[str, AfterValidator(_kind)]] = Field(
-        {}, description="Each type of movement is demand, a reversal of demand, or another kind such as transfer."
+        {}, description="What each type is: demand, reversal (of demand), receipt, transfer, adjustment, other, ..."
     )
     pack_sizes: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = Field(
         {}, description="What a unit of measure holds. BOX@FUSE is for one part."

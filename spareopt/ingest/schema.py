@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from spareopt.model.errors import Problems
-from spareopt.model.schema import HISTORY, ITEMS, LARGEST_NUMBER, LOCATIONS, STOCK, Column, Table
+from spareopt.model.schema import HISTORY, ITEMS, LARGEST_NUMBER, LOCATIONS, ON_HAND, STOCK, Column, Table
 from spareopt.model.units import Kind
 
 POSITIVE = 1
@@ -24,9 +24,9 @@ def _text(name: str, synonyms: str) -> Column:
     return Column(name, Kind.NAME, "", synonyms=synonyms)
 
 
-def _number(name: str, synonyms: str) -> Column:
-    """Return an optional column of numbers that are not negative."""
-    return Column(name, Kind.NUMBER, "", synonyms=synonyms)
+def _number(column: Column) -> Column:
+    """Return a column of units that may hold fractions, which are rounded later."""
+    return replace(column, kind=Kind.NUMBER)
 
 
 # These say what a row's quantity and price mean. After a semicolon come headers that may mean something else.
@@ -93,29 +93,13 @@ BUYING = (
         ITEMS["description"], "maktx, Materialkurztext, Kurztext, Bezeichnung, désignation, descripción, omschrijving"
     ),
     _also(ITEMS["order_cost"], "Bestellkosten, fixed cost"),
-    replace(_also(ITEMS["min_order_quantity"], "bstmi, Mindestlosgröße, Mindestbestellmenge"), kind=Kind.NUMBER),
-    _number(
-        "order_multiple",
-        "rounding value, bstrf, Rundungswert, order qty multiple, order quantity multiple, lot multiple, "
-        "purchase multiple, qty multiple, multiple quantity, fixed lot multiplier, valeur arrondie; multiple",
-    ),
-    replace(_also(STOCK["reorder_point"], "reorder pt, Meldebestand, point de commande", least=-1), kind=Kind.NUMBER),
-    replace(_also(STOCK["minimum"], "minimum stock, minimum stock level, min level, minimum qty"), kind=Kind.NUMBER),
-    replace(
-        _also(
-            STOCK["maximum"],
-            "maximum stock, maximum stock level, max stock level, max level, maximum inventory, "
-            "maximum qty, Höchstbestand",
-        ),
-        kind=Kind.NUMBER,
-    ),
-    _number("lot_size", "fixed lot size, bstfe, feste Losgröße, reorder quantity, reorder qty, fixed order quantity"),
-    _number(
-        "open_orders",
-        "on order, qty on order, quantity on order, on order qty, on-order stock, open order quantity, open order qty, "
-        "open PO qty, open PO quantity, open purchase orders, qty on purch. order, Bestellbestand, offene Bestellmenge; "
-        "open quantity, open qty, outstanding quantity, still to be delivered",
-    ),
+    _number(_also(ITEMS["min_order_quantity"], "bstmi, Mindestlosgröße, Mindestbestellmenge")),
+    _number(_also(ITEMS["order_multiple"], "Rundungswert, lot multiple, purchase multiple, fixed lot multiplier")),
+    _number(_also(STOCK["reorder_point"], "reorder pt, point de commande", least=-1)),
+    _number(STOCK["minimum"]),
+    _number(STOCK["maximum"]),
+    _number(replace(STOCK["order_quantity"], name="lot_size")),  # in a history, an `Order quantity` is demand
+    _number(_also(STOCK["open_orders"], "open quantity, open qty, outstanding quantity, still to be delivered")),
 )
 _SUPPLIED_BY = (
     "supplied by, supplied from, supplying plant, supplying site, supplying warehouse, supplying location, "
@@ -201,14 +185,13 @@ EXPORT = Table(
             "purchase lead time, supplier lead time, vendor lead time; transfer time, transit time",
         ),
         _also(ITEMS["weight"], "Gewicht, poids, peso"),
-        ITEMS["group"],
+        _also(ITEMS["group"], "material group, item group, product group, item category, matkl, Warengruppe"),
         replace(
             STOCK["stock"],
             kind=Kind.NUMBER,
             required=False,
             least=-LARGEST_NUMBER,
-            synonyms="on hand, current stock, unrestricted, unrestricted use, unrestricted stock, labst, "
-            "frei verwendbar, qty on hand, quantity on hand, on hand qty, on hand quantity, stock on hand, SOH, QOH",
+            synonyms=f"{ON_HAND}, SOH, QOH",
         ),
         *BUYING,
         *LEDGER,

@@ -13,7 +13,7 @@ from spareopt.model.schema import LARGEST_STOCK
 
 KEYS = ["item", "location"]
 _ORDERS_WHEN = {"minimum": "below", "reorder_point": "at or below"}
-_ORDER_OF_COLUMNS = ["stock", "open_orders", "reorder_point", "minimum", "maximum", "order_quantity"]
+_ORDER_OF_COLUMNS = ["stock", "open_orders", "reorder_point", "minimum", "maximum", "order_quantity", "order_multiple"]
 _DECIMALS = 6  # of a sum, so that ten tenths are not rounded down to 0
 
 
@@ -30,6 +30,8 @@ def held_in(rows: pd.DataFrame, layout: Layout, findings: Findings) -> Held | No
     policy = [name for name in POLICY if name in rows]
     if not held and not policy:
         return None
+    if policy and "order_multiple" in rows:  # it rounds the orders of today's rule too
+        policy.append("order_multiple")
     if "period" in rows:  # a ledger may have its latest row first
         rows = rows.sort_values("period", kind="stable")
     figures = rows.groupby(KEYS, observed=True, sort=False)[policy].last()

@@ -53,7 +53,7 @@ def leave_out_totals(layout: Layout, findings: Findings) -> None:
 
 
 def _totals_by_unit(layout: Layout, keys: pd.DataFrame, lacks_key: Flags, is_total: Flags) -> Flags:
-    """Tell which rows without a date are sums of the rows in their unit of measure, since kg and pieces add up apart."""
+    """Tell which rows without a date are sums of the rows in their own unit of measure, such as kg."""
     found = np.zeros(len(keys), bool)
     is_candidate = lacks_key & layout.cells_of("period").isna().to_numpy()
     if "unit_of_measure" not in layout.places or not (is_candidate & ~is_total).any():

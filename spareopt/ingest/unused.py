@@ -12,8 +12,8 @@ _MOST_SHOWN = 40
 # Words in a header that suggest a column. The first that fits holds.
 _SUGGESTS = {
     "out_of_stock": r"out of stock|stock ?outs? days?|\boos\b",
-    "lead_time": r"lead ?time|\blt\b|deliv\w* time|(?:processing|replenishment|procurement|transit|transfer) (?:time|days)"
-    r"|lieferzeit|delai",
+    "lead_time": r"lead ?time|\blt\b|deliv\w* time|lieferzeit|delai"
+    r"|(?:processing|replenishment|procurement|transit|transfer) (?:time|days)",
     "order_multiple": r"multiple|rounding|order increment",
     "min_order_quantity": r"\bmoq\b|\bmin\w* (?:order|lot|purchase|buy)",
     "reorder_point": r"re ?order (?:point|level|pt)|\brop\b|order point",
