@@ -7,6 +7,7 @@ nav:
   - Learning:
       - Concepts: concepts.md
       - From a spreadsheet to a plan: guide.md
+      - A network, from month to month: monthly.md
       - Glossary: glossary.md
   - Planning:
       - The report: report.md

@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from builders import ROOT, run
@@ -50,6 +51,26 @@ def test_the_commands_on_the_report_run(tmp_path, monkeypatch):
     for command in re.findall(r"^spareopt (.*)", (ROOT / "docs/report.md").read_text("utf-8"), re.MULTILINE):
         assert run(*shlex.split(command)).exit_code == 0, command
     assert len((tmp_path / "both/changes.csv").read_text("utf-8").splitlines()) > 1
+
+
+@pytest.mark.slow
+def test_the_months_of_a_network_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs/monthly", tmp_path / "monthly"))
+    text = (ROOT / "docs/monthly.md").read_text("utf-8")
+    blocks = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "")
+    said = ""
+    for program, *arguments in map(shlex.split, blocks.splitlines()):
+        if program == "cp":
+            for name in arguments[:-1]:
+                shutil.copy(name, arguments[-1])
+        else:
+            result = run(*arguments)
+            assert (program, result.exit_code) == ("spareopt", 0), result.stderr
+            said += result.stdout
+    shown = "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).splitlines()
+    assert len(shown) > 5 and not [line for line in shown if line.removesuffix(" ...") not in said]
+    assert all(Path(path).exists() for path in re.findall(r"`(\w+/\w+\.\w+)`", text))
+    assert Path("net/lanes.csv").read_bytes() == Path("lanes.csv").read_bytes()
 
 
 def test_the_commands_on_buying_run_after_the_guide(tmp_path, monkeypatch):

@@ -98,7 +98,7 @@ def test_a_second_lead_time_is_named(tmp_path):
     text = f"Material,Planned Deliv. Time,GR processing time,{MONTHS}\nA,60,3,1,2,3"
     assert "'GR processing time': it is not read" in imported(tmp_path, text).warnings[0]
     (tmp_path / "master.csv").write_text("Material,Lead time (days)\nA,3\n")
-    assert "as 3 from 60" in imported(tmp_path, text, items=tmp_path / "master.csv").warnings[0]
+    assert "as 3 from 60" in imported(tmp_path, text, items=tmp_path / "master.csv").warnings[1]
 
 
 def test_days_out_of_stock_raise_the_rate():

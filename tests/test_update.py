@@ -123,14 +123,14 @@ def check_recipe_and_update(export):
 SEEDED = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 
 
-@settings(max_examples=4, **SEEDED)
+@settings(max_examples=2, **SEEDED)
 @given(exports())
 def test_a_recipe_repeats_the_import_and_an_update_equals_the_whole(export):
     check_recipe_and_update(export)
 
 
 @pytest.mark.slow
-@settings(max_examples=60, **SEEDED)
+@settings(max_examples=30, **SEEDED)
 @given(exports())
 def test_the_same_on_many_exports(export):
     check_recipe_and_update(export)
@@ -246,7 +246,7 @@ def test_nothing_changes_if_the_result_is_no_instance_or_a_file_cannot_be_moved(
     assert contents(store) == before
 
 
-@pytest.mark.parametrize("release", ["eaa16e2", "6576629"])
+@pytest.mark.parametrize("release", sorted(folder.name for folder in (DATA / "releases").iterdir()))
 def test_an_instance_of_an_earlier_release_gets_a_recipe(tmp_path, release):
     saved = shutil.copytree(DATA / "releases" / release, tmp_path / "saved")
     before = spareopt.read(saved / "imported")

@@ -157,6 +157,9 @@ class Renewal:
             self.stock.renew(name, pd.Series(list(values.values()), list(values), object))
             if name in _OTHER_RULE and _OTHER_RULE[name] not in given:  # or the older rule would win
                 self.stock.renew(_OTHER_RULE[name], pd.Series(None, list(values), object))
+        owned = self.stock.values("stock")
+        only_ordered = [key for key in self.stock.values("open_orders") if key not in owned]
+        self.stock.renew("stock", pd.Series(0.0, only_ordered, object))
 
     def _estimated_lead_times(self, figures: Figures, export: Export) -> LeadTimes | None:
         """Estimate from the earlier receipts and the new ones, which replace those of the same days."""

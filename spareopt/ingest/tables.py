@@ -31,13 +31,24 @@ def tables_of(
         "items": items,
         "locations": figures.locations.dropna(axis="columns", how="all"),
         "item_locations": figures.local.where(figures.is_exception).dropna(how="all").dropna(axis="columns", how="all"),
-        "stock": figures.stock,
+        "stock": _with_owned(figures.stock, findings),
     }
     return {
         name: table.reset_index().rename(columns={"lead_time": "lead_time (days)"})
         for name, table in tables.items()
         if len(table)
     }
+
+
+def _with_owned(stock: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Return the table `stock` with 0 units on hand wherever the files have only open orders."""
+    if "open_orders" not in stock:
+        return stock
+    if "stock" not in stock:
+        findings.warn("The files have open orders but no stock on hand, which is taken as 0. Give it with --items.")
+        stock = stock.copy()
+        stock.insert(0, "stock", 0)
+    return stock.assign(stock=stock["stock"].mask(stock["stock"].isna() & stock["open_orders"].notna(), 0))
 
 
 def with_defaults(
