@@ -2,7 +2,7 @@
 
 A part with n receipts gets n / (n + k) of their mean, and the rest from its planned lead time. This is Bühlmann's
 credibility: k is the variance of one receipt around its part's mean, over that of the parts' means around their plans.
-Both are taken of log(real / planned), since a delay grows with the lead time.
+Both are taken of real / planned, since a delay grows with the lead time.
 """
 
 from collections.abc import Collection
@@ -20,8 +20,8 @@ PLANNED = "planned (days)"
 _EVERYWHERE = ""  # as a location: the lead time is the item's own
 _USUAL_WEIGHT = 2.0  # k, where there are too few receipts to estimate it
 _LEAST_REPEATS = 10  # receipts beyond each part's first, to estimate it
-_WEIGHTS = (0.25, 20.0)  # the range of k
-_SHORTEST = 0.5  # days, for a receipt on the day of its order
+_WEIGHTS = (0.25, 10.0)  # the range of k
+_MOST_RATIO = 4  # for k, a later receipt counts as this many times its plan, so that one slip does not decide it
 _FAR = 1.5  # a mean that differs by this factor from the plan is listed in the review,
 _FAR_DAYS = 5  # if it differs by so many days too
 
@@ -110,13 +110,13 @@ def _with_plans(receipts: pd.DataFrame, planned: Planned) -> pd.DataFrame:
 def _weight_of_the_plan(rows: pd.DataFrame) -> float:
     """Return k: the number of receipts that count for as much as the planned lead time."""
     rows = rows[rows["planned"] > 0]
-    ratios = (rows["days"].clip(lower=_SHORTEST) / rows["planned"]).transform(np.log)
+    ratios = (rows["days"] / rows["planned"]).clip(upper=_MOST_RATIO)
     groups = ratios.groupby([rows["item"], rows["where"]])
     repeats = len(ratios) - groups.ngroups
     if repeats < _LEAST_REPEATS:
         return _USUAL_WEIGHT
     within = ((ratios - groups.transform("mean")) ** 2).sum() / repeats
-    between = (groups.mean() ** 2 - within / groups.size()).mean()
+    between = ((groups.mean() - 1) ** 2 - within / groups.size()).mean()
     if between <= 0:
         return _WEIGHTS[1]
     return float(np.clip(within / between, *_WEIGHTS))

@@ -180,7 +180,7 @@ class _Reviewer:
 
     def valued(self, findings: Sequence[Finding]) -> Iterator[Finding]:
         """Yield findings about items, each with the money that the plan will hold of its item."""
-        positions = pd.Index(self._items).get_indexer([finding.item for finding in findings])
+        positions = pd.Index(self._items).get_indexer(pd.Index([finding.item for finding in findings]))
         for finding, item in zip(findings, positions, strict=True):
             yield finding._replace(value=self._item_investment[item])
 

@@ -39,9 +39,10 @@ def what_changed(
     ]
     if renewal.new_locations:
         lines.append(f"New locations: {_counted_list(renewal.new_locations)}.")
-    for column, changes in ({"items.price": {}} | renewal.changes).items():
+    always_shown: dict[str, Changes] = {"items.price": {}}
+    for column, changes in (always_shown | renewal.changes).items():
         lines.append(_line_on(column, changes))
-    lines.append("The largest moves in demand, by value:" if len(moves) else "The demand has not moved.")
+    lines.append("The largest moves in demand, by value:" if len(moves) else "The rates of demand have not moved.")
     for move in moves.to_dict("records"):
         rates = f"{significant(move['before'], 3)} to {significant(move['after'], 3)}"
         lines.append(f"  {move['item']}: from {rates} a {after.settings.time_unit}")

@@ -75,7 +75,7 @@ class Renewal:
 
     def _renew(self, file: TableFile, table: str, name: str, values: pd.Series) -> None:
         """Renew a column, and record the changes to the rows that were there."""
-        new = set(self.new_items if table == "items" else self.new_locations if table == "locations" else ())
+        new = {*self.new_items} if file is self.items else {*self.new_locations}
         changes = {key: change for key, change in file.renew(name, values).items() if key not in new}
         if changes:
             self.changes[f"{table}.{name}"] = changes
@@ -118,8 +118,8 @@ class Renewal:
             unstocked = [item for item, cell in self.items.values("stocked").items() if yes_or_no(cell) is False]
             is_change = items["stocked"].notna() & ((items["stocked"] == "no") != items.index.isin(unstocked))
             items["stocked"] = items["stocked"].where(is_change)
-        for name in items:
-            self._renew(self.items, "items", str(name), items[name].dropna())
+        for name in items.columns:
+            self._renew(self.items, "items", name, items[name].dropna())
 
     def _note_kept(self, items: pd.DataFrame) -> None:
         """Name the parts that stay replaced or without stock although the files no longer say so."""

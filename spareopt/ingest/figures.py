@@ -38,7 +38,8 @@ def figures_of(export: Export, known: Known | None, findings: Findings) -> Figur
     """
     locations = locations_of(export, known, findings)
     suppliers = dict(known.suppliers if known else {})
-    suppliers |= {name: suppliers.get(name) for name in locations.index} | locations["supplier"].dropna().to_dict()
+    for name, supplier in zip(locations.index, locations["supplier"], strict=True):
+        suppliers[name] = suppliers.get(name) if pd.isna(supplier) else supplier
     supplied = [name for name, supplier in suppliers.items() if supplier]
     has_one_store = len(suppliers) == 1 and "location" not in export.tables.history.places
 
@@ -122,7 +123,7 @@ def _prefer_first_source(facts: pd.DataFrame, export: Export, findings: Findings
         holding = kept.groupby(facts["item"], observed=True).transform("median")
         differs = is_later & ((facts[name] - holding).abs() > _SAME * holding)
         if differs.any():
-            row = differs.idxmax()
+            row = int(np.argmax(differs))  # the rows are numbered from 0
             first = export.tables.all[int(by_item.transform("min")[row])]
             later = export.tables.all[int(source[row])]
             findings.warn(

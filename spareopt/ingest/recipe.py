@@ -58,55 +58,62 @@ class Section(BaseModel):
 class TableRecipe(Section):
     """How one table is read: the history, a list of parts or of sites, or the receipts."""
 
-    file: str | None = Field(None, description="seen from the folder of the history")
+    file: str | None = Field(default=None, description="seen from the folder of the history")
     sheet: str | None = None
-    header_row: int | None = Field(None, ge=1, description="without it, other columns are guessed too")
+    header_row: int | None = Field(default=None, ge=1, description="without it, other columns are guessed too")
     headings: list[Literal["item", "location", "movement_type"]] | None = Field(
-        None, description="what stands above its rows, not in a column"
+        default=None, description="what stands above its rows, not in a column"
     )
-    periods_in_header: bool | None = Field(None, description="each period has its own column")
-    first_year: int | None = Field(None, ge=1900, le=2200, description="of months that do not name their year")
+    periods_in_header: bool | None = Field(default=None, description="each period has its own column")
+    first_year: int | None = Field(default=None, ge=1900, le=2200, description="of months that do not name their year")
     date_order: Literal["day_first", "month_first", "year_first"] | None = Field(
-        None, description="day_first, month_first or year_first"
+        default=None, description="day_first, month_first or year_first"
     )
     decimal_mark: Literal[".", ","] | None = None
-    each_row_is_one_unit: bool | None = Field(None, description="there is no column of quantities")
-    sign: Literal["positive", "negative"] | None = Field(None, description="of demand: positive or negative")
-    opposite_types: Cells | None = Field(None, description="types whose demand has the other sign")
+    each_row_is_one_unit: bool | None = Field(default=None, description="there is no column of quantities")
+    sign: Literal["positive", "negative"] | None = Field(default=None, description="of demand: positive or negative")
+    opposite_types: Cells | None = Field(default=None, description="types whose demand has the other sign")
     repeated_rows: Literal["count", "drop"] | None = Field(
-        None, description="with one document number, and alike in every cell: count or drop"
+        default=None, description="with one document number, and alike in every cell: count or drop"
     )
-    price_of: Literal["unit", "line"] | None = Field(None, description="one unit, or the whole line")
-    lead_time_unit: str | None = Field(None, description="of bare numbers")
+    price_of: Literal["unit", "line"] | None = Field(default=None, description="one unit, or the whole line")
+    lead_time_unit: str | None = Field(default=None, description="of bare numbers")
     lead_time_leg: Literal["purchase", "transfer"] | None = Field(
-        None, description="purchase from outside, or transfer from a site's supplier"
+        default=None, description="purchase from outside, or transfer from a site's supplier"
     )
     stock_rows: Literal["add", "last"] | None = Field(
-        None, description="several rows of a part at a site: add them, or take the last of each bin"
+        default=None, description="several rows of a part at a site: add them, or take the last of each bin"
     )
     reorder_point_means: Literal["at or below", "below"] | None = Field(
-        None, description='it orders "at or below" it, or only "below"'
+        default=None, description='it orders "at or below" it, or only "below"'
     )
-    out_of_stock_unit: Literal["days", "share", "percent"] | None = Field(None, description="days, share or percent")
+    out_of_stock_unit: Literal["days", "share", "percent"] | None = Field(
+        default=None, description="days, share or percent"
+    )
     unreadable: Literal["stop", "blank"] | None = Field(
-        None, description='a figure that cannot be read: "stop", or take it as "blank"'
+        default=None, description='a figure that cannot be read: "stop", or take it as "blank"'
     )
-    units: Cells | None = Field(None, description="the units of measure of demand; a new one gets a warning")
-    not_read: Cells | None = Field(None, description="the other columns")
+    units: Cells | None = Field(default=None, description="the units of measure of demand; a new one gets a warning")
+    not_read: Cells | None = Field(default=None, description="the other columns")
 
-    columns: dict[str, str] = Field({}, description="The header of each column that is read.")
+    columns: dict[str, str] = Field(default={}, description="The header of each column that is read.")
     patterns: dict[str, Annotated[str, AfterValidator(_pattern)]] = Field(
-        {}, description="Of each cell of these columns, only the part in brackets is read."
+        default={}, description="Of each cell of these columns, only the part in brackets is read."
     )
-    only_rows: dict[str, Cells] = Field({}, description="A row counts only if it has one of these. * is any text.")
-    skip_rows: dict[str, Cells] = Field({}, description="A row does not count if it has one of these. * is any text.")
+    only_rows: dict[str, Cells] = Field(
+        default={}, description="A row counts only if it has one of these. * is any text."
+    )
+    skip_rows: dict[str, Cells] = Field(
+        default={}, description="A row does not count if it has one of these. * is any text."
+    )
     types: dict[str, Annotated[str, AfterValidator(_kind)]] = Field(
-        {}, description="What each type is: demand, reversal (of demand), receipt, transfer, adjustment, other, ..."
+        default={},
+        description="What each type is: demand, reversal (of demand), receipt, transfer, adjustment, other, ...",
     )
     pack_sizes: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = Field(
-        {}, description="What a unit of measure holds. BOX@FUSE is for one part."
+        default={}, description="What a unit of measure holds. BOX@FUSE is for one part."
     )
-    counted_in: dict[str, str] = Field({}, description="The unit in which a part with several is counted.")
+    counted_in: dict[str, str] = Field(default={}, description="The unit in which a part with several is counted.")
 
     _is_new: bool = PrivateAttr(default=False)
 
@@ -133,15 +140,17 @@ class TableRecipe(Section):
 class Recipe(Section):
     """How all files of an export are read, and the options with which they become an instance."""
 
-    period: str | None = Field(None, description="demand is added up by day, week or month")
-    lead_time: str | None = Field(None, description='of parts that have none, such as "8 weeks"')
-    horizon: str | None = Field(None, description="how long a plan is in force")
-    target: str | None = Field(None, description="the fill rate of a new instance")
-    shared: bool | None = Field(None, description="one target for all parts together")
-    settings: dict[str, Any] = Field({}, description="Of a new instance. An update goes by the instance's own.")
+    period: str | None = Field(default=None, description="demand is added up by day, week or month")
+    lead_time: str | None = Field(default=None, description='of parts that have none, such as "8 weeks"')
+    horizon: str | None = Field(default=None, description="how long a plan is in force")
+    target: str | None = Field(default=None, description="the fill rate of a new instance")
+    shared: bool | None = Field(default=None, description="one target for all parts together")
+    settings: dict[str, Any] = Field(default={}, description="Of a new instance. An update goes by the instance's own.")
     history: TableRecipe = Field(default_factory=TableRecipe, description="The demand history.")
-    items: list[TableRecipe] = Field([], description="A list of parts, of stock or of sites.")
-    receipts: TableRecipe | None = Field(None, description="Purchase orders, with the dates of order and receipt.")
+    items: list[TableRecipe] = Field(default=[], description="A list of parts, of stock or of sites.")
+    receipts: TableRecipe | None = Field(
+        default=None, description="Purchase orders, with the dates of order and receipt."
+    )
 
     @property
     def tables(self) -> list[TableRecipe]:

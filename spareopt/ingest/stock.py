@@ -64,7 +64,7 @@ def _added_up(rows: pd.DataFrame, held: list[str], layout: Layout, findings: Fin
     units = by_point.sum(min_count=1)
     if "stock" in units and (units["stock"] < 0).any():
         negative = units["stock"][units["stock"] < 0]
-        shown = [f"{item}: {value:g}" for (item, _), value in negative.items()]  # type: ignore[misc]
+        shown = [f"{item}: {value:g}" for item, value in negative.droplevel("location").items()]
         findings.warn(
             f"{layout.at_column('stock')}: a negative stock is taken as 0: {listing(shown)}. Correct it. If those "
             "units are owed, order them on top of the plan."

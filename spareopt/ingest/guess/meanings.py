@@ -1,6 +1,7 @@
 """Guess how the cells of a table are written and what they mean. Each function fills only entries that are open."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from spareopt.ingest.layout import Layout
 from spareopt.ingest.packs import units_to_count_in
 from spareopt.ingest.schema import EXPORT, HELD, Findings, Hints
 from spareopt.ingest.sections import headings_of
-from spareopt.io.dates import day_comes_first
+from spareopt.io.dates import Order, day_comes_first
 from spareopt.io.decimal_mark import decimal_mark
 from spareopt.io.headers import NOT_NUMERIC, squeezed, unit_of
 from spareopt.model.errors import listing
 from spareopt.model.schema import Table
+from spareopt.model.units import Kind
 
 _SAP_LEAD_TIMES = ("planneddelivtime", "pldelivtime", "plifz", "planlieferzeit")  # always in calendar days
 _SAP_HEADERS = re.compile(
@@ -24,7 +26,11 @@ _SAP_HEADERS = re.compile(
 )
 _OF_TRANSFERS = re.compile(r"transfer|transit")
 _HAS_MARK = re.compile(r"\d[.,]\d")
-_DATE_ORDERS = {True: "day_first", False: "month_first", "year first": "year_first"}
+_DATE_ORDERS: dict[Order, Literal["day_first", "month_first", "year_first"]] = {
+    True: "day_first",
+    False: "month_first",
+    "year first": "year_first",
+}
 _BETTER_FIT = 4  # by this factor in squared error, values must fit the quantity better than a constant
 _ROUNDING = 1e-9  # logarithms that differ by less are of the same quantity
 
@@ -63,9 +69,9 @@ def guess_forms(layout: Layout, table: Table, hints: Hints, findings: Findings) 
     if recipe.date_order is None:
         dates = [layout.header[place] for place in layout.periods.values()]
         for name in layout.places:
-            if table[name].kind.name == "DATE":
+            if table[name].kind is Kind.DATE:
                 dates += layout.cells_of(name).dropna().unique().tolist()
-        recipe.date_order = _DATE_ORDERS.get(day_comes_first(dates) if dates else "")  # type: ignore[assignment, arg-type]
+        recipe.date_order = _DATE_ORDERS.get(day_comes_first(dates))
     if recipe.decimal_mark is None:
         _guess_decimal_mark(layout, table, findings)
     if "lead_time" in layout.places and not unit_of(layout.sheet.header("lead_time"), EXPORT):

@@ -69,7 +69,7 @@ def guess_lists(
 ) -> list[TableRecipe]:
     """Return a recipe for each list of parts or of sites in a file. Each starts from what the `draft` settles."""
     hints = hints._replace(columns=draft.columns | dict(hints.columns))
-    if draft.sheet in grids:
+    if draft.sheet and draft.sheet in grids:
         grids = {draft.sheet: grids[draft.sheet]}
     layouts = _layouts_in(grids, path, draft, hints, findings, is_history=False)
     return [_list_recipe(layout, name, hints, draft) for name, layout in layouts.items()]
