@@ -78,6 +78,18 @@ def test_which_lead_time_is_which_leg(imported, tmp_path):
     assert instance.items["min_order_quantity"].tolist() == [10, 1]
 
 
+def test_a_vendor_at_every_plant_is_no_depot(imported):
+    rows = [f"{item},{plant},Maker,{days}" for item, days in (("A", 30), ("B", 60)) for plant in ("DC", "N", "S")]
+    instance = imported("\n".join(["Material,Plant,Supplier,Lead time (days)", *rows]), SITES)
+    assert lead_times(instance) == {"A": {"DC": 30, "N": 2, "S": 4}, "B": {"DC": 60, "N": 2, "S": 4}}
+    assert not instance.warnings
+
+
+def test_a_column_named_for_one_list_leaves_the_others_alone(imported):
+    instance = imported(MASTER, SITES.replace("Transit time", "By truck"), columns={"lead_time": "By truck"})
+    assert lead_times(instance)["A"] == {"DC": 30, "N": 2, "S": 4}
+
+
 def test_doubtful_sites(imported):
     with pytest.raises(spareopt.InputError, match="'N' is supplied by 'DC', 'S'"):
         imported(MASTER, SITES + "N,S,1\n")

@@ -74,8 +74,8 @@ def test_a_faulty_recipe_is_refused_at_its_line(tmp_path, recipe, complaint):
         ("Item,Date,Qty,LT\nA,2023-01-02,1,5\nA,2023-02-09,2,5", "lead_time_unit", "days", {"A": 3}),
         ("Item,Date,Qty,Price\nA,2023-01-02,1,ask\nA,2023-02-09,2,ask", "unreadable", "blank", {"A": 3}),
         ("Item,Date,Qty,UoM\nA,2023-01-02,1,EA\nA,2023-02-09,2,BOX", "BOX", "10", {"A": 21}),
-        ("Item,Date,Qty\n" + "A,2023-01-02,4\nB,2023-02-09,-2\nA,2023-01-05,-1\nB,2023-02-11,3\n" * 2, "sign", "negative",
-         {"A": 2, "B": 4}),
+        ("Item,Date,Qty\n" + "A,2023-01-02,4\nB,2023-02-09,-2\nA,2023-01-05,-1\nB,2023-02-11,3\n" * 2,
+         "sign", "negative", {"A": 2, "B": 4}),
     ],
 )  # fmt: skip
 def test_the_line_that_a_draft_names_settles_the_question(tmp_path, text, key, answer, expected):
@@ -91,6 +91,12 @@ def test_the_line_that_a_draft_names_settles_the_question(tmp_path, text, key, a
     draft.write_text("\n".join(lines))
     assert run(*command, "--recipe", draft).exit_code == 0
     assert units(spareopt.read(tmp_path / "shop")) == expected
+
+
+def test_a_stop_does_not_hide_the_doubts_that_the_draft_settles(tmp_path):
+    (tmp_path / "export.csv").write_text("Item,Date,Val. price\nA,2023-01-02,1500\nA,2023-02-09,1500")
+    with pytest.raises(spareopt.InputError, match=r"(?s)no lead times.*each row is taken as one unit.*'Val. price'"):
+        spareopt.import_(tmp_path / "export.csv", tmp_path / "shop")
 
 
 def test_a_draft_that_was_edited_is_not_written_over(tmp_path):

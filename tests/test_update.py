@@ -55,10 +55,12 @@ def exports(draw):
     cell = st.tuples(st.sampled_from(names), st.sampled_from(["N", "S"]), st.integers(1, 28), st.integers(1, 9))
     months = [draw(st.lists(cell, min_size=1, max_size=5)) for _ in range(draw(st.integers(4, 7)))]
     months[0] += [(names[0], "N", 2, 1), (names[0], "S", 13, 1)]
-    rows = pd.DataFrame(
-        [(item, site, date(2023, month, day), size) for month, cells in enumerate(months, 1) for item, site, day, size in cells],
-        columns=["Material", "Plant", "Date", "Qty"],
-    )  # fmt: skip
+    records = [
+        (item, site, date(2023, month, day), size)
+        for month, cells in enumerate(months, 1)
+        for item, site, day, size in cells
+    ]
+    rows = pd.DataFrame(records, columns=["Material", "Plant", "Date", "Qty"])
     rows["Price"] = rows["Material"].map({name: 1.25 + 10 * number for number, name in enumerate(names)})
     shape = draw(st.sampled_from(["plain", "ledger", "wide"]))
     delimiter, mark, form = draw(

@@ -170,7 +170,7 @@ def import_(
     )
 
     findings = Findings()
-    with draft_if_stopped(used, place):
+    with draft_if_stopped(used, place, findings):
         export = read_export(checked_files(file, items, receipts), used, hints, checked, findings)
         spans = spans_to_leave_out(checked.leave_out, export, checked.day_first)
         history, calendar = history_table(export, spans, checked.day_first, findings.notes)

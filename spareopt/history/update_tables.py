@@ -140,10 +140,10 @@ class Renewal:
             return
         self.stock = self._open(STOCK)
         given = figures.stock
-        listed = {name for held in export.held if not held.layout.demand_places for name in held.figures.columns[2:]}
+        listed = {name for held in export.held if not held.layout.is_history for name in held.figures.columns[2:]}
         listed_locations = set()
         for held in export.held:
-            if not held.layout.demand_places:
+            if not held.layout.is_history:
                 has_locations = "location" in held.layout.places and not figures.has_one_store
                 listed_locations |= set(held.figures["location"] if has_locations else self.locations.keys)
         in_list = [key for key in self.stock.keys if key[1] in listed_locations]

@@ -150,7 +150,7 @@ def update(
 
     findings = Findings()
     renewal = Renewal(folder, before, findings)
-    with draft_if_stopped(used, folder):
+    with draft_if_stopped(used, folder, findings):
         known = _known(before, renewal)
         export = read_export(checked_files(file, items, receipts), used, hints, before.settings, findings, known)
         renewal.take(figures_of(export, known, findings), export, used)

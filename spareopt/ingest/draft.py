@@ -9,6 +9,7 @@ from pathlib import Path
 
 from spareopt.ingest.recipe import ASK, Recipe
 from spareopt.ingest.recipe_file import as_toml
+from spareopt.ingest.schema import Findings
 from spareopt.io.writing import write_file
 from spareopt.model.errors import InputError
 
@@ -17,8 +18,11 @@ _CHECKSUM_DIGITS = 8
 
 
 @contextmanager
-def draft_if_stopped(recipe: Recipe, instance: Path | None) -> Iterator[None]:
-    """Write a draft of the recipe beside the instance if an `InputError` stops the work, and add that to the error."""
+def draft_if_stopped(recipe: Recipe, instance: Path | None, findings: Findings) -> Iterator[None]:
+    """Write a draft of the recipe beside the instance if an `InputError` stops the work, and add that to the error.
+
+    The warnings so far are added too, since a guess that the draft holds is not made and doubted again.
+    """
     try:
         yield
     except InputError as error:
@@ -29,7 +33,8 @@ def draft_if_stopped(recipe: Recipe, instance: Path | None) -> Iterator[None]:
             advice = _write_draft(recipe, instance)
         except InputError:  # a folder that cannot be written to must not hide what stopped the work
             raise error from None
-        raise InputError(*error.problems, advice) from None
+        doubts = [f"Also check: {warning}" for warning in findings.warnings]
+        raise InputError(*error.problems, *doubts, advice) from None
 
 
 def _write_draft(recipe: Recipe, instance: Path) -> str:

@@ -46,7 +46,7 @@ def figures_of(export: Export, known: Known | None, findings: Findings) -> Figur
     facts = _cleaned(export.facts)
     if has_one_store:
         facts["location"] = next(iter(suppliers))
-    transfers = _take_transfer_times(facts, export, supplied)
+    transfers = _take_transfer_times(facts, export, suppliers)
     _prefer_buying_locations(facts, export, supplied, findings)
     if export.tables.lists:
         _prefer_first_source(facts, export, findings)
@@ -83,12 +83,16 @@ def _cleaned(facts: pd.DataFrame) -> pd.DataFrame:
     return facts
 
 
-def _take_transfer_times(facts: pd.DataFrame, export: Export, supplied: list[str]) -> pd.DataFrame:
+def _take_transfer_times(facts: pd.DataFrame, export: Export, suppliers: dict[str, str | None]) -> pd.DataFrame:
     """Take the times from a location's supplier out of the lead times, and return them by item and location."""
     sources = [source for source, layout in enumerate(export.tables.all) if layout.recipe.lead_time_leg == "transfer"]
     if "lead_time" not in facts:
         return pd.DataFrame()
-    is_transfer = facts["source"].isin(sources) & facts["location"].isin(supplied)
+    is_transfer = facts["source"].isin(sources) & facts["location"].isin(
+        [name for name in suppliers if suppliers[name]]
+    )
+    if "supplier" in facts:  # beside a vendor, it is the time of a purchase
+        is_transfer &= facts["supplier"].isna() | facts["supplier"].isin(list(suppliers))
     transfers = _by_stock_point(facts[is_transfer], ["lead_time"])
     facts["lead_time"] = facts["lead_time"].mask(is_transfer)
     return transfers

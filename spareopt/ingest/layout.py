@@ -56,6 +56,11 @@ class Layout:
         return self.places_of("quantity")
 
     @property
+    def is_history(self) -> bool:
+        """Tell whether the table holds demand, and is no list."""
+        return bool(self.demand_places or self.recipe.each_row_is_one_unit)
+
+    @property
     def ignored(self) -> dict[int, str]:
         """Return the header of each column that the demand is not read from, by its place.
 

@@ -1,12 +1,14 @@
 """Settle the locations of an export, and which of them supplies which."""
 
-from collections.abc import Iterator
-
+import numpy as np
 import pandas as pd
 
 from spareopt.ingest.cells import is_nothing
+from spareopt.ingest.layout import Layout
 from spareopt.ingest.reading import Export, Known
 from spareopt.ingest.schema import SITES, Findings
+from spareopt.io.headers import squeezed
+from spareopt.io.sheet import as_name
 from spareopt.model.errors import InputError, listing, suggestion
 
 
@@ -38,42 +40,53 @@ def locations_of(export: Export, known: Known | None, findings: Findings) -> pd.
     return locations.rename_axis("location")
 
 
-def _links(export: Export) -> Iterator[pd.DataFrame]:
-    """Yield each `location` with each `supplier` that the lists of sites, or the lists of parts, give it."""
-    for table in (export.sites, export.facts):
-        if "supplier" in table:
-            links = table[["location", "supplier"]].dropna().astype(object).drop_duplicates()
-            yield links[(links["location"] != links["supplier"]) & ~links["supplier"].map(is_nothing).astype(bool)]
+def _links(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each `location` of a table with each `supplier` that it has there."""
+    links = table.reindex(columns=["location", "supplier"]).dropna().astype(object).drop_duplicates()
+    is_link = [location != supplier and not is_nothing(supplier) for location, supplier in links.to_numpy()]
+    return links[np.array(is_link, bool)]
 
 
 def _suppliers(export: Export, known: Known | None, names: list[str], findings: Findings) -> dict[str, str]:
     """Return the supplier of each location that is replenished by another."""
-    tables = list(_links(export))
-    if not tables:
+    layouts = [layout for layout in export.tables.all if "supplier" in layout.places]
+    if not layouts:
         return {}
-    links = pd.concat(tables).drop_duplicates()
     every_location = {*names, *export.facts["location"].dropna().unique(), *(known.suppliers if known else ())}
     for held in export.held:
         every_location |= set(held.figures["location"])
+    of_sites = _links(export.sites)
+    links = pd.concat([of_sites, _links(export.facts)]).drop_duplicates()
     is_inside = links["supplier"].isin(every_location)
-    inside = links[is_inside]
-    outside = links[~is_inside]
-    place = next(layout for layout in export.tables.all if "supplier" in layout.places).at_column("supplier")
+    _report_vendors(links["supplier"][~is_inside], layouts, every_location, findings)
 
+    # A list of parts may name the vendor at every plant, so a list of sites wins over that.
+    listed = of_sites["location"][of_sites["supplier"].isin(every_location)]
+    links = links[is_inside | ~links["location"].isin(listed)]
+    inside = links[links["supplier"].isin(every_location)]
     mixed = links[links["location"].isin(inside["location"]) & links["location"].duplicated(keep=False)]
     if len(mixed):
         location = mixed["location"].iloc[0]
         several = mixed["supplier"][mixed["location"] == location]
         raise InputError(
-            f"{place}: {location!r} is supplied by {listing(several)}, and a plan has one supplier for each location. "
-            "Import the parts of each apart, with only_rows in the recipe, or ignore this with --column supplier=."
+            f"{layouts[0].at_column('supplier')}: {location!r} is supplied by {listing(several)}, and a plan has one "
+            "supplier for each location. Give it one, or ignore all suppliers with --column supplier=."
         )
-    if len(outside):
-        vendors = outside["supplier"].unique()
-        message = f"{place}: {listing(vendors)} is no location in the files, and is taken for an outside supplier."
-        if inside.empty or "supplier" in export.sites:
-            hint = suggestion(vendors[0], every_location)
-            findings.warn(f"{message}{hint} If it keeps stock for the others, give it a row in a list of sites.")
-        else:
-            findings.note(message)
     return dict(zip(inside["location"], inside["supplier"], strict=True))
+
+
+def _report_vendors(vendors: pd.Series, layouts: list[Layout], locations: set[str], findings: Findings) -> None:
+    """Say which suppliers are taken for outside ones. That is doubtful, unless a list of parts has them as suppliers."""
+    for layout in layouts:
+        own = vendors[vendors.isin([as_name(cell) for cell in layout.cells_of("supplier").unique()])].unique()
+        if not len(own):
+            continue
+        message = (
+            f"{layout.at_column('supplier')}: {listing(own)} is no location in the files, and is taken for an outside "
+            "supplier."
+        )
+        if "item" in layout.places and squeezed(layout.sheet.header("supplier")).startswith("supplier"):
+            findings.note(message)
+        else:
+            hint = suggestion(own[0], locations)
+            findings.warn(f"{message}{hint} If it keeps stock for the others, give it a row in a list of sites.")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spareopt.ingest.guess.tables import guess_history, guess_lists, guess_receipts
+from spareopt.ingest.header import places_called
 from spareopt.ingest.layout import Layout
 from spareopt.ingest.recipe import Recipe, TableRecipe
 from spareopt.ingest.schema import EXPORT, FACTS, RECEIPTS, SITES, Findings, Hints
@@ -193,11 +194,20 @@ class Opener:
 
     def _check_named_columns(self, tables: Tables) -> None:
         """Refuse the columns that the user names, and that none of the tables has."""
-        known = {name for layout in tables.all for name in layout.recipe.columns if layout.recipe.columns[name]}
-        missing = [header for name, header in self._hints.columns.items() if header and name not in known]
+        missing = [
+            header
+            for name, header in self._hints.columns.items()
+            if header and not any(_reads(layout, name, header) for layout in tables.all)
+        ]
         if missing:
             place = tables.history.sheet.place
             raise InputError(f"{place}: it has no column {listing(missing)}. Give a header as it is written there.")
+
+
+def _reads(layout: Layout, name: str, header: str) -> bool:
+    """Tell whether a table reads a column from this header."""
+    cells = layout.heading[layout.header_row]
+    return name in layout.places and places_called(layout.recipe.columns[name], cells) == places_called(header, cells)
 
 
 def _take_named_columns(section: TableRecipe, grid: Grid, named: Mapping[str, str]) -> None:

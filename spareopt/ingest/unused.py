@@ -67,7 +67,7 @@ def _doubt(layout: Layout, place: int, settled: set[str], findings: Findings) ->
     header = layout.header[place]
     words = plain(header)
     name = next((name for name, pattern in _SUGGESTS.items() if re.search(pattern, words)), None)
-    is_list = not layout.demand_places
+    is_list = not layout.is_history
     if name is None and is_list and _HELD_IN_A_LIST.fullmatch(words):
         name = "stock"
     if name is None or (name == "out_of_stock" and is_list) or (name != "lead_time" and "item" not in layout.places):

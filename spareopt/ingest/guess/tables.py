@@ -97,7 +97,7 @@ def _layouts_in(
     for name, grid in grids.items():
         is_meant = is_history and (len(grids) == 1 or squeezed(name) == squeezed(recipe.sheet))
         try:
-            layout = _find_in(grid, recipe, hints, is_meant)
+            layout = _find_in(grid, recipe, _hints_for(grid, hints, is_history, is_meant), is_meant)
         except InputError as error:
             failures += [text if text.startswith(grid.place) else f"{grid.place}, {text}" for text in error.problems]
             continue
@@ -128,10 +128,10 @@ def _no_items(path: Path, grids: Iterable[Grid]) -> str:
     )
 
 
-def _hints_for(grid: Grid, hints: Hints, is_meant: bool) -> Hints:
+def _hints_for(grid: Grid, hints: Hints, is_history: bool, is_meant: bool) -> Hints:
     """Return the hints as they apply to one table, since a column that the user names need only be in one.
 
-    Where that column is elsewhere, this table's own is not used, unless it is a key. The table that `is_meant` to be
+    Where that column is in a list, the history's own is not used, since it would win. The table that `is_meant` to be
     the history must have the keys that are named.
     """
     headers = set()
@@ -142,7 +142,7 @@ def _hints_for(grid: Grid, hints: Hints, is_meant: bool) -> Hints:
     for name, wanted in hints.columns.items():
         if _BY_LETTER.fullmatch(wanted) or squeezed(wanted) in headers:
             continue
-        if name not in ("item", "location"):
+        if is_history and name not in ("item", "location"):
             columns[name] = ""
         elif not is_meant:
             del columns[name]
@@ -151,7 +151,6 @@ def _hints_for(grid: Grid, hints: Hints, is_meant: bool) -> Hints:
 
 def _find_in(grid: Grid, recipe: TableRecipe, hints: Hints, is_meant: bool) -> Layout | None:
     """Return the layout of a grid, or None if it has no column of items."""
-    hints = _hints_for(grid, hints, is_meant)
     hints = hints._replace(columns={name: header for name, header in hints.columns.items() if name in EXPORT.names})
     rows = grid.rows
     if "item" not in hints.columns:
