@@ -76,7 +76,7 @@ def _suppliers(export: Export, known: Known | None, names: list[str], findings: 
 
 
 def _report_vendors(vendors: pd.Series, layouts: list[Layout], locations: set[str], findings: Findings) -> None:
-    """Say which suppliers are taken for outside ones. That is doubtful, unless a list of parts has them as suppliers."""
+    """Say which suppliers are taken for outside ones. Only in a list of parts is that to be expected."""
     for layout in layouts:
         own = vendors[vendors.isin([as_name(cell) for cell in layout.cells_of("supplier").unique()])].unique()
         if not len(own):
