@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from spareopt.io.sheet import Sheet
 from spareopt.model.errors import Problems, listing
@@ -47,7 +47,7 @@ def read_rules(
         values[item, location] = np.where(np.isnan(given), usual[item, location], given)
         return values
 
-    def reject(is_bad: NDArray[np.bool_] | bool, column: str, complaint: str) -> None:
+    def reject(is_bad: ArrayLike, column: str, complaint: str) -> None:
         """Report a column's rules above 0, at the marked cells [item, location]."""
         if column in sheet.headers:
             is_bad_row = np.zeros(len(frame), bool)

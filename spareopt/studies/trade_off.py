@@ -204,7 +204,7 @@ def _curve_table(instance: Instance, plans: _Plans, figures: _Figures) -> pd.Dat
     is_changed = np.diff(plans.levels, axis=0, prepend=-1).any(axis=2)  # [plan, item]
     rules = _chosen_rules(instance, plans)
     for values in rules.values():
-        is_changed[1:] |= (np.diff(np.nan_to_num(values, nan=-1.0), axis=0) != 0).any(axis=2)
+        is_changed |= np.diff(np.nan_to_num(values, nan=-1.0), axis=0, prepend=0).any(axis=2)
     item, plan = np.nonzero(is_changed.T)
     levels = plans.levels[plan, item]  # [row, location]
     units = levels.sum(axis=1)

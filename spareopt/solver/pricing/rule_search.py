@@ -131,8 +131,8 @@ class RuleSearch:
         """Return a stock vector and the nearest others that the sites allow, as far as one batch has room."""
         sites = self._subproblem.network.sites
         stocks = levels + self._changes
-        is_allowed = ((stocks >= sites["low"]) & (stocks <= sites["high"])).all(axis=1)
-        is_allowed[0] = True
+        highest = np.maximum(sites["high"], levels)  # levels that are in force may be above the ample stock
+        is_allowed = ((stocks >= sites["low"]) & (stocks <= highest)).all(axis=1)
         count = 1 if self._pricing.evaluator.is_slow else WIDTH
         return stocks[is_allowed][:count]
 
