@@ -1,7 +1,8 @@
 """The duals of the local rows, which no master has, since pricing enforces those rows.
 
 Each subproblem's curve is relaxed on its own: any mixture of its points may be taken, at the duals of the linking rows.
-The chosen point's neighbours are added first, because pricing keeps few points beyond a limit.
+The chosen point's neighbours are added first, because pricing keeps few points beyond a limit. Among thousands of
+subproblems that would slow the whole solve, so those few points must do.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from spareopt.solver.columns import Columns
 from spareopt.solver.curve import Curve
 from spareopt.solver.master import packing
 from spareopt.solver.master.lp import solve_master_lp
-from spareopt.solver.parameters import FAIR_TOLERANCE, LIMIT_WORTH, MOST_SHADOW_LPS
+from spareopt.solver.parameters import FAIR_TOLERANCE, LIMIT_WORTH, MANY_SUBPROBLEMS, MOST_SHADOW_LPS
 from spareopt.solver.problem import Problem
 
 
@@ -27,9 +28,11 @@ def local_duals(problem: Problem, curves: Sequence[Curve], points: Integers, dua
     if problem.clock.left_in_all() < 2 * problem.clock.per_pass:
         duals[problem.is_local] = np.nan
         return duals
-    evaluator = quickest_evaluator(problem.evaluator)
-    jobs = [(problem.subproblems[k], evaluator, curves[k].policies[points[k]]) for k in which]
-    neighbours = problem.workers.map("Pricing the targets", _neighbour_changes, jobs)
+    neighbours = [np.empty((0, len(curves[k].limits))) for k in which]
+    if len(which) <= MANY_SUBPROBLEMS:
+        evaluator = quickest_evaluator(problem.evaluator)
+        jobs = [(problem.subproblems[k], evaluator, curves[k].policies[points[k]]) for k in which]
+        neighbours = problem.workers.map("Pricing the targets", _neighbour_changes, jobs)
 
     single_rows = []  # subproblems with one local row are solved together, as knapsacks
     costs = []
