@@ -1,4 +1,4 @@
-"""The tuned constants of the solver, but for those in `SearchParams` and in `pricing/parameters.py`.
+"""The tuned constants of the solver, but for those in `SearchParams` and in a subfolder's own `parameters.py`.
 
 Every one was chosen by judgement and trial, and none was fitted to data. Most trade time against the cost of the plan.
 Kernels read this file and compile again when a value in it changes, so it imports nothing.

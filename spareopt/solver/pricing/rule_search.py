@@ -1,7 +1,7 @@
 """The search for better lending rules near one stock vector.
 
 A *trial* evaluates one vector of rules, at a stock vector and fifteen of its neighbours. So it also sees a rule that
-pays only once a unit is dropped. Shadow prices propose many changes at once (`rule_proposals.py`). A small catalogue
+pays only once a unit is dropped. The duals propose many changes at once (`rule_proposals.py`). A small catalogue
 then also tries one change at a time, best first.
 
 Every rule in force is charged a small share of the priced value, since someone has to operate it.
@@ -69,7 +69,7 @@ class RuleSearch:
         self._score = 0.0  # the priced value of the first trial, which sets the scale of all charges
 
     def guided(self, start: Ruling, tries_waits: bool) -> Ruling:
-        """Return the rules that shadow prices lead to. Under local rows, they are those that leave most room in all."""
+        """Return the rules that the duals lead to. Under local rows, they are those that leave most room in all."""
         trial = self._trial(start)
         if tries_waits and len(self._choices.waits):
             trial = self._with_best_wait(trial)
@@ -147,7 +147,7 @@ class RuleSearch:
         return float(trial.merits[is_within].min(initial=np.inf)), trial.merit
 
     def _proposed(self, trial: _Trial, element: int, duals: Floats) -> Integers:
-        """Return the rules that shadow prices propose for one stock vector of a trial."""
+        """Return the rules that the duals propose for one stock vector of a trial."""
         choices = self._choices
         where = choices.site, choices.reserve_at, choices.hold_back_at
         coefficients = self._subproblem.coefficients
