@@ -151,6 +151,7 @@ def import_(
     if place is not None:
         check_new_place(place)
     threads = Workers(workers)
+    _fill_rate(target)
     used = Recipe() if recipe is None else read_recipe(Path(recipe))
     remarks = [] if recipe is None else own_remarks(recipe_lines(Path(recipe)), used)
     take_options(used, period=period, lead_time=lead_time, horizon=horizon, target=target, shared=bool(shared))
