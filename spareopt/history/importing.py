@@ -197,8 +197,11 @@ def import_(
     estimate = _estimated(tables, all_settings, years, threads, lead_times.findings if lead_times else [])
     tables["demand"] = estimate.demand
     extra_tables["review"] = estimate.review
-    instance = Instance(**tables, settings=all_settings)
-    if place is not None:
+    if place is None:
+        instance = Instance(**tables, settings=all_settings)
+    else:
+        # Check before anything is written. The long history is checked only once, when it is read back.
+        Instance(**{name: table for name, table in tables.items() if name != "history"}, settings=all_settings)
         write_instance(place, tables | extra_tables, all_settings, texts={RECIPE: as_toml(used, remarks).text})
         instance = read(place)
     instance.notes = findings.notes + estimate.notes
