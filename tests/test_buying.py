@@ -13,7 +13,6 @@ from scipy.stats import poisson
 import spareopt
 from spareopt.history.periods import History
 from spareopt.history.replay import Replay, policy_of
-from spareopt.simulation.events.recorded import replay
 
 EXPORT = (
     "Material,Material description,Price,Lead time (days),MOQ,Order cost,Min,Max,Stock,"
@@ -152,7 +151,7 @@ def test_both_replays_order_as_a_system_would(demand, lead_time, policies, up_to
     policy = policy_of(*np.array(policies).T[..., None, None], up_to_maximum)
     unfilled, position = replay_by_hand(demand, lead_time, [policies[0]] * 8 + [policies[1]] * 4, up_to_maximum)
     assert replayed.point(policy)[:2] == pytest.approx((1 - unfilled / sum(demand[4:]), 10 * position))
-    assert replay(replayed._network, replayed._orders, replayed.bounds, policy, 0)[1].item() == pytest.approx(position)
+    assert replayed._by_events(policy).position.item() == pytest.approx(position)
 
 
 def test_import_keeps_what_a_buyer_needs_and_results_lead_with_it(shop, tmp_path):
