@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import assert_within_noise, network, random_network, stock, three_echelons, two_echelons, with_lumps
+from builders import (
+    assert_within_noise,
+    network,
+    random_network,
+    stock,
+    targets,
+    three_echelons,
+    two_echelons,
+    with_lumps,
+)
 from references import chain_by_customer
 
 import spareopt
@@ -25,13 +34,6 @@ def grouped(instance):
     """Every other customer is gold, and the rest bronze."""
     groups = np.resize(["gold", "bronze"], len(instance.customers))
     return instance.replace(customers=instance.customers.assign(group=groups))
-
-
-def ruled(instance, level, reserve=1):
-    """The same level everywhere, and a reserve against bronze at every location that is no depot."""
-    levels = stock(instance, np.full(len(instance.items) * len(instance.locations), level))
-    is_depot = levels["location"].isin(instance.locations["supplier"])
-    return levels.assign(**{"reserve bronze": np.where(is_depot, 0, reserve)})
 
 
 def test_the_exact_chain_against_a_dense_one():
@@ -88,14 +90,17 @@ def test_the_accelerator_serves_as_the_events_do():
 @pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1, 3])
 @pytest.mark.parametrize("shape", [random_network, two_echelons, three_echelons])
-def test_the_default_evaluator_against_the_simulator(shape, ratio):
+def test_the_default_evaluator_against_the_simulator_at_planned_rules(shape, ratio):
+    contracts = targets(("on_time", 0.99, None, "gold"), ("on_time", 0.9, None, "bronze"))
     errors = []
+    with_reserves = 0
     for seed in range(4):
         instance = grouped(with_lumps(shape(seed, stockout="emergency"), ratio))
-        levels = ruled(instance, 2 * ratio)
-        simulated = spareopt.simulate(instance, levels, demands=400_000).customers
-        errors += list(spareopt.evaluate(instance, levels).customers["on_time"] - simulated["on_time"])
-    assert np.abs(errors).mean() < 0.005 * ratio
+        instance = instance.replace(targets=contracts, policy="chosen")
+        plan = spareopt.solve(instance, verify=False, params=spareopt.SearchParams(detours=2, restarts=0))
+        with_reserves += plan.stock["reserve bronze"].any()
+        errors += list(plan.targets["predicted"] - spareopt.simulate(instance, plan).targets["verified"])
+    assert with_reserves > 0 and np.abs(errors).mean() < 0.005
 
 
 @pytest.mark.parametrize("seed", range(8))
