@@ -249,7 +249,14 @@ def _keeping_faults(instance, owned, plan, previous, slack):
     levels = previous.replace({"item": successors}).groupby(["item", "location"])["stock"].sum()
 
     def changes(other):
-        return other.stock.set_index(["item", "location"])["stock"].sub(levels, fill_value=0).ne(0).sum()
+        """Count the places with another level, or with other lending rules than the instance's own."""
+        table = other.stock.set_index(["item", "location"])
+        is_changed = table["stock"].sub(levels, fill_value=0).ne(0)
+        is_changed |= table.filter(like="reserve ").any(axis="columns")
+        is_changed |= table.filter(["wait_for_pipeline"]).notna().any(axis="columns")
+        if "hold_back" in table:
+            is_changed |= table["hold_back"] != instance.stocking.hold_back.ravel()
+        return is_changed.sum()
 
     fresh = spareopt.solve(instance, stock=owned, workers=1)
     faults = []

@@ -25,6 +25,7 @@ def backordered(lists, rates, time_limit=None, **more):
     return network(lists, rates, stockout="backorder", settings={"customers.time_limit": time_limit}, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVALUATORS)
 @pytest.mark.parametrize(
     ("level", "load", "limit"),
@@ -57,6 +58,7 @@ def test_nobody_waits_without_a_lead_time(name, level):
     assert (service["fill_rate"], service["on_time"], service["mean_wait"]) == pytest.approx((level, 1, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead_times", ["constant", "exponential"])
 @pytest.mark.parametrize("level", [0, 1, 4])
 def test_several_time_limits_at_one_home_are_exact(lead_times, level):
@@ -88,6 +90,7 @@ def test_metric_takes_the_mean_delay():
     assert plan.service["fill_rate"] == pytest.approx(stats.poisson.cdf(3, 2 + owed))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.booleans(), POLICIES, st.data())
 def test_the_default_is_near_the_simulator(seed, has_depot, policy, data):
     instance = (two_echelons if has_depot else random_network)(seed).replace(settings=policy)
@@ -98,6 +101,7 @@ def test_the_default_is_near_the_simulator(seed, has_depot, policy, data):
     assert plan.cost["total"] == pytest.approx(simulated.cost["total"], rel=0.04)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(POLICIES, st.booleans(), st.booleans(), st.data())
 def test_extremes_give_finite_and_consistent_answers(policy, has_depot, is_papers, data):
@@ -156,6 +160,7 @@ def test_an_evaluator_that_does_not_suit_says_why(name, reason):
         spareopt.solve(spareopt.example("dredging"), evaluator=name)
 
 
+@pytest.mark.slow
 def test_dredging():
     instance = spareopt.example("dredging")
     simulated = spareopt.simulate(instance, spareopt.solve(instance), demands=20_000_000)
@@ -171,6 +176,7 @@ GOALS = [
 ]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(2, 3), st.sampled_from(GOALS), st.booleans())
 def test_the_milp_matches_enumeration_and_beats_greedy(seed, items, goal, laterals):
     instance = two_echelons(seed, items, (2, 2), laterals=laterals, **goal)
@@ -187,6 +193,7 @@ def test_without_laterals_or_a_depot_the_optimum_is_proven():
     assert plan.cost["total"] == pytest.approx(spareopt.solve(instance, method="enumerate").cost["total"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stockout", ["backorder", "emergency"])
 def test_a_fleets_plan_keeps_its_promise(stockout):
     instance = spareopt.generate(items=10, locations=5, network="fleet", seed=1).replace(stockout=stockout)

@@ -35,6 +35,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "old", "new", "place", "remedy"), MISTAKES)
 def test_an_error_names_the_place_and_the_remedy(shop, file, old, new, place, remedy):
     edit(shop, file, old, new)
@@ -88,6 +89,7 @@ def write(folder, files):
     spareopt.read(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [bytes(range(256)), b""], ids=["no text", "empty"])
 @pytest.mark.parametrize("demand", [{}, DEMAND_MATRIX], ids=["fleet alone", "with a matrix of demand"])
 def test_a_table_that_cannot_be_read_causes_no_other_error(tmp_path, demand, content):
@@ -104,6 +106,7 @@ def test_a_table_without_its_key_causes_no_other_error(tmp_path):
     assert problem.startswith("locations.csv, column 'location': it is missing")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ["n/a", "-1"])
 def test_a_number_that_cannot_be_used_gives_one_error(tmp_path, cell):
     for file in FLEET.keys() - {"settings.toml"}:

@@ -11,6 +11,7 @@ from spareopt.cli.commands import app
 from spareopt.studies.bench.suites import SUITES, suite_cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("items", [None, "each"])
 def test_the_papers_four_baselines(items):
     instance = spareopt.generate(items=6, locations=7, seed=4).replace(targets=targets(("on_time", 0.9, items)))
@@ -21,6 +22,7 @@ def test_the_papers_four_baselines(items):
     assert table["shortfall"]["greedy-tuned"] > -0.005 and (table["peak_mib"] > 50).all()
 
 
+@pytest.mark.slow
 def test_users_methods_are_judged_by_the_same_random_numbers(shop, tmp_path, monkeypatch):
     (tmp_path / "planners.py").write_text(
         "import numpy as np, pandas as pd\n"
@@ -54,6 +56,7 @@ def test_bad_names(options):
         spareopt.benchmark(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suite", SUITES)
 def test_best_known_plans_still_fit_their_instances(suite):
     for _, instance, best in suite_cases(suite):

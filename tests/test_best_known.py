@@ -16,6 +16,7 @@ def case(suite, name):
     return next((instance, best) for found, instance, best in suite_cases(suite) if found == name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["europe-10", "fleet-10"])
 def test_the_quick_suite_reaches_its_best_known_plans(name):
     instance, best = case("quick", name)

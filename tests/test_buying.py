@@ -35,6 +35,7 @@ def owned(instance, seed):
     return stock(instance, np.random.default_rng(seed).integers(0, 3, len(instance.items) * len(instance.locations)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("as_budget", [False, True])
 def test_the_milp_matches_enumeration_with_purchases(seed, as_budget):
@@ -133,6 +134,7 @@ def replay_by_hand(demand, lead_time, plans, up_to_maximum):
     return sum(unfilled[4:]), np.mean(positions[4:])
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(0, 9), min_size=10, max_size=10),
     st.integers(1, 3),
@@ -154,6 +156,7 @@ def test_both_replays_order_as_a_system_would(demand, lead_time, policies, up_to
     assert replayed._by_events(policy).position.item() == pytest.approx(position)
 
 
+@pytest.mark.slow
 def test_import_keeps_what_a_buyer_needs_and_results_lead_with_it(shop, tmp_path):
     items = spareopt.read(shop).items.set_index("item")
     assert items.loc["W-1", ["description", "min_order_quantity", "order_cost"]].tolist() == ["=Washer <M8>", 50, 12]
@@ -173,6 +176,7 @@ def test_import_keeps_what_a_buyer_needs_and_results_lead_with_it(shop, tmp_path
     assert "below 'minimum'" in trial["warnings"][-1] and 0 < trial["today"]["replayed"]["fill_rate"] <= 1
 
 
+@pytest.mark.slow
 def test_explain_shows_the_history_the_curve_and_the_margins(shop, tmp_path):
     plan, why = spareopt.solve(shop), spareopt.explain(shop, "P-2")
     assert why.periods["quantity"].sum() == 8 and why.estimate["past_rate"][0] == pytest.approx(1 / 3)
@@ -184,6 +188,7 @@ def test_explain_shows_the_history_the_curve_and_the_margins(shop, tmp_path):
     assert "Did you mean 'P-2'" in run("explain", shop, "P2").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["europe", "trains"])
 def test_the_margins_are_what_evaluate_gives(network):
     instance = spareopt.generate(items=4, locations=5, network=network)

@@ -45,6 +45,7 @@ def enumerated(lists, rates, promises, levels, most_rule, emergency_cost=0.3):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "promises"),
     [
@@ -160,6 +161,7 @@ def test_a_baseline_plans_for_the_given_rules_and_claims_nothing():
     assert plan.status == "feasible"
 
 
+@pytest.mark.slow
 def test_a_benchmark_judges_the_rules_of_a_users_method():
     instance = with_contracts({"x": "A", "y": "A"}, [1.1, 3.9], [0.99, 0.85])
 

@@ -23,6 +23,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_the_same_plan_as_on_threads_though_a_worker_is_killed(cluster):
     instance, killed = spareopt.generate(items=110, locations=6, seed=2), []
     local = spareopt.solve(instance, workers=1)
@@ -46,6 +47,7 @@ def test_the_same_plan_as_on_threads_though_a_worker_is_killed(cluster):
     assert remote.summary | {"seconds": 0} == local.summary | {"seconds": 0}
 
 
+@pytest.mark.slow
 def test_a_design_tries_its_sets_there_too(cluster):
     instance = spareopt.example("small").replace(settings={"locations.fixed_cost": 1500})
     local, remote = (spareopt.design(instance, verify=False, cluster=own) for own in (None, cluster.scheduler_address))
@@ -76,6 +78,7 @@ def lone_cluster(monkeypatch):
         process.kill()
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gives_a_message(lone_cluster, monkeypatch):
     process, address = lone_cluster
     monkeypatch.setattr(dask, "PATIENCE", 3)
@@ -90,6 +93,7 @@ def test_a_lost_scheduler_gives_a_message(lone_cluster, monkeypatch):
                 work()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("patience", "time_limit"), [(0.5, None), (3600, 0.5)])
 def test_the_loss_of_the_last_worker_ends_the_wait(lone_cluster, monkeypatch, patience, time_limit):
     process, address = lone_cluster

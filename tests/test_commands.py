@@ -76,6 +76,7 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "pandas", "numba", "pyomo"} & {line.split()[-1] for line in done.stderr.splitlines()}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_cleanly(shop, tmp_path):
     (tmp_path / "stock.csv").write_text("item,location,stock\npump,Hamburg,1\n")

@@ -24,6 +24,7 @@ def test_the_generated_tables_follow_the_schema_and_the_declarations():
         assert text == page.read_text(encoding="utf-8"), "run docs/make_reference.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda p: p.name
 )
@@ -73,6 +74,7 @@ def test_the_months_of_a_network_run(tmp_path, monkeypatch):
     assert Path("net/lanes.csv").read_bytes() == Path("lanes.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_commands_on_buying_run_after_the_guide(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^spareopt (.*)", (ROOT / "docs/buying.md").read_text("utf-8"), re.MULTILINE)

@@ -69,6 +69,7 @@ def test_a_fault_is_named_once(name):
     assert all(part in warning for part, warning in zip(FAULTS[name], warnings, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "named"),
     [

@@ -117,6 +117,7 @@ def test_estimates_from_receipts_beat_both_the_plan_and_the_plain_mean(imported)
     assert error < 0.8 * min(of_plan, of_mean)
 
 
+@pytest.mark.slow
 def test_an_update_keeps_the_receipts_and_does_not_draw_twice(imported, tmp_path):
     imported(MASTER, SITES, receipts=receipts_of({"A": [80, 100]}))
     usage, master, receipts = (tmp_path / name for name in ("usage.csv", "list0.csv", "receipts.csv"))

@@ -42,6 +42,7 @@ def test_ledgers_of_the_same_demand(name):
     assert instance.items["price"].tolist() == [40, 55, 70] and not instance.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected", "first", "last"),
     [

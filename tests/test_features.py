@@ -119,6 +119,7 @@ def test_features_belong_to_the_subproblems_that_have_them():
     assert second.features == first.features | Feature.LUMPY_DEMAND != first.features
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_features_that_are_found_are_those_in_the_assembled_arrays(seed):
     try:

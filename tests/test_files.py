@@ -26,12 +26,14 @@ def content(instance):
     return {name: sorted(map(repr, table.to_numpy().tolist())) for name, table in tables.items()}, instance.settings
 
 
+@pytest.mark.slow
 @settings(max_examples=70)
 @given(habits)
 def test_every_habit_reads_back_the_same(tmp_path_factory, habits):
     assert content(spareopt.read(save(tmp_path_factory.mktemp("saved"), habits))) == content(CLEAN)
 
 
+@pytest.mark.slow
 @settings(max_examples=70)
 @given(st.sampled_from(["csv", "xlsx", "xls", "ods"]), st.floats(0, 1), st.binary(max_size=8), st.booleans())
 def test_damage_raises_an_input_error_and_nothing_else(tmp_path_factory, kind, where, noise, is_cut):

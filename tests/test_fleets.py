@@ -87,6 +87,7 @@ def test_a_tree_with_repair_and_scrap_is_exact(seed):
     assert_within_noise(spareopt.simulate(instance, levels, demands=3_000_000), spareopt.evaluate(instance, levels))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratio", "settings"),
     [
@@ -138,6 +139,7 @@ def test_availability_is_sherbrookes_product():
     assert plan.items["systems_down"].sum() == pytest.approx(plan.systems["systems_down"].sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [0.9, 0.97])
 def test_availability_agrees_with_a_simulation_of_whole_systems(target):
     instance = spareopt.generate(items=40, locations=7, network="trains", seed=1)
@@ -153,6 +155,7 @@ def small_fleet(seed, items, **more):
     return instance.replace(structure=instance.structure.assign(mtbf=instance.structure["mtbf"] * 16), **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("scope", [{}, {"customers": "each"}, {"systems": "Intercity"}], ids=str)
 def test_the_milp_matches_enumeration_and_is_never_dearer_than_marginal_analysis(seed, scope):
@@ -169,6 +172,7 @@ def test_the_milp_matches_enumeration_and_is_never_dearer_than_marginal_analysis
         assert 0 < milp.summary["lower_bound"] <= best.cost["total"] * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_availability_is_verified_beside_other_targets_and_can_be_the_objective():
     instance = spareopt.generate(items=20, locations=7, network="trains")
     rows = pd.concat([availability(0.98, systems="each"), pd.DataFrame({"measure": ["fill_rate"], "value": 0.8})])
@@ -181,6 +185,7 @@ def test_availability_is_verified_beside_other_targets_and_can_be_the_objective(
     assert best.summary["investment"] <= plan.summary["investment"]
 
 
+@pytest.mark.slow
 def test_a_frontier_of_availability_and_the_report(tmp_path):
     instance = spareopt.generate(items=12, locations=6, network="trains").replace(targets=availability(0.97))
     found = spareopt.frontier(instance, values=[0.95, 0.97, 0.99])
@@ -200,6 +205,7 @@ def test_a_budget_for_a_fleet_buys_availability():
     assert found.frontier["availability"][0] > found.frontier["availability"][1]
 
 
+@pytest.mark.slow
 def test_design_and_rebalance_follow_the_tree():
     instance = three_echelons(2, 2)
     assert {"R0", "Depot"} <= set(spareopt.design(instance, open="B0", verify=False).summary["open"])

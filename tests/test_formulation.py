@@ -47,6 +47,7 @@ def test_the_model_as_it_comes_is_that_of_solve(instance):
     assert levels(formulation.solve()).equals(levels(spareopt.solve(instance)))
 
 
+@pytest.mark.slow
 def test_a_cap_on_a_warehouse_is_as_good_as_its_capacity():
     instance = spareopt.generate(items=20, locations=6, seed=2)
     units = levels(spareopt.solve(instance, verify=False)).groupby("location").sum()
@@ -135,6 +136,7 @@ def test_another_solver_finds_the_same_optimum(instance, monkeypatch):
     assert chosen["P0", "W0"] * chosen["P1", "W0"] > product
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("objective", ["cost", "on_time"])
 def test_highs_solves_the_written_file_to_the_plans_objective(instance, tmp_path, suffix, objective):
@@ -170,6 +172,7 @@ def test_solve_runs_in_several_threads_at_once():
     assert together == [spareopt.solve(instance).cost for instance in instances]
 
 
+@pytest.mark.slow
 def test_solve_needs_no_standard_output():
     script = "import sys, spareopt; sys.stdout = sys.stderr = None; "
     script += "sys.exit(spareopt.solve(spareopt.example('small'), verify=False).status == 'infeasible')"
@@ -193,6 +196,7 @@ print(master._solve_model(breakpoints, cost, sparse.csc_array(usage), usage.sum(
 """
 
 
+@pytest.mark.slow
 def test_highs_chooses_the_same_on_one_thread_and_on_four():
     """This master ends at its limit on nodes, where a parallel search has found another solution."""
     one, four = (subprocess.check_output([sys.executable, "-c", KNAPSACK, threads]) for threads in "14")

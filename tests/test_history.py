@@ -165,6 +165,7 @@ def test_the_replay_borrows_along_lanes(tmp_path):
     assert (apart["on_time"], together["fill_rate"], together["lateral"]) == pytest.approx((0.25, 0.25, 0.75))
 
 
+@pytest.mark.slow
 def test_a_backtest_keeps_its_promise_where_poisson_does_not_and_never_looks_ahead(tmp_path):
     demand = lumpy_parts(2)[0]
     catalogue(tmp_path, demand, folder=tmp_path / "shop")

@@ -46,6 +46,7 @@ def test_raised_levels_take_a_lead_time_and_lowered_ones_leave_their_stock(seed)
     assert replay.mean_position(levels) == pytest.approx(position)
 
 
+@pytest.mark.slow
 def test_each_new_plan_knows_its_past_and_no_more():
     instance = spareopt.import_(EXPORT)
     replans = spareopt.backtest(instance, replan=12).replans
@@ -99,6 +100,7 @@ def test_each_method_is_given_its_best_variant():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "shared"), [(1, False), (1, True), (0, True)])
 def test_a_target_holds_on_drifting_demand(tmp_path, seed, shared):
     BENCHMARK["generated"](tmp_path / "history.csv", 500, 1, 48, "M", drift=0.6, seed=seed)
@@ -106,6 +108,7 @@ def test_a_target_holds_on_drifting_demand(tmp_path, seed, shared):
     assert 0.93 <= result.summary["replayed"]["fill_rate"] <= 0.98
 
 
+@pytest.mark.slow
 def test_a_backtest_of_independent_locations_compiles_nothing(tmp_path):
     script = f"""
 import spareopt

@@ -35,6 +35,7 @@ def lumpy(parts=60, sites=3, months=36, seed=0):
     return np.random.default_rng(seed).negative_binomial(0.5, 0.1, (parts, sites, months))
 
 
+@pytest.mark.slow
 def test_the_cautions_that_are_offered_fill_and_cost_what_is_said(tmp_path):
     demand = lumpy(months=60)
     offered = imported(tmp_path, demand[..., :36]).summary["cautions"]
@@ -47,6 +48,7 @@ def test_the_cautions_that_are_offered_fill_and_cost_what_is_said(tmp_path):
         assert replayed.summary["replayed"]["fill_rate"] == pytest.approx(choice["expected"], abs=0.04)
 
 
+@pytest.mark.slow
 def test_orders_that_no_stock_can_meet_are_not_chased(tmp_path):
     """A few orders of a hundred times the usual size come at random, and take a third of all units."""
     demand = np.random.default_rng(0).poisson(3, (300, 1, 48))
@@ -60,12 +62,14 @@ def test_orders_that_no_stock_can_meet_are_not_chased(tmp_path):
     assert "probably not hold" in " ".join(instance.notes)
 
 
+@pytest.mark.slow
 def test_the_caution_is_steady_from_month_to_month(tmp_path):
     demand = lumpy(parts=150, months=44)
     cautions = [imported(tmp_path, demand[..., :months]).summary["caution"] for months in range(36, 45)]
     assert max(cautions) < 1.3 * min(cautions)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(tmp_path):
     one, three = (imported(tmp_path, lumpy(), workers=workers) for workers in (1, 3))
     assert one.demand.equals(three.demand) and one.summary == three.summary
@@ -113,6 +117,7 @@ def test_sites_that_move_together_need_more_caution_once_they_share_stock(tmp_pa
     assert caution(common=True) > 1.25 and caution(common=False) < 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["with_laterals", "with_depot"])
 def test_a_network_is_on_time_although_its_sites_move_together(tmp_path, network):
     instance = BENCHMARK[network](imported(tmp_path, together(common=True)))
@@ -174,6 +179,7 @@ def test_discounted_moments_by_hand():
         assert levels[:, shelf] == pytest.approx(gamma.ppf(SERVICE, mean**2 / spread, scale=spread / mean), abs=0.501)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.data())
 def test_any_mixture_gives_finite_estimates_that_an_instance_takes(tmp_path_factory, data):

@@ -99,6 +99,7 @@ def test_the_review_has_the_most_money_in_the_plan_first(tmp_path, price, order)
     assert findings(tmp_path / "shop")["value"].tolist() == pytest.approx(planned[order].tolist(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("sizes", ["geometric", "lognormal"])
 def test_with_twenty_orders_a_site_is_estimated_as_well_as_by_its_own_mean(tmp_path, seed, sizes):
@@ -129,6 +130,7 @@ def test_recent_periods_count_more_only_where_demand_has_moved(tmp_path):
     assert "all periods count alike" in " ".join(at_sites(tmp_path, steady).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "item", "rate"), [("spike", "SPIKE", 1), ("dead-part", "OLD", 10)])
 def test_the_option_that_the_review_gives_mends_the_estimate(tmp_path, name, item, rate):
     before = rates(sample(name, tmp_path / "first"))
@@ -139,6 +141,7 @@ def test_the_option_that_the_review_gives_mends_the_estimate(tmp_path, name, ite
     assert after.to_numpy()[1:] == pytest.approx(before.to_numpy()[1:], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "cells"),
     [

@@ -149,6 +149,7 @@ def test_periods_that_were_wholly_out_of_stock_say_nothing(tmp_path):
     assert totals(instance.replace(demand=found.demand))["A"] == pytest.approx(40, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_successor_inherits_the_history_and_the_replay(tmp_path):
     rates = steady(10) | {"OLD": np.where(MONTHS < 33, 10.0, 0.0), "NEW": np.where(MONTHS < 33, 0.0, 10.0)}
     instance = imported(tmp_path, rates, sites=2)

@@ -75,6 +75,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(0, 10**6),
@@ -174,6 +175,7 @@ def test_no_capacity_leaves_no_service():
     assert error.value.targets[0]["best"] == 0
 
 
+@pytest.mark.slow
 def test_nothing_is_compiled_or_loaded(tmp_path):
     script = f"""
 import spareopt

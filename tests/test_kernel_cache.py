@@ -46,6 +46,7 @@ def write(folder, imports="from shop.far.away import step", extra=0, size=1):
     (folder / "shop/constants.py").write_text(f"SIZE = {size}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imports", ["from shop.far.away import step", "from .far import away\nstep = away.step"])
 def test_a_change_in_what_a_kernel_calls_is_noticed(tmp_path, imports):
     write(tmp_path, imports)
@@ -58,6 +59,7 @@ def test_a_change_in_what_a_kernel_calls_is_noticed(tmp_path, imports):
     assert answer(tmp_path) == (15, 0)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_saved_only_means_compiling_again(tmp_path):
     resource = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
     write(tmp_path)
@@ -79,6 +81,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 """
 
 
+@pytest.mark.slow
 def test_old_code_is_not_loaded_after_new_code_could_not_be_saved(tmp_path):
     pytest.importorskip("resource")
     write(tmp_path)
@@ -88,6 +91,7 @@ def test_old_code_is_not_loaded_after_new_code_could_not_be_saved(tmp_path):
     assert answer(tmp_path) == (5, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [lambda content: b"", lambda content: content[:-50], lambda content: content.replace(b"answer", b"answeR")],
@@ -102,6 +106,7 @@ def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, damage):
     assert answer(tmp_path) == (1, 1)
 
 
+@pytest.mark.slow
 def test_files_of_other_sources_are_removed_and_those_of_other_processors_stay(tmp_path):
     write(tmp_path)
     answer(tmp_path)
@@ -128,6 +133,7 @@ sys.addaudithook(refuse)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_chosen", [False, True], ids=["beside the package", "NUMBA_CACHE_DIR"])
 def test_a_cache_that_cannot_be_written_to_is_read(tmp_path, is_chosen):
     variables = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")} if is_chosen else {}
@@ -136,6 +142,7 @@ def test_a_cache_that_cannot_be_written_to_is_read(tmp_path, is_chosen):
     assert answer(tmp_path, READ_ONLY.format(folder=""), **variables) == (1, 1)
 
 
+@pytest.mark.slow
 def test_what_a_read_only_cache_lacks_is_saved_in_the_next_folder(tmp_path):
     chosen = str(tmp_path / "kernels")
     write(tmp_path)
@@ -145,6 +152,7 @@ def test_what_a_read_only_cache_lacks_is_saved_in_the_next_folder(tmp_path):
     assert answer(tmp_path, READ_ONLY.format(folder=chosen), NUMBA_CACHE_DIR=chosen) == (5, 1)
 
 
+@pytest.mark.slow
 def test_a_chosen_folder_that_can_be_written_to_is_the_only_one_read(tmp_path):
     write(tmp_path)
     answer(tmp_path)

@@ -97,6 +97,7 @@ def printed(random, system, rows, sign):
     return "\n".join([*text, random.choice(["", f"({len(rows)} rows affected)", "*** End of report ***"])])
 
 
+@pytest.mark.slow
 @settings(max_examples=100, phases=[Phase.generate])  # a seed does not shrink
 @given(st.randoms(use_true_random=True), st.sampled_from(SYSTEMS), st.sampled_from(list(SIGNS)))
 def test_a_ledger_reads_back_the_same_or_names_the_option(tmp_path_factory, random, system, sign):

@@ -68,6 +68,7 @@ def mixture(shape, seed):
     return mixed, twin, today, merged[merged["item"] != unstocked]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_mixture_is_planned_as_its_twin(shape, seed):
@@ -84,6 +85,7 @@ def test_a_mixture_is_planned_as_its_twin(shape, seed):
         assert plan.summary[key] == pytest.approx(expected.summary[key]), key
 
 
+@pytest.mark.slow
 @given(st.sampled_from(SHAPES), st.integers(0, 10_000))
 def test_the_effective_demand_is_the_twins_and_leads_back_to_the_given_one(shape, seed):
     mixed, twin, _, _ = mixture(shape, seed)
@@ -100,6 +102,7 @@ def test_the_effective_demand_is_the_twins_and_leads_back_to_the_given_one(shape
     pd.testing.assert_frame_equal(undone.demand, given_rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["alone", "laterals", "depot"])
 def test_the_studies_see_a_mixture_as_its_twin(shape, tmp_path):
     mixed, twin, today, twins_today = mixture(shape, 3)

@@ -16,6 +16,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.sampled_from(TARGETS), st.sampled_from(["cost", "investment"]))
 def test_never_above_the_enumerated_optimum_of_the_exact_chain(seed, items, rows, objective):
@@ -26,6 +27,7 @@ def test_never_above_the_enumerated_optimum_of_the_exact_chain(seed, items, rows
     assert 0 < true_bound(instance, 1) <= (best.cost["total"] if objective == "cost" else best.summary["investment"])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from(TARGETS), st.sampled_from([0, 200]))
 def test_never_above_the_enumerated_optimum_with_backorders(seed, has_depot, rows, backorder_cost):
     instance = (two_echelons if has_depot else random_network)(seed, 1, (2, 2), targets=targets(*rows))
@@ -56,6 +58,7 @@ def test_a_pool_too_large_to_enumerate_is_bounded_by_erlangs_optimum():
     assert plan.status == "feasible" and plan.summary["lower_bound"] == pytest.approx(optimum, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_items_with_their_own_targets_are_bounded_as_tightly_among_thousands():
     one = network({"x": "AB", "y": "BA"}, [1.0, 2.0], targets=targets(("on_time", 0.9, "each")))
     names = [f"P{number}" for number in range(20_000)]

@@ -33,6 +33,7 @@ def test_one_site_follows_the_closed_form(stockout, load, ratio, units):
     assert plan.service["fill_rate"] == pytest.approx(fill_rate(load, ratio, units, stockout), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead_time", [0, 1])
 @pytest.mark.parametrize(
     "settings",
@@ -61,6 +62,7 @@ def test_a_hair_above_poisson_is_poisson(hold_back):
     assert ours.service == pytest.approx(poisson.service, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stockout", ["emergency", "backorder"])
 @pytest.mark.parametrize("make", [random_network, two_echelons])
 def test_networks_are_within_a_point_of_simulation_on_average(make, stockout):
@@ -82,6 +84,7 @@ def test_customers_of_one_home_keep_their_own_order_sizes():
         assert steady > 0.9 > 0.75 > lumpy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [random_network, two_echelons])
 def test_verified_plans_hold(make):
     instance = with_lumps(make(3, items=3), 7).replace(targets=targets(("on_time", 0.9), ("on_time", 0.8, "each")))

@@ -56,6 +56,7 @@ def test_the_corrected_variance_and_exact_poisson(case, few_draws):
     assert summary["backorders"] == pytest.approx(case["total_backorders"], rel=case["relative_tolerance"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3, 4])
 @pytest.mark.parametrize("name", ["identical_0.6", "slow_mover"])
 def test_a_schedule_agrees_with_its_simulation(name, count):
@@ -123,6 +124,7 @@ def bases(rates, lanes, **more):
     return spareopt.Instance(**arguments | more)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6))
 def test_rebalancing_equals_brute_force(seed):

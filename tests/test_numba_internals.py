@@ -90,6 +90,7 @@ def test_the_installed_numba_needs_no_fallback(tmp_path):
     assert done.stdout.split() == ["42", "negative", "0", "False"], done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hidden",
     [

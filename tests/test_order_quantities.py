@@ -60,6 +60,7 @@ def test_rossetti():
     assert [*policy(plan), plan.cost["total"]] == pytest.approx(outputs["optimal_R_Q_cost"], abs=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", CASES["axsater1993"]["rows"], ids=lambda row: "-".join(map(str, row.values())))
 def test_axsater_1993(row):
     bases = [f"B{number}" for number in range(row["bases"])]
@@ -77,6 +78,7 @@ def test_axsater_1993(row):
     assert plan.cost["total"] <= row["cost"] and plan.summary["gap"] < 1e-6  # the table's levels are a heuristic's
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "point", "quantity"), [(1, -1, 4), (1, 5, 50), (4, 2, 3), (9, 20, 12), (2.5, -1, 7)])
 def test_a_location_on_its_own_is_exact_under_backorders(ratio, point, quantity):
     instance = one_location({"rate": 4, "lead_time": 1.5, "holding_cost": 1, "order_cost": 3, "backorder_cost": 2})
@@ -95,6 +97,7 @@ def test_lost_sales_with_one_order_under_way_follow_hadley_and_whitin():
     assert_within_noise(spareopt.simulate(instance, stock(instance, [11]), demands=2_000_000), at(instance, 2, 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stockout", ["backorder", "emergency"])
 @pytest.mark.parametrize(("make", "ratio"), list(product([random_network, two_echelons], [1, 3])))
 def test_with_laterals_the_evaluator_is_near_the_simulator_and_plans_hold(make, ratio, stockout):
@@ -111,6 +114,7 @@ def test_with_laterals_the_evaluator_is_near_the_simulator_and_plans_hold(make, 
     assert np.mean(errors) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_milp_matches_enumeration(seed):
     make = two_echelons if seed % 2 else random_network
@@ -119,6 +123,7 @@ def test_the_milp_matches_enumeration(seed):
     assert milp.cost["total"] == pytest.approx(best.cost["total"], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least", "ratio"), [(None, 1), (25, 1), (None, 5)])
 def test_the_chosen_quantity_is_the_best_of_all_under_a_target(least, ratio):
     inputs = {"rate": 8, "lead_time": 2, "holding_cost": 1, "order_cost": 9, "backorder_cost": 0}
@@ -140,6 +145,7 @@ def two_items(seed, shape, rows):
     return instance.replace(items=instance.items.assign(order_cost=cost_of_four.to_numpy()), targets=targets(*rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("shape", ["independent", "independent-lumpy", "depot"])
 @pytest.mark.parametrize("rows", [[("fill_rate", 0.9)], [("fill_rate", 0.9, "each")]], ids=["shared", "each"])
@@ -152,6 +158,7 @@ def test_the_bound_on_a_plan_that_chooses_its_quantities_holds_for_all_quantitie
     assert plan.cost["total"] <= 1.03 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["independent-lumpy", "depot"])
 def test_that_bound_is_tight_among_many_items_and_holds_when_its_work_runs_out(shape, monkeypatch):
     instance = ordering(spareopt.generate(network=shape, items=80, locations=3, seed=1), 60.0, "order_cost")
@@ -163,6 +170,7 @@ def test_that_bound_is_tight_among_many_items_and_holds_when_its_work_runs_out(s
     assert 0 < spareopt.solve(instance).summary["lower_bound"] < plan.summary["lower_bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["independent", "depot", "lenders"])
 def test_a_budget_makes_the_quantities_smaller_without_taking_them_to_their_least(shape):
     instance = ordering(spareopt.generate(network=shape, items=6, locations=3, seed=1), 300.0, "order_cost")
@@ -183,6 +191,7 @@ def test_a_formulation_has_a_breakpoint_for_each_policy():
     assert pyo.value(formulation.model.objective) == pytest.approx(spareopt.solve(instance).cost["total"])
 
 
+@pytest.mark.slow
 def test_a_depot_chooses_its_quantity():
     instance = ordering(two_echelons(1, 1), 400.0, "order_cost")
     costs = [spareopt.solve(ordering(instance, quantity), verify=False).cost["total"] for quantity in range(1, 12)]
@@ -199,6 +208,7 @@ def test_a_stock_files_quantity_wins_and_a_plan_reads_back():
     assert set(spareopt.evaluate(ordering(instance, 2), given).stock["reorder_point"]) == {2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evaluator", ["yang", "metric", "vari-metric", "lee"])
 def test_a_papers_evaluator_refuses_quantities(evaluator):
     with pytest.raises(spareopt.InputError, match="no model of order quantities"):

@@ -43,6 +43,7 @@ def figures(instance, item):
     return [*rates, *own["variance"].fillna(rates)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [

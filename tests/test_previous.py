@@ -40,6 +40,7 @@ def assert_keeps_more_within_the_slack(instance, previous, most_share, slack=0.0
     return plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("slack", [0, 0.05, 0.3])
 def test_one_store_changes_as_few_levels_as_any_plan_could(seed, slack):
@@ -64,6 +65,7 @@ def test_one_store_changes_as_few_levels_as_any_plan_could(seed, slack):
     assert (plan.status == "optimal") == (investment == pytest.approx(least))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_network_changes_as_few_levels_as_any_plan_could(seed):
     instance = two_echelons(seed, 1, (2, 2)) if seed % 2 else random_network(seed, 1, (3, 3))
@@ -85,6 +87,7 @@ def test_a_network_changes_as_few_levels_as_any_plan_could(seed):
     assert is_allowed[(plans == plan.stock["stock"].to_numpy()).all(axis=1)].item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scope", [None, "each"])
 @pytest.mark.parametrize("master", ["auto", "pyomo"])
 def test_independent_locations(scope, master):
@@ -110,6 +113,7 @@ def test_a_verified_plan_with_laterals_holds_in_a_simulation(scope):
     assert plan.summary["simulated_demands"] > 0 and (check["verified"] + 2 * check["half_width"] >= 0.95).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_depot", [False, True])
 def test_an_order_quantity_is_kept_with_its_level(has_depot):
     instance = spareopt.generate(items=8, locations=3, network="depot" if has_depot else "independent")

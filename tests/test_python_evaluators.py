@@ -242,6 +242,7 @@ def test_a_function_may_use_another_evaluator_and_change_its_stock():
     assert ours == pytest.approx(theirs, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_on_a_cluster_it_works_or_is_refused_by_name(mine):
     distributed, instance = pytest.importorskip("distributed"), random_network(5, items=2, sites=(3, 3))
     with distributed.LocalCluster(

@@ -62,6 +62,7 @@ def test_a_faulty_recipe_is_refused_at_its_line(tmp_path, recipe, complaint):
         by_recipe(tmp_path, recipe)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "key", "answer", "expected"),
     [
@@ -109,6 +110,7 @@ def test_a_draft_that_was_edited_is_not_written_over(tmp_path):
     assert "shop-recipe-2.toml" in run(*command).stderr and draft.read_text().endswith("# mine\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mb51.csv", "sap-policy-labels.csv", "two-lead-times.xlsx", "wide-subtotals.csv"])
 @pytest.mark.parametrize("place", ["shop", "shop.xlsx"])
 def test_nothing_is_guessed_beside_a_written_recipe(tmp_path, name, place):

@@ -69,6 +69,7 @@ def test_commands_keep_their_flags(release, command):
     assert not [flag for flag in now.keys() - then.keys() if now[flag]["required"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "command"), recorded("results"))
 def test_results_keep_their_keys_files_and_columns(release, command, saved, tmp_path):
     then, now = INTERFACES[release]["results"][command], released.results(command, tmp_path / "out")

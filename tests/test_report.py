@@ -74,6 +74,7 @@ def test_plots_and_a_notebooks_view_without_coordinates():
         spareopt.plot(plan, "pie")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_plot(path, tmp_path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

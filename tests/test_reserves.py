@@ -103,6 +103,7 @@ def test_the_default_evaluator_against_the_simulator_at_planned_rules(shape, rat
     assert with_reserves > 0 and np.abs(errors).mean() < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_kernel_against_its_numpy_version(seed):
     instance = grouped(random_network(seed, sites=(2, 5)))
@@ -139,6 +140,7 @@ def test_a_replay_keeps_the_last_unit_for_gold():
     assert figures[:, EMERGENCY].tolist() == [2, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("judge", [spareopt.evaluate, spareopt.simulate])
 @pytest.mark.parametrize(
     ("column", "value", "setting"),

@@ -147,6 +147,7 @@ def inputs(tmp_path_factory):
         yield {name: folder / name for name in ("shop", "history", "stock")} | {"export": ROOT / "docs/export.csv"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.split()[0])
 @settings(max_examples=4)
 @given(steps=st.lists(STEPS, min_size=1, max_size=3), place=PLACES)

@@ -77,6 +77,7 @@ def assert_near_the_optimum(instance, plan, tolerance):
     assert best * (1 - 1e-6) <= cost_of_whole_model(instance) <= plan.cost["total"] * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("rows", "masters"),
@@ -95,6 +96,7 @@ def test_tables(seed, rows, masters):
     assert_near_the_optimum(instance, plan, 2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("method", "other_row"),
@@ -117,6 +119,7 @@ def test_trees_without_a_shared_target(seed):
     assert_near_the_optimum(instance, plan, 2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_trees_with_knapsacks(seed, monkeypatch):
     """The route is meant for many items, and here may neither decline nor hand over."""
@@ -128,6 +131,7 @@ def test_trees_with_knapsacks(seed, monkeypatch):
     assert_near_the_optimum(instance, plan, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["depot", "depot-each"])
 def test_trees_of_many_items_cost_no_more_than_by_the_milp(name):
     instance = spareopt.generate(network=name, items=80, locations=5, seed=1)
@@ -139,6 +143,7 @@ def test_trees_of_many_items_cost_no_more_than_by_the_milp(name):
     assert plan.cost["total"] == pytest.approx(by_milp.cost["total"], rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2, 4])  # networks in which some location lends
 @pytest.mark.parametrize("rows", [[("on_time", 0.9)], [("on_time", 0.9, "each")]], ids=["shared", "each"])
 def test_local_search(seed, rows):
@@ -174,6 +179,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verify", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_pyomo_makes_the_final_choice_on_any_instance_when_asked(shape, verify, solver_calls):

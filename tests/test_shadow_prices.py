@@ -24,6 +24,7 @@ def slope(instance, step):
     return (objective(high) - objective(low)) / (2 * step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "locations", "goal", "row", "step"),
     [

@@ -12,6 +12,7 @@ from spareopt.studies.bench.suites import SUITES, suite_cases
 from spareopt.studies.shapes import SHAPES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", SHAPES)
 @pytest.mark.parametrize("locations", [2, 40])
 def test_every_shape_keeps_its_promise(network, locations):
@@ -26,6 +27,7 @@ def test_every_shape_keeps_its_promise(network, locations):
         assert 0 < plan.summary["lower_bound"] <= run.cost["total"] + 3 * run.summary["half_width"]["cost"]["total"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SUITES["shapes"])
 def test_no_shape_costs_more_than_its_best_known_plan(name):
     instance, known = next((instance, best) for found, instance, best in suite_cases("shapes") if found == name)
@@ -35,6 +37,7 @@ def test_no_shape_costs_more_than_its_best_known_plan(name):
     assert ours.cost["total"] <= 1.003 * known.cost["total"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["lenders", "depot-lumpy"])
 def test_probing_far_moves_together_costs_no_more_than_trying_each(network, monkeypatch):
     instance = spareopt.generate(items=6, locations=40, network=network, seed=2)

@@ -28,6 +28,7 @@ def test_one_warehouse_is_erlangs_loss_system(lead_times, level, load):
     assert plan.service["emergency"] == pytest.approx(erlang_loss(level, load), abs=0.002)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from(["priority", "random"]), st.integers(0, 1), st.data())
 def test_agrees_with_the_exact_chain(seed, sourcing, hold_back, data):
     instance = random_network(seed, sourcing=sourcing, lead_times="exponential")
@@ -37,6 +38,7 @@ def test_agrees_with_the_exact_chain(seed, sourcing, hold_back, data):
     assert_within_noise(simulated, spareopt.evaluate(instance, levels, evaluator="markov"), slack=1e-4)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.data())
 def test_the_default_evaluator_is_near_it_with_constant_lead_times(seed, data):
     instance = random_network(seed)
@@ -45,6 +47,7 @@ def test_the_default_evaluator_is_near_it_with_constant_lead_times(seed, data):
     assert spareopt.evaluate(instance, levels).service["on_time"] == pytest.approx(simulated, abs=0.015)
 
 
+@pytest.mark.slow
 def test_confidence_intervals_cover_the_truth_as_often_as_they_claim():
     instance = network({"x": "A"}, [6.0])
     runs = [spareopt.simulate(instance, stock(instance, [7]), demands=20_000, seed=seed) for seed in range(200)]
@@ -85,6 +88,7 @@ def assert_same_means(outcome, expected):
     assert (gap <= 6 * error + 1e-3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_constant_gives_the_run_of_events(seed):
     item_network, levels = stocked_network(classical_network(seed), seed)
@@ -93,6 +97,7 @@ def test_constant_gives_the_run_of_events(seed):
     assert constant.run(item_network, levels, 2_000, seed, 0, 0)[COUNTED] == pytest.approx(expected[COUNTED], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_constant_agrees_with_events_under_random_sourcing(seed):
     """They draw their lots differently, so only the means agree."""
@@ -132,6 +137,7 @@ def test_ordering_up_to_a_maximum_is_replayed_at_every_independent_location():
     assert together.position == pytest.approx(np.tile(alone.position, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_cumulative_sums_give_the_replay_of_events(seed):
     generator = np.random.default_rng(seed)

@@ -44,6 +44,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(1, 3), st.sampled_from(TARGETS))
 def test_the_milp_matches_enumeration_and_beats_greedy(seed, items, rows):
     instance = random_network(seed, items, sites=(2, 3), targets=targets(*rows))
@@ -95,6 +96,7 @@ def test_a_plan_keeps_its_promise_where_the_papers_does_not(test_bed):
     assert papers.service["on_time"] < 0.945 < 0.949 < ours.service["on_time"] < 0.952
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["milp", "greedy"])
 def test_verification_repairs_an_optimistic_evaluator(test_bed, method):
     plan = spareopt.solve(test_bed, method=method, evaluator="reijnen")
@@ -184,6 +186,7 @@ def test_a_target_for_every_customer():
     assert plan.cost["total"] <= greedy.cost["total"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", ["europe", "fleet"])
 def test_the_least_effort_costs_little_more_than_the_usual(network):
     instance = spareopt.generate(items=120, network=network, seed=6)

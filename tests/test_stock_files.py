@@ -162,6 +162,7 @@ def test_the_stock_of_a_shut_location_is_moved_or_surplus(objective):
     assert "20 units at shut locations: 'B'" in said(plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_money_adds_up_and_the_orders_can_be_placed(seed):
     instance = (two_echelons if seed % 2 else random_network)(seed, 3, (3, 3))
@@ -210,6 +211,7 @@ def test_a_plan_names_the_minimums_of_zero_that_sap_would_not_order():
     assert said(spareopt.solve(store())) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least", "multiple"), [(20, 12), (None, 25), (None, 4)])
 @pytest.mark.parametrize("has_depot", [False, True])
 def test_the_chosen_quantity_is_the_best_multiple(least, multiple, has_depot):

@@ -55,6 +55,7 @@ def every_set(instance):
     return costs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "items"), [(3, 2), (1, 45)])
 def test_design_finds_the_best_of_all_sets(seed, items):
     instance = towns(seed, 4, items)
@@ -68,6 +69,7 @@ def test_design_finds_the_best_of_all_sets(seed, items):
     assert "W0" in forced.summary["open"] and len(forced.summary["open"]) == 3
 
 
+@pytest.mark.slow
 def test_the_search_of_eight_candidates_equals_trying_all():
     instance = towns(2, 8, 1)
     searched, listed = (spareopt.design(instance, verify=False, exhaustive=own) for own in (False, True))
@@ -131,6 +133,7 @@ def test_the_frontier_of_one_site_follows_poisson():
     ] == pytest.approx(slope[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("items", [None, "each"])
 def test_each_point_of_a_frontier_is_about_as_good_as_a_solve(items):
     instance = spareopt.generate(items=12, locations=6).replace(targets=targets(("on_time", 0.95, items)))
@@ -153,6 +156,7 @@ def test_a_frontier_goes_to_where_its_target_binds_and_marks_what_cannot_be_had(
     assert (budget["investment"] <= budget["value"]).all() and budget["on_time"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sweep", "value", "by_hand"),
     [("demand", 2, lambda i: {"demand": i.demand.assign(rate=2 * i.demand["rate"])}),

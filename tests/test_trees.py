@@ -47,6 +47,7 @@ def test_the_costs_of_axsater_1993(rate, bases, backorder_cost, depot, base, cos
     assert best.cost["total"] <= plan.cost["total"] * (1 + 1e-9) and best.summary["gap"] < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_limit", [0, 0.3, 0.9, 3])
 @pytest.mark.parametrize("levels", [[2, 0, 1, 3], [0, 1, 0, 0], [4, 3, 0, 1]])
 def test_the_simulator_agrees_with_time_limits_and_customers_at_the_depot(time_limit, levels):
@@ -93,6 +94,7 @@ def test_four_echelons_match_direct_convolution_and_trying_everything():
 TARGETS = [[("on_time", 0.9)], [("on_time", 0.85, "each")], [("fill_rate", 0.8), ("on_time", 0.95, None, "C0")]]
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(1, 2), st.sampled_from(TARGETS), st.sampled_from([0.5, 3.5]))
 def test_the_plan_is_the_enumerated_optimum_and_the_bound_is_below_it(seed, items, rows, time_limit):
@@ -126,6 +128,7 @@ def test_a_catalogue_gets_a_tight_bound_and_holds_in_simulation(rows, gap):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.integers(0, 10**6),

@@ -37,6 +37,7 @@ def test_a_type_checker_catches_each_slip_and_nothing_else(tmp_path):
     assert [int(line.rsplit("program.py:")[-1].partition(":")[0]) for line in errors] == [5, 6, 7, 8, 9, 10]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", spareopt.__all__)
 def test_a_public_name_explains_its_parameters_and_has_an_example_that_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

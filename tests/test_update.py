@@ -125,6 +125,7 @@ def check_recipe_and_update(export):
 SEEDED = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 
 
+@pytest.mark.slow
 @settings(max_examples=2, **SEEDED)
 @given(exports())
 def test_a_recipe_repeats_the_import_and_an_update_equals_the_whole(export):

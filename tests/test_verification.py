@@ -36,6 +36,7 @@ def test_intervals_from_empty_shelves_cover_the_truth_whatever_the_evaluator(dem
     assert abs(mean.mean() - erlang_loss(9, 6)) <= 3.5 * mean.std() / np.sqrt(len(mean))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.data())
 def test_empty_shelves_agree_with_counting_demands(seed, data):
     instance = random_network(seed)

@@ -92,6 +92,7 @@ def test_semicolons_with_decimal_commas_and_thousands(shop):
     assert spareopt.read(shop).items["price"].tolist() == [4200, 2600.5, 380, 45]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [["NA", "=1+1", "TRUE"], ["7", "1e5", "1.10"]])
 def test_names_stay_text_from_input_to_results_and_back(shop, tmp_path, others):
     names = dict(zip(["pump", "controller", "valve", "seal kit"], ["007", *others], strict=True))

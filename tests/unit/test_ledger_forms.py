@@ -138,6 +138,7 @@ READ = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", READ)
 def test_it_is_read_without_a_doubt(tmp_path, form):
     instance = imported(tmp_path, READ[form])

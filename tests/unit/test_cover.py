@@ -83,6 +83,7 @@ def test_years_of_cover_with_a_plain_reason_are_not_named(changes):
     assert not warned(instance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["small", "europe", "dredging", "olsson", "lee", "fleet"])
 def test_the_bundled_instances_have_no_such_levels(name):
     assert not warned(spareopt.example(name))
