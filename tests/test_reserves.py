@@ -209,3 +209,10 @@ def test_a_reserve_for_no_known_group_gets_a_warning():
 def test_a_wait_that_is_no_duration_is_refused(value):
     with pytest.raises(spareopt.InputError, match="a duration such as 2 days"):
         network(LISTS, RATES, stockout="backorder", wait_for_pipeline=value)
+
+
+def test_a_hold_back_level_of_zero_in_place_of_the_instance_s_travels_too():
+    instance = network({"x": "AB", "y": "BA"}, [1.0, 2.0], locations={"hold_back": 1})
+    plan = spareopt.evaluate(instance, stock(instance, [2, 3]).assign(hold_back=0))
+    assert spareopt.evaluate(instance, plan).service == plan.service
+    assert plan.service["lateral"] > spareopt.evaluate(instance, stock(instance, [2, 3])).service["lateral"]

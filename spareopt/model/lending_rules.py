@@ -74,14 +74,14 @@ def rule_names(stock: pd.DataFrame) -> list[str]:
     return [name for name in stock.columns if name in (HOLD_BACK, WAIT) or name.startswith(RESERVE)]
 
 
-def rule_columns(rules: LendingRules, customers: pd.DataFrame, is_chosen: bool) -> dict[str, NDArray[np.generic]]:
+def rule_columns(rules: LendingRules, customers: pd.DataFrame, may_replace_own: bool) -> dict[str, NDArray[np.generic]]:
     """Return the columns of a stock table that hold these rules, with a row for each item and location.
 
-    A kind of rule that is nowhere in force has no column, unless the plan has chosen the rules. Then a hold-back level
-    of 0 may stand in place of the instance's own.
+    A kind of rule that is nowhere in force has no column, unless a hold-back level of 0 `may_replace_own`, that of
+    the instance.
     """
     columns: dict[str, NDArray[np.generic]] = {}
-    if is_chosen or rules.hold_back.any():
+    if may_replace_own or rules.hold_back.any():
         columns[HOLD_BACK] = rules.hold_back.ravel().astype(np.int64)
     for group, name in enumerate(group_names(customers)[: rules.reserve.shape[2]]):
         columns[RESERVE + name] = rules.reserve[:, :, group].ravel().astype(np.int64)

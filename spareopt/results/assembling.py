@@ -9,7 +9,7 @@ import pandas as pd
 
 from spareopt.io.instance import Instance
 from spareopt.io.stock_file import StockFile
-from spareopt.model.lending_rules import LendingRules
+from spareopt.model.lending_rules import LendingRules, rule_columns
 from spareopt.numerics.arrays import Integers
 from spareopt.performance import Performance
 from spareopt.problem.previous import Previous
@@ -27,6 +27,8 @@ def plan_of(
     measures = performance.measures
     is_simulated = "half_width" in summary
     stock = figures.stock_table(catalogue, measures, performance.levels)
+    may_replace_own = instance.settings.policy == "chosen" or bool(instance.stocking.hold_back.any())
+    stock = stock.assign(**rule_columns(catalogue.rules, instance.customers, may_replace_own))
     items = figures.item_table(catalogue, measures, performance.levels, is_simulated)
     tables = {
         "stock": cover.of_levels(instance, stock),

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spareopt.model.instance import InstanceData
-from spareopt.model.lending_rules import rule_columns
 from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem import routes
 from spareopt.problem.catalogue import Catalogue
@@ -168,7 +167,6 @@ def stock_table(catalogue: Catalogue, measures: Measures, levels: Integers) -> p
             "order_quantity": order_quantity,
             "reorder_point": reorder_point,
             "minimum": reorder_point + 1,
-            **rule_columns(catalogue.rules, instance.customers, instance.settings.policy == "chosen"),
         }
     )
 
