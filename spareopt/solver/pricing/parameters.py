@@ -41,10 +41,13 @@ SWAP_RECOVERY = 0.9  # of a swap's estimated loss, between perfect substitutes; 
 # Lending rules
 
 LEAST_RULE_GAIN = 3e-4  # of a subproblem's priced value: a rule that gains less is not worth operating
-RULE_TURNS = 2  # of a search of the rules and one of the levels. Little changes after the second
-THOROUGH_RULE_TURNS = 4  # where there is the effort for detours
+RULE_TURNS = 1  # of a search of the rules and one of the levels, where effort is scarce
+THOROUGH_RULE_TURNS = 4  # where it suffices for single changes too
 PROPOSALS = 3  # in one turn. Each sees the demand that the last has moved to other sites
 BALANCING_STEPS = 8  # of the weights of several local rows, in one turn
+VARIANT_FACTOR = 1.5  # on one dual at a time: about as far as it may move before a subproblem is priced again
+MOST_VARIED_ROWS = 4  # each costs an evaluation
+RULE_DUAL_DRIFT = 0.4  # for `DUAL_DRIFT`, beyond a few subproblems: pricing is several times dearer with rules
 WAIT_STRIDE = 3  # of the coarse grid of waits, whose gaps one step to either side then covers
 RULE_TRIALS_PER_DETOUR = 4  # a detour of the levels takes about as many evaluations
 

@@ -22,7 +22,14 @@ from spareopt.problem.network import ItemNetwork
 from spareopt.problem.rule_choices import GIVEN_WAIT
 from spareopt.problem.subproblem import Subproblem
 from spareopt.solver.parameters import LIMIT_WORTH
-from spareopt.solver.pricing.parameters import BALANCING_STEPS, LEAST_RULE_GAIN, PROPOSALS, WAIT_STRIDE
+from spareopt.solver.pricing.parameters import (
+    BALANCING_STEPS,
+    LEAST_RULE_GAIN,
+    MOST_VARIED_ROWS,
+    PROPOSALS,
+    VARIANT_FACTOR,
+    WAIT_STRIDE,
+)
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.pricing.rule_proposals import proposed_rules
 
@@ -32,6 +39,14 @@ class Ruling(NamedTuple):
 
     levels: Integers
     rules: Integers
+
+
+class Variant(NamedTuple):
+    """Other rules, and some stock vectors under them."""
+
+    rules: Integers
+    stocks: Integers  # [point, site]
+    values: Floats  # [point, row], to the tolerance of the search
 
 
 class _Trial(NamedTuple):
@@ -82,6 +97,22 @@ class RuleSearch:
                 break
             trial = better
         return trial.best
+
+    def variants(self, start: Ruling) -> list[Variant]:
+        """Return the rules that would be proposed if each row's dual were higher, with their best levels."""
+        first = self._trial(start)
+        seen = {start.rules.tobytes()}
+        variants = []
+        for row in np.flatnonzero(self._pricing.duals)[1:][:MOST_VARIED_ROWS]:
+            duals = self._pricing.duals.copy()
+            duals[row] *= VARIANT_FACTOR
+            rules = self._proposed(first, 0, duals)
+            if rules.tobytes() not in seen:
+                seen.add(rules.tobytes())
+                trial = self._trial(Ruling(start.levels, rules))
+                best = np.argsort(trial.values @ duals, kind="stable")[:1]
+                variants.append(Variant(rules, trial.stocks[best], trial.values[best]))
+        return variants
 
     def polished(self, start: Ruling, budget: int) -> Ruling:
         """Change one rule at a time, always from the best rules whose neighbours are untried, for so many trials."""
@@ -158,7 +189,12 @@ class RuleSearch:
     def _better_towards(self, trial: _Trial, rules: Integers) -> _Trial | None:
         """Try these rules. Sites that change together can overshoot, so then try every other change alone."""
         changed = np.flatnonzero(rules != trial.rules)
-        for kept in (changed, changed[::2], changed[1::2])[: min(2 * len(changed) - 1, 3) if len(changed) else 0]:
+        if len(changed) == 0:
+            return None
+        subsets = [changed]
+        if len(changed) > 1:
+            subsets += [changed[::2], changed[1::2]]
+        for kept in subsets:
             partly = trial.rules.copy()
             partly[kept] = rules[kept]
             tried = self._trial(Ruling(trial.best.levels, partly))
@@ -197,7 +233,7 @@ class RuleSearch:
         merit_of = self._with_room if len(self._limits) else _merit_of
         trials = {int(trial.rules[-1]): trial}
 
-        def attempt(numbers: Iterator[int] | range | tuple[int, ...]) -> int:
+        def attempt(numbers: tuple[int, ...]) -> int:
             """Try the waits with these numbers, and return the number of the best so far."""
             for number in numbers:
                 if number not in trials and 0 <= number <= count:

@@ -32,14 +32,21 @@ def price_with_rules(subproblem: Subproblem, pricing: Pricing, starts: Integers,
             turns.search_levels(starts[0])
         return turns.found()
 
-    for turn in range(THOROUGH_RULE_TURNS if effort.detours else RULE_TURNS):
+    budget = RULE_TRIALS_PER_DETOUR * effort.detours
+    is_thorough = budget > len(subproblem.rules(policy))  # at least one round of single changes fits
+    has_local_rows = bool((pricing.limits < np.inf).any())
+    turn_count = RULE_TURNS + has_local_rows  # there the first turn only makes room
+    if is_thorough:
+        turn_count = THOROUGH_RULE_TURNS
+    for turn in range(turn_count):
         proposed = turns.with_rules(policy, RuleSearch.guided, turn == 0)
         if turns.has_searched(proposed):
             break
         policy = turns.search_levels(proposed)
 
-    budget = RULE_TRIALS_PER_DETOUR * effort.detours
-    if budget > len(subproblem.rules(policy)):  # otherwise not even one round of single changes fits
+    if not has_local_rows and effort.detours == 0:  # so large a catalogue is priced about once
+        turns.add_variants(policy)
+    if is_thorough:
         if len(starts) and not turns.has_searched(starts[0]):
             turns.search_levels(starts[0])
         turns.search_levels(turns.with_rules(turns.best(), RuleSearch.polished, budget))
@@ -95,6 +102,17 @@ class _Turns:
         start = Ruling(subproblem.levels(policy), subproblem.rules(policy))
         levels, rules = search(RuleSearch(subproblem.ordering(quantities), self._pricing), start, *arguments)
         return np.concatenate([levels, quantities, rules])
+
+    def add_variants(self, policy: Integers) -> None:
+        """Add columns with the rules for other duals. Without them, the master's duals would swing widely."""
+        subproblem = self._subproblem
+        quantities = subproblem.quantities(policy)
+        search = RuleSearch(subproblem.ordering(quantities), self._pricing)
+        for rules, stocks, values in search.variants(Ruling(subproblem.levels(policy), subproblem.rules(policy))):
+            policies = np.hstack([stocks, np.tile(quantities, (len(stocks), 1))])
+            if self._pricing.effort.finish or not rules[: self._choices.is_reserve.sum()].any():
+                values = self._pricing.evaluator.values(subproblem.ruled(rules), policies, PRICING_TOLERANCE)
+            self._parts.insert(0, self._with(Found.unexplored(policies, values), rules))
 
     def best(self) -> Integers:
         """Return the best policy so far."""
