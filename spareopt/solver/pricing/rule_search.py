@@ -42,11 +42,10 @@ class Ruling(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """Other rules, and some stock vectors under them."""
+    """Other rules, with the best stock vector that was seen under them."""
 
-    rules: Integers
-    stocks: Integers  # [point, site]
-    values: Floats  # [point, row], to the tolerance of the search
+    ruling: Ruling
+    values: Floats  # [row], to the tolerance of the search
 
 
 class _Trial(NamedTuple):
@@ -110,8 +109,8 @@ class RuleSearch:
             if rules.tobytes() not in seen:
                 seen.add(rules.tobytes())
                 trial = self._trial(Ruling(start.levels, rules))
-                best = np.argsort(trial.values @ duals, kind="stable")[:1]
-                variants.append(Variant(rules, trial.stocks[best], trial.values[best]))
+                best = np.argsort(trial.values @ duals, kind="stable")[0]
+                variants.append(Variant(Ruling(trial.stocks[best], rules), trial.values[best]))
         return variants
 
     def polished(self, start: Ruling, budget: int) -> Ruling:

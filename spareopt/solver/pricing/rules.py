@@ -39,7 +39,7 @@ def price_with_rules(subproblem: Subproblem, pricing: Pricing, starts: Integers,
     if is_thorough:
         turn_count = THOROUGH_RULE_TURNS
     for turn in range(turn_count):
-        proposed = turns.with_rules(policy, RuleSearch.guided, turn == 0)
+        proposed = turns.guided(policy, tries_waits=turn == 0)
         if turns.has_searched(proposed):
             break
         policy = turns.search_levels(proposed)
@@ -49,7 +49,7 @@ def price_with_rules(subproblem: Subproblem, pricing: Pricing, starts: Integers,
     if is_thorough:
         if len(starts) and not turns.has_searched(starts[0]):
             turns.search_levels(starts[0])
-        turns.search_levels(turns.with_rules(turns.best(), RuleSearch.polished, budget))
+        turns.search_levels(turns.polished(turns.best(), budget))
     return turns.found()
 
 
@@ -95,24 +95,41 @@ class _Turns:
             return policy
         return self._best_of(found)
 
-    def with_rules(self, policy: Integers, search: Callable[..., Ruling], *arguments: object) -> Integers:
-        """Return a policy with the rules and levels that a search of the rules finds near it."""
-        subproblem = self._subproblem
-        quantities = subproblem.quantities(policy)
-        start = Ruling(subproblem.levels(policy), subproblem.rules(policy))
-        levels, rules = search(RuleSearch(subproblem.ordering(quantities), self._pricing), start, *arguments)
-        return np.concatenate([levels, quantities, rules])
+    def guided(self, policy: Integers, tries_waits: bool) -> Integers:
+        """Return a policy with the rules that the duals lead to, near this one."""
+        ruling = self._search_at(policy).guided(self._ruling_of(policy), tries_waits)
+        return self._under(ruling, policy)
+
+    def polished(self, policy: Integers, budget: int) -> Integers:
+        """Return the best policy that so many single changes of the rules find, near this one."""
+        ruling = self._search_at(policy).polished(self._ruling_of(policy), budget)
+        return self._under(ruling, policy)
 
     def add_variants(self, policy: Integers) -> None:
         """Add columns with the rules for other duals. Without them, the master's duals would swing widely."""
         subproblem = self._subproblem
-        quantities = subproblem.quantities(policy)
-        search = RuleSearch(subproblem.ordering(quantities), self._pricing)
-        for rules, stocks, values in search.variants(Ruling(subproblem.levels(policy), subproblem.rules(policy))):
-            policies = np.hstack([stocks, np.tile(quantities, (len(stocks), 1))])
-            if self._pricing.effort.finish or not rules[: self._choices.is_reserve.sum()].any():
+        for variant in self._search_at(policy).variants(self._ruling_of(policy)):
+            rules = variant.ruling.rules
+            policies = subproblem.without_rules(self._under(variant.ruling, policy)[None])
+            values = variant.values[None]
+            # A trial uses the kernel for reserves, which is not that of a policy without any.
+            has_reserves = rules[np.flatnonzero(self._choices.is_reserve)].any()
+            if self._pricing.effort.finish or not has_reserves:
                 values = self._pricing.evaluator.values(subproblem.ruled(rules), policies, PRICING_TOLERANCE)
             self._parts.insert(0, self._with(Found.unexplored(policies, values), rules))
+
+    def _search_at(self, policy: Integers) -> RuleSearch:
+        """Return a search of the rules under a policy's order quantities."""
+        quantities = self._subproblem.quantities(policy)
+        return RuleSearch(self._subproblem.ordering(quantities), self._pricing)
+
+    def _ruling_of(self, policy: Integers) -> Ruling:
+        """Return a policy's levels and rules."""
+        return Ruling(self._subproblem.levels(policy), self._subproblem.rules(policy))
+
+    def _under(self, ruling: Ruling, policy: Integers) -> Integers:
+        """Return a policy with these levels and rules in place of its own."""
+        return np.concatenate([ruling.levels, self._subproblem.quantities(policy), ruling.rules])
 
     def best(self) -> Integers:
         """Return the best policy so far."""
@@ -121,8 +138,10 @@ class _Turns:
     def found(self) -> Found:
         """Return all columns, each once."""
         found = Found.joined(self._parts[::-1])  # of two equal policies, the later search knows more
-        first_places = {policy.tobytes(): place for place, policy in reversed(list(enumerate(found.policies)))}
-        kept = sorted(first_places.values())
+        first_places: dict[bytes, int] = {}
+        for place, policy in enumerate(found.policies):
+            first_places.setdefault(policy.tobytes(), place)
+        kept = list(first_places.values())
         return Found(found.policies[kept], found.values[kept], found.explored[kept], found.flags)
 
     def _add(self, found: Found, rules: Integers) -> Found:
