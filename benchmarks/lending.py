@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import spareopt
+from spareopt.studies.papers import olsson
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from builders import contracts_in_europe
-from papers import OLSSON, olsson_problem
 
 POLICIES = ("given", "chosen")
 
@@ -40,8 +40,8 @@ def contracts() -> None:
 
 def waits() -> None:
     savings = []
-    for problem in OLSSON["problems"]:
-        instance = olsson_problem(problem["inputs"])
+    for problem in olsson.PAPER["problems"]:
+        instance = olsson.instance_of(problem["inputs"])
         plans = [spareopt.solve(instance.replace(policy=policy)) for policy in POLICIES]
         before, after = (simulated(plan, 4_000_000).cost["total"] for plan in plans)
         savings.append(1 - after / before)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spareopt.reading import check, read
     from spareopt.results.comparison import Comparison
     from spareopt.results.plan import Plan
+    from spareopt.results.reproduction import Reproduction
     from spareopt.results.result import Result, plot
     from spareopt.results.studies import Backtest, Design, Estimate, Explanation, Frontier, Rebalancing, Schedule
     from spareopt.solver.options import SearchParams
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from spareopt.studies.frontier import frontier
     from spareopt.studies.generator import generate
     from spareopt.studies.network_design.design import design
+    from spareopt.studies.papers.reproduce import reproduce
     from spareopt.studies.reallocation.rebalance import rebalance
     from spareopt.studies.reallocation.schedule import schedule
 
@@ -50,6 +52,7 @@ __all__ = [
     "NetworkView",
     "Plan",
     "Rebalancing",
+    "Reproduction",
     "Result",
     "Schedule",
     "SearchParams",
@@ -71,6 +74,7 @@ __all__ = [
     "precompile",
     "read",
     "rebalance",
+    "reproduce",
     "schedule",
     "simulate",
     "solve",
@@ -93,6 +97,7 @@ _MODULES = {
     "NetworkView": "evaluators.python.contract",
     "Plan": "results.plan",
     "Rebalancing": "results.studies",
+    "Reproduction": "results.reproduction",
     "Result": "results.result",
     "Schedule": "results.studies",
     "SearchParams": "solver.options",
@@ -114,6 +119,7 @@ _MODULES = {
     "precompile": "precompiling",
     "read": "reading",
     "rebalance": "studies.reallocation.rebalance",
+    "reproduce": "studies.papers.reproduce",
     "schedule": "studies.reallocation.schedule",
     "simulate": "planning",
     "solve": "planning",

@@ -4,34 +4,15 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
-from builders import DATA, run, stock
+from builders import run, stock
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import spareopt
+from spareopt.studies.papers.song_lau import PAPER, recomputed
+from spareopt.studies.papers.song_lau import case_of as system
 from spareopt.studies.reallocation import instants
-
-PAPER = json.loads((DATA / "published/song_lau2006.json").read_text())
-
-
-def system(*names, normal=True, **settings):
-    """The paper's systems as items of one instance, and their stock."""
-    systems, bases = {name: PAPER["systems"][name] for name in names}, list("ABCDE")
-    demand = [
-        (name, base, mean, sd**2 if normal and name != "slow_mover" else None)
-        for name, own in systems.items()
-        for base, mean, sd in zip(bases, own["mean"], own["sd"], strict=True)
-    ]
-    instance = spareopt.Instance(
-        items=pd.DataFrame(
-            {"item": names, "lead_time": [own["repair_mean"] for own in systems.values()], "holding_cost": 1}
-        ),
-        locations=pd.DataFrame({"location": [*bases, "Depot"], "supplier": ["Depot"] * 5 + [None], "lead_time": 0}),
-        demand=pd.DataFrame(demand, columns=["item", "customer", "rate", "variance"]),
-        settings={"time_unit": "day", "stockout": "backorder"} | settings,
-    )
-    return instance, stock(instance, [[*own["base_stock"], own["depot_stock"]] for own in systems.values()])
 
 
 @pytest.fixture
@@ -39,15 +20,10 @@ def few_draws(monkeypatch):
     monkeypatch.setattr("spareopt.studies.reallocation.schedule.DRAWS", 100)
 
 
-@pytest.mark.parametrize(
-    "case", [c for c in PAPER["cases"] if c["quantity"] != "depot_stock_rule"], ids=lambda c: c["id"]
-)
+@pytest.mark.parametrize("case", PAPER["cases"], ids=lambda case: case["id"])
 def test_the_papers_cases(case, few_draws):
-    expected, at = case["published" if case["reproduces"] else "recomputed"], case.get("instants", [])
-    at, count = ([case["first_instant"]], 2) if "first_instant" in case else (at, case.get("count"))
-    summary = spareopt.schedule(*system(case["system"]), 30, count, at=at, variance="printed").summary
-    found = {"total_backorders": summary["backorders"], "best_instants": summary["instants"]}
-    assert found.get(case["quantity"], summary["instants"][-1]) == pytest.approx(expected, abs=case["tolerance"])
+    expected = case["published" if case["reproduces"] else "recomputed"]
+    assert recomputed(case) == pytest.approx(expected, abs=case["tolerance"])
 
 
 @pytest.mark.parametrize("case", PAPER["not_in_the_paper"], ids=lambda case: f"{case['system']}-{case['instants']}")

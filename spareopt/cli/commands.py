@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Exit, Option, Typer
 
 import spareopt
-from spareopt.cli import console, instances, options, studies
+from spareopt.cli import console, instances, options, papers, studies
 from spareopt.cli.running import run
 
 if TYPE_CHECKING:
@@ -160,5 +160,6 @@ for study in (
     studies.rebalance,
     studies.schedule,
     studies.benchmark,
+    papers.reproduce,
 ):
     app.command()(study)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from spareopt.report import comparison, plan_outlines, plan_parts, study_outlines, study_parts
+from spareopt.report import comparison, plan_outlines, plan_parts, reproduction, study_outlines, study_parts
 from spareopt.report.part_list import PartList
 from spareopt.report.reportable import Reportable, ResultKind
 from spareopt.report.sections import Outline
@@ -18,6 +18,7 @@ _OUTLINES: dict[ResultKind, Callable[[Reportable], Outline]] = {
     ResultKind.REBALANCING: study_outlines.rebalancing,
     ResultKind.SCHEDULE: study_outlines.schedule,
     ResultKind.COMPARISON: comparison.outline,
+    ResultKind.REPRODUCTION: reproduction.outline,
 }
 _PARTS: dict[ResultKind, Callable[[Reportable], PartList]] = {
     ResultKind.PLAN: plan_parts.of_plan,

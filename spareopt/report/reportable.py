@@ -25,6 +25,7 @@ class ResultKind(Enum):
     REBALANCING = auto()
     SCHEDULE = auto()
     COMPARISON = auto()
+    REPRODUCTION = auto()
 
 
 class Reportable(Protocol):

@@ -18,6 +18,7 @@ _PRICE_SCALE = 10  # the price of the first part, to which those in the data are
 _RATE_SHAPE = 1.5  # of the gamma distribution of an item's rates over its customers
 _LEAST_RATE = 0.001  # so that rounding leaves every row some demand
 _TARIFF = [{"up_to_km": 200, "cost_per_kg": 0.79}, {"up_to_km": 400, "cost_per_kg": 0.99}, {"cost_per_kg": 1.04}]
+GEOGRAPHY = {"speed_kmh": 70, "tariff": _TARIFF}
 SETTINGS: dict[str, Any] = {
     "format": 1,
     "name": "European test bed",
@@ -55,7 +56,7 @@ def tables(items: int, locations: int, seed: int, spread: float = 0.3) -> dict[s
     warehouses = first_warehouses(locations)
     cities = _cities(warehouses, generator)
     parts, demand = _items_and_demand(items, cities, spread, generator)
-    geography = Geography.model_validate({"speed_kmh": 70, "tariff": _TARIFF})
+    geography = Geography.model_validate(GEOGRAPHY)
     lanes = lanes_between(warehouses, cities, geography, "hour")[["from", "to", "time", "cost_per_kg"]]
     return {
         "items": parts,
