@@ -18,6 +18,7 @@ nav:
   - Data:
       - Instances: reference.md
       - Files: files.md
+      - Networks from graphs: graphs.md
       - Exports and ledgers: exports.md
       - Demand histories: histories.md
   - Reference:
@@ -33,6 +34,7 @@ nav:
       - Your own constraints: extending.md
       - Your own evaluator: evaluators.md
       - Comparing methods: benchmark.md
+      - Reproducing the papers: papers.md
       - Contributing: contributing.md
 
 exclude_docs: |

@@ -13,8 +13,9 @@ from spareopt.ingest.schema import HELD, RECEIPTS, Findings
 from spareopt.ingest.tables import check_transfer_times, with_defaults
 from spareopt.io.columns import read_table
 from spareopt.io.editing import Key, TableFile, Value
+from spareopt.io.folders import files_in
 from spareopt.io.instance import Instance
-from spareopt.io.source import files_in, read_table_file
+from spareopt.io.source import read_table_file
 from spareopt.model.errors import Problems, listing
 from spareopt.model.lives import yes_or_no
 from spareopt.model.schema import ITEM_LOCATIONS, ITEMS, LOCATIONS, STOCK, Column, Table

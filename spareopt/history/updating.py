@@ -24,10 +24,10 @@ from spareopt.ingest.recipe_file import RECIPE, as_toml, own_remarks, read_recip
 from spareopt.ingest.schema import Findings
 from spareopt.io.currencies import currencies_in
 from spareopt.io.editing import with_setting
+from spareopt.io.folders import files_in
 from spareopt.io.instance import Instance
 from spareopt.io.settings_file import SETTINGS
 from spareopt.io.sheet import as_name
-from spareopt.io.source import files_in
 from spareopt.io.staging import Content, check_writable, replace_files
 from spareopt.io.table_files import write_csv
 from spareopt.io.text import read_text

@@ -123,10 +123,23 @@ def _match_headers(sheet: Sheet, table: Table, problems: Problems) -> None:
 
     used = {place for places in named.values() for place in places}
     ignored = [str(header) for place, header in enumerate(headers) if place not in used and str(header).strip()]
-    if ignored and table.name != "stock":  # a plan's own stock file carries measures beside the stock
+    if table.name != "stock":  # a plan's own stock file carries measures beside the stock
         unused = [name for name in table.names if name not in sheet.headers]
+        warn_of_ignored(sheet.place, ignored, unused, problems)
+
+
+def warn_of_ignored(place: str, ignored: list[str], unused: list[str], problems: Problems) -> None:
+    """Warn of any columns that are ignored, and suggest the `unused` one that may have been meant."""
+    if ignored:
         hint = first_suggestion(ignored, unused)
-        problems.warn(f"{sheet.place}: unknown columns are ignored: {listing(ignored, 20)}.{hint}")
+        problems.warn(f"{place}: unknown columns are ignored: {listing(ignored, 20)}.{hint}")
+
+
+def with_unit_of_time(cell: time | timedelta, decimal: str) -> str:
+    """Return a duration, or a spreadsheet's time such as 4:30, as a text in hours."""
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
+    return f"{cell / timedelta(hours=1)} hours".replace(".", decimal)
 
 
 def _out_of_range(number: float, column: Column) -> str:
@@ -282,10 +295,8 @@ class Reader:
         values = np.full(len(distinct) + 1, np.nan)
         complaints = {}
         for code, cell in enumerate(distinct.tolist()):
-            if isinstance(cell, time):  # a spreadsheet's 4:30
-                cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second)
-            if isinstance(cell, timedelta):
-                cell = f"{cell / timedelta(hours=1)} hours".replace(".", self.decimal)
+            if isinstance(cell, time | timedelta):
+                cell = with_unit_of_time(cell, self.decimal)
             if not str(cell).strip():
                 continue
             try:

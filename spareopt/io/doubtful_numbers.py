@@ -16,7 +16,7 @@ from spareopt.io.currencies import currencies_in
 from spareopt.io.headers import unit_of
 from spareopt.io.sheet import Sheet
 from spareopt.model.errors import Problems, listing
-from spareopt.model.schema import MEASURES, TABLES, Column
+from spareopt.model.schema import MEASURES, TABLES, Column, Table
 from spareopt.model.settings import DEFAULTABLE, Settings, overridden
 from spareopt.model.units import HOURS, Kind
 
@@ -46,20 +46,24 @@ def doubt_numbers(
 ) -> None:
     """Warn of doubtful numbers in the tables and the settings. `given` holds the settings as written at `place`."""
     for name, sheet in sheets.items():
-        table = TABLES[name]
-        for column_name, header in sheet.headers.items():
-            column = table[column_name]
-            values = frames[name][column_name]
-            if column_name == "value":  # of the targets, only the waits have a time unit
-                is_wait = frames[name]["measure"].astype(object).map(MEASURES) == Kind.DURATION
-                column = Column("value", Kind.DURATION, "")
-                values = values.where(is_wait)
-            if column.kind in (Kind.DURATION, Kind.PER_TIME) and len(values):
-                header_unit = unit_of(header, table)
-                _doubt_bare(sheet, column, values.to_numpy(float), header_unit, settings.time_unit, problems)
+        doubt_table(frames[name], sheet, TABLES[name], settings.time_unit, problems)
     for key, value, complaint in _doubtful_settings(settings, overridden({}, given)):
         problems.warn(f"{place}, setting '{key}': {value!r} {complaint}")
     _doubt_currencies(sheets, settings, place, problems)
+
+
+def doubt_table(frame: pd.DataFrame, sheet: Sheet, table: Table, time_unit: str, problems: Problems) -> None:
+    """Warn of the bare durations and rates in one table that do not look as if they were in its unit."""
+    for column_name, header in sheet.headers.items():
+        column = table[column_name]
+        values = frame[column_name]
+        if column_name == "value":  # of the targets, only the waits have a time unit
+            is_wait = frame["measure"].astype(object).map(MEASURES) == Kind.DURATION
+            column = Column("value", Kind.DURATION, "")
+            values = values.where(is_wait)
+        if column.kind in (Kind.DURATION, Kind.PER_TIME) and len(values):
+            header_unit = unit_of(header, table)
+            _doubt_bare(sheet, column, values.to_numpy(float), header_unit, time_unit, problems)
 
 
 def _unit(cell: object) -> str:

@@ -1,6 +1,7 @@
 """The public `Instance`, which turns tables as they were given into the clean data of `model/instance.py`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import networkx as nx
@@ -22,7 +23,6 @@ from spareopt.model.frames import TEXT, own_copy
 from spareopt.model.geography import lanes_between
 from spareopt.model.instance import InstanceData
 from spareopt.model.limits import check_loads, check_sizes
-from spareopt.model.network import tables_of
 from spareopt.model.schema import CUSTOMERS, LANES, TABLES
 from spareopt.model.settings import overridden
 from spareopt.model.stocking import build_stocking
@@ -170,15 +170,22 @@ class Instance(InstanceData):
         self._load(sheets, given, "settings", Problems())
 
     @classmethod
-    def from_network(cls, network: nx.Graph, **tables_and_settings: Any) -> Self:
+    def from_network(cls, network: nx.Graph, *, shortest_paths: bool = False, **tables_and_settings: Any) -> Self:
         """Return an instance whose locations, customers and lanes come from a graph.
+
+        Attributes of nodes and edges are read as the columns of those tables, with the same synonyms and units. So
+        ``travel_time="2h"`` and ``time_hours=2`` both give a lane's time. Any that is ignored is in `warnings`.
 
         Parameters
         ----------
         network : networkx.Graph
-            Attributes of nodes and edges are the columns of those tables. An edge is a lane, or with
-            ``supply=True`` leads from a depot to a location. A node is a location if it has ``location=True``, a
-            ``lead_time`` or an outgoing edge. ``instance.network`` is such a graph.
+            An edge is a lane, or with ``supply=True`` leads from a depot to a location. A node is a location if it
+            has ``location=True``, a ``lead_time`` or an outgoing edge. ``instance.network`` is such a graph.
+        shortest_paths : bool, default False
+            Take the edges as roads, each of which needs a time. Every location gets a lane to every customer and
+            location that it can reach, with the time and the costs of the quickest path. A location must then have
+            ``location=True`` or a ``lead_time``, and a customer must have ``customer=True`` or be named in a table
+            such as `demand`. Other nodes are junctions.
         **tables_and_settings
             The other tables and the settings, as for `Instance`.
 
@@ -210,9 +217,70 @@ class Instance(InstanceData):
         ... )
         >>> instance.locations["location"].tolist()
         ['Delft', 'Ghent']
+
+        With roads that meet at a junction:
+
+        >>> roads = nx.Graph()
+        >>> roads.add_node("Delft", location=True)
+        >>> roads.add_edge("Delft", "ring road", travel_time=1, freight=20)
+        >>> roads.add_edge("ring road", "harbour", travel_time=0.5, freight=5)
+        >>> instance = spareopt.Instance.from_network(
+        ...     roads,
+        ...     shortest_paths=True,
+        ...     items=pd.DataFrame({"item": ["pump"], "holding_cost": [0.5], "lead_time": ["14 days"]}),
+        ...     demand=pd.DataFrame({"item": ["pump"], "customer": ["harbour"], "rate": ["3/month"]}),
+        ...     time_unit="hour",
+        ...     stockout="emergency",
+        ... )
+        >>> instance.lanes[["from", "to", "time", "cost"]].to_numpy().tolist()
+        [['Delft', 'harbour', 1.5, 25.0]]
         """
-        arguments: dict[str, Any] = tables_of(network) | tables_and_settings
-        return cls(**arguments)
+        from spareopt.io.graph import sheets_of
+
+        tables = {name: value for name, value in tables_and_settings.items() if name in TABLES}
+        more_settings = {key: value for key, value in tables_and_settings.items() if key not in TABLES}
+        given = overridden(dict(more_settings.pop("settings", None) or {}), more_settings)
+        problems = Problems()
+        settings = read_settings(given, "settings", problems)
+        problems.raise_if_any()  # the roads cannot be read without a time unit
+
+        sheets = sheets_of(network, shortest_paths, _as_sheets(tables), settings, problems)
+        for name in tables:
+            if tables[name] is None:
+                sheets.pop(name, None)
+        return cls._from_sheets(sheets, given, "settings", problems)
+
+    def write(self, path: str | Path) -> None:
+        """Save the instance as files, all or none, from which `read` gives an equal one.
+
+        The tables and settings are saved as they were given, with their units, and not what follows from them. A
+        default stays a setting, and a location that is shut keeps its rows. Columns that were ignored are left out.
+
+        Parameters
+        ----------
+        path : str or Path
+            A new or empty folder, for ``settings.toml`` and a CSV file for each table. A new name that ends in
+            ``.xlsx`` gets one workbook instead, whose numbers have 16 digits.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written there, or if anything would be overwritten.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import spareopt
+        >>> instance = spareopt.example("small").replace(laterals=False)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     instance.write(folder)
+        ...     copy = spareopt.read(folder)
+        >>> copy.settings.laterals, copy.demand.equals(instance.demand)
+        (False, True)
+        """
+        from spareopt.io.saving import save
+
+        save(Path(path), self._sheets, self.settings, self._given_settings)
 
     def replace(self, *, settings: Mapping[str, Any] | None = None, **changes: Any) -> Self:
         """Return a copy with other tables or settings, which is checked anew.

@@ -167,8 +167,7 @@ def _from_text(text: str, kind: Kind, base: str, decimal: str, bare: float) -> f
     if decimal not in marks:
         raise OtherMark(f"has a decimal {_MARKS[marks.pop()]}, where a {_MARKS[decimal]} is expected")
 
-    without_thousands = re.sub(rf"[^\de+\-{decimal}]", "", digits)
-    value = float(without_thousands.replace(",", "."))
+    value = digits_as_number(digits, decimal)
     if kind is Kind.PER_TIME and unit == "%":  # the header may still say per what
         value *= 0.01 * bare
     elif _PIECES.sub("", unit).strip():
@@ -178,6 +177,12 @@ def _from_text(text: str, kind: Kind, base: str, decimal: str, bare: float) -> f
     if "%" in unit:
         return float(f"{value:.15g}")  # 95.5% is 0.955 to the last digit
     return value
+
+
+def digits_as_number(digits: str, decimal: str) -> float:
+    """Return the number that these digits make under a decimal mark that they fit."""
+    without_thousands = re.sub(rf"[^\de+\-{decimal}]", "", digits)
+    return float(without_thousands.replace(",", "."))
 
 
 def argument(name: str, given: object, kind: Kind, base: str, needs_unit: bool = False) -> float:

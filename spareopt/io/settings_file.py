@@ -44,7 +44,8 @@ def settings_of(rows: list[list[Any]], place: str) -> dict[str, Any]:
         if key.startswith("[") and key.endswith("]"):
             section = key.strip("[]_") + "."
             continue
-        is_header = key not in Settings.model_fields and squeezed(value) in ("value", "values")
+        is_setting = key.partition(".")[0] in Settings.model_fields
+        is_header = not is_setting and squeezed(value) in ("value", "values")
         if value is None or is_header:
             continue
 

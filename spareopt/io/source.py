@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from spareopt.io.csv_file import read_csv, read_rows
+from spareopt.io.folders import files_in
 from spareopt.io.headers import first_suggestion, squeezed
 from spareopt.io.instance import Instance
 from spareopt.io.settings_file import SETTINGS, read_toml, settings_of
@@ -62,15 +63,6 @@ def read_grids(path: Path, code_page: str | None = None) -> dict[str, tuple[Rows
     if is_workbook(path):
         return {name: (rows, "") for name, rows in Workbook(path).items()}
     return {"": read_rows(path, code_page)}
-
-
-def files_in(folder: Path) -> dict[str, Path]:
-    """Return what a folder holds by name in lower case, without hidden files and a spreadsheet's locks."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
-    except OSError as error:
-        raise InputError(f"{folder}: it cannot be read ({error.strerror}). Check its permissions.") from None
-    return {path.name.casefold(): path for path in paths}
 
 
 def guessed_encoding(place: str, encoding: str) -> str:

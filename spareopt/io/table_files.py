@@ -36,9 +36,12 @@ class _Formats(NamedTuple):
     date: Any
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a CSV file. Each distinct value is formatted once, which is several times as fast as `to_csv`."""
-    columns = [_formatted(column) for _, column in table.items()]
+def write_csv(table: pd.DataFrame, path: Path, is_exact: bool = False) -> None:
+    """Write a CSV file. Numbers have ten digits, or all that they need if `is_exact`.
+
+    Each distinct value is formatted once, which is several times as fast as `to_csv`.
+    """
+    columns = [_formatted(column, is_exact) for _, column in table.items()]
     lines = map(",".join, zip(*columns, strict=True))
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(_quoted(str(header)) for header in table.columns) + "\n")
@@ -46,10 +49,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             file.write("\n".join(block) + "\n")
 
 
-def _formatted(column: pd.Series) -> list[str]:
+def _formatted(column: pd.Series, is_exact: bool) -> list[str]:
     """Return the cells of a column as they stand in a CSV file."""
     codes, distinct = pd.factorize(column)
-    if distinct.dtype.kind in "fiub":
+    if is_exact and distinct.dtype.kind == "f":
+        cells = [repr(number).removesuffix(".0") for number in distinct.tolist()]
+    elif distinct.dtype.kind in "fiub":
         form = "%.10g " if distinct.dtype.kind == "f" else "%s "
         all_at_once = form * len(distinct) % tuple(distinct.tolist())
         cells = all_at_once.split()

@@ -21,7 +21,7 @@ _BYTE_ORDER_MARKS = {
 }
 _QUOTED_CELL_OR_END = re.compile(r'((?<![^,;\t|\r\n]) *"(?:[^"]++|"")*+"(?= *(?![^,;\t|\r\n])))|\r\r\n|\r\n?')
 _MARKUP = re.compile(r"\W{0,9}(?:<(?:\?xml|!doctype|html|table)\b|mime-version:)", re.IGNORECASE)  # often named .xls
-_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")  # characters that no text has
+CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")  # characters that no text has
 _UTF8_SEQUENCE = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")  # the start of a letter beyond ASCII
 _DOS_END_OF_FILE = "\x1a"
 _CONTROL_SAMPLE = 100_000  # bytes that are searched for control characters
@@ -45,7 +45,7 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, str]:
     """Return the file's text with plain line ends, and its encoding. `code_page` is for a file that is not Unicode."""
     data = read_bytes(path)
     encoding = _unicode_encoding(data) or code_page or guess_code_page([path])
-    if _CONTROL.search(data[:_CONTROL_SAMPLE].decode(encoding, "replace")):
+    if CONTROL.search(data[:_CONTROL_SAMPLE].decode(encoding, "replace")):
         raise InputError(f"{path.name}: it is not a text file, or it is damaged. Save it again as CSV (UTF-8).")
     try:
         text = data.decode(encoding)

@@ -13,8 +13,8 @@ import pandas as pd
 import tomli_w
 
 from spareopt.io.earlier_results import CHECKSUMS, SUMMARY, checksums, is_results_book, results_in
+from spareopt.io.folders import files_in
 from spareopt.io.settings_file import SETTINGS, key_values
-from spareopt.io.source import files_in
 from spareopt.io.staging import Content, check_writable, locked, replace_file, replace_files
 from spareopt.io.table_files import check_fits_a_sheet, write_csv, write_workbook
 from spareopt.io.workbook import SUFFIXES
@@ -70,11 +70,16 @@ def write_new_folder(folder: Path, files: Mapping[str, Content]) -> None:
 
 
 def write_instance(
-    place: Path, tables: Tables, settings: Mapping[str, Any], texts: Mapping[str, str] | None = None
+    place: Path,
+    tables: Tables,
+    settings: Mapping[str, Any],
+    texts: Mapping[str, str] | None = None,
+    is_exact: bool = False,
 ) -> None:
     """Write an instance's tables and settings to a new folder or workbook.
 
-    `texts` are other files by their names. In a workbook each becomes a sheet, with a line in each row.
+    `texts` are other files by their names. In a workbook each becomes a sheet, with a line in each row. If
+    `is_exact`, the numbers in CSV files keep all their digits.
     """
     check_new_place(place)
     if is_book(place):
@@ -84,7 +89,7 @@ def write_instance(
             sheets[Path(name).stem] = pd.DataFrame({first: others}, dtype=object)
         write_file(place, partial(write_workbook, sheets))
     else:
-        files = _csv_files(tables)
+        files = _csv_files(tables, is_exact)
         files[SETTINGS] = tomli_w.dumps(settings)
         write_new_folder(place, {**files, **(texts or {})})
 
@@ -167,9 +172,9 @@ def _is_among(path: Path, sources: Collection[str]) -> bool:
     return path.exists() and any(path.samefile(source) for source in filter(os.path.exists, sources))
 
 
-def _csv_files(tables: Tables) -> dict[str, Content]:
+def _csv_files(tables: Tables, is_exact: bool = False) -> dict[str, Content]:
     """Return the function that writes each table, by the name of its file."""
-    return {f"{name}.csv": partial(write_csv, table) for name, table in tables.items()}
+    return {f"{name}.csv": partial(write_csv, table, is_exact=is_exact) for name, table in tables.items()}
 
 
 def _summary_sheets(summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:

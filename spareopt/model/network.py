@@ -14,7 +14,6 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from spareopt.model.schema import CUSTOMERS, LANES, LOCATIONS, Table
 from spareopt.model.settings import Settings
 
 Attributes = dict[str, Any]  # of a node or an edge, or the filled cells of a row
@@ -116,59 +115,3 @@ def components(network: nx.DiGraph, customers: list[str]) -> list[set[str]]:
     for customer in customers:
         coupled.add_edges_from(pairwise(priority_list(network, customer)))
     return list(nx.connected_components(coupled))
-
-
-def tables_of(network: nx.Graph) -> dict[str, pd.DataFrame]:
-    """Return the tables `locations`, `customers` and any `lanes` of a user's graph. See `Instance.from_network`."""
-    graph = network if network.is_directed() else network.to_directed()
-    locations = {}
-    customers = []
-    for name, node in graph.nodes(data=True):
-        if _is_location(graph, name):
-            locations[name] = _cells(LOCATIONS, node) | {"location": name}
-        customers.append(_cells(CUSTOMERS, node) | {"customer": name})
-
-    lanes = []
-    for origin, destination, edge in graph.edges(data=True):
-        if _is_supply(edge) and destination in locations:
-            locations[destination]["supplier"] = origin
-            if "lead_time" in edge:
-                locations[destination]["lead_time"] = edge["lead_time"]
-        is_lane = edge.get("lane", not _is_supply(edge))
-        if is_lane and (origin in locations or network.is_directed()):  # an undirected edge has no lane from a customer
-            lane = _cells(LANES, edge) | {"from": origin, "to": destination}
-            if "rank" in edge:
-                lane["priority"] = edge["rank"]
-            lanes.append(lane)
-
-    tables = {
-        "locations": pd.DataFrame(locations.values(), columns=LOCATIONS.names),
-        "customers": pd.DataFrame(customers, columns=CUSTOMERS.names),
-    }
-    if lanes:
-        tables["lanes"] = pd.DataFrame(lanes, columns=LANES.names)
-    return tables
-
-
-def _is_supply(edge: Attributes) -> bool:
-    """Tell whether an edge of a user's graph replenishes a location."""
-    return bool(edge.get("supply", edge.get("kind") == "supply"))
-
-
-def _is_location(graph: nx.DiGraph, name: Any) -> bool:
-    """Tell whether a node of a user's graph is a location: as its attributes say, or else as its edges suggest."""
-    node = graph.nodes[name]
-    if "kind" in node:
-        return node["kind"] != "customer"
-    if "location" in node:
-        return bool(node["location"])
-    is_supplied = any(_is_supply(edge) for _, _, edge in graph.in_edges(name, data=True))
-    if is_supplied or "lead_time" in node:
-        return True
-    sends_or_is_alone = graph.out_degree(name) > 0 or graph.degree(name) == 0
-    return sends_or_is_alone and not node.get("customer")
-
-
-def _cells(table: Table, attributes: Attributes) -> Attributes:
-    """Return the attributes that are columns of a table."""
-    return {name: value for name, value in attributes.items() if name in table.names}
