@@ -182,16 +182,17 @@ def shortened_laterals(experiment: Experiment) -> Iterator[Figure]:
 
 
 def _refused_requests(experiments: list[Experiment]) -> Iterator[Figure]:
-    """Yield how often a lateral is asked for in vain, in both readings of the paper's conclusion."""
-    refused = []
-    granted = []
+    """Yield how often a location asks for a lateral in vain on average, in both readings of the paper's conclusion."""
+    shares: dict[str, list[float]] = {"demands": [], "requests": []}  # of each location in each problem
     for experiment in experiments:
         # A demand waits longer than a lateral takes only if it asked for one and got none.
         timed = experiment.instance.replace(settings={"customers.time_limit": experiment.inputs["transit"]})
-        service = experiment.run.simulate(timed, stock_table(timed, experiment.best_levels)).service
-        refused.append(1 - service["on_time"])
-        granted.append(service["lateral"])
-    shares = {"demands": fmean(refused), "requests": fmean(refused) / (fmean(refused) + fmean(granted))}
-    for whole, share in shares.items():
-        figure = _claim(f"refused_of_{whole}", "refused laterals", f"share of {whole}, printed as a limit", share)
+        locations = experiment.run.simulate(timed, stock_table(timed, experiment.best_levels)).customers
+        refused = 1 - locations["on_time"]
+        shares["demands"].extend(refused)
+        shares["requests"].extend(refused / (refused + locations["lateral"]))
+    for whole, of_each in shares.items():
+        figure = _claim(
+            f"refused_of_{whole}", "refused laterals", f"share of {whole}, printed as a limit", fmean(of_each)
+        )
         yield replace(figure, is_upper_limit=True)
