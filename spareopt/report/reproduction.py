@@ -50,7 +50,8 @@ def outline(result: Reportable) -> Outline:
         # The terminal shows no headings or remarks, so the note is a table too.
         note = Display(pd.DataFrame({f"About {paper['paper']}": [paper["note"]]}))
         tables = [_table(str(name), rows) for name, rows in own.groupby("table", sort=False)]
-        sections.append(Section(paper["title"], (note, *tables), is_brief=True))
+        title = paper["title"] if len(papers) > 1 else "Tables"  # a single paper is the page's heading already
+        sections.append(Section(title, (note, *tables), is_brief=True))
     is_good = not papers[Verdict.UNEXPLAINED.value].any()
     return Outline(_verdict(papers), [], sections, is_good=is_good, method=_METHOD)
 

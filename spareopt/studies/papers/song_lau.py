@@ -14,8 +14,9 @@ PAPER = read_paper("song_lau2006")
 IS_RECONSTRUCTED = False
 NOTE = (
     "The instances are the paper's own, and so is the formula for the variance. That formula takes repairs as "
-    "independent of the failures, and overstates the backorders, so `schedule` corrects it unless told otherwise. "
-    "A case with 0.8 has that share of the stock at the bases."
+    "independent of the failures, and overstates the backorders, so the command schedule corrects it by default. "
+    "In a case with 0.8, the bases have 0.8 times their usual stock. The last row of Table 1 is printed as 25 and 30, "
+    "but a move at the end of the cycle changes nothing."
 )
 
 _BASES = list("ABCDE")
