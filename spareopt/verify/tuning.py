@@ -2,21 +2,26 @@
 
 The greedy method is run under limits that are moved, each on its own, until the plan just meets the real ones in the
 true system. An *aim* is the logarithm of the factor on a limit. It moves by the secant method once it is bracketed.
+
+That search lands on either side of each limit, so among many rows some always miss. Where a shared target makes all
+of them hold in one plan, the aims must therefore *settle*: those that are met stay, and the others only get tighter.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spareopt.numerics.arrays import Flags, Floats, Integers
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue, stock_vector
 from spareopt.solver.problem import NoPlan, Problem
+from spareopt.solver.routes.baselines import BaselineRoute
 from spareopt.solver.solver import Solver
 from spareopt.verify.measurement import Measurement
 from spareopt.verify.runs import Measured
 
-ROUNDS = 8
-MOST_ROUNDS = 24  # if no plan has met all targets together by then, the last is returned
+ROUNDS = 8  # of the search. Then the aims of local rows settle
+LINKING_ROUNDS = 16  # and after these the others too, which move each other and so get longer
+MOST_ROUNDS = 32  # if no plan has met all targets together by then, the last is returned
 EXCESS_RANGE = (0.1, 10)  # of a row over its limit, as far as it moves an aim
 # Where in its bracket an aim may land. A local row jumps with whole units, so it keeps nearer to the middle.
 LOCAL_SHARES = (0.3, 0.7)
@@ -58,7 +63,10 @@ class _TrueSystem:
 
 
 def tuned_levels(greedy: Solver, truth: Catalogue, seed: int) -> Integers:
-    """Return the greedy's cheapest levels that meet the targets in a simulation of `truth`. Raise `NoPlan`."""
+    """Return the greedy's cheapest levels that meet the targets in a simulation of `truth`, or else its last.
+
+    Raise `NoPlan` if it finds no levels at all.
+    """
     system = _TrueSystem(Problem.of(truth, greedy.options), seed)
     problem = system.problem
     limits = problem.limits
@@ -92,10 +100,25 @@ def tuned_levels(greedy: Solver, truth: Catalogue, seed: int) -> Integers:
         overshoot = np.where(problem.is_local, LOCAL_OVERSHOOT, LINKING_OVERSHOOT * (1 + turn))
         stepped = aim - (excess + np.where(is_met, -overshoot, overshoot))
         is_bracketed = (safe.aim < unsafe.aim) & (turn < ROUNDS)
-        aim = np.where(is_bracketed, _secant(safe, unsafe, problem.is_local), stepped)
+        searched = np.where(is_bracketed, _secant(safe, unsafe, problem.is_local), stepped)
+        is_settling = turn + 1 >= np.where(problem.is_local, ROUNDS, LINKING_ROUNDS)
+        if is_settling.any():
+            # The greedy may have stopped well inside its aim, and would stop there again.
+            tighter = np.minimum(aim, _reached(greedy, levels, is_measured)) - excess - LINKING_OVERSHOOT
+            searched = np.where(is_settling, np.where(is_met, aim, tighter), searched)
+        aim = searched
         aim[~is_measured] = 0.0
     assert best is not None
     return best
+
+
+def _reached(greedy: Solver, levels: Integers, is_measured: Flags) -> Floats:
+    """Return the aim that these levels just meet in each row, under the greedy's own evaluator."""
+    assert isinstance(greedy.route, BaselineRoute)
+    problem = greedy.route.problem
+    stocks = [stock_vector(subproblem, levels) for subproblem in problem.subproblems]
+    totals = problem.totals(problem.values(stocks))
+    return np.log(np.where(is_measured, totals / problem.limits, 1.0).clip(TINY))
 
 
 def _is_better(problem: Problem, is_met: Flags, costs: Floats, least: Floats) -> Flags:
