@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spareopt.precompiling import precompile
     from spareopt.reading import check, read
     from spareopt.results.comparison import Comparison
+    from spareopt.results.experiment import Experiment
     from spareopt.results.plan import Plan
     from spareopt.results.result import Result, plot
     from spareopt.results.studies import Backtest, Design, Estimate, Explanation, Frontier, Rebalancing, Schedule
@@ -40,6 +41,7 @@ __all__ = [
     "Comparison",
     "Design",
     "Estimate",
+    "Experiment",
     "Explanation",
     "Formulation",
     "Frontier",
@@ -83,6 +85,7 @@ _MODULES = {
     "Comparison": "results.comparison",
     "Design": "results.studies",
     "Estimate": "results.studies",
+    "Experiment": "results.experiment",
     "Explanation": "results.studies",
     "Formulation": "formulation",
     "Frontier": "results.studies",

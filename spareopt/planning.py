@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spareopt.evaluators.interface import PRECISE
+from spareopt.evaluators.python.function import name_of
 from spareopt.evaluators.registry import (
     EVALUATORS,
     Evaluator,
@@ -22,20 +24,24 @@ from spareopt.evaluators.registry import (
 from spareopt.io.instance import Instance, as_sheet
 from spareopt.io.quantities import argument
 from spareopt.io.source import read_table_file
+from spareopt.io.stock_array import as_stock_table, is_array
 from spareopt.io.stock_file import StockFile, read_stock
 from spareopt.model.errors import InputError, whole_number
+from spareopt.model.loading import load_function
 from spareopt.model.schema import AT_LEAST, MEASURES, STOCK
 from spareopt.model.units import Kind
 from spareopt.model_file import check_model_place, write_model_file
+from spareopt.numerics.arrays import Floats
 from spareopt.numerics.background import Call, compiling_meanwhile
 from spareopt.performance import Confirmation, errors_of_misses, evaluated, simulated
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.features import Feature
+from spareopt.problem.measures import MEAN
 from spareopt.problem.previous import Previous
 from spareopt.reading import Source, as_instance
 from spareopt.results.assembling import against_previous, against_today, plan_of
 from spareopt.results.plan import Plan
-from spareopt.results.summary import add_shadow_prices, measured_totals, proof_of, summarise
+from spareopt.results.summary import add_shadow_prices, breaches, measured_totals, proof_of, summarise
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.cluster import workers_for
 from spareopt.runtime.workers import Workers
@@ -50,20 +56,24 @@ from spareopt.solver.api import (
     SearchParams,
     Solver,
     SolverOptions,
+    Strategy,
     UsersModel,
     checked_master,
     checked_solver,
 )
+from spareopt.users_method import UsersMethod, answer_of
 from spareopt.verify.figures import Check, check_figures
+from spareopt.verify.given import confirm_levels
 from spareopt.verify.kernels import later_kernels
 from spareopt.verify.measurement import affordable_states
 from spareopt.verify.verified import Verified, solve_verified
 
-Stock = pd.DataFrame | Plan | str | Path
+Stock = pd.DataFrame | np.ndarray | Plan | str | Path
 
 LEAST_DEMANDS = 5_000_000  # that `simulate` makes by default
 DEMANDS_PER_ITEM = 20_000
 USUAL_SLACK = 0.01
+BY_FUNCTION = Strategy(pricing="function", master="none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +104,7 @@ def solve(
     previous: Stock | None = None,
     slack: float | str | None = None,
     target: float | str | None = None,
-    method: Method = "milp",
+    method: Method | UsersMethod = "milp",
     evaluator: EvaluatorChoice = "auto",
     verify: bool = True,
     time_limit: float | None = None,
@@ -124,8 +134,10 @@ def solve(
         What keeping `previous` levels may cost, as a share of the objective, such as 0.01 or "1%".
     target : float or str, optional
         A value for the first target in place of its own, such as ``0.98``, ``"98%"`` or ``"4 hours"``.
-    method : {"milp", "greedy", "enumerate"}, default "milp"
-        Column generation with a MILP, or one of the two baselines.
+    method : {"milp", "greedy", "enumerate"} or callable, default "milp"
+        Column generation with a MILP, one of the two baselines, or your own function from an instance to stock levels,
+        as `benchmark` takes it. Its plan is evaluated and verified, but neither repaired nor called optimal. If it
+        misses a target, it is returned with the status "infeasible".
     evaluator : str or callable, default "auto"
         The name of an evaluator, or your own function. "auto" is the most accurate one that suits the instance.
     verify : bool, default True
@@ -194,6 +206,10 @@ def solve(
     instance = as_instance(instance)
     if target is not None:
         instance = _with_first_target(instance, target)
+    function = load_function("method", method) if isinstance(method, str) and ":" in method else method
+    if callable(function):
+        _refuse_search_options(request, write_model)
+        return _plan_by(function, instance, replace(request, method=name_of(method)))
     if write_model is not None:
         check_model_place(Path(write_model), request.method)
         if previous is not None:
@@ -202,6 +218,55 @@ def solve(
     if write_model is not None:
         write_model_file(Path(write_model), answer)
     return plan
+
+
+def _refuse_search_options(request: Request, write_model: str | Path | None) -> None:
+    """Refuse the arguments that steer the package's own search, which a user's function would silently ignore."""
+    is_given = {
+        "previous": request.previous is not None,
+        "slack": request.slack is not None,
+        "time_limit": request.time_limit is not None,
+        "solver": request.solver != HIGHS,
+        "master": checked_master(request.master, "milp"),
+        "params": request.params is not None,
+        "write_model": write_model is not None,
+    }
+    unused = [name for name in is_given if is_given[name]]
+    if unused:
+        raise InputError(f"{unused[0]}: it has no effect on a method of your own. Leave it out, or use 'milp'.")
+
+
+def _plan_by(method: UsersMethod, instance: Instance, request: Request) -> Plan:
+    """Do the work of `solve` for a user's function, whose levels are judged as they are."""
+    seed = whole_number("seed", request.seed, 0)
+    owned = None if request.stock is None else stock_file(instance, request.stock)
+    if instance.counts_purchases and owned is None:
+        raise InputError("stock: `purchases` are the units beyond today's stock. Give that, with --stock FILE.")
+    stock = answer_of(method, instance.replace())
+    given = stock_file(instance, stock, "method's levels")
+    catalogue = Catalogue(instance._ordering(given.quantities)._ruled(given.lending))
+    if owned is not None:
+        catalogue = catalogue.owning(owned.owned_by_item)
+    evaluator = choose_evaluator(request.evaluator, catalogue)
+
+    with workers_for(request.workers, request.cluster, None) as workers:
+        options = SolverOptions(evaluator=evaluator, workers=workers)
+        confirmation = confirm_levels(catalogue, given.levels, options, seed) if request.verify else None
+
+        def totals() -> Floats:
+            return evaluated(catalogue.fixed_at(given.levels), evaluator, workers).measures.by_row[:, MEAN]
+
+        answer = Answer(catalogue, given.levels, BY_FUNCTION, totals)  # with no gap and no bound, so nothing is proven
+        plan, _ = _reported(instance, Verified(answer, confirmation), options, request)
+
+    summary = plan.summary | {"warnings": plan.summary["warnings"] + given.notes}
+    if breaches(summary):
+        summary["status"] = "infeasible"
+    plan = replace(plan, summary=summary)
+    if request.stock is not None and owned is not None:
+        today = _evaluate(instance, owned, "auto", request.workers, request.started, request.stock)
+        plan = against_today(plan, today, owned)
+    return replace(plan, _sources=(*plan._sources, *sources_of(stock)))
 
 
 def _with_first_target(instance: Instance, given: float | str) -> Instance:
@@ -369,8 +434,9 @@ def evaluate(
     ----------
     instance : Instance, str or Path
         The instance, or the folder or workbook that holds it.
-    stock : DataFrame, Plan, str or Path
-        The levels: a table with `item`, `location` and `stock`, a file with one, or a plan.
+    stock : DataFrame, numpy.ndarray, Plan, str or Path
+        The levels: a table with `item`, `location` and `stock`, a file with one, a plan, or an array with a row for
+        each of ``instance.items`` and a column for each of ``instance.locations``.
     evaluator : str or callable, default "auto"
         The name of an evaluator, or your own function. "auto" is the most accurate one that suits the instance.
     workers : int, optional
@@ -426,8 +492,9 @@ def simulate(
     ----------
     instance : Instance, str or Path
         The instance, or the folder or workbook that holds it.
-    stock : DataFrame, Plan, str or Path
-        The levels: a table with `item`, `location` and `stock`, a file with one, or a plan.
+    stock : DataFrame, numpy.ndarray, Plan, str or Path
+        The levels: a table with `item`, `location` and `stock`, a file with one, a plan, or an array with a row for
+        each of ``instance.items`` and a column for each of ``instance.locations``.
     demands : int, optional
         The demands to simulate for all items together, after their warm-up. The default is 5 million, or 20,000 for
         each item if that is more.
@@ -473,10 +540,12 @@ def simulate(
 
 
 def stock_file(instance: Instance, stock: Stock, name: str = "stock") -> StockFile:
-    """Read stock levels from a file, a table or a plan. Messages call a table by the `name` of its argument."""
+    """Read stock levels from a file, a table, an array or a plan. Messages use the `name` of the argument."""
     if isinstance(stock, str | Path):
         return read_stock(instance, read_table_file(Path(stock), STOCK, instance.settings.encoding))
     table = stock.stock if isinstance(stock, Plan) else stock
+    if is_array(table):
+        table = as_stock_table(instance, table, name)
     return read_stock(instance, as_sheet(name, table))
 
 

@@ -137,8 +137,9 @@ def test_the_best_without_any_capacity_reads_as_zero():
 def test_a_wide_gap_is_said_to_be_the_bounds(shop, tmp_path):
     run("generate", tmp_path / "wide", "--items", 20)
     said = run("solve", tmp_path / "wide", "--no-verify", "--out", tmp_path / "plan").stdout
-    gap, page = re.search(r"gap +(\S+%)", said)[1], (tmp_path / "plan/report.html").read_text("utf-8")
-    assert "is mostly the bound's" in said and f"a gap of {gap}. A wide gap is mostly the bound" in page
+    gap, page = re.search(r"gap, of the total +(\S+%)", said)[1], (tmp_path / "plan/report.html").read_text("utf-8")
+    assert "is mostly the bound's" in said
+    assert f"a gap of {gap} of the plan&#39;s cost. A wide gap is mostly the bound" in page
     assert "bound" not in run("solve", shop, "--set", "laterals=false").stdout
 
 

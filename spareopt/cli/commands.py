@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer
 
 import spareopt
 from spareopt.cli import console, instances, options, studies
+from spareopt.cli.exits import NO_PLAN
 from spareopt.cli.running import run
 
 if TYPE_CHECKING:
@@ -47,7 +48,9 @@ def solve(
         str | None, Option(metavar="SHARE", help="What keeping those levels may cost.", show_default="1%")
     ] = None,
     target: Annotated[str | None, Option(metavar="VALUE", help="For the first target, such as 98%.")] = None,
-    method: Annotated[str, Option(metavar="NAME", help="milp, or a baseline: greedy or enumerate.")] = "milp",
+    method: Annotated[
+        str, Option(metavar="NAME", help="milp; a baseline: greedy or enumerate; or your own, as module:function.")
+    ] = "milp",
     evaluator: options.Evaluator = "auto",
     verify: options.Verify = True,
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop improving after S seconds.")] = None,
@@ -86,7 +89,9 @@ def solve(
             write_model=write_model,
         )
 
-    run(job, source, overrides, out, as_json, stock, previous=previous)
+    plan = run(job, source, overrides, out, as_json, stock, previous=previous)
+    if ":" in method and plan.summary["status"] == "infeasible":  # a user's plan is shown and written even so
+        raise Exit(NO_PLAN)
 
 
 @app.command()

@@ -20,8 +20,8 @@ def run(
     stock: Path | None = None,
     lists_stock: bool = True,
     previous: Path | None = None,
-) -> None:
-    """Read the instance at `source`, do the job on it, write the result to `out`, and show it.
+) -> "Result":
+    """Read the instance at `source`, do the job on it, write the result to `out`, show it, and return it.
 
     `stock` and `previous` are further files that the job reads, which the result must not replace. `lists_stock` says
     that the result has a row for every item and location.
@@ -41,6 +41,7 @@ def run(
 
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
         deliver(result, out, as_json)
+    return result
 
 
 def deliver(result: "Result", out: Path | None, as_json: bool) -> None:

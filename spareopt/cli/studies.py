@@ -223,7 +223,9 @@ def backtest(
 
 def benchmark(
     folders: Annotated[list[Path] | None, Argument(metavar="[INSTANCE]...", help="Folders or workbooks.")] = None,
-    suite: Annotated[str | None, Option(metavar="NAME", help="Bundled instances: quick, europe or fleet.")] = None,
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="Bundled instances: quick, europe, fleet or shapes.")
+    ] = None,
     method: Annotated[list[str] | None, Option(metavar="NAME", help=options.BENCH_METHODS)] = None,
     evaluator: Annotated[
         list[str] | None, Option(metavar="NAME", help="Run the methods with each. Repeatable.")
@@ -258,4 +260,4 @@ def benchmark(
         if as_json:
             print(results.to_json(orient="records", indent=2))
         else:
-            show_benchmark(results, out)
+            show_benchmark(spareopt.Experiment(results), out)

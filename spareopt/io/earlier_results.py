@@ -59,7 +59,13 @@ _WRITTEN_WITHIN = 60.0  # seconds after its summary. A file that is younger has 
 
 # Files of these names would pass for results, so one that is the user's is reason to refuse a folder in advance.
 _LATER_TABLES = ("replans", "comparison", "systems", "periods", "estimate", "curve", "margins", "orders")
-RESULT_NAMES = frozenset({SUMMARY, PAGE, *_FIRST_HEADERS, *(f"{name}.csv" for name in _LATER_TABLES)})
+_EXPERIMENT_FILES = (
+    *(f"benchmark_{name}.csv" for name in ("methods", "differences", "profiles")),
+    *(f"benchmark_{name}.tex" for name in ("methods", "differences", "instances")),
+)
+RESULT_NAMES = frozenset(
+    {SUMMARY, PAGE, *_FIRST_HEADERS, *(f"{name}.csv" for name in _LATER_TABLES), *_EXPERIMENT_FILES}
+)
 
 
 def checksums(folder: Path, names: Iterable[str]) -> str:

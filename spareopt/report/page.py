@@ -13,24 +13,27 @@ from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from spareopt import __version__
 from spareopt.model.errors import InputError, counted, listing, printable
-from spareopt.report import study_displays
+from spareopt.report import experiment_displays, study_displays
+from spareopt.report.experiment_displays import Scored
 from spareopt.report.outline import outline, parts_of
 from spareopt.report.part_list import PastDemand, to_json
 from spareopt.report.reportable import Reportable, ResultKind
-from spareopt.report.sections import KeyFigure, Outline, on_page
+from spareopt.report.sections import KeyFigure, Outline, Section, on_page
 
 if TYPE_CHECKING:
     from spareopt.report.canvas import Chart
 
 MOST_WARNINGS = 20
-MOST_WINNERS = 4  # instances whose best method is named at the top of a benchmark's page
+MOST_WINNERS = 4  # up to so many instances, a benchmark's page starts with the best method on each
 
+_BENCHMARK_TITLE = "Methods side by side"
+_PROFILES = {"objective": "Performance profile of the objective", "seconds": "Performance profile of the time"}
+_PROFILE_REMARK = "Higher is better. A line ends below 100% where its method missed targets or gave no plan."
 _LONG_WORD = re.compile(r"\S{21}")  # may break anywhere in a table, which a part's number should not
 
 
@@ -59,23 +62,52 @@ def fragment(result: Reportable) -> str:
     return _render("content.html", result._title, said, {}, result.summary["warnings"])
 
 
-def benchmark_page(table: pd.DataFrame) -> str:
-    """Return the report of a benchmark, with a section for each instance."""
+def benchmark_page(experiment: Scored) -> str:
+    """Return the report of a benchmark: its methods over all instances, and then a section for each instance."""
+    from spareopt.report.canvas import WIDTH
+    from spareopt.report.profile_chart import profile
     from spareopt.report.study_charts import methods
 
+    table = experiment.table
     winners = []
     sections = []
     charts = {}
+    if table["instance"].nunique() > 1:
+        sections += _over_instances(experiment)
+        for measure, title in _PROFILES.items():
+            sections.append(Section(title, chart=measure, remark=_PROFILE_REMARK))
+            charts[measure] = profile(experiment.profiles, measure, WIDTH)
     for instance, rows in table.groupby("instance", sort=False):
         name = str(instance)
-        best = rows["method"][rows["met"] & (rows["gap_to_best"] <= 0)]
+        best = rows["label"][rows["met"] & (rows["gap_to_best"] <= 0)]
         winners.append(KeyFigure(name, next(iter(best), "none"), "is best of those that meet the targets"))
         chart_name = f"chart {name}"
         sections.append(on_page(name, study_displays.methods(rows), chart_name))
         charts[chart_name] = methods(rows)
-    verdict = f"{counted(table['method'].nunique(), 'method')}, each judged by the same simulation."
-    said = Outline(verdict, winners[:MOST_WINNERS], sections)
-    return _render("page.html", "Methods side by side", said, charts, [])
+    if len(winners) > MOST_WINNERS:  # the first few would pass for all
+        winners = []
+    said = Outline(_benchmark_verdict(experiment), winners, sections, method=study_displays.GAPS)
+    return _render("page.html", _BENCHMARK_TITLE, said, charts, [])
+
+
+def experiment_fragment(experiment: Scored) -> str:
+    """Return the tables of a benchmark's methods over all instances, as HTML for a notebook."""
+    said = Outline(_benchmark_verdict(experiment), [], _over_instances(experiment))
+    return _render("content.html", _BENCHMARK_TITLE, said, {}, [])
+
+
+def _benchmark_verdict(experiment: Scored) -> str:
+    """Say what a benchmark has compared."""
+    return f"{experiment_displays.size(experiment.methods)}, each judged by the same simulation."
+
+
+def _over_instances(experiment: Scored) -> list[Section]:
+    """Return the summary of the methods, and their differences if any two can be compared."""
+    sections = [on_page("Over all instances", experiment_displays.methods(experiment.methods))]
+    differences = experiment_displays.differences(experiment.differences)
+    if not differences.cells.empty:
+        sections.append(on_page("Paired differences", differences))
+    return sections
 
 
 def chart(result: Reportable, name: str | None) -> "Chart":

@@ -316,7 +316,8 @@ def _gap_remark(instance: InstanceData, summary: Summary) -> str:
     """Say how far the plan's cost is from its lower bound, if there is a gap."""
     if not has_gap(instance, summary):
         return ""
-    remark = f"The lower bound on cost is {amount(summary['lower_bound'])}, a gap of {summary['gap']:z.1%}."
+    bound = amount(summary["lower_bound"])
+    remark = f"The lower bound on cost is {bound}, a gap of {summary['gap']:z.1%} of the plan's cost."
     if is_bound_loose(instance, summary):
         remark += f" {LOOSE_BOUND}"
     return remark

@@ -163,10 +163,13 @@ def _draw_gaps(axes: Axes, table: pd.DataFrame) -> None:
 
 def _method_names(table: pd.DataFrame) -> pd.Series:
     """Name a benchmark's rows by their method, and by evaluator and instance where it takes those to tell them."""
-    is_repeated = table.duplicated(["instance", "method"], keep=False)
-    names = table["method"] + (" (" + table["evaluator"] + ")").where(is_repeated, "")
+    if "label" in table:
+        names = table["label"]
+    else:  # a table that an earlier release has saved
+        is_repeated = table.duplicated(["instance", "method"], keep=False)
+        names = table["method"] + (" (" + table["evaluator"] + ")").where(is_repeated, "")
     if table["instance"].nunique() > 1:
-        names = table["instance"].map(lambda name: label(name, 20)) + ": " + names
+        names = table["instance"].map(lambda name: label(name, 24)) + ": " + names
     return names
 
 

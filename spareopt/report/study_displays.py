@@ -27,6 +27,10 @@ USUAL_METHODS = {
     "discounted_moments": "discounted moments",
 }
 _MEASURES_IN_WORDS = {"fill_rate": "fill rate", "on_time": "share on time", "mean_wait": "mean wait"}
+GAPS = (
+    "Over best and over bound are shares of the best plan's objective and of the lower bound. The gap that `solve` "
+    "gives is a share of the plan's own, and so is smaller: 25% over the bound is a gap of 20% there."
+)
 NONE_SHORT = 1e-9  # units short: no more than rounding leaves
 
 
@@ -246,7 +250,7 @@ def methods(table: pd.DataFrame) -> Display:
         "mib": whole,
     }
     cells = shown(table, formats).cells.rename(columns={"Mib": "MiB"})
-    notes = [f"{method}: {note}" for method, note in table[["method", "note"]].to_numpy() if note]
+    notes = [f"{label}: {note}" for label, note in table[["label", "note"]].to_numpy() if note]
     if (table["over_bound"][table["method"] == "milp"] > WIDE_GAP).any():
         notes.append(LOOSE_BOUND)
     return Display(cells, 2, " ".join(notes))

@@ -11,8 +11,9 @@ from rich.table import Table
 
 from spareopt.model.errors import counted, printable
 from spareopt.model.instance import InstanceData
-from spareopt.report import displays, study_displays
+from spareopt.report import displays, experiment_displays, study_displays
 from spareopt.report.displays import Display, Formats
+from spareopt.report.experiment_displays import Scored
 from spareopt.report.outline import outline
 from spareopt.report.reportable import Reportable, ResultKind, Summary
 from spareopt.report.wording import LOOSE_BOUND, amount, has_gap, is_bound_loose, lasting, measure
@@ -92,7 +93,7 @@ def _cost_rows(instance: InstanceData, summary: Summary) -> list[tuple[str, str]
     rows.append(("total", total))
     if has_gap(instance, summary):
         rows.append(("lower bound", amount(summary["lower_bound"])))
-        rows.append(("gap", f"{summary['gap']:z.1%}"))
+        rows.append(("gap, of the total", f"{summary['gap']:z.1%}"))
     if summary["investment"] > 0:
         rows.append(("investment", amount(summary["investment"])))
     rows.append(("units", f"{summary['units']:,}"))
@@ -155,12 +156,18 @@ def _files_table(files: dict[str, dict[str, Any]]) -> Table:
     return table
 
 
-def show_benchmark(results: pd.DataFrame, out: Path | None) -> None:
-    """Print a benchmark's table for each instance, and say where it was written."""
+def show_benchmark(experiment: Scored, out: Path | None) -> None:
+    """Print a benchmark's table for each instance and over all of them, and say where it was written."""
     console = _console()
-    for name, rows in results.groupby("instance", sort=False):
+    for name, rows in experiment.table.groupby("instance", sort=False):
         console.print(printable(str(name)), style="bold")
         _show(console, study_displays.methods(rows))
+        console.print()
+    console.print(f"{study_displays.GAPS}\n", style="dim")
+    if experiment.table["instance"].nunique() > 1:
+        console.print("Over all instances", style="bold")
+        _show(console, experiment_displays.methods(experiment.methods))
+        _show(console, experiment_displays.differences(experiment.differences))
         console.print()
     where = "Add --out DIR to write the table and the plans."
     if out:

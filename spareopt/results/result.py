@@ -189,7 +189,8 @@ def plot(result: Result | pd.DataFrame, kind: str | None = None) -> "Figure":
     result : Result or pandas.DataFrame
         What a command returned.
     kind : str, optional
-        The chart's name, as for `Result.plot`. A benchmark has only one chart.
+        The chart's name, as for `Result.plot`. A benchmark's table has one chart, and `Experiment.plot` draws its
+        performance profiles.
 
     Returns
     -------

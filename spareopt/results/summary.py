@@ -175,6 +175,11 @@ def _stock_warnings(performance: Performance, is_met: Flags) -> list[str]:
     return warnings
 
 
+def breaches(summary: dict[str, Any]) -> list[str]:
+    """Return a plan's warnings of levels that break a capacity, a bound or an order quantity."""
+    return [warning for warning in summary["warnings"] if warning.startswith("The stock ")]
+
+
 def proof_of(answer: Answer, performance: Performance, summary: dict[str, Any]) -> dict[str, Any]:
     """Say what is proven: under the evaluator where every point could be listed, and otherwise for the true system.
 

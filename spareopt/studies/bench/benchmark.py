@@ -2,8 +2,9 @@
 
 from __future__ import annotations  # so that `help` shows types by their short names
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,15 +21,21 @@ from spareopt.model.schema import AT_LEAST
 from spareopt.model.scopes import Scope
 from spareopt.planning import evaluate, simulate
 from spareopt.reading import Source, as_instance
+from spareopt.results.experiment import LATEX_TABLES, Experiment
 from spareopt.results.plan import Plan
+from spareopt.results.scores import BEST_KNOWN, gaps_to_best
+from spareopt.results.summary import breaches
 from spareopt.studies.bench.meter import metered
-from spareopt.studies.bench.methods import NAMES, USUAL, Bundled, Method, as_stock, true_bound, users_method
+from spareopt.studies.bench.methods import NAMES, USUAL, Bundled, true_bound, users_method
+from spareopt.studies.bench.names import distinct, function_name, instance_names
 from spareopt.studies.bench.suites import suite_cases
+from spareopt.users_method import UsersMethod, answer_of
 
 COLUMNS = [
     *("instance", "method", "evaluator", "objective", "cost", "half_width", "investment", "fill_rate", "on_time"),
     *("met", "missed", "shortfall", "gap_to_best", "lower_bound", "gap_to_bound", "seconds", "peak_mib", "note"),
     *("cost_error", "fill_rate_error", "on_time_error", "mean_item_error", "largest_item_error"),
+    *("label", "targets_met", "maximises"),
 ]
 # Among hundreds of targets that are just met, some intervals miss by chance. Twice as wide, they do not.
 HALF_WIDTHS = 2
@@ -51,10 +58,11 @@ class _Case(NamedTuple):
 
 
 class _Entrant(NamedTuple):
-    """A method, with the name that the table gives it."""
+    """A method, with the names that the table gives it."""
 
     name: str
-    method: Method
+    label: str  # with the evaluator, where the method runs with several
+    method: UsersMethod
 
 
 class _Judge(NamedTuple):
@@ -66,10 +74,10 @@ class _Judge(NamedTuple):
 
 
 def benchmark(
-    instances: Source | Iterable[Source] = (),
+    instances: Source | Iterable[Source] | Mapping[str, Source] = (),
     *,
     suite: str | None = None,
-    methods: Sequence[str | Method] = USUAL,
+    methods: Sequence[str | UsersMethod] | Mapping[str, str | UsersMethod] = USUAL,
     evaluators: EvaluatorChoice | Sequence[EvaluatorChoice] = (),
     demands: int | None = None,
     workers: int | None = None,
@@ -79,18 +87,19 @@ def benchmark(
     """Run several methods on the same instances, and judge every plan by the same simulation.
 
     A method that refuses an instance, or one of your own that fails, gets a `note` in its row, and the others go on.
+    `Experiment` sums the table up over the instances.
 
     Parameters
     ----------
-    instances : Instance, str, pathlib.Path or an iterable of them, optional
-        The instances, or their folders or workbooks.
+    instances : Instance, str, pathlib.Path or an iterable or a mapping of them, optional
+        The instances, or their folders or workbooks. The keys of a mapping name them. Names that repeat are numbered.
     suite : str, optional
         A bundled set of instances to run too, such as `"quick"`.
-    methods : sequence of str or callable, optional
+    methods : sequence or mapping of str or callable, optional
         Each is a bundled name, a function from an instance to stock levels, or `"module:function"`. A function may
         return a stock table, a plan, or an array with a row for each item and a column for each location. A table or a
-        plan can have lending rules too. The default
-        is `"milp"` and the usual baselines.
+        plan can have lending rules too. The keys of a mapping name the methods. The default is `"milp"` and the usual
+        baselines.
     evaluators : str, callable or a sequence of them, optional
         The evaluators to run each bundled method with. The default is each method's own.
     demands : int, optional
@@ -100,13 +109,14 @@ def benchmark(
     seed : int, default 0
         The seed for the methods and the simulation.
     out : str or pathlib.Path, optional
-        A folder for the table as `benchmark.csv`, the plans, and a report.
+        A folder for the table as `benchmark.csv`, the plans, a report, and the tables of `Experiment` as CSV and LaTeX.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each instance, method and evaluator. The gaps are shares. The columns that end in `_error` compare the
-        evaluator with the simulation, at the row's plan.
+        A row for each instance, method and evaluator. `gap_to_best` and `gap_to_bound` are shares of the best
+        objective and of the bound, whereas the `gap` of `solve` is a share of the plan's own. The columns that end in
+        `_error` compare the evaluator with the simulation, at the row's plan.
 
     Raises
     ------
@@ -121,6 +131,8 @@ def benchmark(
     [['Three warehouses', 'greedy']]
     """
     seed = whole_number("seed", seed, 0)
+    if demands is not None:  # or else each method would get this as its note
+        demands = whole_number("demands", demands, 1)
     entrants = _entrants(methods, evaluators, workers, seed)
     cases = _cases(instances, suite)
     if out is not None:
@@ -129,10 +141,6 @@ def benchmark(
     tables = []
     stocks = []
     for case in cases:
-        if case.instance.counts_purchases:
-            raise InputError(
-                f"{case.name}: `benchmark` plans from empty shelves, without `purchases`. Use `investment`."
-            )
         judge = _Judge(_usual_demands(case.instance) if demands is None else demands, workers, seed)
         rows, case_stocks = _run_case(case, entrants, judge)
         tables.append(_with_gaps(rows, case.instance, workers))
@@ -144,48 +152,70 @@ def benchmark(
 
 
 def _entrants(
-    methods: Sequence[str | Method],
+    methods: Sequence[str | UsersMethod] | Mapping[str, str | UsersMethod],
     evaluators: EvaluatorChoice | Sequence[EvaluatorChoice],
     workers: int | None,
     seed: int,
 ) -> list[_Entrant]:
     """List the methods to run: each bundled one with each evaluator, and each of the user's once."""
-    if isinstance(methods, str):
-        methods = [methods]
     if isinstance(evaluators, str) or callable(evaluators):
         evaluators = [evaluators]
     choices: list[EvaluatorChoice | None] = list(evaluators)
-    if not choices:
-        choices = [None]  # each method's own
+    endings = [f" ({name})" for name in distinct([function_name(choice) for choice in choices])]
+    if len(choices) < 2:
+        choices = choices or [None]  # each method's own
+        endings = [""]
 
     entrants = []
-    for method in methods:
-        if not isinstance(method, str):
-            entrants.append(_Entrant(getattr(method, "__name__", repr(method)), method))
+    for name, method in _named_methods(methods).items():
+        if callable(method):
+            entrants.append(_Entrant(name, name, method))
         elif method in NAMES:
-            entrants += [_Entrant(method, Bundled(method, choice, workers, seed)) for choice in choices]
+            for choice, ending in zip(choices, endings, strict=True):
+                entrants.append(_Entrant(name, name + ending, Bundled(method, choice, workers, seed)))
         else:
-            entrants.append(_Entrant(method, users_method(method)))
-    return entrants
+            entrants.append(_Entrant(name, name, users_method(method)))
+    labels = distinct([entrant.label for entrant in entrants])
+    return [entrant._replace(label=label) for entrant, label in zip(entrants, labels, strict=True)]
 
 
-def _cases(instances: Source | Iterable[Source], suite: str | None) -> list[_Case]:
-    """Read the user's instances, and add those of the suite."""
+def _named_methods(methods: Any) -> dict[str, str | UsersMethod]:
+    """Check the argument `methods`, and return each by a name of its own."""
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    if isinstance(methods, Mapping):
+        names = [str(name) for name in methods]
+        methods = list(methods.values())
+    else:
+        methods = list(methods)
+        names = [function_name(method) for method in methods]
+    if not methods:
+        raise InputError("methods: there is none to run. Give a name such as 'milp', or a function.")
+    for method in methods:
+        if not isinstance(method, str) and not callable(method):
+            raise InputError(f"methods: a {type(method).__name__} is no method. Give a name, or a function.")
+    return dict(zip(distinct(names, reserved=[BEST_KNOWN]), methods, strict=True))
+
+
+def _cases(instances: Source | Iterable[Source] | Mapping[str, Source], suite: str | None) -> list[_Case]:
+    """Read the user's instances, add those of the suite, and give each a name of its own."""
     if isinstance(instances, Instance | str | Path):
         instances = [instances]
-    cases = [_Case(_name(source), as_instance(source)) for source in instances]
+    sources = list(instances.values() if isinstance(instances, Mapping) else instances)
+    read = [as_instance(source) for source in sources]
+    names = [str(name) for name in instances] if isinstance(instances, Mapping) else instance_names(sources)
+    cases = [_Case(name, instance) for name, instance in zip(names, read, strict=True)]
     if suite:
         cases += [_Case(*case) for case in suite_cases(suite)]
     if not cases:
         raise InputError("benchmark: there is nothing to run. Give an instance, or a suite such as 'quick'.")
-    return cases
-
-
-def _name(source: Source) -> str:
-    """Return the name that an instance has in its settings, or else that of its folder or workbook."""
-    if isinstance(source, Instance):
-        return source.settings.name or "instance"
-    return Path(source).resolve().name
+    for case in cases:
+        if case.instance.counts_purchases:
+            raise InputError(
+                f"{case.name}: `benchmark` plans from empty shelves, without `purchases`. Use `investment`."
+            )
+    names = distinct([case.name for case in cases])
+    return [case._replace(name=name) for case, name in zip(cases, names, strict=True)]
 
 
 def _usual_demands(instance: Instance) -> int:
@@ -200,39 +230,39 @@ def _usual_demands(instance: Instance) -> int:
 def _run_case(case: _Case, entrants: list[_Entrant], judge: _Judge) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """Return the rows of one instance, and the levels of each method that gave any."""
     if case.best_known:
-        entrants = [*entrants, _Entrant("best known", lambda _: case.best_known)]
+        entrants = [*entrants, _Entrant(BEST_KNOWN, BEST_KNOWN, lambda _: case.best_known)]
     rows = []
     stocks = []
     for entrant in entrants:
         row, plan = _compete(case.instance, entrant.method, judge)
         keys = {"instance": case.name, "method": entrant.name, "evaluator": row["evaluator"]}
-        rows.append(keys | row)
+        rows.append(keys | row | {"label": entrant.label})
         if plan is not None:
             levels = plan.stock[["item", "location", "stock"]]
             terms = plan.stock[["order_quantity", *rule_names(plan.stock)]]
-            stocks.append(levels.assign(**keys).join(terms))
+            stocks.append(levels.assign(**keys).join(terms).assign(label=entrant.label))
     return pd.DataFrame(rows, columns=COLUMNS), stocks
 
 
-def _compete(instance: Instance, method: Method, judge: _Judge) -> tuple[dict[str, Any], Plan | None]:
+def _compete(instance: Instance, method: UsersMethod, judge: _Judge) -> tuple[dict[str, Any], Plan | None]:
     """Run a method, and return its row and its simulated plan. One that refuses or fails gets only a note."""
-    row: dict[str, Any] = {"met": False, "evaluator": "", "note": ""}
+    row: dict[str, Any] = {"met": False, "targets_met": 0.0, "evaluator": "", "note": ""}
     try:
         if isinstance(method, Bundled):
+            row["evaluator"] = name_of(method.evaluator or "")  # in case that one does not suit
             row["evaluator"] = name_of(method.evaluator_for(instance))
             _warm_up(instance, method)
-            given = instance
+            run = partial(method, instance)
         else:
-            given = instance.replace()  # a user's method may change its copy
+            run = partial(answer_of, method, instance.replace())
         with metered() as reading:
-            answer = method(given)
-        stock = as_stock(instance, answer)
-        plan = simulate(instance, stock, demands=judge.demands, workers=judge.workers, seed=judge.seed)
+            answer = run()
+        plan = simulate(instance, answer, demands=judge.demands, workers=judge.workers, seed=judge.seed)
         if isinstance(method, Bundled):
             predicted = evaluate(instance, plan, evaluator=method.evaluator_for(instance), workers=judge.workers)
             row |= _errors(predicted, plan)
     except (InputError, Infeasible) as error:
-        return row | {"note": str(error).splitlines()[0]}, None
+        return row | {"note": str(error).partition("\n")[0].removeprefix("method: ")}, None
     except Exception as error:
         if isinstance(method, Bundled):  # that is a fault of the package, which a note would hide
             raise
@@ -240,7 +270,10 @@ def _compete(instance: Instance, method: Method, judge: _Judge) -> tuple[dict[st
 
     if not isinstance(answer, Path):  # naming a file says nothing of the time that its plan took
         row |= reading
-    return row | _judged(plan, instance.settings.objective), plan
+    row |= _judged(plan, instance.settings.objective)
+    if isinstance(method, Bundled) and method.is_tuned and row["missed"]:
+        row["note"] = "tuning could not meet all targets, so this is no comparison at equal service."
+    return row, plan
 
 
 def _judged(plan: Plan, objective: str) -> dict[str, Any]:
@@ -251,16 +284,17 @@ def _judged(plan: Plan, objective: str) -> dict[str, Any]:
     shortfall = (targets["verified"] - targets["value"]) * np.where(is_share, -1, 1)
     tolerance = HALF_WIDTHS * targets["half_width"] + ROUNDING * targets["value"]
     missed = int((shortfall > tolerance).sum())
-    breaches = [warning for warning in summary["warnings"] if warning.startswith("The stock ")]
+    broken_limits = breaches(summary)
     figures = {"cost": plan.cost["total"], "investment": summary["investment"], **plan.service}
     return {
         **figures,
         "objective": figures[objective],
         "half_width": summary["half_width"]["cost"]["total"],
-        "met": not missed and not breaches,
+        "met": not missed and not broken_limits,
         "missed": missed,
+        "targets_met": 1 - missed / max(len(targets), 1),
         "shortfall": shortfall[is_share].max(),
-        "note": next(iter(breaches), ""),
+        "note": next(iter(broken_limits), ""),
     }
 
 
@@ -301,18 +335,25 @@ def _warm_up(instance: Instance, method: Bundled) -> None:
 
 def _with_gaps(table: pd.DataFrame, instance: Instance, workers: int | None) -> pd.DataFrame:
     """Add each row's gaps, as shares, to the best plan that met its targets and to the lower bound."""
-    objective = table["objective"].astype(float)
-    if instance.settings.objective in AT_LEAST:
-        gap_to_best = -(objective / objective[table["met"]].max() - 1)
-    else:
-        gap_to_best = objective / objective[table["met"]].min() - 1
+    table = table.assign(maximises=instance.settings.objective in AT_LEAST)
     bound = true_bound(instance, workers) or np.nan
-    return table.assign(gap_to_best=gap_to_best, lower_bound=bound, gap_to_bound=objective / bound - 1)
+    gap_to_bound = table["objective"].astype(float) / bound - 1
+    return table.assign(gap_to_best=gaps_to_best(table), lower_bound=bound, gap_to_bound=gap_to_bound)
 
 
 def _write(out: Path, table: pd.DataFrame, stocks: list[pd.DataFrame]) -> None:
-    """Write the benchmark's table, the levels of all its plans, and its page."""
+    """Write the benchmark's table, the levels of all its plans, its statistics, and its page."""
     from spareopt.report.page import benchmark_page
 
-    tables = {"benchmark": table, "plans": pd.concat(stocks or [pd.DataFrame()])}
-    write_results(out, {"method": "benchmark"}, tables, {"report.html": lambda: benchmark_page(table)}, ())
+    experiment = Experiment(table)
+    tables = {
+        "benchmark": table,
+        "plans": pd.concat(stocks or [pd.DataFrame()]),
+        "benchmark_methods": experiment.methods,
+        "benchmark_differences": experiment.differences,
+        "benchmark_profiles": experiment.profiles,
+    }
+    texts: dict[str, Callable[[], str]] = {"report.html": partial(benchmark_page, experiment)}
+    for name in LATEX_TABLES:
+        texts[f"benchmark_{name}.tex"] = partial(experiment.to_latex, name)
+    write_results(out, {"method": "benchmark"}, tables, texts, ())

@@ -1,10 +1,7 @@
 """The methods on the bench. Each is a function from an instance to stock levels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-import pandas as pd
 
 from spareopt.evaluators.registry import EVALUATORS, EvaluatorChoice, choose_evaluator
 from spareopt.io.instance import Instance
@@ -17,9 +14,8 @@ from spareopt.results.figures import fixed_cost
 from spareopt.runtime.workers import Workers
 from spareopt.solver import api
 from spareopt.solver.api import NoPlan, SearchParams, Solver, SolverOptions, lower_bound
+from spareopt.users_method import UsersMethod
 from spareopt.verify.tuning import tuned_levels
-
-Method = Callable[[Instance], Any]
 
 # A far longer search, which shows what the usual effort leaves.
 LONG_SEARCH = SearchParams(swaps=64, detours=24, restarts=24, columns=40)
@@ -57,6 +53,11 @@ class Bundled:
     evaluator: EvaluatorChoice | None  # None: the most accurate for our methods, and the papers' own for theirs
     workers: int | None
     seed: int
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether its targets are moved until its plan just meets them."""
+        return _RECIPES[self.name].is_tuned
 
     def evaluator_for(self, instance: Instance) -> EvaluatorChoice:
         """Return the evaluator that it uses. That is never `auto`, which would let `solve` take another."""
@@ -117,18 +118,9 @@ def true_bound(instance: Instance, workers: int | None) -> float | None:
     return max(bound, 0.0) + fixed
 
 
-def users_method(name: str) -> Method:
+def users_method(name: str) -> UsersMethod:
     """Load a method that is given as `module:function`."""
     if ":" not in name:
         remedy = f"Use one of {listing(NAMES, 10)}, or module:function."
         raise InputError(f"method: {name!r} is not known.{suggestion(name, NAMES)} {remedy}")
     return load_function("method", name)
-
-
-def as_stock(instance: Instance, answer: Any) -> Any:
-    """Turn an array [item, location] into a stock table. A plan or such a table stays as it is."""
-    shape = len(instance.items), len(instance.locations)
-    if isinstance(answer, pd.DataFrame) or getattr(answer, "shape", None) != shape:
-        return answer
-    keys = pd.MultiIndex.from_product([instance.items["item"], instance.locations["location"]])
-    return keys.to_frame(index=False).assign(stock=answer.ravel())
