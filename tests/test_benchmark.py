@@ -43,16 +43,65 @@ def test_users_methods_are_judged_by_the_same_random_numbers(shop, tmp_path, mon
     assert "3 missed" in CliRunner().invoke(app, ["benchmark", "shop", "--method", methods, "--demands", "999"]).stdout
 
 
+@pytest.mark.slow
+def test_a_tuned_baseline_meets_a_shared_target_and_those_of_each_item_at_once():
+    table = spareopt.benchmark(spareopt.example("europe"), methods=["greedy", "greedy-tuned"], demands=5_000_000)
+    plain, tuned = table.to_dict("records")
+    assert plain["missed"] > 5 and (tuned["met"], tuned["note"]) == (True, "")
+    assert tuned["shortfall"] > -0.002  # it does not get there by stocking plenty
+
+
+@pytest.mark.slow
+def test_a_tuned_baseline_says_when_it_could_not():
+    instance = spareopt.generate(items=6, locations=7, seed=4)
+    missing = spareopt.solve(instance, method="greedy", evaluator="reijnen", verify=False)
+    no_more = missing.stock[["item", "location"]].assign(max_stock=missing.stock["stock"])
+    (row,) = spareopt.benchmark(instance.replace(item_locations=no_more), methods="greedy-tuned").to_dict("records")
+    assert not row["met"] and row["note"].startswith("tuning could not")
+
+
+@pytest.mark.slow
+def test_namesakes_stay_apart_in_every_result(shop, tmp_path):
+    small = spareopt.example("small")
+    methods = [lambda _: np.full((4, 3), 9), lambda _: np.full((4, 3), 12), lambda _: np.ones((3, 4))]
+    table = spareopt.benchmark([small, small], methods=methods, demands=9_999, out=tmp_path / "out")
+    assert table["instance"].unique().tolist() == ["Three warehouses #1", "Three warehouses #2"]
+    assert table["method"].unique().tolist() == ["lambda #1", "lambda #2", "lambda #3"]
+    assert "transposed" in table["note"][2]
+    assert not pd.read_csv(tmp_path / "out/plans.csv").duplicated(["instance", "label", "item", "location"]).any()
+
+    saved = spareopt.Experiment(pd.read_csv(tmp_path / "out/benchmark.csv"))
+    assert saved.methods["met"].tolist() == [2, 2, 0]
+    assert saved.methods["mean_gap_to_best"][1] == pytest.approx(table["cost"][1] / table["cost"][0] - 1, rel=1e-4)
+    assert saved.to_latex("instances") == (tmp_path / "out/benchmark_instances.tex").read_text("utf-8")
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "Performance profile of the objective" in page and "Paired differences" in page
+
+    named = spareopt.benchmark({"mine": shop}, methods={"nine": methods[0]}, demands=999, out=tmp_path / "out.xlsx")
+    assert named[["instance", "method"]].to_numpy().tolist() == [["mine", "nine"]]
+
+
+def test_a_users_own_latex_file_is_not_replaced(tmp_path):
+    (tmp_path / "benchmark_methods.tex").write_text("mine")
+    with pytest.raises(spareopt.InputError, match=r"benchmark_methods\.tex"):
+        spareopt.benchmark(spareopt.example("small"), out=tmp_path)
+
+
 def test_a_method_that_refuses_gets_a_note():
     table = spareopt.benchmark(
         spareopt.example("small"), methods=["greedy"], evaluators=["reijnen", "age"], demands=999
     )
     assert table["cost"].notna().tolist() == [True, False] and "does not suit" in table["note"][1]
+    assert table["label"].tolist() == ["greedy (reijnen)", "greedy (age)"]
 
 
-@pytest.mark.parametrize("options", [{"methods": ["gredy"]}, {"methods": ["no_such:thing"]}, {"suite": "all"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"methods": ["gredy"]}, {"methods": ["no_such:thing"]}, {"methods": []}, {"methods": [3]}, {"suite": "all"}],
+    ids=str,
+)
 def test_bad_names(options):
-    with pytest.raises(spareopt.InputError, match=r"^(method|suite): "):
+    with pytest.raises(spareopt.InputError, match=r"^(methods?|suite): "):
         spareopt.benchmark(**options)
 
 
