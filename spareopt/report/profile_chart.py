@@ -54,7 +54,10 @@ def profile(profiles: pd.DataFrame, measure: str, width: float = PAPER_SIZE[0]) 
     axes.set(ylim=(-0.03, 1.03), ylabel="Share of instances, with all targets met")
     axes.yaxis.set_major_formatter(percents())
     axes.grid()
-    chart.legend(axes.lines, names, loc="outside lower center", ncols=columns, handlelength=3.2)
+    # Matplotlib 3.9 leaves out an entry that starts with an underscore, so the names are put in afterwards.
+    legend = chart.legend(axes.lines, [""] * len(names), loc="outside lower center", ncols=columns, handlelength=3.2)
+    for text, name in zip(legend.texts, names, strict=True):
+        text.set_text(name)
     return chart
 
 
