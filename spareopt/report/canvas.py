@@ -47,6 +47,7 @@ _STYLE: Any = {
     "grid.color": "#e9edf1",
     "legend.frameon": False,
 }
+_TRUE_TYPE = 42  # PostScript's number for such fonts
 _MULTIPLES = {"bn": 1e9, "M": 1e6, "k": 1e3}
 
 Arguments = ParamSpec("Arguments")
@@ -60,6 +61,11 @@ class Chart(Figure):
         with mpl.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        """Save the figure, with TrueType fonts in a PDF. Many journals refuse Matplotlib's usual ones, of Type 3."""
+        with mpl.rc_context({"pdf.fonttype": _TRUE_TYPE, "ps.fonttype": _TRUE_TYPE}):
+            super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
         """Return the picture that a notebook shows."""

@@ -16,6 +16,7 @@ _COLOURS = (BLUE, ORANGE, GREEN, RED, INK, SKY, GREY)
 _MARKERS = "os^DvP"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _LINEAR_GAPS = 1e-3  # the axis is linear up to this gap, so that it can show 0, and logarithmic beyond
+_FINE_TICKS = (0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)  # a wider axis has one for each power of 10
 _LEAST_END = {"objective": 0.01, "seconds": 2.0}
 _ROOM = 1.6  # a factor beyond the last step, where each line shows the share that it ends at
 _LEGEND_ROW = 0.2  # inches
@@ -71,7 +72,9 @@ def _scale(axes: Axes, measure: str, end: float) -> None:
     """Give the horizontal axis a logarithmic scale, since methods differ by tenths of a percent and by factors."""
     if measure == "objective":
         axes.set_xscale("symlog", linthresh=_LINEAR_GAPS, linscale=0.5)
-        axes.set(xlim=(0, end), xlabel="Gap to the best plan, at most")
+        if end <= _FINE_TICKS[-1]:
+            axes.set_xticks(_FINE_TICKS)
+        axes.set(xlim=(0, end), xlabel=f"Gap to the best plan, at most (logarithmic above {_LINEAR_GAPS:.1%})")
         axes.xaxis.set_major_formatter(percents())
     else:
         axes.set_xscale("log", base=2)

@@ -134,6 +134,12 @@ def test_the_plot_draws_the_profiles(experiment):
     assert len({(line.get_marker(), line.get_linestyle()) for line in lines.values()}) == 4
 
 
+def test_a_pdf_has_fonts_that_journals_take(experiment, tmp_path):
+    experiment.plot().savefig(tmp_path / "profile.pdf")
+    content = (tmp_path / "profile.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content
+
+
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
