@@ -20,7 +20,7 @@ _DIFFERENCES = ["first", "second", "instances", "difference", "low", "high", "be
 
 def gaps_to_best(table: pd.DataFrame) -> pd.Series:
     """Return by how much each objective is worse than the best that met its instance's targets, as a share of that."""
-    signed = table["objective"].astype(float) * np.where(table["maximises"], -1, 1)
+    signed: pd.Series = table["objective"].astype(float) * np.where(table["maximises"], -1, 1)
     best = signed.where(table["met"]).groupby(table["instance"]).transform("min")
     excess = signed - best
     return (excess / best.abs()).mask(excess == 0, 0.0)  # also where the best is 0
