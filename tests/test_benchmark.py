@@ -81,6 +81,13 @@ def test_namesakes_stay_apart_in_every_result(shop, tmp_path):
     assert named[["instance", "method"]].to_numpy().tolist() == [["mine", "nine"]]
 
 
+def test_a_best_objective_of_nothing_can_be_drawn():
+    free = spareopt.example("small").replace(targets=None, objective="investment")
+    table = spareopt.benchmark(free, methods=[lambda _: np.zeros((4, 3)), lambda _: np.ones((4, 3))], demands=999)
+    assert table["gap_to_best"].tolist() == [0, np.inf]
+    assert "+inf%" in spareopt.plot(table).svg()
+
+
 def test_a_users_own_latex_file_is_not_replaced(tmp_path):
     (tmp_path / "benchmark_methods.tex").write_text("mine")
     with pytest.raises(spareopt.InputError, match=r"benchmark_methods\.tex"):

@@ -144,10 +144,11 @@ def methods(table: pd.DataFrame) -> Chart:
 
 def _draw_gaps(axes: Axes, table: pd.DataFrame) -> None:
     """Draw a bar for each method's gap to the best. That of a method which misses its targets is pale."""
-    gaps = table["gap_to_best"].fillna(0)
+    # There is no gap if no plan met the targets, and an infinite one if the best objective is 0.
+    gaps = table["gap_to_best"].where(np.isfinite(table["gap_to_best"]), 0.0)
     bars = axes.barh(table.index, gaps, 0.65, color=[BLUE if met else PALE for met in table["met"]])
-    for bar, gap, met in zip(bars, gaps, table["met"], strict=True):
-        text = f"{gap:+z.2%}"
+    for bar, gap, met in zip(bars, table["gap_to_best"], table["met"], strict=True):
+        text = "no gap" if np.isnan(gap) else f"{gap:+z.2%}"
         if not met:
             text += ", misses"
         end = (max(bar.get_width(), 0), bar.get_center()[1])
