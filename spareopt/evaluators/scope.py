@@ -50,7 +50,8 @@ _REPAIRS_ALONE = tuple(plain | Feature.REPAIR for plain in _WAITS_ALONE)
 
 CORRELATED = Support(
     "correlated",
-    without(GENERAL, Feature.BACKORDERS | Feature.TOLERATED_WAITS | Feature.PIPELINE_WAITS | Feature.OVERTAKING),
+    without(GENERAL, Feature.BACKORDERS | Feature.TOLERATED_WAITS | Feature.PIPELINE_WAITS | Feature.OVERTAKING)
+    | RULES,
     (_LUMPY_LOSS_ALONE, _MEMORYLESS_LOSS | RULES),
 )
 REIJNEN = Support("reijnen", _CLASSICAL_LOSS, (_LOSS_ALONE,))
@@ -61,7 +62,7 @@ MARKOV = Support(
 )
 AGE = Support(
     "age",
-    without(GENERAL, Feature.EMERGENCIES | Feature.RESERVES),
+    without(GENERAL, Feature.EMERGENCIES) | Feature.CHOSEN_RULES,
     (*_LUMPY_WAITS_ALONE, _ALONE | Feature.BACKORDERS | LEAD_TIMES | Feature.TOLERATED_WAITS, _TREES),
 )
 YANG = Support("yang", _CLASSICAL_WAITS | Feature.CHOSEN_RULES, _WAITS_ALONE)

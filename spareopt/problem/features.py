@@ -50,8 +50,8 @@ VALUATIONS = Feature.ORDER_COSTS | Feature.PURCHASES | Feature.AVAILABILITY
 # The papers' networks have none of these: they have two echelons at most, and order one for one with one lead time.
 BEYOND_CLASSICAL = QUANTITIES | Feature.REPAIR | Feature.OVERTAKING | Feature.THIRD_ECHELON
 CLASSICAL = STOCKOUTS | LEAD_TIMES | LENDING | VALUATIONS | Feature.TOLERATED_WAITS | Feature.DEPOT | Feature.HEAVY_LOAD
-# What the general methods handle: the local search and the simulator of events.
-GENERAL = CLASSICAL | LUMPS | BEYOND_CLASSICAL | RULES
+# What the general methods handle. A method that handles `RULES` too says so itself.
+GENERAL = CLASSICAL | LUMPS | BEYOND_CLASSICAL
 
 
 @dataclass(frozen=True)

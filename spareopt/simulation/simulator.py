@@ -18,7 +18,7 @@ _FIRST_SHELF = (
     Feature.EMERGENCIES | Feature.CONSTANT_LEAD_TIMES | Feature.LATERALS | Feature.HEAVY_LOAD | Feature.AVAILABILITY
 )
 
-EVENTS = Support("events", GENERAL, (GENERAL,))
+EVENTS = Support("events", GENERAL | RULES, (GENERAL | RULES,))
 CONSTANT = Support("constant", _IN_SEQUENCE, (_IN_SEQUENCE,))
 SHELVES = Support("shelves", _FIRST_SHELF, (_FIRST_SHELF,))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from spareopt.evaluators.registry import Evaluator
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.problem.features import BEYOND_CLASSICAL, GENERAL, RULES, Feature, Support, has_any, without
+from spareopt.problem.features import BEYOND_CLASSICAL, GENERAL, Feature, Support, has_any, without
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.bounds.floors import highest_levels
@@ -31,7 +31,7 @@ from spareopt.solver.pricing.local_search import take_undominated
 from spareopt.solver.problem import only_row
 from spareopt.solver.search import CurveSearch, Pick
 
-_LISTABLE = without(GENERAL, RULES | Feature.CHOSEN_QUANTITIES)
+_LISTABLE = without(GENERAL, Feature.CHOSEN_QUANTITIES)
 EXHAUSTIVE = Support("exhaustive", _LISTABLE, (_LISTABLE,))
 
 _COUPLED = Feature.LATERALS | Feature.DEPOT

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spareopt.numerics.arrays import TINY, Floats, Integers
-from spareopt.problem.features import GENERAL, Support
+from spareopt.problem.features import GENERAL, RULES, Support
 from spareopt.solver.column_generation import Priced
 from spareopt.solver.columns import Columns
 from spareopt.solver.curve import Curve, Found, columns_of
@@ -30,7 +30,7 @@ from spareopt.solver.pricing.quantities import trials_within
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import NoPlan, Problem, objective_only
 
-LOCAL_SEARCH = Support("local-search", GENERAL)
+LOCAL_SEARCH = Support("local-search", GENERAL | RULES)
 
 _NEVER = -1  # the round in which a subproblem was priced
 

@@ -10,7 +10,7 @@ from spareopt.solver.master.milp import NO_MASTER
 from spareopt.solver.routes.networks import NetworkRoute
 from spareopt.solver.solution import Solution, Strategy
 
-BASELINES = Support("greedy and enumerate", without(GENERAL, Feature.CHOSEN_QUANTITIES | Feature.CHOSEN_RULES))
+BASELINES = Support("greedy and enumerate", without(GENERAL, Feature.CHOSEN_QUANTITIES) | Feature.RESERVES)
 
 _METHODS = {"greedy": solve_greedy, "enumerate": solve_by_enumeration}
 
