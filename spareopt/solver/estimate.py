@@ -9,6 +9,7 @@ from spareopt.numerics.arrays import TINY, Floats
 from spareopt.problem.catalogue import Catalogue
 from spareopt.solver.master.rounding import rounded_within
 from spareopt.solver.options import SolverOptions
+from spareopt.solver.pricing.effort import drift_for
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.ranges import guess_duals, row_ranges
@@ -46,6 +47,7 @@ def estimate_cost(catalogue: Catalogue, weights: Floats, duals: tuple[float, ...
     effort = _FOR_FEW if is_few else _FOR_MANY
     if not is_few and problem.is_local.any():
         effort = effort._replace(detours=_LOCAL_ROW_DETOURS)
+    effort = effort._replace(drift=drift_for(problem))
     search = CurveSearch(problem, guess_duals(problem.limits, ranges.typical), effort)
     is_target = problem.model_rows.table["target"].to_numpy()[problem.linking] >= 0
     if len(duals) == is_target.sum():

@@ -15,7 +15,7 @@ from spareopt.solver.parameters import (
     MOST_SUBPROBLEMS_TO_POLISH,
     QUANTITY_ROUNDS,
 )
-from spareopt.solver.pricing.effort import effort_for
+from spareopt.solver.pricing.effort import drift_for, effort_for
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.parameters import WIDE_DUAL_SAMPLE
 from spareopt.solver.pricing.starts import fit_pattern
@@ -54,7 +54,8 @@ def _learn_from_sample(search: CurveSearch, sizes: list[Floats], size: int) -> b
     sample = sample_of(problem, sizes, size)
     if not np.array_equal(sample.problem.linking, problem.linking):
         return False
-    sampled = CurveSearch(sample.problem, search.guess, pricer.base_effort, pricer.margins)
+    effort = pricer.base_effort._replace(drift=drift_for(sample.problem))
+    sampled = CurveSearch(sample.problem, search.guess, effort, pricer.margins)
     sampled.duals = search.duals
     sampled.pricer.curves = [pricer.curves[index] for index in sample.chosen]
     sampled.pricer.first_description = "Pricing the targets"
@@ -63,21 +64,21 @@ def _learn_from_sample(search: CurveSearch, sizes: list[Floats], size: int) -> b
     except NoPlan:
         return False
     if len(problem.subproblems) > MANY_SUBPROBLEMS:
-        pricer.base_effort = _learnt_effort(sampled, columns)
+        pricer.base_effort = _learnt_effort(pricer.base_effort, sampled, columns)
     search.duals = sampled.duals
     pricer.adopt(sampled.pricer, sample.chosen)
     return True
 
 
-def _learnt_effort(sampled: CurveSearch, columns: Columns) -> Effort:
-    """Return the sample's effort, with its mean priced value and the pattern of its best levels."""
+def _learnt_effort(effort: Effort, sampled: CurveSearch, columns: Columns) -> Effort:
+    """Return the effort with the sample's mean priced value and the pattern of its best levels."""
     scores = columns.priced(sampled.duals)
     best = columns.best(scores)
     pairs = list(zip(sampled.problem.subproblems, sampled.policies(columns.point[best]), strict=True))
     networks = [subproblem.under(policy).network for subproblem, policy in pairs]
     levels = [subproblem.levels(policy) for subproblem, policy in pairs]
     pattern = fit_pattern(networks, levels)
-    return sampled.pricer.base_effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
+    return effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
 
 
 def _add_quantities(search: CurveSearch, has_duals: bool) -> None:

@@ -4,7 +4,6 @@ Only the subproblems whose duals have moved are priced again.
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from spareopt.solver.column_generation import Priced
 from spareopt.solver.columns import Columns
 from spareopt.solver.curve import Curve, Found, columns_of
 from spareopt.solver.parameters import (
-    DUAL_DRIFT,
     HURRIED_PASSES,
     MANY_SUBPROBLEMS,
-    MOST_SUBPROBLEMS_TO_POLISH,
     QUANTITY_PRICINGS,
     QUANTITY_TIME_SHARE,
     SUBPROBLEMS_BETWEEN_CLOCKS,
@@ -25,7 +22,6 @@ from spareopt.solver.parameters import (
 from spareopt.solver.pricing.effort import HURRIED
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.one_subproblem import price_subproblem
-from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT
 from spareopt.solver.pricing.quantities import trials_within
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import NoPlan, Problem, objective_only
@@ -58,15 +54,6 @@ class CurvePricer:
         """The effort of one pricing, with the time limit as it stands now."""
         return self.base_effort._replace(deadline=self.problem.clock.deadline())
 
-    @cached_property
-    def _drift(self) -> float:
-        """The share by which a subproblem's priced usage may move before it is priced again."""
-        subproblems = self.problem.subproblems
-        chooses_rules = any(subproblem.rule_choices is not None for subproblem in subproblems)
-        if chooses_rules and len(subproblems) > MOST_SUBPROBLEMS_TO_POLISH:
-            return RULE_DUAL_DRIFT
-        return DUAL_DRIFT
-
     def all_duals(self, duals: Floats) -> Floats:
         """Spread the duals of the linking rows over all rows. The objective's is 1, and a local row's is 0."""
         spread = objective_only(len(self.problem.limits))
@@ -81,7 +68,7 @@ class CurvePricer:
     def price(self, duals: Floats, is_feasible: bool) -> Priced:
         """Price the subproblems whose best point may have changed. Until a plan exists, any move of a dual counts."""
         assert self._columns is not None
-        stale = self._stale(self._columns, duals, self._drift if is_feasible else 0.0)
+        stale = self._stale(self._columns, duals, self.base_effort.drift if is_feasible else 0.0)
         if len(stale) == 0:
             return Priced(self._columns, is_new=False)
         self._price(stale, duals, "Refining curves")

@@ -6,6 +6,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.solver import parameters
 from spareopt.solver.options import SearchParams
 from spareopt.solver.pricing.local_search import Effort
+from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT
 from spareopt.solver.problem import Problem
 
 HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=parameters.HURRIED_KEPT, tolerance=parameters.HURRIED_TOLERANCE)
@@ -44,8 +45,18 @@ def effort_for(problem: Problem) -> Effort:
         tolerance=tolerance,
         finish=is_fair or has_local_rows or not problem.options.will_be_verified,
         least_gain=least_gain,
+        drift=drift_for(problem),
     )
     return _as_asked(effort, problem.options.params)
+
+
+def drift_for(problem: Problem) -> float:
+    """Return the drift of an effort. Many subproblems that choose rules are priced less often, since that is dear."""
+    subproblems = problem.subproblems
+    chooses_rules = any(subproblem.rule_choices is not None for subproblem in subproblems)
+    if chooses_rules and len(subproblems) > parameters.MOST_SUBPROBLEMS_TO_POLISH:
+        return RULE_DUAL_DRIFT
+    return parameters.DUAL_DRIFT
 
 
 def _as_asked(effort: Effort, params: SearchParams) -> Effort:

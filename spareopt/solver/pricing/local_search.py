@@ -13,7 +13,7 @@ from spareopt.evaluators.interface import fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
 from spareopt.problem.network import ItemNetwork
-from spareopt.solver.parameters import HURRIED_EXPLORATIONS, LIMIT_WORTH, PRICING_TOLERANCE
+from spareopt.solver.parameters import DUAL_DRIFT, HURRIED_EXPLORATIONS, LIMIT_WORTH, PRICING_TOLERANCE
 from spareopt.solver.pricing.evaluation_cache import (
     EVALUATED,
     EXPLORED,
@@ -64,6 +64,7 @@ class Effort(NamedTuple):
     usual_score: float = 0.0  # of all subproblems, if known. It is then the score above, so time goes where it pays
     pattern: Pattern = PLAIN  # of the starts, where none are given
     deadline: float = np.inf  # by `time.time()`. The search then ends as soon as it has a point within the limits
+    drift: float = DUAL_DRIFT  # the share by which a subproblem's priced usage may move before it is searched again
 
 
 @kernel
