@@ -9,7 +9,7 @@ import pandas as pd
 
 from spareopt.evaluators.registry import EvaluatorChoice, choose_evaluator
 from spareopt.io.instance import Instance
-from spareopt.model.errors import Infeasible, listing
+from spareopt.model.errors import Infeasible
 from spareopt.numerics.arrays import Floats
 from spareopt.planning import Request, Stock, plan_for, stock_file
 from spareopt.problem.catalogue import Catalogue
@@ -23,8 +23,8 @@ from spareopt.solver.api import Solver, SolverOptions, checked_solver, extension
 class Formulation:
     """The master MILP of an instance, over the breakpoints that column generation has found. `formulate` makes one.
 
-    Add constraints to its `model`, and call its `solve`. A constraint that is linear in ``model.stock`` guides the
-    search, as a capacity does. Any other only chooses among the breakpoints found.
+    Add constraints to its `model`, and call its `solve`. A constraint guides the search if it is linear in
+    ``model.stock``, or concerns a single item. Any other only chooses among the breakpoints found.
 
     Examples
     --------
@@ -138,19 +138,17 @@ class Formulation:
             seed=seed,
             solver=solver,
             users_model=added.choose if added.others else None,
+            restrictions=added.restrictions,
         )
         try:
             plan, self._answer = plan_for(self.instance, self._catalogue.within(added.priced), request)
         except Infeasible as error:
-            if error.is_proven or not added.others:
+            if error.is_proven or not (added.others or added.restrictions):
                 raise
-            among = (
-                f"These only choose among the breakpoints found, and may be the cause: {listing(added.others)}. "
-                "A plan may exist all the same. A constraint that is linear in `stock` alone would guide the search."
-            )
-            raise Infeasible(f"{error}\n{among}", error.targets) from None
+            raise Infeasible(f"{error}\n{added.possible_causes()}", error.targets) from None
         self._signs = added.signs
         self._whole.take(self._answer)
+        added.take(self._answer.levels)
         return plan
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations  # so that `help` shows types by their short names
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,7 @@ from spareopt.solver.api import (
     HIGHS,
     MANY_SUBPROBLEMS,
     PRICING_TOLERANCE,
+    Restriction,
     REPORT_TOLERANCE,
     Answer,
     MasterChoice,
@@ -82,6 +84,7 @@ class Request:
     params: SearchParams | None = None
     cluster: str | None = None
     users_model: UsersModel | None = None
+    restrictions: Mapping[int, Restriction] = field(default_factory=dict)
     previous: Stock | None = None
     slack: float | str | None = None
     started: float = field(default_factory=time.perf_counter)
@@ -246,6 +249,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
             solver=request.solver,
             always_pyomo=always_pyomo,
             users_model=request.users_model,
+            restrictions=request.restrictions,
             will_be_verified=request.verify,
             previous=previous,
         )

@@ -7,6 +7,7 @@ from spareopt.solver.master.solvers import checked_solver, new_highs
 from spareopt.solver.options import HIGHS, MasterChoice, Method, SearchParams, SolverOptions, UsersModel, checked_master
 from spareopt.solver.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, PROOF_GAP, REPORT_TOLERANCE
 from spareopt.solver.problem import NoPlan
+from spareopt.solver.restrictions import Restriction
 from spareopt.solver.solution import Answer, Kept, Stocked, Strategy
 from spareopt.solver.solver import Solver, lower_bound
 
@@ -25,6 +26,7 @@ __all__ = [
     "MasterChoice",
     "Method",
     "NoPlan",
+    "Restriction",
     "SearchParams",
     "Solver",
     "SolverOptions",

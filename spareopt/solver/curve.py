@@ -31,10 +31,21 @@ class Found(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "list[Found]") -> Self:
-        """Return the points of several pricings together. No two of them may have a policy in common."""
+        """Return the points of several pricings together. If they may have a policy in common, take the `distinct`."""
         policies, values, explored, flags = zip(*parts, strict=True)
         all_flags = int(np.bitwise_or.reduce(flags))
         return cls(np.concatenate(policies), np.concatenate(values), np.concatenate(explored), all_flags)
+
+    def where(self, kept: Flags | Integers) -> Self:
+        """Return only these points."""
+        return type(self)(self.policies[kept], self.values[kept], self.explored[kept], self.flags)
+
+    def distinct(self) -> Self:
+        """Return the first point with each policy."""
+        first_places: dict[bytes, int] = {}
+        for place, policy in enumerate(self.policies):
+            first_places.setdefault(policy.tobytes(), place)
+        return self.where(np.array(list(first_places.values()), np.int64))
 
     def as_unexplored(self) -> Self:
         """Return the same points, for a search that did not try their neighbours at the master's duals."""

@@ -1,6 +1,6 @@
 """What a caller can set: the options of one run, and the parameters of the search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Literal, get_args
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spareopt.numerics.arrays import Integers
     from spareopt.problem.previous import Previous
     from spareopt.solver.columns import Curves
+    from spareopt.solver.restrictions import Restriction
 
 Method = Literal["milp", "greedy", "enumerate"]
 MasterChoice = Literal["auto", "pyomo"]
@@ -114,6 +115,7 @@ class SolverOptions:
     solver: str = HIGHS  # of the MILPs, by its name in Pyomo
     always_pyomo: bool = False  # the MILP makes the final choice, even where a short cut would
     users_model: UsersModel | None = None  # it makes the final choice instead
+    restrictions: Mapping[int, "Restriction"] = field(default_factory=dict)  # by item. Only the local search keeps them
     will_be_verified: bool = False  # then rough values will do, since measurements replace them
     seeks_proof: bool = True  # not where the rows leave out plans, since a proof would then be dropped
     previous: "Previous | None" = None  # the levels in force, of which the plan changes as few as it can

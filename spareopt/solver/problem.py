@@ -24,6 +24,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
 from spareopt.solver.options import SolverOptions
+from spareopt.solver.restrictions import RestrictedSubproblem
 
 
 class NoPlan(Exception):
@@ -53,6 +54,9 @@ class Problem:
                 sites = subproblem.network.sites
                 usual_stock = np.clip(np.ceil(sites["home_load"]), sites["low"], sites["high"])
                 check_chain_size(catalogue, subproblem, usual_stock)
+        for item, restriction in options.restrictions.items():  # then there is a subproblem for each item
+            max_stock = catalogue.stocking.max_stock[item]
+            subproblems[item] = RestrictedSubproblem.of(subproblems[item], restriction, max_stock)
         return cls(subproblems, catalogue.model_rows, catalogue.model_rows.limit, options)
 
     @property

@@ -26,6 +26,9 @@ def choose_route(catalogue: Catalogue, options: SolverOptions) -> Route:
     if options.method != "milp":
         catalogue.require(BASELINES, "method")
         return BaselineRoute(catalogue, problem_of(catalogue, options))
+    if options.restrictions:
+        catalogue.require(LOCAL_SEARCH, "method")
+        return NetworkRoute(catalogue, problem_of(catalogue, options))
     tables = TableRoute.of(catalogue, options)
     if tables is not None:
         return tables
@@ -179,4 +182,5 @@ def lower_bound(catalogue: Catalogue, options: SolverOptions) -> float | None:
         if relaxed is None:
             return None
         catalogue = catalogue.with_availability(relaxed)
-    return choose_route(catalogue, replace(options, method="milp", users_model=None, always_pyomo=False)).bound()
+    plain = replace(options, method="milp", users_model=None, restrictions={}, always_pyomo=False)
+    return choose_route(catalogue, plain).bound()

@@ -27,6 +27,7 @@ MAY_IMPORT = {
 SOLVER_LAYERS = [
     "parameters",
     "columns",
+    "restrictions",
     "options",
     "problem",
     "solution",

@@ -102,6 +102,8 @@ def list_points(search: CurveSearch, window: float, deadline: float = np.inf) ->
     problem = search.problem
     if problem.model_rows.rewards_stock.any() or not problem.suits(EXHAUSTIVE):  # the floors would not hold
         return False
+    if problem.options.restrictions:  # a point that is not allowed would hide those that are
+        return False
     budget = MOST_PROOF_EVALUATIONS // problem.evaluator.relative_time
     if problem.evaluator.is_slow:
         budget = MOST_SLOW_PROOF_EVALUATIONS

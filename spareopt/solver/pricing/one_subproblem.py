@@ -9,15 +9,24 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.alarm import alarm
 from spareopt.solver.curve import Found
 from spareopt.solver.parameters import PRICING_TOLERANCE
+from spareopt.solver.pricing.branching import price_restricted
 from spareopt.solver.pricing.local_search import search
 from spareopt.solver.pricing.quantities import best_quantities
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.pricing.rules import price_with_rules
 from spareopt.solver.pricing.wide_search import is_wide, search_wide
+from spareopt.solver.restrictions import RestrictedSubproblem
 
 
 def price_subproblem(subproblem: Subproblem, pricing: Pricing, starts: Integers) -> Found:
     """Search from these policies, of which the first is the best. Without any, the search makes its own."""
+    if isinstance(subproblem, RestrictedSubproblem):
+        return price_restricted(subproblem, pricing, starts, _price_freely)
+    return _price_freely(subproblem, pricing, starts)
+
+
+def _price_freely(subproblem: Subproblem, pricing: Pricing, starts: Integers) -> Found:
+    """Search the policies within a subproblem's bounds, whatever else may restrict its levels."""
     if subproblem.rule_choices is None:
         return _price_ruled(subproblem, pricing, starts)
     return price_with_rules(subproblem, pricing, starts, _price_ruled)

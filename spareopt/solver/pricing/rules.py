@@ -137,12 +137,7 @@ class _Turns:
 
     def found(self) -> Found:
         """Return all columns, each once."""
-        found = Found.joined(self._parts[::-1])  # of two equal policies, the later search knows more
-        first_places: dict[bytes, int] = {}
-        for place, policy in enumerate(found.policies):
-            first_places.setdefault(policy.tobytes(), place)
-        kept = list(first_places.values())
-        return Found(found.policies[kept], found.values[kept], found.explored[kept], found.flags)
+        return Found.joined(self._parts[::-1]).distinct()  # of two equal policies, the later search knows more
 
     def _add(self, found: Found, rules: Integers) -> Found:
         """Keep the columns of a full search under these rules, and return them."""

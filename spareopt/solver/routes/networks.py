@@ -221,7 +221,7 @@ class NetworkRoute:
 
 def problem_of(catalogue: Catalogue, options: SolverOptions) -> Problem:
     """Assemble a catalogue's problem, with a subproblem for each component of the network where that pays."""
-    if not _keeps_items_whole(catalogue.instance, options.method):
+    if not (options.restrictions or _keeps_items_whole(catalogue.instance, options.method)):
         catalogue = catalogue.by_component(MOST_SPLIT_SUBPROBLEMS)
     return Problem.of(catalogue, options)
 

@@ -1,0 +1,128 @@
+"""Constraints on one item as a researcher writes them, and the best plans under them by enumeration."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from builders import random_network, targets, two_echelons
+
+import spareopt
+
+
+class Rule(NamedTuple):
+    """One constraint, in Pyomo and as a test of stock vectors [vector, location]."""
+
+    write: Callable
+    holds: Callable
+
+
+def at_most_sites(count, big=1_000):
+    def write(block, stock):
+        block.is_open = pyo.Var(range(len(stock)), domain=pyo.Binary)
+        block.only_if_open = pyo.Constraint(range(len(stock)), rule=lambda _, k: stock[k] <= big * block.is_open[k])
+        block.few = pyo.Constraint(expr=sum(block.is_open.values()) <= count)
+
+    return Rule(write, lambda stocks: (stocks > 0).sum(axis=1) <= count)
+
+
+def none_or_at_least(units):
+    def write(block, stock):
+        block.is_open = pyo.Var(range(len(stock)), domain=pyo.Binary)
+        block.most = pyo.Constraint(range(len(stock)), rule=lambda _, k: stock[k] <= 1_000 * block.is_open[k])
+        block.least = pyo.Constraint(range(len(stock)), rule=lambda _, k: stock[k] >= units * block.is_open[k])
+
+    return Rule(write, lambda stocks: ((stocks == 0) | (stocks >= units)).all(axis=1))
+
+
+def last_two_exclude_each_other(as_product=False):
+    def write(block, stock):
+        if as_product:
+            block.apart = pyo.Constraint(expr=stock[-1] * stock[-2] == 0)
+            return
+        block.is_last = pyo.Var(domain=pyo.Binary)
+        block.last = pyo.Constraint(expr=stock[-1] <= 1_000 * block.is_last)
+        block.other = pyo.Constraint(expr=stock[-2] <= 1_000 * (1 - block.is_last))
+
+    return Rule(write, lambda stocks: stocks[:, -2:].min(axis=1) == 0)
+
+
+def at_most_units(units):
+    def write(block, stock):
+        block.few = pyo.Constraint(expr=sum(stock) <= units)
+
+    return Rule(write, lambda stocks: stocks.sum(axis=1) <= units)
+
+
+def in_packs_of(units):
+    def write(block, stock):
+        block.packs = pyo.Var(domain=pyo.NonNegativeIntegers)
+        block.whole = pyo.Constraint(expr=sum(stock) == units * block.packs)
+
+    return Rule(write, lambda stocks: stocks.sum(axis=1) % units == 0)
+
+
+RULES = {
+    "one site": at_most_sites(1),
+    "two sites": at_most_sites(2, big=1e6),
+    "three sites": at_most_sites(3),
+    "none or three": none_or_at_least(3),
+    "exclusion": last_two_exclude_each_other(),
+    "product": last_two_exclude_each_other(as_product=True),
+    "four units": at_most_units(4),
+    "packs of four": in_packs_of(4),
+}
+SHAPES = ["emergencies", "backorders", "depot", "independent"]
+HIGHEST_LEVEL = 12  # that is enumerated
+MOST_UNITS = 16
+
+
+def small_case(shape, seed):
+    """Return one to three items at three or four locations, with a target for each item or one for all."""
+    items = 1 + seed % 3
+    asked = targets(("on_time", [0.5, 0.7, 0.9, 0.8, 0.6][seed % 5], "each" if seed % 2 else None))
+    if shape == "depot":
+        return two_echelons(seed, items, targets=asked)
+    if shape == "backorders":
+        instance = random_network(seed, items, (3, 4), stockout="backorder", targets=asked)
+        return instance.replace(settings={"customers.time_limit": 0.5})
+    instance = random_network(seed, items, (3, 4), targets=asked)
+    return instance.replace(laterals=shape != "independent")
+
+
+def ruled(instance, rule, **options):
+    """Return the instance's formulation with a rule for each item."""
+    formulation = spareopt.formulate(instance, **options)
+    model = formulation.model
+    model.rules = pyo.Block(model.ITEMS, rule=lambda block, item: rule.write(block, list(model.stock[item, :])))
+    return formulation
+
+
+def levels_of(plan):
+    return plan.stock["stock"].to_numpy().reshape(len(plan.instance.items), -1)
+
+
+def least_cost(instance, rule):
+    """Enumerate the stock vectors that keep a rule. Return the least cost that meets the one target on `on_time`."""
+    evaluate = spareopt.ItemEvaluator(instance)
+    target = instance.targets.iloc[0]
+    stocks = np.array(list(product(range(HIGHEST_LEVEL + 1), repeat=len(instance.locations))))
+    stocks = stocks[rule.holds(stocks) & (stocks.sum(axis=1) <= MOST_UNITS)]
+    costs = np.zeros(1)
+    surplus = np.zeros(1)  # of the demand that is on time, beyond what is asked
+    for item in instance.items["item"]:
+        figures = evaluate(item, stocks)
+        own_surplus = (figures.on_time - target["value"]) * figures.demand
+        own_costs = np.where((own_surplus < 0) & (target["items"] == "each"), np.inf, figures.cost)
+        own_costs, own_surplus = _efficient(own_costs, own_surplus)
+        costs, surplus = _efficient(np.add.outer(costs, own_costs).ravel(), np.add.outer(surplus, own_surplus).ravel())
+    return costs[surplus >= 0].min(initial=np.inf)
+
+
+def _efficient(costs, surplus):
+    """Keep the pairs that no cheaper one beats in its surplus."""
+    order = np.argsort(costs)
+    is_kept = np.diff(np.maximum.accumulate(surplus[order]), prepend=-np.inf) > 0
+    is_kept &= costs[order] < np.inf
+    return costs[order][is_kept], surplus[order][is_kept]
