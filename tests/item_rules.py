@@ -1,6 +1,7 @@
 """Constraints on one item as a researcher writes them, and the best plans under them by enumeration."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -74,8 +75,7 @@ RULES = {
     "packs of four": in_packs_of(4),
 }
 SHAPES = ["emergencies", "backorders", "depot", "independent"]
-HIGHEST_LEVEL = 12  # that is enumerated
-MOST_UNITS = 16
+MOST_UNITS = 20  # of one item, that are enumerated
 
 
 def small_case(shape, seed):
@@ -103,18 +103,26 @@ def levels_of(plan):
     return plan.stock["stock"].to_numpy().reshape(len(plan.instance.items), -1)
 
 
-def least_cost(instance, rule):
-    """Enumerate the stock vectors that keep a rule. Return the least cost that meets the one target on `on_time`."""
+@cache
+def _enumerated(shape, seed):
+    """Return a small case's stock vectors, and each item's figures at them."""
+    instance = small_case(shape, seed)
     evaluate = spareopt.ItemEvaluator(instance)
-    target = instance.targets.iloc[0]
-    stocks = np.array(list(product(range(HIGHEST_LEVEL + 1), repeat=len(instance.locations))))
-    stocks = stocks[rule.holds(stocks) & (stocks.sum(axis=1) <= MOST_UNITS)]
+    stocks = np.array(list(product(range(MOST_UNITS + 1), repeat=len(instance.locations))))
+    stocks = stocks[stocks.sum(axis=1) <= MOST_UNITS]
+    return stocks, [evaluate(item, stocks) for item in instance.items["item"]]
+
+
+def least_cost(shape, seed, rule):
+    """Return the least cost at which a small case keeps a rule and meets its target, with `MOST_UNITS` of an item."""
+    target = small_case(shape, seed).targets.iloc[0]
+    stocks, by_item = _enumerated(shape, seed)
     costs = np.zeros(1)
     surplus = np.zeros(1)  # of the demand that is on time, beyond what is asked
-    for item in instance.items["item"]:
-        figures = evaluate(item, stocks)
+    for figures in by_item:
         own_surplus = (figures.on_time - target["value"]) * figures.demand
-        own_costs = np.where((own_surplus < 0) & (target["items"] == "each"), np.inf, figures.cost)
+        is_missed = (own_surplus < 0) & (target["items"] == "each")
+        own_costs = np.where(rule.holds(stocks) & ~is_missed, figures.cost, np.inf)
         own_costs, own_surplus = _efficient(own_costs, own_surplus)
         costs, surplus = _efficient(np.add.outer(costs, own_costs).ravel(), np.add.outer(surplus, own_surplus).ravel())
     return costs[surplus >= 0].min(initial=np.inf)

@@ -26,9 +26,12 @@ from spareopt.solver.parameters import (
     MOST_SLOW_PROOF_EVALUATIONS,
     PROOF_GAP,
 )
+from spareopt.solver.pricing.branching import LISTING, price_restricted
 from spareopt.solver.pricing.exhaustive import exhaust, table_size
 from spareopt.solver.pricing.local_search import take_undominated
+from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import only_row
+from spareopt.solver.restrictions import RestrictedSubproblem
 from spareopt.solver.search import CurveSearch, Pick
 
 _LISTABLE = without(GENERAL, Feature.CHOSEN_QUANTITIES)
@@ -50,6 +53,14 @@ class _Listing(NamedTuple):
 
 def prove(search: CurveSearch, pick: Pick) -> Pick:
     """Return the best plan that is known after an attempt at a proof, with its gap if a bound was found."""
+    pick = _after_listing(search, pick)
+    if search.problem.options.restrictions:  # their listing has a budget, and so may improve a plan but proves nothing
+        return pick._replace(gap=None)
+    return pick
+
+
+def _after_listing(search: CurveSearch, pick: Pick) -> Pick:
+    """List the points that could improve a plan, and return the best plan with its gap."""
     problem = search.problem
     clock = problem.clock
     if problem.options.users_model is not None or not problem.suits(EXHAUSTIVE) or clock.is_up():
@@ -102,8 +113,6 @@ def list_points(search: CurveSearch, window: float, deadline: float = np.inf) ->
     problem = search.problem
     if problem.model_rows.rewards_stock.any() or not problem.suits(EXHAUSTIVE):  # the floors would not hold
         return False
-    if problem.options.restrictions:  # a point that is not allowed would hide those that are
-        return False
     budget = MOST_PROOF_EVALUATIONS // problem.evaluator.relative_time
     if problem.evaluator.is_slow:
         budget = MOST_SLOW_PROOF_EVALUATIONS
@@ -144,6 +153,32 @@ def _planned(
 
 def _list_subproblem(subproblem: Subproblem, evaluator: Evaluator, listing: _Listing) -> tuple[Found, bool]:
     """Return the listed points that no other dominates, and whether the listing is complete."""
+    if isinstance(subproblem, RestrictedSubproblem):
+        found = _listed_by_boxes(subproblem, evaluator, listing)
+        is_complete = True
+    else:
+        found, is_complete = _listed(subproblem, evaluator, listing)
+    linking_values = np.ascontiguousarray(found.values[:, listing.limits == np.inf])
+    kept = np.empty(len(linking_values), np.int64)
+    count = take_undominated(linking_values, found.scores(listing.duals, listing.limits), kept, 0, len(kept))
+    return found.where(kept[:count]), is_complete
+
+
+def _listed_by_boxes(subproblem: RestrictedSubproblem, evaluator: Evaluator, listing: _Listing) -> Found:
+    """List allowed points. A better one that is not allowed would hide them, so it is branched on."""
+
+    def list_box(bounded: Subproblem, *_: object) -> Found:
+        sites = bounded.network.sites
+        highest = listing.highest.clip(sites["low"], sites["high"])
+        return _listed(bounded, evaluator, listing._replace(highest=highest))[0]
+
+    pricing = Pricing(evaluator, listing.duals, listing.limits, LISTING._replace(deadline=listing.deadline))
+    no_starts = np.empty((0, len(listing.highest)), np.int64)
+    return price_restricted(subproblem, pricing, no_starts, list_box, listing.window)
+
+
+def _listed(subproblem: Subproblem, evaluator: Evaluator, listing: _Listing) -> tuple[Found, bool]:
+    """Return the points within the window of the best, and whether those are all."""
     stocks, values, is_complete = exhaust(
         evaluator.compiled(subproblem.network),
         subproblem.network,
@@ -156,8 +191,4 @@ def _list_subproblem(subproblem: Subproblem, evaluator: Evaluator, listing: _Lis
         MOST_LISTED_POINTS,
         alarm(listing.deadline),
     )
-    scores = np.where((values <= listing.limits).all(axis=1), values @ listing.duals, np.inf)
-    linking_values = np.ascontiguousarray(values[:, listing.limits == np.inf])
-    kept = np.empty(len(values), np.int64)
-    kept = kept[: take_undominated(linking_values, scores, kept, 0, len(kept))]
-    return Found(stocks[kept], values[kept], np.ones(len(kept), bool)), is_complete
+    return Found(stocks, values, np.ones(len(stocks), bool)), is_complete

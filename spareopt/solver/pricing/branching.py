@@ -15,12 +15,17 @@ import numpy as np
 from spareopt.numerics.arrays import Integers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.solver.curve import Found
+from spareopt.solver.parameters import MOST_DETOURS
+from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.restrictions import Box, RestrictedSubproblem
 
 LEAST_BOXES = 40  # that one pricing may search before it ends with the best allowed point so far
 BOXES_PER_DETOUR = 10  # a small catalogue can afford more
 MOST_BOXES = 2_000  # ends a search that finds no allowed point
+
+# Where boxes are listed in full, an effort only says how many.
+LISTING = Effort(swaps=1, detours=MOST_DETOURS, restarts=0, keep=0, tolerance=0.0)
 
 # The pricing of a subproblem within its bounds alone, from some starts.
 PriceFreely = Callable[[Subproblem, Pricing, Integers], Found]
@@ -36,9 +41,9 @@ class _Node(NamedTuple):
 
 
 def price_restricted(
-    subproblem: RestrictedSubproblem, pricing: Pricing, starts: Integers, price_freely: PriceFreely
+    subproblem: RestrictedSubproblem, pricing: Pricing, starts: Integers, price_freely: PriceFreely, window: float = 0.0
 ) -> Found:
-    """Search for allowed policies from these allowed ones, of which the first is the best."""
+    """Search for the allowed policies within `window` of the best, from these allowed ones."""
     effort = pricing.effort
     tree = _Tree(subproblem, pricing, starts, price_freely)
     budget = LEAST_BOXES + BOXES_PER_DETOUR * effort.detours
@@ -50,8 +55,8 @@ def price_restricted(
             break
         # Allowed points lie deep in the tree, so each descent goes on to its end.
         node = min(children or waiting, key=lambda node: node.score)
-        children = tree.promising(tree.branches(node))
-        waiting = tree.promising([other for other in waiting if other is not node]) + children
+        children = tree.promising(tree.branches(node), window)
+        waiting = tree.promising([other for other in waiting if other is not node], window) + children
     tree.polish()
     return tree.found()
 
@@ -112,9 +117,9 @@ class _Tree:
                 children += self.priced(box, self._quick, starts)
         return children
 
-    def promising(self, nodes: list[_Node]) -> list[_Node]:
-        """Return the nodes that beat the best allowed point."""
-        return [node for node in nodes if self.best is None or node.score < self.best.score]
+    def promising(self, nodes: list[_Node], window: float = 0.0) -> list[_Node]:
+        """Return the nodes that beat the best allowed point, or fall short of it by less than `window`."""
+        return [node for node in nodes if self.best is None or node.score < self.best.score + window]
 
     def polish(self) -> None:
         """Give the box of the best allowed point the restarts that the branches were spared."""
