@@ -144,14 +144,24 @@ def customer_table(catalogue: Catalogue, measures: Measures, is_simulated: bool)
     return table[demand > 0].reset_index(drop=True)
 
 
+def site_columns(by_site: Floats) -> dict[str, Floats]:
+    """Return the figures of the table `stock`, from those of the sites [..., site figure]."""
+    demand = by_site[..., HOME_DEMAND]
+    fill_rate = np.divide(by_site[..., HOME_FILLED], demand, out=np.ones(demand.shape), where=demand > 0)
+    return {
+        "on_hand": by_site[..., SITE_ON_HAND].clip(0),
+        "on_order": by_site[..., SITE_ON_ORDER],
+        "demand": demand,
+        "fill_rate": fill_rate.clip(0, 1),
+        "lent": by_site[..., LENT].clip(0),
+    }
+
+
 def stock_table(catalogue: Catalogue, measures: Measures, levels: Integers) -> pd.DataFrame:
     """Return the table `stock` for levels [item, location]."""
     instance = catalogue.instance
     stock = levels.ravel()
     item, location = np.divmod(np.arange(levels.size), levels.shape[1])
-    figures = measures.by_site.reshape(levels.size, -1).T
-    demand = figures[HOME_DEMAND]
-    fill_rate = np.divide(figures[HOME_FILLED], demand, out=np.ones(len(demand)), where=demand > 0)
     order_quantity = catalogue.stocking.order_quantity.ravel().clip(1).astype(np.int64)
     reorder_point = stock - order_quantity
     return pd.DataFrame(
@@ -159,11 +169,7 @@ def stock_table(catalogue: Catalogue, measures: Measures, levels: Integers) -> p
             "item": instance.items["item"].array.take(item),
             "location": instance.locations["location"].array.take(location),
             "stock": stock,
-            "on_hand": figures[SITE_ON_HAND].clip(0),
-            "on_order": figures[SITE_ON_ORDER],
-            "demand": demand,
-            "fill_rate": fill_rate.clip(0, 1),
-            "lent": figures[LENT].clip(0),
+            **site_columns(measures.by_site.reshape(levels.size, -1)),
             "order_quantity": order_quantity,
             "reorder_point": reorder_point,
             "minimum": reorder_point + 1,
