@@ -10,6 +10,7 @@ from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST
 from spareopt.model.units import HOURS
 from spareopt.report.reportable import Summary
+from spareopt.report.slopes import objective_scale, shadow_price_sentences
 from spareopt.report.wording import (
     LARGE_AMOUNT,
     Target,
@@ -143,7 +144,7 @@ def target_values(summary: Summary) -> Display:
 
 
 def targets(instance: InstanceData, summary: Summary) -> Display:
-    """Show the values of the targets, and on the page their shadow prices where those are known."""
+    """Show the values of the targets, and what their shadow prices mean. The page has those as a column too."""
     display = target_values(summary)
     entries = _tightest(summary["targets"])
     if all(target.get("shadow_price") is None for target in entries):
@@ -154,7 +155,8 @@ def targets(instance: InstanceData, summary: Summary) -> Display:
     if instance.settings.objective in AT_LEAST:
         objective += ", in percentage points,"
     meaning = f"A shadow price is the change in {objective} if the asked value is raised."
-    return display._replace(page_columns=(_SHADOW_PRICE,), page_caption=meaning)
+    caption = f"{display.caption} {shadow_price_sentences(instance, summary['targets'])}".strip()
+    return display._replace(caption=caption, page_columns=(_SHADOW_PRICE,), page_caption=meaning)
 
 
 def _target_row(target: Target, summary: Summary) -> dict[str, str]:
@@ -185,8 +187,7 @@ def _shadow_price(instance: InstanceData, target: Target) -> str:
     elif target["measure"] == "mean_wait":
         step = wait_unit(target["value"], settings.time_unit)
         change *= HOURS[step] / HOURS[settings.time_unit]
-    if settings.objective in AT_LEAST:
-        change *= 100
+    change *= objective_scale(instance)
     if abs(change) < 1:  # a unit of money buys so little service that `amount` would write 0
         return f"{significant(change, 3)} per {step}"
     return f"{amount(change)} per {step}"

@@ -26,6 +26,7 @@ from spareopt.report.canvas import (
 from spareopt.report.displays import main_measure, promised_measure, totals_of
 from spareopt.report.reportable import Reportable, Summary
 from spareopt.report.study_displays import USUAL_METHODS, backtest_measure
+from spareopt.report.slopes import objective_scale, objective_unit
 from spareopt.report.wording import heading, in_words, money_per_time
 
 _MOST_VALUE_TICKS = 9  # along a sweep, whose values are text
@@ -107,8 +108,8 @@ def marginal_cost(result: Reportable) -> Chart:
     table = result.tables["frontier"]
     measure = result.summary["target"]["measure"]
     chart, axes = canvas(2.6)
-    axes.plot(table["value"], table["marginal_cost"], "o-", ms=3.5, color=ORANGE)
-    _finish(axes, money_per_time(result.instance), in_words(measure))
+    axes.plot(table["value"], table["marginal_cost"] * objective_scale(result.instance), "o-", ms=3.5, color=ORANGE)
+    _finish(axes, objective_unit(result.instance), in_words(measure))
     axes.xaxis.set_major_formatter(_ticks_for(measure))
     return chart
 

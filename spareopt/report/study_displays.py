@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from spareopt.model.instance import InstanceData
 from spareopt.model.schema import AT_LEAST, BUDGETS
 from spareopt.report.displays import MOST_LISTED_ROWS, MOST_ROWS, Display, Format, Formats, shown
 from spareopt.report.reportable import Summary
+from spareopt.report.slopes import objective_scale, slope_in_words
 from spareopt.report.wording import (
     LARGE_AMOUNT,
     LOOSE_BOUND,
@@ -75,7 +77,7 @@ def _marked(texts: list[str], is_marked: pd.Series, remark: str) -> list[str]:
     return [f"{text} ({remark})" if marked else text for text, marked in zip(texts, is_marked, strict=True)]
 
 
-def frontier(summary: Summary, table: pd.DataFrame) -> Display:
+def frontier(instance: InstanceData, summary: Summary, table: pd.DataFrame) -> Display:
     """Show the plan for each value of a target."""
     name = summary["target"]["measure"]
     if name in BUDGETS and table["value"].max() >= LARGE_AMOUNT:
@@ -83,13 +85,16 @@ def frontier(summary: Summary, table: pd.DataFrame) -> Display:
     else:
         asked = [measure(name, value, summary["time_unit"]) for value in table["value"]]
 
-    last_columns: Formats = {}
-    if name in AT_LEAST:
-        table = table.assign(one_more_point=table["marginal_cost"])
-        last_columns["one_more_point"] = amount
-    elif name != "purchases":
-        last_columns["marginal_cost"] = amount
-    return _plans(table, asked, last_columns)
+    if name == "purchases":
+        return _plans(table, asked, {})
+    column = "one_more_point" if name in AT_LEAST else "marginal_cost"
+    objective = instance.settings.objective
+    if objective == "cost":
+        return _plans(table.assign(**{column: table["marginal_cost"]}), asked, {column: amount})
+
+    slopes = table["marginal_cost"] * objective_scale(instance)
+    display = _plans(table.assign(slope=slopes), asked, {"slope": lambda slope: significant(slope, 3)})
+    return display._replace(caption=f"The slope is the change in {slope_in_words(instance, name)}.")
 
 
 def sweep(summary: Summary, table: pd.DataFrame) -> Display:

@@ -10,6 +10,7 @@ from spareopt.report.displays import main_measure, promised_measure
 from spareopt.report.reportable import Reportable, Summary
 from spareopt.report.rules import rule_sentences
 from spareopt.report.sections import KeyFigure, Outline, Section, brief, on_page, part_list
+from spareopt.report.slopes import objective_scale, objective_unit
 from spareopt.report.study_displays import CycleUnit
 from spareopt.report.wording import (
     amount,
@@ -35,14 +36,13 @@ def frontier(result: Reportable) -> Outline:
         f"{counted(len(plans), 'plan')} for {in_words(target['measure'])} ({scope(target)}). "
         "They are not simulated: solve for the value that you choose."
     )
-    display = study_displays.frontier(summary, table)
+    display = study_displays.frontier(result.instance, summary, table)
     if target["measure"] == "purchases":
         sections = [brief("What a budget buys", display, chart="frontier")]
     else:
-        sections = [
-            brief("Cost against service", display, chart="frontier"),
-            Section("Marginal cost", chart="marginal_cost"),
-        ]
+        objective = result.instance.settings.objective
+        title = "Marginal cost" if objective == "cost" else f"Slope of {in_words(objective)}"
+        sections = [brief("Cost against service", display, chart="frontier"), Section(title, chart="marginal_cost")]
     figures = _frontier_figures(result, plans)
     if summary.get("today"):
         figures.append(_todays_figure(result))
@@ -68,7 +68,11 @@ def _frontier_figures(result: Reportable, plans: pd.DataFrame) -> list[KeyFigure
         KeyFigure("Investment", amount(nearest["investment"]), f"at {asked}"),
     ]
     if target["measure"] in AT_LEAST and pd.notna(nearest["marginal_cost"]):
-        figures.append(KeyFigure("One more point", amount(nearest["marginal_cost"]), money))
+        unit = objective_unit(result.instance)
+        if objective != "cost":
+            unit = f"{unit} of {in_words(objective)}".strip()
+        slope = nearest["marginal_cost"] * objective_scale(result.instance)
+        figures.append(KeyFigure("One more point", amount(slope), unit))
     return figures
 
 

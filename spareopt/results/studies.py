@@ -52,7 +52,8 @@ class Frontier(Result):
     def frontier(self) -> pd.DataFrame:
         """The `cost`, `investment`, `units` and service of the best plan found for each `value`.
 
-        `feasible` is False where no plan was found. The frontier of a target also has the `marginal_cost`.
+        `feasible` is False where no plan was found. The frontier of a target also has the `marginal_cost`, which
+        is the slope of the objective.
         """
         return self._table("frontier")
 

@@ -167,20 +167,22 @@ def _frontier_table(
     columns["backorders"] = by_item["backorders"].sum(axis=1)
 
     table = pd.DataFrame({name: columns[name] for name in FIGURES}, index=plans.found)
-    table["marginal_cost"] = _marginal_costs(table["cost"].to_numpy(), plans.values[plans.found], asked.measure)
+    table["marginal_cost"] = np.nan  # its place among the columns
     if figures.availability is not None:
         table["availability"] = figures.availability
     if given is not None:
         table["purchases"] = (units - given.owned_by_item).clip(0) @ price
+    objectives = table[asked.instance.settings.objective].to_numpy()
+    table["marginal_cost"] = _marginal_costs(objectives, plans.values[plans.found], asked.measure)
     table = table.reindex(range(len(plans.values)))
     table.insert(0, "value", plans.values)
     table.insert(1, "feasible", table["cost"].notna())
     return table
 
 
-def _marginal_costs(costs: Floats, values: Floats, measure: str) -> Floats:
-    """Return the cost of a percentage point more of a share, a unit more of a budget, or a unit less of the rest."""
-    if len(costs) == 1:
+def _marginal_costs(objectives: Floats, values: Floats, measure: str) -> Floats:
+    """Return the objective's change for a point more of a share, a unit more of a budget, or one less of the rest."""
+    if len(objectives) == 1:
         return np.array([np.nan])
     if measure in AT_LEAST:
         step = 0.01
@@ -188,7 +190,7 @@ def _marginal_costs(costs: Floats, values: Floats, measure: str) -> Floats:
         step = 1.0
     else:
         step = -1.0
-    return np.gradient(costs - costs[0], values) * step
+    return np.gradient(objectives - objectives[0], values) * step
 
 
 def _today(today: Plan, catalogue: Catalogue, asked: TargetValues) -> dict[str, Any]:
