@@ -8,7 +8,7 @@ from spareopt.model.schema import AT_LEAST
 from spareopt.report import displays, lives, stock_value, study_displays
 from spareopt.report.displays import main_measure
 from spareopt.report.reportable import Reportable, Summary, Tables
-from spareopt.report.rules import rule_sentences
+from spareopt.report.rules import count_ruled
 from spareopt.report.sections import KeyFigure, Outline, Section, brief, half, on_page, part_list
 from spareopt.report.wording import (
     LOOSE_BOUND,
@@ -87,7 +87,7 @@ def _units_against_today(tables: Tables) -> _Units:
 def _verdict(result: Reportable) -> str:
     """Say whether the targets are met, and how many units to buy and move."""
     verdict = headline(result.summary)
-    ruled = rule_sentences(result.tables["stock"], result.instance).index.nunique()
+    ruled = count_ruled(result.tables["stock"], result.instance)
     if ruled:
         verdict += f" That is with lending rules for {counted(ruled, 'level')}, which stock.csv gives."
     if "keeping" in result.summary:

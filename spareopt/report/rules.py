@@ -1,5 +1,6 @@
 """A plan's lending rules, as sentences in a planner's words."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from spareopt.model.instance import InstanceData
 from spareopt.model.lending_rules import HOLD_BACK, RESERVE, WAIT, rule_names
+from spareopt.numerics.arrays import Integers
 from spareopt.report.wording import duration, joined
 
 _NO_WAIT = -1.0  # for a blank, which leaves the setting. A wait of 0 is a rule
@@ -27,20 +29,11 @@ def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
     sentence. Neither does one that keeps no unit back, or a wait where there is no `demand`. The rows keep the order
     and the index of `stock`. The instance gives the time unit, and the groups of customers.
     """
-    names = rule_names(stock)
     positions = []
     wordings = []
-    if names:
-        groups = _groups_with_demand(instance)
-        settings = stock[["stock", *names]].astype(float).fillna({WAIT: _NO_WAIT}).fillna(0)
-        if WAIT in names and "demand" in stock:
-            settings.loc[~(stock["demand"] > 0).to_numpy(), WAIT] = _NO_WAIT
-        # Few combinations of level and rules occur, so each is worded once.
-        for rows in settings.groupby(list(settings.columns), sort=False).indices.values():
-            rules = dict(zip(settings.columns, settings.iloc[rows[0]], strict=True))
-            for wording in _wordings(rules, groups, instance.settings.time_unit):
-                positions.append(rows)
-                wordings.append(wording)
+    for rows, own_wordings in _worded_rows(stock, instance):
+        positions += [rows] * len(own_wordings)
+        wordings += own_wordings
 
     position = np.concatenate([np.empty(0, np.intp), *positions])
     words = np.array(wordings, object).reshape(-1, len(_Wording._fields))
@@ -51,6 +44,25 @@ def rule_sentences(stock: pd.DataFrame, instance: InstanceData) -> pd.DataFrame:
     item = table["item"].astype(str).to_numpy(object)
     location = table["location"].astype(str).to_numpy(object)
     return table.assign(sentence=location + before_item + item + after_item)
+
+
+def count_ruled(stock: pd.DataFrame, instance: InstanceData) -> int:
+    """Count the rows of a table of stock that have a lending rule to tell of, without writing their sentences."""
+    return sum(len(rows) for rows, wordings in _worded_rows(stock, instance) if wordings)
+
+
+def _worded_rows(stock: pd.DataFrame, instance: InstanceData) -> Iterator[tuple[Integers, list[_Wording]]]:
+    """Give the rows with each combination of level and rules, and its wordings. Few combinations occur."""
+    names = rule_names(stock)
+    if not names:
+        return
+    groups = _groups_with_demand(instance)
+    settings = stock[["stock", *names]].astype(float).fillna({WAIT: _NO_WAIT}).fillna(0)
+    if WAIT in names and "demand" in stock:
+        settings.loc[~(stock["demand"] > 0).to_numpy(), WAIT] = _NO_WAIT
+    for rows in settings.groupby(list(settings.columns), sort=False).indices.values():
+        rules = dict(zip(settings.columns, settings.iloc[rows[0]], strict=True))
+        yield np.asarray(rows), _wordings(rules, groups, instance.settings.time_unit)
 
 
 def _groups_with_demand(instance: InstanceData) -> list[str]:

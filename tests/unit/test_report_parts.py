@@ -7,7 +7,7 @@ from builders import network, stock, targets, three_echelons
 
 import spareopt
 from spareopt.report.outline import outline, parts_of
-from spareopt.report.rules import rule_sentences
+from spareopt.report.rules import count_ruled, rule_sentences
 from spareopt.results.past_demand import past_demand
 
 
@@ -63,6 +63,7 @@ def test_rules_keep_the_order_of_the_stock_and_count_customers_without_a_group()
     found = rule_sentences(table.assign(hold_back=[1, 1, 0]), contracts("low", None))
     assert found.index.tolist() == [7, 7, 8, 9] and found["item"].tolist() == ["x", "x", "y", "z"]
     assert found["sentence"][9] == "A keeps its last unit of z for customers without a group."
+    assert count_ruled(table.assign(hold_back=[1, 0, 0]), contracts("low", None)) == 2
 
 
 def test_the_value_and_the_cover_of_the_stock_add_up():
