@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from builders import random_network, targets, two_echelons
 
@@ -74,8 +75,32 @@ RULES = {
     "four units": at_most_units(4),
     "packs of four": in_packs_of(4),
 }
-SHAPES = ["emergencies", "backorders", "depot", "independent"]
-MOST_UNITS = 20  # of one item, that are enumerated
+SHAPES = ["emergencies", "dear laterals", "backorders", "depot", "independent"]
+MOST_UNITS = 18  # of one item, that are enumerated
+
+
+def dear_laterals(seed, items):
+    """Return four warehouses that all lend, at such a cost that each would rather keep its own stock."""
+    random = np.random.default_rng(seed)
+    names = list("ABCD")
+    lanes = []
+    for home in names:
+        lenders = random.permutation([name for name in names if name != home])
+        for rank, name in enumerate([home, *lenders]):
+            lanes.append((name, home.lower(), rank, 0.1 * rank, random.uniform(60, 120) * rank))
+    parts = [f"P{k}" for k in range(items)]
+    demand = [(part, name.lower(), random.uniform(0.2, 0.9)) for part in parts for name in names]
+    return spareopt.Instance(
+        items=pd.DataFrame({"item": parts, "price": random.uniform(1e3, 6e3, items).round()}),
+        locations=pd.DataFrame({"location": names, "lead_time": random.uniform(0.5, 1.5, 4)}),
+        lanes=pd.DataFrame(lanes, columns=["from", "to", "priority", "time", "cost"]),
+        demand=pd.DataFrame(demand, columns=["item", "customer", "rate"]),
+        targets=targets(("on_time", 0.9)),
+        settings={"customers.emergency_cost": 500, "customers.emergency_time": 1, "customers.time_limit": 0.5},
+        time_unit="week",
+        stockout="emergency",
+        holding_rate="20%/year",
+    )
 
 
 def small_case(shape, seed):
@@ -84,9 +109,10 @@ def small_case(shape, seed):
     asked = targets(("on_time", [0.5, 0.7, 0.9, 0.8, 0.6][seed % 5], "each" if seed % 2 else None))
     if shape == "depot":
         return two_echelons(seed, items, targets=asked)
+    if shape == "dear laterals":
+        return dear_laterals(seed, items).replace(targets=asked)
     if shape == "backorders":
-        instance = random_network(seed, items, (3, 4), stockout="backorder", targets=asked)
-        return instance.replace(settings={"customers.time_limit": 0.5})
+        return dear_laterals(seed, items).replace(stockout="backorder", targets=asked)
     instance = random_network(seed, items, (3, 4), targets=asked)
     return instance.replace(laterals=shape != "independent")
 
