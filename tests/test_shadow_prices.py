@@ -1,8 +1,9 @@
 """Shadow prices, against the change that solving again shows and against closed forms."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
-from builders import network, targets
+from builders import ROOT, network, targets
 from references import erlang_loss
 
 import spareopt
@@ -42,7 +43,34 @@ def test_a_shared_targets_shadow_price_is_the_slope_of_the_objective(shape, loca
     assert price != 0 and price == pytest.approx(slope(instance, step), rel=0.1)
 
 
-def test_so_is_that_of_an_availability():
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "row"), [("europe", 2), ("fleet", 1), ("fleet", 2), ("fleet", 3)])
+def test_on_the_bundled_instances_it_is_the_slope_of_the_frontier(name, row):
+    instance = spareopt.read(ROOT / "instances" / name)
+    value = instance.targets["value"][row - 1]
+    entries = spareopt.solve(instance, verify=False).targets.set_index("value")
+    table = spareopt.frontier(instance, target=row).frontier.set_index("value")
+    assert entries["shadow_price"][value] / 100 == pytest.approx(table["marginal_cost"][value], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("goal", "row", "step"),
+    [
+        ("investment", ("fill_rate", 0.95), 0.01),
+        ("investment", ("backorders", 5.0), -1),
+        ("fill_rate", ("investment", 600_000), 1),
+    ],
+)
+def test_a_frontier_gives_the_slope_of_its_objective(goal, row, step):
+    instance = spareopt.generate(network="independent", items=200, locations=3, seed=1)
+    instance = instance.replace(objective=goal, targets=targets(row))
+    change = 0.003 if row[0] == "fill_rate" else 0.04 * row[1]
+    result = spareopt.frontier(instance, values=row[1] + change * np.array([-1, 0, 1]))
+    assert result.frontier["marginal_cost"][1] == pytest.approx(step * slope(instance, change), rel=0.05)
+    assert f"The slope is the change in {goal.replace('_', ' ')}" in result._repr_html_()
+
+
+def test_the_shadow_price_is_also_the_slope_for_an_availability():
     instance = spareopt.generate(network="trains", items=60, locations=5, seed=1).replace(laterals=False)
     instance = instance.replace(targets=targets(("availability", 0.97)))
     price = spareopt.solve(instance, verify=False).summary["targets"][0]["shadow_price"]

@@ -170,6 +170,7 @@ class RestrictedSubproblem(Subproblem):
         choices = self.choices
         if choices is not None:
             max_stock = np.minimum(choices.max_stock, high[choices.sites])
+            sites["high"][choices.sites] = np.minimum(sites["high"][choices.sites], max_stock)  # at a lower quantity
             most = np.minimum(choices.most, max_stock) // choices.multiple * choices.multiple
             choices = choices._replace(
                 most=np.maximum(most, choices.least).astype(np.int64),

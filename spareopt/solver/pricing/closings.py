@@ -1,7 +1,8 @@
 """Points that stock fewer sites, for a model whose added constraints rule out all the points found so far.
 
-Pricing knows nothing of such constraints. The usual ones limit where an item is kept, such as "at most five of the six
-sites". So each site is closed in turn, and the best closing stays for the next round.
+Pricing knows nothing of constraints whose own variables tie several items together. The usual ones limit where stock is
+kept, such as "at most five of the six sites are in use". So each site is closed in turn, and the best closing stays for
+the next round.
 """
 
 from dataclasses import replace
