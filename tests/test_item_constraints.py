@@ -6,7 +6,17 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from builders import network, targets, with_lumps
-from item_rules import RULES, SHAPES, at_most_sites, dear_laterals, least_cost, levels_of, none_or_at_least, ruled, small_case
+from item_rules import (
+    RULES,
+    SHAPES,
+    at_most_sites,
+    dear_laterals,
+    least_cost,
+    levels_of,
+    none_or_at_least,
+    ruled,
+    small_case,
+)
 
 import spareopt
 

@@ -53,6 +53,14 @@ def test_on_the_bundled_instances_it_is_the_slope_of_the_frontier(name, row):
     assert entries["shadow_price"][value] / 100 == pytest.approx(table["marginal_cost"][value], rel=0.1)
 
 
+@pytest.mark.slow
+def test_a_target_for_each_customer_has_shadow_prices_that_add_up_to_that_slope():
+    instance = spareopt.read(ROOT / "instances" / "trains")
+    prices = spareopt.solve(instance, verify=False).targets["shadow_price"]
+    table = spareopt.frontier(instance, values=[0.94, 0.95, 0.96]).frontier
+    assert prices.sum() / 100 == pytest.approx(table["marginal_cost"][1], rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("goal", "row", "step"),
     [

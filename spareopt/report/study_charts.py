@@ -25,8 +25,8 @@ from spareopt.report.canvas import (
 )
 from spareopt.report.displays import main_measure, promised_measure, totals_of
 from spareopt.report.reportable import Reportable, Summary
-from spareopt.report.study_displays import USUAL_METHODS, backtest_measure
 from spareopt.report.slopes import objective_scale, objective_unit
+from spareopt.report.study_displays import USUAL_METHODS, backtest_measure
 from spareopt.report.wording import heading, in_words, money_per_time
 
 _MOST_VALUE_TICKS = 9  # along a sweep, whose values are text
