@@ -84,7 +84,7 @@ VARIANTS = {
     "order quantities": lambda instance: instance.replace(items=instance.items.assign(order_quantity=2)),
     "chosen quantities": lambda instance: instance.replace(items=instance.items.assign(order_cost=60)),
     "chosen rules": lambda instance: instance.replace(policy="chosen"),
-    "a budget": lambda instance: instance.replace(objective="on_time", targets=targets(("investment", 60_000))),
+    "a budget": lambda instance: instance.replace(objective="fill_rate", targets=targets(("investment", 60_000))),
 }
 
 

@@ -129,7 +129,7 @@ class _Milp:
         rows = of_stock[:, None] + of_own  # [vector, solution, row]
         lower, upper = self._ranges.T
         is_within = (rows >= lower - _ROUNDING) & (rows <= upper + _ROUNDING)
-        return is_within.all(axis=2).any(axis=1)
+        return np.asarray(np.any(is_within.all(axis=2), axis=1))
 
 
 class _Intervals:
