@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from spareopt.io.sheet import Sheet
 from spareopt.model.errors import Problems, listing
 from spareopt.model.instance import InstanceData
-from spareopt.model.lending_rules import HOLD_BACK, RESERVE, WAIT, LendingRules, group_names
+from spareopt.model.lending_rules import HOLD_BACK, WAIT, LendingRules, group_names, reserve_columns
 from spareopt.model.schema import STOCK, Table
 
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]  # the item and the location of each row
@@ -20,7 +20,7 @@ _LIKE_A_RESERVE = re.compile(r"\s*reserve[\s_]+\S", re.IGNORECASE)
 
 def with_reserve_columns(table: Table, instance: InstanceData) -> Table:
     """Return a stock table's schema with a column of reserves for each of the instance's groups of customers."""
-    reserves = [replace(STOCK[HOLD_BACK], name=RESERVE + group) for group in group_names(instance.customers)]
+    reserves = [replace(STOCK[HOLD_BACK], name=column) for column in reserve_columns(instance.customers)]
     return replace(table, columns=(*table.columns, *reserves))
 
 
@@ -40,7 +40,7 @@ def read_rules(
     item = cells[0][is_open]
     location = cells[1][is_open]
 
-    def laid_over(usual: NDArray[np.float64], column: str) -> NDArray[np.float64]:
+    def laid_over(column: str, usual: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return an array [item, location] with the column's numbers in it. A blank leaves what is `usual`."""
         values = usual.copy()
         given = frame[column].to_numpy(float)[is_open]
@@ -61,7 +61,7 @@ def read_rules(
     reject(is_batch, HOLD_BACK, "cannot be combined with an order quantity at the same location. Set it to 0.")
     reject(is_emergency, WAIT, "is for stockout = 'backorder', since an emergency does not wait. Blank it.")
 
-    columns = [RESERVE + group for group in group_names(instance.customers)]
+    columns = reserve_columns(instance.customers)
     for column in columns:
         reject(not is_emergency, column, "is a reserve, and those need stockout = 'emergency'. Set it to 0.")
         reject(is_depot, column, "is a reserve at a depot, which is not supported. Set it to 0.")
@@ -69,11 +69,8 @@ def read_rules(
         reject(is_batch.any(axis=1, keepdims=True), column, complaint)
     _note_unknown_groups(instance, sheet, problems)
 
-    reserve = stocking.reserve
-    if any((frame[column] > 0).any() for column in columns):
-        none = np.zeros(quantities.shape)
-        reserve = np.stack([laid_over(none, column) for column in columns], axis=2)
-    return LendingRules(laid_over(stocking.hold_back, HOLD_BACK), reserve, laid_over(stocking.wait, WAIT))
+    has_reserves = any((frame[column] > 0).any() for column in columns)
+    return LendingRules.of(stocking).with_columns(laid_over, columns if has_reserves else [])
 
 
 def _orders_in_batches(instance: InstanceData, quantities: NDArray[np.int64]) -> NDArray[np.bool_]:

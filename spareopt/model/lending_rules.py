@@ -1,5 +1,6 @@
 """The rules by which locations share their stock: hold-back levels, reserves for groups of customers, and waits."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,9 @@ NO_GROUP = -1  # of a customer that is in none. Nothing is reserved against it
 HOLD_BACK = "hold_back"
 WAIT = "wait_for_pipeline"
 RESERVE = "reserve "  # and the name of a group
+
+# From the name of a column, and the values [item, location] that hold without it, to those that hold with it.
+ReadColumn = Callable[[str, NDArray[np.float64]], NDArray[np.float64]]
 
 
 class LendingRules(NamedTuple):
@@ -31,17 +35,22 @@ class LendingRules(NamedTuple):
         """Return the rules in a plan's stock table, which has a row for each of its items at each location."""
         shape = (len(stock) // locations, locations)
 
-        def array(column: str, absent: float) -> NDArray[np.float64]:
-            """Return a column as an array [item, location], or one of a single value if the table lacks it."""
+        def array(column: str, absent: NDArray[np.float64]) -> NDArray[np.float64]:
+            """Return a column as an array [item, location], or what stands for it if the table lacks it."""
             if column not in stock:
-                return np.full(shape, absent)
+                return absent
             return stock[column].to_numpy(float).reshape(shape)
 
-        columns = [RESERVE + group for group in group_names(customers)]
-        reserve = np.zeros((*shape, 0))
-        if any(column in stock for column in columns):
-            reserve = np.stack([array(column, 0.0) for column in columns], axis=2)
-        return cls(array(HOLD_BACK, 0.0), reserve, array(WAIT, np.nan))
+        no_rules = cls(np.zeros(shape), np.zeros((*shape, 0)), np.full(shape, np.nan))
+        columns = reserve_columns(customers)
+        return no_rules.with_columns(array, columns if any(column in stock for column in columns) else [])
+
+    def with_columns(self, read: ReadColumn, reserves: list[str]) -> Self:
+        """Return the rules that `read` finds in a stock table. Without any columns of `reserves`, these stay."""
+        reserve = self.reserve
+        if reserves:
+            reserve = np.stack([read(column, np.zeros(self.hold_back.shape)) for column in reserves], axis=2)
+        return type(self)(read(HOLD_BACK, self.hold_back), reserve, read(WAIT, self.wait))
 
     def laid_over(self, stocking: Stocking) -> Stocking:
         """Return the arrays with these rules in place of their own."""
@@ -62,6 +71,11 @@ class LendingRules(NamedTuple):
 def group_names(customers: pd.DataFrame) -> list[str]:
     """Return the groups of customers, in the order in which the table first names them."""
     return customers["group"].dropna().unique().tolist()
+
+
+def reserve_columns(customers: pd.DataFrame) -> list[str]:
+    """Return the name of each group's column of reserves in a stock table."""
+    return [RESERVE + group for group in group_names(customers)]
 
 
 def group_numbers(customers: pd.DataFrame) -> NDArray[np.int64]:
