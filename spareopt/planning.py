@@ -222,7 +222,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
     seed = whole_number("seed", request.seed, 0)
     evaluator = choose_evaluator(request.evaluator, catalogue)
     always_pyomo = checked_master(request.master, request.method) or request.solver != HIGHS
-    clock = _clock_of(request)
+    clock = clock_of(request)
     given = None
     today = None
     if request.stock is not None:
@@ -275,7 +275,7 @@ def _checked_slack(request: Request) -> float:
     return slack
 
 
-def _clock_of(request: Request) -> Clock:
+def clock_of(request: Request) -> Clock:
     """Check the time limit, and return its clock."""
     if request.time_limit is not None and not request.time_limit > 0:
         raise InputError(f"time_limit: {request.time_limit!r} is not a positive number of seconds. Give one, or none.")

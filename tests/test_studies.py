@@ -176,8 +176,8 @@ def test_a_sweep_equals_solving_the_changed_instance(sweep, value, by_hand):
 
 def test_design_plans_a_set_that_misses_the_targets_only_on_the_sample(monkeypatch):
     missed = Estimate(shortfall=1e-9, cost=np.inf, fixed=0.0)
-    monkeypatch.setattr("spareopt.studies.network_design.design.estimate", lambda *_: missed)
-    monkeypatch.setattr("spareopt.studies.network_design.design.SEARCH_SAMPLE", 2)
+    monkeypatch.setattr("spareopt.studies.network_design.scenarios.estimate", lambda *_: missed)
+    monkeypatch.setattr("spareopt.studies.network_design.designer.SEARCH_SAMPLE", 2)
     plan = spareopt.design(spareopt.example("small"), count=3, verify=False, workers=1)
     assert plan.status == "feasible"
     assert plan.warehouses["chosen"].tolist() == [True]

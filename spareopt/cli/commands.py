@@ -64,10 +64,6 @@ def solve(
     started = time.perf_counter()
 
     def job(instance: "spareopt.Instance") -> "spareopt.Plan":
-        """Solve within the time that starting and reading have left, but in at least half of the limit."""
-        left = time_limit
-        if left is not None and left > 0:  # starting and reading count too
-            left = max(left - (time.perf_counter() - started), left / 2)
         return spareopt.solve(
             instance,
             stock=stock,
@@ -78,7 +74,7 @@ def solve(
             master=cast("MasterChoice", master),
             evaluator=evaluator,
             verify=verify,
-            time_limit=left,
+            time_limit=options.time_left(time_limit, started),
             cluster=cluster,
             workers=workers,
             seed=seed,

@@ -1,6 +1,7 @@
 """The arguments that several commands share, and the functions that read their text."""
 
 import tomllib
+import time
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,6 +65,13 @@ def settings_of(overrides: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:  # text needs no quotes here
             settings[key] = value
     return settings
+
+
+def time_left(time_limit: float | None, started: float) -> float | None:
+    """Return the seconds that starting and reading have left of a limit, but at least half of it."""
+    if time_limit is None or not time_limit > 0:
+        return time_limit
+    return max(time_limit - (time.perf_counter() - started), time_limit / 2)
 
 
 def names(given: list[str] | None, known: Collection[str] = ()) -> list[str]:

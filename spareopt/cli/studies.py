@@ -1,5 +1,6 @@
 """The commands that ask more than one plan can answer."""
 
+import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,6 +89,11 @@ def design(
     exhaustive: Annotated[
         bool | None, Option("--exhaustive/--search", help="Try every set, or search.", show_default="all of up to 64")
     ] = None,
+    at_most: Annotated[
+        list[str] | None, Option(metavar="GROUP=N", help="Open at most N of a group of locations. Repeatable.")
+    ] = None,
+    at_least: Annotated[list[str] | None, Option(metavar="GROUP=N", help="Open at least N of it. Repeatable.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="Stop improving after S seconds.")] = None,
     stock: options.Today = None,
     out: options.Out = None,
     evaluator: options.Evaluator = "auto",
@@ -99,6 +105,7 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Choose which locations to open, and their stock."""
+    started = time.perf_counter()
 
     def job(instance: "spareopt.Instance") -> "spareopt.Plan":
         """Design the network. A location's name may hold a comma, so the names are split only now."""
@@ -109,6 +116,9 @@ def design(
             shut=options.names(shut, known),
             count=count,
             exhaustive=exhaustive,
+            at_most=_by_group("--at-most", at_most),
+            at_least=_by_group("--at-least", at_least),
+            time_limit=options.time_left(time_limit, started),
             stock=stock,
             evaluator=evaluator,
             verify=verify,
@@ -118,6 +128,19 @@ def design(
         )
 
     run(job, source, overrides, out, as_json, stock)
+
+
+def _by_group(flag: str, given: list[str] | None) -> dict[str, int]:
+    """Read the values GROUP=N of a flag. A group's name may hold a comma or an equals sign."""
+    numbers: dict[str, int] = {}
+    for text in given or ():
+        group, _, number = (part.strip() for part in text.rpartition("="))
+        if not group or not number.isdecimal():
+            raise spareopt.InputError(f"{flag}: {text!r} is not a group and a whole number. Write it like France=1.")
+        if group in numbers:
+            raise spareopt.InputError(f"{flag}: {group!r} is given twice. Keep one.")
+        numbers[group] = int(number)
+    return numbers
 
 
 def schedule(

@@ -169,6 +169,7 @@ LOCATIONS = Table(
         Column("capacity", Kind.COUNT, "The most units that it can hold, over all items."),
         Column("fixed_cost", Kind.PER_TIME, "Of keeping it open. Default 0."),
         *_COORDINATES,
+        Column("group", Kind.NAME, "Such as its country. `design` can limit how many of a group are open."),
     ),
     required=True,
     synonyms="warehouses, sites, location",

@@ -61,15 +61,39 @@ def plan(result: Reportable) -> Outline:
 
 
 def design(result: Reportable) -> Outline:
-    """Outline a design: the plan, with the locations to open and the cost of having more or fewer."""
-    opened = result.summary["open"]
+    """Outline a design: the plan, with the locations to open, its constraints, and the cost of having more or fewer."""
+    summary = result.summary
+    settings = result.instance.settings
+    opened = summary["open"]
     said = plan(result)
     verdict = f"Open {counted(len(opened), 'location')}: {', '.join(opened)}. {said.verdict}"
-    by_number = study_displays.warehouses(result.tables["warehouses"])
-    sections = said.sections.copy()
-    place = [section.chart for section in sections].index("network")
-    sections.insert(place, brief("Cost by number of locations", by_number, chart="warehouses"))
-    return said._replace(verdict=verdict, sections=sections)
+    proof = _proof_over_sets(result.instance, summary)
+    if proof:
+        verdict += f" {proof}"
+
+    by_number = study_displays.warehouses(result.tables["warehouses"], settings.objective, settings.time_unit)
+    added = [brief(f"{heading(settings.objective)} by number of locations", by_number, chart="warehouses")]
+    if summary.get("constraints"):
+        added.insert(0, brief("Constraints on the locations", study_displays.constraints(summary["constraints"])))
+    place = [section.chart for section in said.sections].index("network")
+    return said._replace(verdict=verdict, sections=[*said.sections[:place], *added, *said.sections[place:]])
+
+
+def _proof_over_sets(instance: InstanceData, summary: Summary) -> str:
+    """Say how good a plan could be with any set of locations, or nothing if a design has no bound."""
+    if summary["gap"] is None:
+        return ""
+    objective = instance.settings.objective
+    sets = "No allowed set of locations" if summary.get("constraints") else "No set of locations"
+    if summary["status"] == "optimal":
+        return f"{sets} is better."
+    if objective in AT_LEAST:
+        beyond = f"reaches more than {share(summary['upper_bound'])} {objective}"
+    elif objective == "cost":
+        beyond = f"costs less than {amount(summary['lower_bound'])}"
+    else:
+        beyond = f"has {objective} below {amount(summary['lower_bound'])}"
+    return f"{sets} {beyond}, a gap of {summary['gap']:z.1%}."
 
 
 def _knows_owned_units(summary: Summary) -> bool:

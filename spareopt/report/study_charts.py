@@ -115,15 +115,20 @@ def marginal_cost(result: Reportable) -> Chart:
 
 @styled
 def warehouses(result: Reportable) -> Chart:
-    """Draw a design's cost against the number of open locations, with laterals and without."""
+    """Draw a design's objective against the number of open locations, with laterals and without."""
     table = result.tables["warehouses"]
+    objective = result.instance.settings.objective
     chosen = table[table["chosen"]]
+    alone = table[f"{objective}_without_laterals"]
     chart, axes = canvas(3.4)
-    axes.plot(table["count"], table["cost_without_laterals"], "o--", color=ORANGE, label="planned without laterals")
-    axes.plot(table["count"], table["cost"], "o-", color=BLUE, label="planned with laterals")
-    axes.plot(chosen["count"], chosen["cost"], "o", ms=13, mfc="none", color=BLUE, label="chosen")
+    axes.plot(table["count"], alone, "o--", color=ORANGE, label="planned without laterals")
+    axes.plot(table["count"], table[objective], "o-", color=BLUE, label="planned with laterals")
+    axes.plot(chosen["count"], chosen[objective], "o", ms=13, mfc="none", color=BLUE, label="chosen")
     axes.set_xticks(table["count"][:: 1 + len(table) // _MOST_COUNT_TICKS])
-    _finish(axes, f"Total cost, {money_per_time(result.instance)}", "open locations")
+    title = heading(objective)
+    if objective == "cost":
+        title = f"Total cost, {money_per_time(result.instance)}"
+    _finish(axes, title, "open locations", objective)
     chart.legend(loc="outside lower center", ncols=3)
     return chart
 

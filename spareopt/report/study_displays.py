@@ -1,7 +1,8 @@
 """Small tables of text about studies."""
 
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -41,26 +42,38 @@ class CycleUnit(NamedTuple):
         return significant(time * self.scale, 6)
 
 
-def warehouses(table: pd.DataFrame) -> Display:
+def warehouses(table: pd.DataFrame, objective: str, time_unit: str) -> Display:
     """Show the best set of locations of each size, as what it opens and shuts against the size before."""
     sets = [set(names.split(", ")) for names in table["open"]]
     differences = [_difference(before, after) for before, after in pairwise(sets)]
+    alone = table[f"{objective}_without_laterals"]
+    write: Format = amount
+    if objective in (*AT_LEAST, "backorders"):
+        write = partial(measure, objective, time_unit=time_unit)
+    if objective not in AT_LEAST:
+        table = table.assign(saving=1 - table[objective] / alone)
     table = table.assign(
         count=_marked(table["count"].astype(str).tolist(), table["chosen"], "chosen"),
         open=[table["open"].iloc[0], *differences],
-        without_laterals=table["cost_without_laterals"],
-        saving=1 - table["cost"] / table["cost_without_laterals"],
+        without_laterals=alone,
     )
     formats: Formats = {
         "count": str,
         "open": str,
-        "cost": amount,
+        objective: write,
         "fixed": amount,
-        "without_laterals": amount,
+        "without_laterals": write,
         "saving": "{:z.1%}".format,
     }
-    caption = "The best set found of each size, against the row above. Costs other than the chosen one are estimates."
+    caption = "The best set found of each size, against the row above. All but the chosen one are estimates."
     return shown(table, formats, left=2)._replace(caption=caption)
+
+
+def constraints(entries: list[dict[str, Any]]) -> Display:
+    """Show what was asked of a design, and which locations are open in each group that has a limit."""
+    table = pd.DataFrame(entries)
+    table["open"] = [None if names is None else ", ".join(names) or "none" for names in table["open"]]
+    return shown(table, {"constraint": str, "open": str}, left=2)
 
 
 def _difference(before: set[str], after: set[str]) -> str:

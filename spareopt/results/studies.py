@@ -10,7 +10,8 @@ from spareopt.results.result import Result
 class Design(Plan):
     """The plan that `design` returns, for the locations that it opens.
 
-    Beside a plan's keys, the summary has the lists `open` and `shut`, and the number of `sets_tried`.
+    Beside a plan's keys, the summary has the lists `open` and `shut`, the `constraints` that were asked for, and the
+    number of `sets_tried`. Its `lower_bound` and `gap` hold over all sets of locations that meet those constraints.
 
     Examples
     --------
@@ -28,7 +29,8 @@ class Design(Plan):
     def warehouses(self) -> pd.DataFrame:
         """The best set of locations found of each size (`count`), with its `cost` and `cost_without_laterals`.
 
-        `open` names the set's locations. Costs other than that of the `chosen` set are estimates.
+        `open` names the set's locations. Costs other than that of the `chosen` set are estimates. Under another
+        objective, such as `investment`, those two columns hold that and are named after it.
         """
         return self._table("warehouses")
 

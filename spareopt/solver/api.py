@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from spareopt.solver.estimate import estimate_cost
-from spareopt.solver.master.solvers import checked_solver, new_highs
+from spareopt.solver.master.solvers import checked_solver, new_highs, solve_model
 from spareopt.solver.options import HIGHS, MasterChoice, Method, SearchParams, SolverOptions, UsersModel, checked_master
 from spareopt.solver.parameters import MANY_SUBPROBLEMS, PRICING_TOLERANCE, PROOF_GAP, REPORT_TOLERANCE
 from spareopt.solver.problem import NoPlan
@@ -37,6 +37,7 @@ __all__ = [
     "extensions_of",
     "lower_bound",
     "new_highs",
+    "solve_model",
     "whole_model",
 ]
 

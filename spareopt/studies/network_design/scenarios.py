@@ -1,5 +1,6 @@
 """A quick estimate of what one set of open locations costs, from a weighted sample of the items."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from spareopt.evaluators.registry import Evaluator, choose_evaluator
 from spareopt.io.instance import Instance
 from spareopt.model.network import priority_list
-from spareopt.numerics.arrays import TINY, Floats
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.runtime.workers import Workers
 from spareopt.solver.api import SolverOptions, estimate_cost
@@ -23,18 +24,19 @@ class Sample(NamedTuple):
 
     instance: Instance
     weights: Floats  # how many items each stands for
+    owned: Integers  # [item]: the units from which purchases are counted
 
 
 class Estimate(NamedTuple):
     """Less is better. A set that cannot meet the targets has a `shortfall`, which shows the way to one that can."""
 
     shortfall: float
-    cost: float
+    cost: float  # the objective's row, with the fixed costs if it is the cost
     fixed: float
     duals: tuple[float, ...] = ()
 
 
-def sample_of(instance: Instance, size: int) -> Sample:
+def sample_of(instance: Instance, owned: Integers, size: int) -> Sample:
     """Sample evenly along the items by cost of holding, with chances in proportion to a guess of what each costs."""
     stocking = instance.stocking
     count = len(instance.items)
@@ -49,7 +51,7 @@ def sample_of(instance: Instance, size: int) -> Sample:
     order = np.argsort(holding, kind="stable")
     drawn_so_far = np.floor(np.append(0, chance[order].cumsum()) + 0.5)
     chosen = np.sort(order[np.diff(drawn_so_far) > 0])
-    return Sample(instance._of_items(chosen), 1 / chance[chosen])
+    return Sample(instance._of_items(chosen), 1 / chance[chosen], owned[chosen])
 
 
 def _chances(weight: Floats, size: int) -> Floats:
@@ -74,8 +76,20 @@ def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: 
         if stranded:
             return Estimate(STRANDED * stranded, np.inf, fixed)
 
-    catalogue = Catalogue(instance)
+    catalogue = Catalogue(instance).owning(sample.owned)
     if evaluator.function is not None:  # it is told the names of the locations, and they are fewer now
         evaluator = choose_evaluator(evaluator.function.given, catalogue)
     found = estimate_cost(catalogue, sample.weights, duals, SolverOptions(evaluator=evaluator, workers=Workers(1)))
-    return Estimate(found.shortfall, found.cost + fixed, fixed, found.duals)
+    cost = found.cost
+    if catalogue.model_rows.minimises_cost:
+        cost += fixed
+    return Estimate(found.shortfall, cost, fixed, found.duals)
+
+
+def estimate_by(
+    deadline: float, sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: tuple[float, ...]
+) -> Estimate | None:
+    """Estimate a set, or return None if `time.time()` has passed the deadline."""
+    if time.time() > deadline:
+        return None
+    return estimate(sample, evaluator, shut, duals)

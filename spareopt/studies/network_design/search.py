@@ -1,18 +1,19 @@
 """Choose the sets of open locations to try: all where they are few, and otherwise a descent and a local search."""
 
 import math
-from collections.abc import Callable, Iterable
-from itertools import combinations
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import pandas as pd
 
 from spareopt.io.instance import Instance
 from spareopt.model.network import suppliers_of
+from spareopt.runtime.clock import OutOfTime
+from spareopt.studies.network_design.restrictions import Restrictions, Sites
 from spareopt.studies.network_design.scenarios import Estimate
 
-Sites = frozenset[str]  # the locations that are open
-Estimator = Callable[[list[Sites], tuple[float, ...]], list[Estimate]]
+Estimator = Callable[[list[Sites], tuple[float, ...]], list[Estimate | None]]
 
 FEW_SETS = 64  # so many are all tried
 DROPS_TRIED = 4  # at each step of the descent, of those that saved most when they were last tried
@@ -25,23 +26,31 @@ class _Score(NamedTuple):
 
     shortfall: float
     cost: float
+    fixed: float = 0.0  # it decides between equals under an objective that leaves it out
 
 
 class LocationSearch:
-    """A search for the cheapest set of open locations, among those that include the `kept` ones.
+    """A search for the cheapest set of open locations, among those that the restrictions allow.
 
     `estimate(sets, duals)` makes the estimates of new sets in parallel, starting from the duals of a similar set.
-    `tried` has the estimate of every set so far.
+    It gives None where the time is up, and the search then raises `OutOfTime`. `tried` has the estimate of every set so
+    far. On its way down from all locations, the search also tries sets that break a constraint, but never ranks them.
     """
 
-    def __init__(self, instance: Instance, kept: Sites, estimate: Estimator) -> None:
-        self._names = instance.locations["location"].tolist()
-        self._kept = kept
-        self._free = [name for name in self._names if name not in kept]
+    def __init__(self, restrictions: Restrictions, estimate: Estimator) -> None:
+        instance = restrictions.instance
+        self._names = restrictions.names
+        self._kept = restrictions.kept
+        self._allows = restrictions.allows
+        self._free = [name for name in self._names if name not in self._kept]
         self._suppliers = {name: suppliers_of(instance.network, name) for name in self._names}
         self._overlap = _overlap(instance)
         self._estimate = estimate
         self.tried: dict[Sites, Estimate] = {}
+
+    def tries_all(self, exhaustive: bool | None) -> bool:
+        """Tell whether `run` tries every set."""
+        return bool(exhaustive) or (exhaustive is None and 2 ** len(self._free) <= FEW_SETS)
 
     def run(self, count: int | None, exhaustive: bool | None) -> None:
         """Search for the best set of `count` locations, or of any number.
@@ -50,13 +59,26 @@ class LocationSearch:
         """
         everything = frozenset(self._names)
         self._try([everything])
-        if exhaustive or (exhaustive is None and 2 ** len(self._free) <= FEW_SETS):
+        if self.tries_all(exhaustive):
             self._try(self._sets_of_sizes(range(len(self._names) + 1)), everything)
             return
         self._descend(everything)
         if count and exhaustive is None and math.comb(len(self._free), count - len(self._kept)) <= FEW_SETS:
             self._try(self._sets_of_sizes([count]), everything)
+        self._settle(count)
 
+    def add(self, sites: Sites) -> None:
+        """Try a set that was found elsewhere."""
+        self._try([sites], self.best(None))
+
+    def improve_best_of(self, sets: list[Sites], count: int | None) -> None:
+        """Improve the best of some sets that were found elsewhere, and then the best of all."""
+        for sites in self._try(sets, self.best(None))[:1]:
+            self._improve(sites, may_resize=count is None)
+        self._settle(count)
+
+    def _settle(self, count: int | None) -> None:
+        """Improve the best set, and those of the sizes beside it, until the best stays the same."""
         improved = None
         best = self.best(count)
         while best is not None and best != improved:
@@ -66,9 +88,9 @@ class LocationSearch:
             best = self.best(count)
 
     def ranked(self, count: int | None) -> list[Sites]:
-        """Return the sets that were tried, best first: those of `count` locations, or all."""
+        """Return the allowed sets that were tried, best first: those of `count` locations, or all."""
         sets = [sites for sites in self.tried if count is None or len(sites) == count]
-        return sorted(sets, key=self._score)
+        return sorted(filter(self._allows, sets), key=self._score)
 
     def best(self, count: int | None) -> Sites | None:
         """Return the first of the `ranked` sets, or None if there is none."""
@@ -77,28 +99,32 @@ class LocationSearch:
     def _score(self, sites: Sites) -> _Score:
         """Return the score of a set that was tried."""
         estimate = self.tried[sites]
-        return _Score(estimate.shortfall, estimate.cost)
+        return _Score(estimate.shortfall, estimate.cost, estimate.fixed)
 
     def _falls_short(self, sites: Sites) -> bool:
         """Tell whether a set that was tried cannot meet the targets."""
         return self.tried[sites].shortfall != 0
 
     def _sets_of_sizes(self, sizes: Iterable[int]) -> list[Sites]:
-        """Return every set that has one of these sizes and all the kept locations."""
+        """Return every allowed set that has one of these sizes."""
         extras = [size - len(self._kept) for size in sizes if size >= len(self._kept)]
-        return [self._kept.union(more) for extra in extras for more in combinations(self._free, extra)]
+        sets = [self._kept.union(more) for extra in extras for more in combinations(self._free, extra)]
+        return list(filter(self._allows, sets))
 
-    def _is_allowed(self, sites: Sites) -> bool:
+    def _is_network(self, sites: Sites) -> bool:
         """Tell whether a set has a location, all the kept ones, and the suppliers of each."""
         return bool(sites) and self._kept <= sites and all(sites.issuperset(self._suppliers[name]) for name in sites)
 
     def _try(self, sets: list[Sites], similar: Sites | None = None) -> list[Sites]:
-        """Return those of the sets that are allowed, best first. New ones start from the duals of a `similar` set."""
-        allowed = [sites for sites in dict.fromkeys(sets) if self._is_allowed(sites)]
-        new = [sites for sites in allowed if sites not in self.tried]
+        """Return those of the sets that are networks, best first. New ones start from the duals of a `similar` set."""
+        networks = [sites for sites in dict.fromkeys(sets) if self._is_network(sites)]
+        new = [sites for sites in networks if sites not in self.tried]
         duals = self.tried[similar].duals if similar else ()
-        self.tried.update(zip(new, self._estimate(new, duals), strict=True))
-        return sorted(allowed, key=self._score)
+        estimates = self._estimate(new, duals)
+        self.tried |= {sites: found for sites, found in zip(new, estimates, strict=True) if found is not None}
+        if None in estimates:
+            raise OutOfTime
+        return sorted(networks, key=self._score)
 
     def _without(self, sites: Sites, name: str) -> Sites:
         """Return a set without a location, and without those that it supplies."""
@@ -156,21 +182,29 @@ class LocationSearch:
             sites = best
 
     def _neighbours(self, sites: Sites) -> list[Sites]:
-        """Return the sets that swap a location for one of its substitutes, or shut one, or open one."""
+        """Return the sets that swap a location for one of its substitutes, or shut one, or open one.
+
+        Those of a set that meets the constraints meet them too.
+        """
+        is_allowed = self._allows(sites)
+
+        def allowed(sets: Iterable[Sites]) -> Iterator[Sites]:
+            return (other for other in sets if not is_allowed or self._allows(other))
+
         opened = [name for name in self._free if name in sites]
         shut = [name for name in self._free if name not in sites]
-        swaps = [
-            self._with(self._without(sites, name), substitute)
-            for name in opened
-            for substitute in self._substitutes(name, shut)
-        ]
-        drops = [self._without(sites, name) for name in opened]
-        additions = [self._with(sites, name) for name in shut]
-        return swaps + drops + additions
+        swaps: list[Sites] = []
+        for name in opened:
+            without = self._without(sites, name)
+            swapped = allowed(self._with(without, substitute) for substitute in self._substitutes(name, shut))
+            swaps += islice(swapped, SUBSTITUTES)
+        drops = allowed(self._without(sites, name) for name in opened)
+        additions = allowed(self._with(sites, name) for name in shut)
+        return [*swaps, *drops, *additions]
 
     def _substitutes(self, name: str, shut: list[str]) -> list[str]:
-        """Return the few shut locations that lie near most of the same demand as this one."""
-        return sorted(shut, key=lambda other: -self._overlap.get((name, other), 0))[:SUBSTITUTES]
+        """Return the shut locations, first those that lie near most of the same demand as this one."""
+        return sorted(shut, key=lambda other: -self._overlap.get((name, other), 0))
 
 
 def _overlap(instance: Instance) -> dict[tuple[str, str], float]:
