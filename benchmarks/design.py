@@ -1,7 +1,6 @@
 """The figures of docs/measurements.md for network design.
 
-Run `python benchmarks/design.py [capitals] [free] [bounds] [sixteen] [hundred] [limit]`. The parts `capitals`, `sixteen`
-and `hundred` also run on a release that has no bound, to compare with.
+Run `python benchmarks/design.py [capitals] [free] [bounds] [sixteen] [hundred] [limit]`.
 """
 
 import sys
@@ -17,10 +16,13 @@ from spareopt.model.settings import Geography
 from spareopt.studies.testbed import _TARIFF
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import design_mixtures
 import facilities
 
+MIXTURES = 300
 
-def timed(name: str, instance: spareopt.Instance, **options) -> spareopt.Design:
+
+def timed(name: str, instance: spareopt.Instance, **options: object) -> spareopt.Design:
     """Design on one worker, and print the cost, the gap and the time."""
     started = time.process_time()
     found = spareopt.design(instance, workers=1, **options)
@@ -60,6 +62,36 @@ def capitals() -> None:
     timed("49 capitals", facilities.capitals().instance())
 
 
+def free() -> None:
+    """Free stock against a facility-location MILP, without constraints and with limits on three groups."""
+    excesses = []
+    gaps = []
+    for seed, sites in enumerate((20, 30, 40, 60, 80, 100)):
+        case = facilities.scattered(100 + seed, sites, sites)
+        a, b, c = (1.0 * (case.sites["group"] == group).to_numpy() for group in "ABC")
+        limits = {"at_most": {"A": 0, "B": 1}, "at_least": {"C": 3}}
+        for options, rows in (({}, []), (limits, [(a, 0, 0), (b, 0, 1), (c, 3, sites)])):
+            found = timed(f"{sites} candidates, {len(rows)} limits", case.instance(), **options)
+            excesses.append(found.cost["total"] / case.optimum(rows) - 1)
+            gaps.append(found.summary["gap"])
+    print(f"At most {max(excesses):.1e} above the optimum, with a gap of at most {max(gaps):.1e}", flush=True)
+
+
+def bounds() -> None:
+    """The bound and the design against the plans of all sets, on small mixtures of features."""
+    verdicts = []
+    for seed in range(MIXTURES):
+        verdicts.append(design_mixtures.examine(seed))
+        for fault in verdicts[-1].faults:
+            print(f"seed {seed}: {fault}", flush=True)
+    table = pd.DataFrame(verdicts).query("sets > 0")
+    print(
+        f"{len(table)} mixtures have a plan, in {table['sets'].sum()} sets. {table['gap'].isna().sum()} have no bound"
+    )
+    print(f"{(table['excess'] > 1e-6).sum()} designs miss the best set, by at most {table['excess'].max():.2%}")
+    print(f"The median gap is {table['gap'].median():.0%}", flush=True)
+
+
 def sixteen() -> None:
     timed("16 candidates, 1,000 items", candidates(1000, 16))
 
@@ -68,7 +100,14 @@ def hundred() -> None:
     timed("100 candidates, 300 items", candidates(300, 100))
 
 
+def limit() -> None:
+    """The same under time limits."""
+    spareopt.design(candidates(20, 16), time_limit=1)  # compiles, or loads, the kernels
+    for items, locations, seconds in ((1000, 16, 20), (300, 100, 60)):
+        timed(f"{locations} candidates within {seconds} s", candidates(items, locations), time_limit=seconds)
+
+
 if __name__ == "__main__":
-    for part in (capitals, sixteen, hundred):
+    for part in (capitals, free, bounds, sixteen, hundred, limit):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

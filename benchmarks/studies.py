@@ -1,6 +1,6 @@
 """The figures of docs/measurements.md for studies.
 
-Run `python benchmarks/studies.py [search] [design] [frontier] [savings]`.
+Run `python benchmarks/studies.py [search] [frontier] [savings]`.
 """
 
 import sys
@@ -46,12 +46,6 @@ def search() -> None:
         )
 
 
-def design() -> None:
-    plan = spareopt.design(candidates(1000, 16, 0))
-    print(f"16 candidates, 1,000 items: {plan.summary['seconds']:.0f} s, {plan.summary['sets_tried']} sets tried")
-    print(plan.warehouses.drop(columns="open").round().to_string(index=False), flush=True)
-
-
 def frontier() -> None:
     """Its time over that of a solve, and its cost at the instance's own target over an unverified solve's."""
     spareopt.frontier(spareopt.example("small"), points=3)  # compiles, or loads, the kernels
@@ -94,6 +88,6 @@ def savings() -> None:
 
 
 if __name__ == "__main__":
-    for study in (search, design, frontier, savings):
+    for study in (search, frontier, savings):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             study()

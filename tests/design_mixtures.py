@@ -8,8 +8,7 @@ import numpy as np
 from mixtures import NOISE, _clearly_holds, _loss, _simulated, mixture
 
 import spareopt
-from spareopt.planning import plan_for, stock_file
-from spareopt.planning import Request
+from spareopt.planning import Request, plan_for, stock_file
 from spareopt.problem.catalogue import Catalogue
 from spareopt.runtime.clock import Clock
 from spareopt.studies.network_design.milp import DesignModel
@@ -26,7 +25,7 @@ class Verdict(NamedTuple):
 
 
 def examine(seed):
-    """Hold the bound over all sets, and that for each set alone, against the plans. Hold the design against the best."""
+    """Hold the bound over all sets, and that for each set alone, against the plans. Compare the design too."""
     arguments, owned, _, _ = mixture(seed)
     random = np.random.default_rng(seed)
     arguments["locations"]["fixed_cost"] = random.uniform(0, 150, len(arguments["locations"]))
@@ -34,6 +33,11 @@ def examine(seed):
         arguments["items"]["pipeline_cost"] = arguments["items"]["price"] * random.choice([0.0, 0.1, 0.5])
     if random.random() < 0.2:
         arguments["laterals"] = False
+    if random.random() < 0.7:  # so that most sets reach everyone
+        lanes = arguments["locations"][["location"]].merge(arguments["customers"][["customer"]], how="cross")
+        lanes = lanes.set_axis(["from", "to"], axis="columns").query("`from` != to")
+        times = random.choice([0.0005, 0.001, 0.004, 0.02], len(lanes))
+        arguments["lanes"] = lanes.assign(time=times, cost=random.uniform(0, 60, len(lanes))) if len(lanes) else None
     try:
         instance = spareopt.Instance(**arguments)
     except spareopt.InputError:

@@ -66,7 +66,9 @@ def test_free_stock_without_laterals_and_with_emergencies(settings):
 
 def test_without_laterals_a_customer_takes_its_first_lane_and_not_its_cheapest():
     """A is faster and dearer. With both open, the customer pays 10 * 9."""
-    case = facilities.Facilities(pd.DataFrame({"location": ["A", "B"], "fixed_cost": 1.0}), [10.0], np.array([[9], [2]]))
+    case = facilities.Facilities(
+        pd.DataFrame({"location": ["A", "B"], "fixed_cost": 1.0}), [10.0], np.array([[9], [2]])
+    )
     instance = case.instance(laterals=False)
     design = spareopt.design(instance.replace(lanes=instance.lanes.assign(time=[0.001, 0.002])), count=2)
     assert_is_proven_best(design, 92)

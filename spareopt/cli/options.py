@@ -1,7 +1,7 @@
 """The arguments that several commands share, and the functions that read their text."""
 
-import tomllib
 import time
+import tomllib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any

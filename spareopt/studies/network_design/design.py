@@ -58,7 +58,8 @@ def design(
     count : int, optional
         The number of locations to open. The default is whichever costs least.
     exhaustive : bool, optional
-        Whether to try every set, of up to 14 free locations. By default that is done for up to six.
+        Whether to try every set, of up to 14 free locations. By default that is done for up to six. With False, the
+        search also descends from all locations where there are more than 50.
     at_most, at_least : mapping of str to int, optional
         The most and the fewest locations to open in a `group` of the table `locations`, such as ``{"France": 1}``.
     constraints : callable, optional

@@ -1,8 +1,8 @@
 """The course of a design, from the bound to the plan.
 
 The relaxation comes first, and where a plan for its set reaches its bound, that is the answer. Otherwise many sets are
-estimated on a small sample of the items: the search's own, and those that the MILP proposes. The best are estimated again
-on a larger sample, and the few that can still win get a whole plan.
+estimated on a small sample of the items: the search's own, and those that the MILP proposes. The best are estimated
+again on a larger sample, and the few that can still win get a whole plan.
 """
 
 import math
@@ -31,6 +31,8 @@ SEARCH_SAMPLE = 40  # items, on which every set is estimated
 CLOSER_SAMPLE = 200  # items, on which the shortlist is estimated again
 SHORTLIST = 8  # sets, beside the best of each size
 PROPOSALS = 3  # sets that the MILP proposes, each under curves that have learnt from the one before
+FEWEST_TO_FIT = 10  # sets, to which those curves are fitted
+MOST_FOR_DESCENT = 50  # candidates. An estimate with 100 of them open takes half a minute, and a descent needs hundreds
 NEAR = 0.03  # how far above the best an estimate may lie and still turn out best
 MOST_FINALISTS = 5  # sets that get a whole plan
 MOST_FINALISTS_IF_LARGE = 3  # where a whole plan takes long
@@ -154,8 +156,11 @@ class Designer:
         if search.tries_all(exhaustive):
             search.run(self._count, exhaustive)
             return []
-        if self._clock.is_set:  # the descent from all locations is long, and may not get to its end
+        is_wide = len(self._everywhere) > MOST_FOR_DESCENT and exhaustive is None
+        if is_wide or self._clock.is_set:  # the descent from all locations is long, and may not get to its end
             self._improve_proposals(starts)
+        if is_wide:
+            return []
         search.run(self._count, exhaustive)
         finalists = [] if self._clock.is_set else self._finalists()
         self._improve_proposals(starts)
@@ -164,8 +169,10 @@ class Designer:
     def _improve_proposals(self, starts: list[Sites]) -> None:
         """Estimate the relaxation's sets and some that the MILP proposes, and improve the best of them."""
         search = self._search
-        for sites in [*starts, self._everywhere]:
+        for sites in starts:
             search.add(sites)
+        if len(search.tried) < FEWEST_TO_FIT:
+            search.look_around(search.best(None) or starts[0])
         proposals = starts.copy()
         for _ in range(PROPOSALS):
             objectives = {sites: found.cost for sites, found in search.tried.items() if not found.shortfall}

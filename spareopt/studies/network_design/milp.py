@@ -5,8 +5,8 @@
                 sum of a customer's `assign` = 1,    assign <= open of its location
                 sum_o reach_ro assign_o <= 1         for each target r
 
-It has two objectives. With the cuts of the pooled relaxation, its optimum is a lower bound over all sets. With the fitted
-curves for the cost of stock, its solutions are good sets to estimate.
+It has two objectives. With the cuts of the pooled relaxation, its optimum is a lower bound over all sets. With the
+fitted curves for the cost of stock, its solutions are good sets to estimate.
 """
 
 import time
@@ -70,28 +70,46 @@ class DesignModel:
         self._overhead = 3 * (time.perf_counter() - started)
 
     def relax(self, deadline: float) -> Relaxed:
-        """Bound the objective over all allowed sets, by adding the cut of each solution until it gains no more."""
-        is_open = np.ones(len(self._names), bool)
+        """Bound the objective over all allowed sets, by adding the cut of each solution until it gains no more.
+
+        A design needs one sound set however short its time is. So a rough solve without a limit comes first.
+        """
+        everywhere = np.ones(len(self._names), bool)
+        cut = self._cut_for(everywhere, deadline)
+        self._unit = max(abs(self._value(cut, everywhere)), self._value(self._direct, everywhere)) / _SIZE or 1.0
+        self._cuts.append(cut)
         bound = 0.0
         sets: list[Sites] = []
-        for _ in range(MOST_CUTS):
-            prices = self._relaxation.prices_for(is_open, (deadline - time.time()) / 2)
-            cut = self._direct if prices is None else self._relaxation.cut(prices)
-            value = self._value(cut, is_open)
-            if not self._cuts:
-                self._unit = max(abs(value), self._value(self._direct, is_open)) / _SIZE or 1.0
-            elif value <= max(self._value(known, is_open) for known in self._cuts) + CUT_GAIN * bound:
-                break
-            self._cuts.append(cut)
-            bound = max(bound, cut.constant + self._least(cut).sum())  # it holds even if the MILP gets no time
+        is_rough = deadline < np.inf
+        while True:
             with self._pooled():
-                found = self._solve(BOUND_GAP, BOUND_NODES, deadline)
+                if is_rough:
+                    found = self._solve(PROPOSAL_GAP, BOUND_NODES, np.inf)
+                else:
+                    found = self._solve(BOUND_GAP, BOUND_NODES, deadline)
             if found is None:
                 break
             bound = max(bound, found * self._unit)
             sets.insert(0, self._solution())
+            if len(self._cuts) == MOST_CUTS:
+                break
+
             is_open = self._flags(sets[0])
-        return Relaxed(float(bound), list(dict.fromkeys(sets)))
+            cut = self._cut_for(is_open, deadline)
+            so_far = max(self._value(known, is_open) for known in self._cuts)
+            if self._value(cut, is_open) > so_far + CUT_GAIN * bound:
+                self._cuts.append(cut)
+            elif not is_rough or so_far <= bound * (1 + BOUND_GAP):
+                break
+            is_rough = False
+        return Relaxed(bound, list(dict.fromkeys(sets)))
+
+    def _cut_for(self, is_open: Flags, deadline: float) -> Cut:
+        """Return a cut that is high at this set, or the one without stock if its prices take too long."""
+        prices = self._relaxation.prices_for(is_open, (deadline - time.time()) / 2)
+        if prices is None:
+            return self._direct
+        return self._relaxation.cut(prices)
 
     def relaxed_set(self, size: int, deadline: float) -> Sites | None:
         """Return the relaxation's best set of this size, whatever number was asked for, or None if none is found."""

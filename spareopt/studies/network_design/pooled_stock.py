@@ -19,7 +19,7 @@ from scipy.special import gammaln, pdtrc
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 
-# A curve reaches this far beyond the mean pipeline. At its last point nothing is missed, so it stands for all later ones.
+# A curve reaches this far beyond the mean pipeline. Its last point misses nothing, and stands for all later ones.
 _TAIL_DEVIATIONS = 6
 _TAIL_UNITS = 8
 _LEAST_LOAD = 1e-12  # keeps a lead time of zero from dividing by it
@@ -93,7 +93,7 @@ def _pipeline_times(catalogue: Catalogue) -> tuple[Floats, Floats]:
 def _shortages(
     catalogue: Catalogue, rate: float, time: float, patience: float, is_lumpy: bool, has_quantities: bool
 ) -> Floats:
-    """Return an item's least share that no shelf serves, share that is late, and backorders, as [those three, stock]."""
+    """Return three curves by stock: the least share that no shelf serves, the least late share, and backorders."""
     if rate == 0:
         return np.zeros((3, 1))
     load = max(rate * time, _LEAST_LOAD)

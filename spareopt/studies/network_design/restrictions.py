@@ -95,7 +95,7 @@ class Restrictions:
         return entries + [{"constraint": f"your own {name!r}", "open": None} for name in self._own]
 
     def _add_options(self) -> None:
-        """Add the options as constraints. That on the `size` is left inactive, since other sizes are of interest too."""
+        """Add the options as constraints. That on the `size` starts inactive, since `allows` takes any size."""
         is_open = self.model.open
         ours = pyo.Block(concrete=True)
         self.model.add_component(OURS, ours)

@@ -4,12 +4,14 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from spareopt.evaluators.registry import Evaluator, choose_evaluator
 from spareopt.io.instance import Instance
-from spareopt.model.network import priority_list
+from spareopt.model.network import in_time, priority_list
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
+from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
 from spareopt.solver.api import SolverOptions, estimate_cost
 
@@ -51,7 +53,19 @@ def sample_of(instance: Instance, owned: Integers, size: int) -> Sample:
     order = np.argsort(holding, kind="stable")
     drawn_so_far = np.floor(np.append(0, chance[order].cumsum()) + 0.5)
     chosen = np.sort(order[np.diff(drawn_so_far) > 0])
-    return Sample(instance._of_items(chosen), 1 / chance[chosen], owned[chosen])
+    sampled = instance._of_items(chosen)
+    sampled.lanes = _usable_lanes(sampled)
+    return Sample(sampled, 1 / chance[chosen], owned[chosen])
+
+
+def _usable_lanes(instance: Instance) -> pd.DataFrame:
+    """Return the lanes that some set may use. Every estimate builds a network, and the others only slow that."""
+    lanes = instance.lanes
+    is_usable = lanes["to"].isin(instance.demand["customer"].unique().tolist())
+    if instance.settings.stockout == "emergency":
+        limits = instance.customers.set_index("customer")["time_limit"].fillna(np.inf)
+        is_usable &= in_time(lanes["time"].fillna(0.0), lanes["to"].map(limits.to_dict()))  # type: ignore[arg-type]
+    return lanes[is_usable | (lanes["from"] == lanes["to"])]  # without its row, a location's own lane would be instant
 
 
 def _chances(weight: Floats, size: int) -> Floats:
@@ -66,7 +80,9 @@ def _chances(weight: Floats, size: int) -> Floats:
     return chance
 
 
-def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: tuple[float, ...]) -> Estimate:
+def estimate(
+    sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: tuple[float, ...], clock: Clock
+) -> Estimate:
     """Estimate the cost with these locations shut. `duals` are those of a similar set, if one is known."""
     instance = sample.instance._without(shut)
     fixed = float(instance.locations["fixed_cost"].sum())
@@ -79,7 +95,8 @@ def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: 
     catalogue = Catalogue(instance).owning(sample.owned)
     if evaluator.function is not None:  # it is told the names of the locations, and they are fewer now
         evaluator = choose_evaluator(evaluator.function.given, catalogue)
-    found = estimate_cost(catalogue, sample.weights, duals, SolverOptions(evaluator=evaluator, workers=Workers(1)))
+    options = SolverOptions(evaluator=evaluator, workers=Workers(1), clock=clock)
+    found = estimate_cost(catalogue, sample.weights, duals, options)
     cost = found.cost
     if catalogue.model_rows.minimises_cost:
         cost += fixed
@@ -89,7 +106,9 @@ def estimate(sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: 
 def estimate_by(
     deadline: float, sample: Sample, evaluator: Evaluator, shut: frozenset[str], duals: tuple[float, ...]
 ) -> Estimate | None:
-    """Estimate a set, or return None if `time.time()` has passed the deadline."""
-    if time.time() > deadline:
+    """Estimate a set, or return None if `time.time()` passes the deadline first."""
+    clock = Clock(deadline - time.time())
+    if clock.is_up():
         return None
-    return estimate(sample, evaluator, shut, duals)
+    found = estimate(sample, evaluator, shut, duals, clock)
+    return None if clock.is_up() else found

@@ -71,6 +71,11 @@ class LocationSearch:
         """Try a set that was found elsewhere."""
         self._try([sites], self.best(None))
 
+    def look_around(self, sites: Sites) -> None:
+        """Try a set and its neighbours."""
+        self.add(sites)
+        self._try(self._neighbours(sites), sites)
+
     def improve_best_of(self, sets: list[Sites], count: int | None) -> None:
         """Improve the best of some sets that were found elsewhere, and then the best of all."""
         for sites in self._try(sets, self.best(None))[:1]:
