@@ -101,10 +101,8 @@ def hundred() -> None:
 
 
 def limit() -> None:
-    """The same under time limits."""
-    spareopt.design(candidates(20, 16), time_limit=1)  # compiles, or loads, the kernels
-    for items, locations, seconds in ((1000, 16, 20), (300, 100, 60)):
-        timed(f"{locations} candidates within {seconds} s", candidates(items, locations), time_limit=seconds)
+    """The same within a time limit."""
+    timed("100 candidates within 90 s", candidates(300, 100), time_limit=90)
 
 
 if __name__ == "__main__":

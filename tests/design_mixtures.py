@@ -12,6 +12,7 @@ from spareopt.planning import Request, plan_for, stock_file
 from spareopt.problem.catalogue import Catalogue
 from spareopt.runtime.clock import Clock
 from spareopt.studies.network_design.milp import DesignModel
+from spareopt.studies.network_design.relaxation import Relaxation
 from spareopt.studies.network_design.restrictions import Restrictions
 
 ROUNDING = 1e-6
@@ -50,9 +51,12 @@ def examine(seed):
         return Verdict([f"no design, but {len(plans)} sets have a plan"] if plans else [])
 
     faults = []
-    over_all = _bound(instance, units, (), None)
+    catalogue = Catalogue(instance).owning(units)
+    restrictions = Restrictions(instance, [], [], None, None, None, None)
+    over_all = DesignModel(catalogue, restrictions, Clock()).relax(np.inf).bound  # a summary hides one above its plan
+    relaxation = Relaxation(catalogue)
     for sites, plan in plans.items():
-        bound = max(over_all, _bound(instance, units, sites, len(sites)))
+        bound = max(over_all, _bound_for(relaxation, instance, sites))
         if _loss(plan, owned) < bound * (1 - ROUNDING) and _beats_in_simulation(plan, owned, bound):
             faults.append(f"{sites} reach {_loss(plan, owned):.6g}, below the bound {bound:.6g}")
     best = min(_loss(plan, owned) for plan in plans.values())
@@ -71,11 +75,15 @@ def _plans_of_all_sets(instance, units):
                     yield sites, plan
 
 
-def _bound(instance, units, sites, count):
-    """Return the relaxation's own bound. A summary would hide one that is above its plan."""
-    restrictions = Restrictions(instance, list(sites), [], count, None, None, None)
-    restrictions.some_set()
-    return DesignModel(Catalogue(instance).owning(units), restrictions, Clock()).relax(np.inf).bound
+def _bound_for(relaxation, instance, sites):
+    """Return the highest cut at one set, or infinity if the relaxation puts a target beyond that set's reach."""
+    is_open = instance.locations["location"].isin(sites).to_numpy()
+    assigned = relaxation.homes.assigned(is_open)
+    if (relaxation.reach()[:, assigned].sum(axis=1) > 1 + ROUNDING).any():
+        return np.inf
+    cut = relaxation.cut(relaxation.prices_for(is_open, np.inf))
+    fixed = instance.locations["fixed_cost"] @ is_open * (instance.settings.objective == "cost")
+    return fixed + cut.constant + cut.cost[assigned].sum()
 
 
 def _beats_in_simulation(plan, owned, bound):

@@ -115,7 +115,7 @@ class Designer:
         else:
             self._search_deadline = self._clock.deadline(_FOR_SEARCH)
             with suppress(OutOfTime):
-                finalists = self._searched(starts, exhaustive)
+                finalists = self._searched(starts, exhaustive, is_hopeless=not relaxed.sets)
             finalists = [*self._finalists(), *finalists]
 
         ranked = self._search.ranked(self._count)
@@ -150,13 +150,16 @@ class Designer:
             if sites is not None:
                 self._search.add(sites)
 
-    def _searched(self, starts: list[Sites], exhaustive: bool | None) -> list[Sites]:
+    def _searched(self, starts: list[Sites], exhaustive: bool | None, is_hopeless: bool) -> list[Sites]:
         """Run the search, and return the finalists that it has without the MILP. So the MILP can only add to it."""
         search = self._search
         if search.tries_all(exhaustive):
             search.run(self._count, exhaustive)
             return []
         is_wide = len(self._everywhere) > MOST_FOR_DESCENT and exhaustive is None
+        if is_wide and is_hopeless:  # not even the relaxation has a set, and one is enough to say what is missed
+            search.add(starts[0])
+            return []
         if is_wide or self._clock.is_set:  # the descent from all locations is long, and may not get to its end
             self._improve_proposals(starts)
         if is_wide:
