@@ -64,6 +64,12 @@ def test_free_stock_without_laterals_and_with_emergencies(settings):
     assert_is_proven_best(spareopt.design(case.instance(**settings)), case.optimum())
 
 
+def test_free_stock_is_proven_with_many_items_and_customers_out_of_reach():
+    free = {"holding_rate": "0%/year", "locations.fixed_cost": 1500}
+    design = spareopt.design(spareopt.generate(items=20, locations=8).replace(settings=free), verify=False)
+    assert design.summary["gap"] < 1e-4 and design.summary["sets_tried"] <= 3
+
+
 def test_without_laterals_a_customer_takes_its_first_lane_and_not_its_cheapest():
     """A is faster and dearer. With both open, the customer pays 10 * 9."""
     case = facilities.Facilities(

@@ -24,6 +24,7 @@ from spareopt.studies.network_design.pooled_stock import PooledStock
 MOST_POINTS = 24  # of an item's curve, in the linear programme. A cut takes all of them
 MOST_REACH_TERMS = 100_000  # in the MILP's rows on reach. Leaving a row out only loosens the bound
 _MISS_PENALTY = 100.0  # times the objective's size, for twice a row's limit. It keeps the duals finite
+_SPARE_SHARE = 1e-5  # of an item's demand, added to its caps. An ample pool then has a price of 0, not an arbitrary one
 _LEAST_LIMIT = 1e-9
 _ROUNDING = 1e-9  # of the terms of a cut, which is given away so that rounding cannot lift it above the truth
 _COST = FIGURES.index(COST)
@@ -160,7 +161,7 @@ class Relaxation:
         capped = sparse.diags_array(scale) @ columns[np.append(self._limited, rows + np.arange(3 * items))]
         misses = -sparse.eye_array(len(scale), len(self._limits))
         cost = np.append(cost / size, np.full(len(self._limits), _MISS_PENALTY))
-        caps = np.append(np.ones(len(self._limits)), np.zeros(3 * items))
+        caps = np.concatenate([np.ones(len(self._limits)), np.full(2 * items, _SPARE_SHARE), np.zeros(items)])
         matrix = sparse.block_array([[capped, misses], [shares, None]])
         duals = _duals_of_caps(cost * items, sparse.csr_array(matrix), caps, seconds)
         if duals is None:
