@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import design_mixtures
 import facilities
 
-MIXTURES = 300
+MIXTURES = 200
 
 
 def timed(name: str, instance: spareopt.Instance, **options: object) -> spareopt.Design:

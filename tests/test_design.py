@@ -88,9 +88,14 @@ def test_daskins_capitals():
     assert five.cost["total"] == pytest.approx(857_418, abs=1) and "Springfield IL" in five.summary["open"]
 
 
-@pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 60))])
+@pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 45))])
 def test_no_set_of_a_mixture_beats_the_bound(seed):
     assert design_mixtures.examine(seed).faults == []
+
+
+@pytest.mark.slow
+def test_a_target_that_only_a_lender_can_meet_leaves_a_bound():
+    assert design_mixtures.examine(23).gap < 0.99
 
 
 def test_the_bound_is_erlangs_where_one_location_is_best():

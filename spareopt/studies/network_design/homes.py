@@ -101,6 +101,14 @@ class Homes(NamedTuple):
         available = np.flatnonzero(np.append(is_open, True)[self.location])
         return available[np.searchsorted(available, self.first[:-1])]
 
+    def all_at_best(self, values: Floats) -> Floats:
+        """Return the values [option, ...] of all customers, lowered as by `at_best`."""
+        lowered = values.copy()
+        for customer in range(len(self.timely)):
+            options = self.options_of(customer)
+            lowered[options] = self.at_best(customer, values[options])
+        return lowered
+
     def at_best(self, customer: int, values: Floats) -> Floats:
         """Lower a customer's values [option, ...] to the least of the options that may serve it if that one is first.
 

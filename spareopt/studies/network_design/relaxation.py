@@ -121,10 +121,7 @@ class Relaxation:
     def reach(self) -> sparse.csr_array:
         """Return the shares [row, option] of a target's limit that an assignment uses up even with ample stock."""
         homes = self.homes
-        least = homes.effect.min(axis=1)
-        for customer in range(len(homes.timely)):
-            options = homes.options_of(customer)
-            least[options] = homes.at_best(customer, least[options])
+        least = homes.all_at_best(homes.effect.min(axis=1))
         by_customer = _grouping(homes.of_stream, len(homes.timely)) @ self._counts[:, self._limited]
         by_customer = sparse.csc_array(by_customer @ sparse.diags_array(1 / self._limits))
 
@@ -178,7 +175,8 @@ class Relaxation:
         Streams are grouped if they agree in their item, their rows, and roughly in what a shelf does for them.
         """
         homes = self.homes
-        effect = homes.effect[option] + homes.effect_per_kg[option] * self._kilograms[:, None, None]
+        effect = homes.all_at_best(homes.effect)[option]  # else a target may seem out of reach that a lender can meet
+        effect += homes.all_at_best(homes.effect_per_kg)[option] * self._kilograms[:, None, None]
         effect[:, :, _COST] += np.outer(self._pools.cost_per_order[self._item], self._orders)
         signature = (self._counts != 0) @ np.random.default_rng(0).random(self._counts.shape[1])
         gains = np.sign(effect[:, OVERDUE] - effect[:, AT_ONCE])
