@@ -94,7 +94,7 @@ def test_no_set_of_a_mixture_beats_the_bound(seed):
 
 
 @pytest.mark.slow
-def test_a_target_that_only_a_lender_can_meet_leaves_a_bound():
+def test_a_target_that_is_dear_to_meet_leaves_a_bound():
     assert design_mixtures.examine(23).gap < 0.99
 
 

@@ -78,7 +78,7 @@ class DesignModel:
         cut = self._cut_for(everywhere, deadline)
         self._unit = max(abs(self._value(cut, everywhere)), self._value(self._direct, everywhere)) / _SIZE or 1.0
         self._cuts.append(cut)
-        bound = 0.0
+        bound = float(self._fixed.min() + self._direct.constant + self._least(self._direct).sum())  # cuts can be lower
         sets: list[Sites] = []
         is_rough = deadline < np.inf
         while True:

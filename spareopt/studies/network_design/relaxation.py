@@ -22,6 +22,7 @@ from spareopt.studies.network_design.homes import AT_ONCE, FIGURES, OVERDUE, WAY
 from spareopt.studies.network_design.pooled_stock import PooledStock
 
 MOST_POINTS = 24  # of an item's curve, in the linear programme. A cut takes all of them
+FEW_STREAMS = 500  # so many are not grouped there, which gives better prices
 MOST_REACH_TERMS = 100_000  # in the MILP's rows on reach. Leaving a row out only loosens the bound
 _MISS_PENALTY = 100.0  # times the objective's size, for twice a row's limit. It keeps the duals finite
 _SPARE_SHARE = 1e-5  # of an item's demand, added to its caps. An ample pool then has a price of 0, not an arbitrary one
@@ -183,6 +184,8 @@ class Relaxation:
         delay = homes.effect_of_delay[homes.of_stream]
         keys = pd.DataFrame(np.column_stack([self._item, signature, gains, delay]))
         group = keys.groupby(list(keys.columns)).ngroup().to_numpy()
+        if len(group) <= FEW_STREAMS:
+            group = np.arange(len(group))
         grouping = _grouping(group, group.max(initial=-1) + 1)
         rates = _grouping(self._item, len(self._pools.cost_per_order)) @ sparse.diags_array(self._rate)
         counts = self._counts.tocoo()
