@@ -210,6 +210,16 @@ def test_bad_flags(shop, flags, message):
     assert result.exit_code == 2 and message in " ".join(result.stderr.split())
 
 
+def test_a_graph_keeps_a_locations_group_apart_from_its_customers():
+    instance = towns(0, 4, 1)
+    customers = pd.concat([instance.customers.query("customer != 'W0'"), pd.DataFrame({"customer": ["W0"]})])
+    instance = grouped(instance).replace(customers=customers.assign(group="gold"))
+    tables = {"items": instance.items, "demand": instance.demand}
+    again = spareopt.Instance.from_network(instance.network, time_unit="year", stockout="emergency", **tables)
+    assert again.locations["group"].tolist() == ["North", "North", "North", "South"]
+    assert set(again.customers["group"]) == {"gold"}
+
+
 def adding(make):
     return {"constraints": lambda model: model.add_component("mine", make(model.open))}
 

@@ -35,6 +35,8 @@ def build_network(
         network.add_node(name, location=False, customer=True, **row)
     for row in _filled_cells(locations):
         name = row.pop("location")
+        if "group" in row:  # the node's `group` is that of the customer who stands there
+            row["location_group"] = row.pop("group")
         network.add_node(name, location=True, **row)
         if "supplier" in row:
             network.add_edge(row["supplier"], name, supply=True)
@@ -125,7 +127,7 @@ def tables_of(network: nx.Graph) -> dict[str, pd.DataFrame]:
     customers = []
     for name, node in graph.nodes(data=True):
         if _is_location(graph, name):
-            locations[name] = _cells(LOCATIONS, node) | {"location": name}
+            locations[name] = _cells(LOCATIONS, node) | {"location": name, "group": node.get("location_group")}
         customers.append(_cells(CUSTOMERS, node) | {"customer": name})
 
     lanes = []
