@@ -18,7 +18,9 @@ _NODE_MARKS = ("kind", "location", "customer")
 _EDGE_MARKS = ("kind", "lane", "supply", "rank")
 _LOCATION_KINDS = ("location", "warehouse", "depot")
 
-_LOCATION = part_of(LOCATIONS)
+# A node's `group` is that of the customer who stands there. The location's own is its `location_group`.
+_LOCATION = part_of(LOCATIONS, *(name for name in LOCATIONS.names if name not in ("location", "group")))
+_LOCATION_GROUP = part_of(LOCATIONS, "group")
 _CUSTOMER = part_of(CUSTOMERS)
 _LANE = part_of(LANES)
 _LEAD_TIME = part_of(LOCATIONS, "lead_time")
@@ -100,8 +102,7 @@ class _GraphReader:
             used = self.customers.fill(self.customers.add(label, customer=name), attributes, _CUSTOMER)
             self.destinations[name] = is_customer
             if is_location:
-                self._row_of[name] = self.locations.add(label, location=name)
-                at_locations.note(attributes, used | self.locations.fill(self._row_of[name], attributes, _LOCATION))
+                at_locations.note(attributes, used | self._add_location(label, name, attributes))
             else:
                 at_customers.note(attributes, used)
         for ignored in (at_locations, at_customers, at_junctions):
@@ -143,6 +144,15 @@ class _GraphReader:
                 f"network: edges between customers are ignored: {listing(left_out.values())}. "
                 "If they are roads, give shortest_paths=True."
             )
+
+    def _add_location(self, label: str, name: Hashable, attributes: Attributes) -> set[str]:
+        """Add the location of a node, and return the attributes that it uses."""
+        position = self.locations.add(label, location=name)
+        self._row_of[name] = position
+        used = self.locations.fill(position, attributes, _LOCATION)
+        if "location_group" in attributes:
+            self.locations.fill(position, {"group": attributes["location_group"]}, _LOCATION_GROUP)
+        return used | {"location_group"}
 
     def _add_lane(
         self, label: str, origin: Hashable, destination: Hashable, edge: Attributes, attributes: Attributes

@@ -34,6 +34,8 @@ def build_network(
         network.add_node(name, location=False, customer=True, **row)
     for row in _filled_cells(locations):
         name = row.pop("location")
+        if "group" in row:  # the node's `group` is that of the customer who stands there
+            row["location_group"] = row.pop("group")
         network.add_node(name, location=True, **row)
         if "supplier" in row:
             network.add_edge(row["supplier"], name, supply=True)
