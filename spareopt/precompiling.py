@@ -8,7 +8,7 @@ from spareopt.history.backtest import backtest
 from spareopt.io.instance import Instance
 from spareopt.model.errors import InputError
 from spareopt.numerics.background import python_command
-from spareopt.numerics.compiling import collect_rarely
+from spareopt.numerics.process import collect_rarely
 from spareopt.planning import evaluate, simulate, solve
 from spareopt.runtime.workers import usable_cores
 from spareopt.studies.examples import example

@@ -61,12 +61,13 @@ def caller(address, numbers, value):
 """
 RUN = """
 import numpy as np
-from spareopt.numerics.compiling import kernel, on_first_compilation
+from spareopt.numerics.compiling import kernel
+from spareopt.numerics.first_run import on_compilation
 from spareopt.numerics.numba_internals.addresses import compiled_address
 from spareopt.numerics.numba_internals.support import missing_parts
 from tiny import ARGUMENTS, callee, caller
 
-with on_first_compilation(lambda: None):
+with on_compilation(lambda module: None):
     address = compiled_address(kernel(callee), ARGUMENTS)
 print(caller(address, np.zeros(1), 21))
 try:

@@ -9,11 +9,13 @@ import signal
 import sys
 
 from spareopt.cli.exits import BAD_INPUT, OUTPUT_CLOSED, end, stop
+from spareopt.numerics.process import collect_rarely
 
 
 def main() -> None:
     """Run the command that the process was started with."""
     signal.signal(signal.SIGINT, stop)  # first: inside an import, a KeyboardInterrupt is lost or gives a traceback
+    collect_rarely()
     from spareopt.cli.commands import app
 
     try:

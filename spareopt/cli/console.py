@@ -16,10 +16,19 @@ from rich.text import Text
 from spareopt.cli.exits import BAD_INPUT, NO_PLAN, stop
 from spareopt.model.errors import Infeasible, InputError, printable
 from spareopt.numerics.errors import EndlessSeries
+from spareopt.numerics.process import keep_pyomo_lazy
 from spareopt.runtime import progress
 
 QUIET_SECONDS = 3.0  # in a log, shorter work gets no line
-_COMPILING = "Compiling kernels for this machine. That takes about a minute, the first time only."
+_COMPILING = "Compiling for this machine. That takes up to a minute, the first time only."
+# The packages that have kernels, in the order in which a solve needs them.
+_COMPILED_PARTS = {
+    "spareopt.problem": "the model",
+    "spareopt.evaluators": "the evaluator",
+    "spareopt.solver.pricing": "the search",
+    "spareopt.simulation": "the simulator",
+    "spareopt.solver.bounds": "the lower bound",
+}
 
 errors = Console(stderr=True, highlight=False, soft_wrap=True)
 
@@ -87,15 +96,31 @@ def working() -> Iterator[None]:
         before = signal.signal(signal.SIGINT, _stop)
     token = progress.display.set(_bar if errors.is_terminal else _line)
     try:
-        from spareopt.numerics.compiling import collect_rarely, on_first_compilation
+        keep_pyomo_lazy()
+        from spareopt.numerics.first_run import on_compilation
 
-        collect_rarely()
-        with on_first_compilation(lambda: say("", "", [_COMPILING])):
+        with on_compilation(_CompilingSteps()):
             yield
     finally:
         progress.display.reset(token)
         if is_main:
             signal.signal(signal.SIGINT, before)
+
+
+class _CompilingSteps:
+    """Says how far the compiling has come, with a line for each part that is further on than the last."""
+
+    def __init__(self) -> None:
+        self._reached = 0
+
+    def __call__(self, module: str) -> None:
+        """Take note that a function of this module is being compiled."""
+        for number, (package, part) in enumerate(_COMPILED_PARTS.items(), start=1):
+            if module.startswith(package) and number > self._reached:
+                if self._reached == 0:
+                    say("", "", [_COMPILING])
+                say("", "", [f"Compiling {part}, step {number} of at most {len(_COMPILED_PARTS)} ..."])
+                self._reached = number
 
 
 @contextmanager

@@ -9,14 +9,16 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 from numba import typeof
 
 from spareopt.numerics.cache import awaited
-from spareopt.numerics.compiling import collect_rarely, on_first_compilation
+from spareopt.numerics.first_run import announce_wait, on_compilation
 from spareopt.numerics.numba_internals.caching import is_saved_when_compiled
+from spareopt.numerics.process import collect_rarely
 
 Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that it will be given
 
@@ -26,6 +28,7 @@ def compiling_meanwhile(groups: Callable[[], list[list[Call]]]) -> Iterator[None
     """As soon as any kernel turns out not to be in the cache, compile each group in a process of its own."""
     started: list[subprocess.Popen[bytes]] = []
 
+    @cache  # so only the first compilation starts them
     def start() -> None:
         """Start the processes, if there is an interpreter to start and a cache to leave their work in."""
         if not sys.executable or getattr(sys, "frozen", False):
@@ -36,7 +39,7 @@ def compiling_meanwhile(groups: Callable[[], list[list[Call]]]) -> Iterator[None
                     started.append(_process_for(calls))
 
     try:
-        with on_first_compilation(start):
+        with on_compilation(lambda module: start()):
             yield
     finally:
         for process in started:
@@ -55,8 +58,16 @@ def _process_for(calls: list[Call]) -> subprocess.Popen[bytes]:
     assert process.stdin is not None
     with process.stdin:
         process.stdin.write(pickle.dumps(work))
-    awaited.update({kernel.py_func: process.wait for kernel, _ in calls})
+    for kernel, _ in calls:
+        awaited[kernel.py_func] = partial(_wait_for, process, kernel.py_func.__module__)
     return process
+
+
+def _wait_for(process: subprocess.Popen[bytes], module: str) -> None:
+    """Wait for the process that compiles a kernel of this module, and say so if it is still at work."""
+    if process.poll() is None:
+        announce_wait(module)
+        process.wait()
 
 
 def python_command(function: Callable[..., None], *arguments: int) -> list[str]:

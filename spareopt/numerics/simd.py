@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from spareopt.numerics.compiling import inlined, subroutine
-from spareopt.numerics.numba_internals.options import ALWAYS_INLINED
 from spareopt.numerics.numba_internals.views import emit_view
 
 WIDTH = 16  # the elements of a vector
@@ -100,16 +99,16 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
     return lowered(emit, types.boolean, a, b)
 
 
-@inlined
-def larger(a: Vector, b: Vector) -> Vector:
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
     """Return the maximum, element by element."""
-    return if_above(a, b, a, b)
+    return lowered(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), VECTOR, a, b)
 
 
-@inlined
-def smaller(a: Vector, b: Vector) -> Vector:
+@intrinsic
+def smaller(_: Any, a: Any, b: Any) -> Any:
     """Return the minimum, element by element."""
-    return if_above(b, a, a, b)
+    return lowered(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), a, b), VECTOR, a, b)
 
 
 def _define_operators(instruction: str, *operators: Any) -> None:
@@ -119,24 +118,15 @@ def _define_operators(instruction: str, *operators: Any) -> None:
         """Emit the instruction. Its flag lets LLVM fuse a multiplication with an addition."""
         return getattr(builder, instruction)(a, b, flags=("contract",))
 
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        """Apply the instruction to two vectors or numbers."""
-        return lowered(emit, VECTOR, a, b)
+    def result_type(a: Any, b: Any) -> Any:
+        """Return the type of the result for operands of these types, or None to leave them to Numba."""
+        return VECTOR if VECTOR in (a, b) else None
 
-    def choose(a: Any, b: Any) -> Any:
-        """Return the implementation for operands of these types, or None to leave them to Numba."""
-        if VECTOR not in (a, b):
-            return None
-
-        def implementation(a: Any, b: Any) -> Any:
-            """Apply the instruction."""
-            return apply(a, b)
-
-        return implementation
-
+    _, generate = lowered(emit, VECTOR)
     for symbol in operators:
-        overload(symbol, jit_options=dict(ALWAYS_INLINED))(choose)
+        type_callable(symbol)(lambda context: result_type)
+        for operands in ((VECTOR, VECTOR), (VECTOR, types.Any), (types.Any, VECTOR)):
+            lower_builtin(symbol, *operands)(generate)
 
 
 _define_operators("fadd", operator.add, operator.iadd)

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 import sys
 from functools import cache
 from importlib.util import resolve_name
@@ -11,6 +12,11 @@ from typing import NamedTuple
 import numba
 
 _DIGEST_LETTERS = 16  # digests go into the names of files, and Windows limits the length of a path
+
+# Every run reads some sixty modules. Parsing them whole would take a tenth of a small job's time, so patterns do it.
+_DOCSTRING = re.compile(r'^ *""".*?"""$', re.MULTILINE | re.DOTALL)
+_COMMENT = re.compile(r"""^ *#.*|  # [^"'\n]*$""", re.MULTILINE)  # one with a quote might be part of a string
+_IMPORT = re.compile(r"^(?:from \S+ )?import (?:\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _Source(NamedTuple):
@@ -46,19 +52,14 @@ def _source_of(module: str) -> _Source:
     file = getattr(loaded, "__file__", None)
     if not file:  # a namespace package, or code that was typed in
         return _Source("", set())
-    tree = ast.parse(Path(file).read_bytes())
-    _remove_docstrings(tree)
+    text = Path(file).read_text("utf-8")
+    text = _COMMENT.sub("", _DOCSTRING.sub("", text))
+    code = "\n".join(line for line in text.splitlines() if line)
+    imports = ast.parse("\n".join(_IMPORT.findall(code)))
     package = module.partition(".")[0]
-    imported = _imported_names(tree, loaded.__package__)
+    imported = _imported_names(imports, loaded.__package__)
     own = {name for name in imported if name.partition(".")[0] == package and name in sys.modules}
-    return _Source(ast.dump(tree), own)
-
-
-def _remove_docstrings(tree: ast.Module) -> None:
-    """Remove the docstrings of a module, and of the classes and functions at its top."""
-    for node in (tree, *tree.body):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node, clean=False):
-            del node.body[0]
+    return _Source(code, own)
 
 
 def _imported_names(tree: ast.Module, package: str | None) -> set[str]:

@@ -4,7 +4,7 @@ The rules for a site's stock are those of `stock_rules.py`, compiled.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -292,7 +292,7 @@ def _coefficients(
 
     `row_at` [model row] and `rows` [own row] are room to translate between the two. `row_at` is left as it was: all 0.
     """
-    count: Any = np.int64(1)  # the objective. A literal would compile `_number_rows` once more
+    count = 1  # the objective
     for stream in streams:
         count = _number_rows(row_at, rows, count, _rows_of(model_rows.of_demand, stream))
     for site in network.sites:

@@ -4,7 +4,6 @@ The catalogue's arrays travel once. A job names its subproblem by number, and th
 scheduler keeps every task's input, so the work of a worker that dies is simply done again.
 """
 
-import asyncio
 import math
 import pickle
 import time
@@ -97,6 +96,7 @@ class Cluster(Workers):
 
     def _result(self, future: Any) -> Any:
         """Wait for a result, but only while a worker is left. Dask would wait for a new one for ever."""
+        import asyncio  # slow to import, and only needed with a cluster
 
         async def fetch() -> Any:
             return await future

@@ -19,6 +19,7 @@ _CAN_CACHE = has_parts(
     "numba.core.codegen:JITCPUCodegen.magic_tuple",
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",
+    "numba.core.runtime:rtsys.initialize",
     "numba.core.serialize:dumps",
     "numba.core.sigutils:normalize_signature",
     "numba.misc.appdirs:AppDirs",
@@ -26,6 +27,7 @@ _CAN_CACHE = has_parts(
 
 if _CAN_CACHE:
     from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
     from numba.core.serialize import dumps
     from numba.core.sigutils import normalize_signature
     from numba.misc.appdirs import AppDirs
@@ -61,7 +63,7 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled kernel for these argument types, or None if no folder has a sound file of it."""
         wait_if_compiled_elsewhere(self._function)
-        context.refresh()
+        rtsys.initialize(context)  # Numba's own cache loads all of the compiler here, which machine code does not need
         for content in self._files.read(_variant(signature, context)):
             with suppress(Exception):  # unpickling can raise anything, and compiling again is always right
                 saved_signature, parts = pickle.loads(content)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spareopt.evaluators.interface import fill_values
-from spareopt.numerics.arrays import Floats, Integers, Records
+from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.problem.network import ItemNetwork, new_outcome
 
@@ -119,6 +119,24 @@ def evaluate_offers(cache: EvaluationCache, evaluate: Any) -> None:
     cache.tally[FLAGS] |= flags
     cache.tally[EVALUATED] = end
     rescore(cache, first)
+
+
+@subroutine
+def gathered(cache: EvaluationCache, points: Integers) -> tuple[Integers, Floats, Flags]:
+    """Return the stocks and the values of these points, and which of them were explored.
+
+    Indexing by an array would do the same, and take a second to compile.
+    """
+    stocks = np.empty((len(points), cache.stocks.shape[1]), np.int64)
+    values = np.empty((len(points), cache.values.shape[1]))
+    is_explored = np.empty(len(points), np.bool_)
+    for place, point in enumerate(points):
+        for site in range(stocks.shape[1]):
+            stocks[place, site] = cache.stocks[point, site]
+        for row in range(values.shape[1]):
+            values[place, row] = cache.values[point, row]
+        is_explored[place] = cache.explored[point] == EXPLORED
+    return stocks, values, is_explored
 
 
 @inlined_no_alloc

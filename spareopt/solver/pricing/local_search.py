@@ -22,6 +22,7 @@ from spareopt.solver.pricing.evaluation_cache import (
     best_point,
     best_unexplored,
     evaluate_offers,
+    gathered,
     new_cache,
     offer,
     rescore,
@@ -45,6 +46,7 @@ from spareopt.solver.pricing.parameters import (
 )
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.starts import PLAIN, Pattern, offer_starts
+from spareopt.solver.pricing.weights import has_local_rows
 
 _LEAST_TYPICAL_SCORE = 1e-100  # a dual is only ever multiplied, so its first guess must not be 0
 _LEAST_GUESSED_LIMIT = 1e-12  # keeps that guess finite for a limit of 0
@@ -116,7 +118,7 @@ def search(
     rescore(cache, 0)
 
     # What is left of each allowance
-    dual_changes = DUAL_CHANGES if guesses.max() > 0 else 0
+    dual_changes = DUAL_CHANGES if has_local_rows(limits) else 0
     detours = effort.detours
     restarts = effort.restarts
     penalty_rises = PENALTY_RISES
@@ -147,13 +149,11 @@ def search(
         else:
             break
 
-    kept = _worth_keeping(cache, duals, effort.keep)
-    stocks = cache.stocks[kept]
-    values = cache.values[kept]
+    stocks, values, is_explored = gathered(cache, _worth_keeping(cache, duals, effort.keep))
     flags = cache.tally[FLAGS]
     if effort.finish and effort.tolerance > PRICING_TOLERANCE:
         flags |= fill_values(evaluate, network, coefficients, cache.outcome, stocks, values, PRICING_TOLERANCE)
-    return stocks, values, cache.explored[kept] == EXPLORED, flags
+    return stocks, values, is_explored, flags
 
 
 @subroutine_no_alloc
@@ -268,8 +268,7 @@ def _worth_keeping(cache: EvaluationCache, duals: Floats, keep: int) -> Integers
                 rank_within[point] = priced
 
     kept = np.empty(2 * keep, np.int64)
-    count: Any = np.int64(0)  # for a literal 0, Numba would compile `take_undominated` once more
-    count = take_undominated(values, rank_within, kept, count, keep)
+    count = take_undominated(values, rank_within, kept, 0, keep)
     count = take_undominated(values, rank_beyond, kept, count, count + keep)
     return kept[:count]
 

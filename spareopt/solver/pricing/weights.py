@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Records
-from spareopt.numerics.compiling import specialised, subroutine
+from spareopt.numerics.compiling import specialised, subroutine, subroutine_no_alloc
 from spareopt.problem.network import KINDS, ItemNetwork, outcome_width
 from spareopt.problem.subproblem import LOGARITHM
 from spareopt.solver.parameters import LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE
@@ -26,6 +26,15 @@ def priced_weights(network: ItemNetwork, coefficients: Records, duals: Floats) -
         if coefficient.role != LOGARITHM:
             by_slot[coefficient.slot] += coefficient.weight * duals[coefficient.row]
     return by_slot.reshape((KINDS, -1))
+
+
+@subroutine_no_alloc
+def has_local_rows(limits: Floats) -> bool:
+    """Tell whether any of a subproblem's rows has a limit."""
+    is_limited = False
+    for limit in limits:
+        is_limited |= limit < np.inf
+    return is_limited
 
 
 def within_local_rows(least: Callable[[ItemNetwork, Floats, float], float]) -> Callable[..., float]:
@@ -54,7 +63,7 @@ def within_local_rows(least: Callable[[ItemNetwork, Floats, float], float]) -> C
     def best(network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, tie_break: float) -> float:
         """Return the best bound. It is concave in the scale, so golden section on the scale's logarithm finds it."""
         unpriced = bound(network, coefficients, duals, limits, 0.0, tie_break)
-        if limits.min() == np.inf:
+        if not has_local_rows(limits):
             return unpriced
         low, high = LOCAL_SCALE_RANGE
         inner = low + _GOLDEN * (high - low)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem.previous import Previous
@@ -186,5 +185,6 @@ def _blocks(masters: TableMasters) -> Integers:
     is_linking = np.isin(coefficients.row, masters.rows)
     ends = coefficients.stock_point[is_linking], count + coefficients.row[is_linking]
     nodes = count + len(masters.limits)
-    _, component = connected_components(sparse.csr_array((np.ones(is_linking.sum()), ends), (nodes, nodes)), False)
+    graph = sparse.csr_array((np.ones(is_linking.sum()), ends), (nodes, nodes))
+    _, component = sparse.csgraph.connected_components(graph, directed=False)
     return np.unique(component[:count], return_inverse=True)[1]
