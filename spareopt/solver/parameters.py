@@ -39,6 +39,8 @@ DUAL_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom move
 STARTS = 3  # known points from which pricing begins, in case the best is a poor local optimum
 MOST_SUBPROBLEMS_TO_POLISH = 60  # more of them fill the slack in a limit well enough without
 POLISH_ROUNDS = 3  # each costs a full round of pricing and a MILP
+NOISE = 2e-4  # of the objective. Verification with another seed changes a small plan's cost by more
+THOROUGH_POLISH_GAP = 0.02  # to the relaxation. Polishing can gain no more than that gap, so a smaller gets less effort
 MOST_ERROR = 2.0  # times its estimate, is expected of a point that was not measured: errors shrink with the estimate
 
 # The master LP
@@ -53,13 +55,6 @@ MASTER_GAP_MANY_ROWS = 1e-4
 PROOF_GAP = 1e-6  # a plan this near a valid bound is called optimal
 ROUNDING_DUALS = (1 + 1e-6, 1 + 1e-4)  # times the LP's: they settle its ties, and then near ties, within the limits
 GOOD_ENOUGH = 1e-3  # a plan this near the relaxation gets no rounding heuristic
-
-# The rounding heuristic
-
-ROUNDING_SWEEPS = 200  # room for the penalties to rise and fall many times
-LEAST_PENALTY = 1e-3  # of the objective, over all limits: a penalty of 0 could never rise
-PENALTY_RISE = 1.3  # a slow rise stops just inside the limits
-PENALTY_FALL = 0.6  # and a sharp fall leaves that plan
 
 # The table of levels for independent locations
 

@@ -111,6 +111,12 @@ class Problem:
         return np.concatenate([subproblem.rows for subproblem in self.subproblems])
 
     @cached_property
+    def _first_rows(self) -> Integers:
+        """Where each subproblem's rows start among those."""
+        widths = np.array([len(subproblem.rows) for subproblem in self.subproblems])
+        return widths.cumsum() - widths
+
+    @cached_property
     def local_limits(self) -> list[Floats]:
         """For each subproblem, the limits of its local rows, and infinity for the others."""
         limits = np.where(self.is_local, self.limits, np.inf)
@@ -118,8 +124,11 @@ class Problem:
 
     def counting_in(self, rows: Flags) -> Flags:
         """Tell which subproblems count in any of these rows."""
-        widths = np.array([len(subproblem.rows) for subproblem in self.subproblems])
-        return np.logical_or.reduceat(rows[self._rows], widths.cumsum() - widths)
+        return np.logical_or.reduceat(rows[self._rows], self._first_rows)
+
+    def priced(self, values: Sequence[Floats], duals: Floats) -> Floats:
+        """Return each subproblem's values, weighted by the duals [row] and added up."""
+        return np.add.reduceat(np.concatenate(values) * duals[self._rows], self._first_rows)
 
     def values(self, policies: list[Integers]) -> list[Floats]:
         """Evaluate each subproblem's rows under its policy."""

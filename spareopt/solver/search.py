@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from spareopt.evaluators.registry import Evaluator
-from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.idle import kept_stock
 from spareopt.problem.subproblem import Subproblem
@@ -27,11 +27,13 @@ from spareopt.solver.parameters import (
     LEAST_SOLVER_SECONDS,
     MANY_ROWS,
     MOST_SUBPROBLEMS_TO_POLISH,
+    NOISE,
     POLISH_ROUNDS,
+    THOROUGH_POLISH_GAP,
 )
 from spareopt.solver.pricing.closings import Closings, close_another
 from spareopt.solver.pricing.curves import LOCAL_SEARCH, CurvePricer
-from spareopt.solver.pricing.effort import effort_for
+from spareopt.solver.pricing.effort import effort_for, scaled_down
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.one_subproblem import price_subproblem
 from spareopt.solver.pricing.request import Pricing
@@ -47,6 +49,29 @@ class Pick(NamedTuple):
     master: str
     pricing: str = LOCAL_SEARCH.name
     gap: float | None = None  # to a bound under the evaluator, if one is proven
+
+
+class _Choice(NamedTuple):
+    """What the master made of one set of columns."""
+
+    columns: Columns
+    relaxed: RelaxedLP
+    selection: Selection | None  # if it found a plan
+
+    @property
+    def chosen(self) -> Integers:
+        """The plan's columns, or else those of the rounded relaxation."""
+        return self.relaxed.rounded if self.selection is None else self.selection.chosen
+
+    @property
+    def cost(self) -> float:
+        """The plan's objective, which is infinite without one."""
+        return np.inf if self.selection is None else self.columns.cost(self.selection.chosen)
+
+    @property
+    def gap(self) -> float:
+        """The share by which the plan costs more than the relaxation."""
+        return (self.cost - self.relaxed.value) / max(abs(self.relaxed.value), TINY)
 
 
 class CurveSearch:
@@ -90,6 +115,10 @@ class CurveSearch:
         """Return the uncorrected rows at each subproblem's point."""
         return [curve.values[point] for curve, point in zip(self.pricer.curves, points.tolist(), strict=True)]
 
+    def priced_values(self, points: Integers) -> Floats:
+        """Return each subproblem's uncorrected objective at its point, plus its use of linking rows at their duals."""
+        return self.problem.priced(self.values(points), self.all_duals)
+
     def objective(self, points: Integers) -> float:
         """Return the uncorrected objective of a plan."""
         return float(sum(values[0] for values in self.values(points)))
@@ -120,12 +149,12 @@ class CurveSearch:
         columns, relaxed = self.relax(limits)
         if problem.options.users_model is not None:
             return Pick(self._chosen_by(problem.options.users_model, limits), PYOMO)
-        selection = self.master.select(columns, limits, relaxed)
+        choice = self._chosen(columns, relaxed, limits)
         if len(limits) and len(problem.subproblems) <= MOST_SUBPROBLEMS_TO_POLISH:
-            columns, selection = self._polished(columns, relaxed, selection, limits)
-        if selection is None:
+            choice = self._polished(choice, limits)
+        if choice.selection is None:
             raise NoPlan(problem.linking)
-        return Pick(columns.point[selection.chosen], selection.master)
+        return Pick(choice.columns.point[choice.selection.chosen], choice.selection.master)
 
     def choose_with_margins(self) -> Pick:
         """Return a plan that the evaluator puts the margins inside all limits. Corrections are forgotten."""
@@ -180,32 +209,33 @@ class CurveSearch:
         columns = columns_of(problem.subproblems, self.pricer.curves, rows, self.pricer.trust)
         return _with_policies(problem.subproblems, self.pricer.curves, columns, rows, all_limits[rows])
 
-    def _polished(
-        self, columns: Columns, relaxed: RelaxedLP, selection: Selection | None, limits: Floats
-    ) -> tuple[Columns, Selection | None]:
-        """Improve a plan with points off the convex hull, which no duals would find, for as long as that gains."""
-        for _ in range(POLISH_ROUNDS):
-            if selection is None:
-                chosen = relaxed.rounded
-                value = np.inf
-            elif self.problem.clock.is_up():
-                break
-            else:
-                chosen = selection.chosen
-                value = columns.cost(chosen)
-            self._search_slack(columns, chosen, limits)
-            columns, relaxed = self.relax(limits)
-            selection = self.master.select(columns, limits, relaxed)
-            if selection is not None and columns.cost(selection.chosen) > value * (1 - self.master.budget.gap):
-                break
-        return columns, selection
+    def _chosen(self, columns: Columns, relaxed: RelaxedLP, limits: Floats) -> _Choice:
+        """Let the master choose among these columns."""
+        return _Choice(columns, relaxed, self.master.select(columns, limits, relaxed))
 
-    def _search_slack(self, columns: Columns, chosen: Integers, limits: Floats) -> None:
+    def _polished(self, best: _Choice, limits: Floats) -> _Choice:
+        """Improve a plan with points off the convex hull, which no duals would find, for as long as that gains.
+
+        No such point can take the plan below the relaxation. So the effort follows the gap between the two.
+        """
+        for _ in range(POLISH_ROUNDS):
+            if best.selection is not None and (best.gap < NOISE or self.problem.clock.is_up()):
+                break
+            effort = scaled_down(self.pricer.effort, best.gap / THOROUGH_POLISH_GAP)
+            self._search_slack(best.columns, best.chosen, limits, effort)
+            choice = self._chosen(*self.relax(limits), limits)
+            has_gained = choice.cost < best.cost * (1 - NOISE)
+            if choice.cost <= best.cost:
+                best = choice
+            if best.selection is not None and not has_gained:
+                break
+        return best
+
+    def _search_slack(self, columns: Columns, chosen: Integers, limits: Floats, effort: Effort) -> None:
         """Search each subproblem for its cheapest point within the slack that the others leave."""
         problem = self.problem
         slack = np.full(len(problem.limits), np.inf)
         slack[problem.linking] = limits - columns.totals(chosen)
-        effort = self.pricer.effort
         jobs = []
         for subproblem, curve, point in zip(problem.subproblems, self.curves, columns.point[chosen], strict=True):
             within = np.minimum(curve.aims, curve.values[point] + slack[subproblem.rows])

@@ -14,7 +14,8 @@ from spareopt.numerics.arrays import Floats, Integers
 from spareopt.solver.column_generation import Selection
 from spareopt.solver.columns import Columns
 from spareopt.solver.master.lp import RelaxedLP, solve_master_lp
-from spareopt.solver.master.rounding import rounded_within
+from spareopt.solver.master.parameters import FEW_ROWS
+from spareopt.solver.master.rounding import gap_of, rounded_within
 from spareopt.solver.master.solvers import solve_model
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.parameters import GOOD_ENOUGH, PROOF_GAP, ROUNDING_DUALS
@@ -70,10 +71,12 @@ class MilpMaster:
         return solve_master_lp(columns, limits, duals, caps)
 
     def select(self, columns: Columns, limits: Floats, relaxed: RelaxedLP, window: float = np.inf) -> Selection | None:
-        """Choose by the MILP and, where that ends far from the relaxation, by the rounding heuristic too.
+        """Choose by the MILP and by the rounding heuristic. The quicker goes first, and the other only if it may gain.
 
         Columns whose reduced cost is above `window` are known not to be needed.
         """
+        if len(limits) > FEW_ROWS and not self.always_pyomo:
+            return self._select_by_rounding_first(columns, limits, relaxed, window)
         found = self.select_in_core(columns, limits, relaxed, window)
         value = np.inf if found is None else columns.cost(found.chosen)
         is_best = found is not None and found.is_best
@@ -87,6 +90,23 @@ class MilpMaster:
         if self.always_pyomo:  # then the heuristic only gives the MILP a plan to start from
             return self.select_in_core(columns, limits, replace(relaxed, rounded=rounded), window) or heuristic
         return heuristic
+
+    def _select_by_rounding_first(
+        self, columns: Columns, limits: Floats, relaxed: RelaxedLP, window: float
+    ) -> Selection | None:
+        """Let the MILP improve on the heuristic only where its core holds every column that a better plan can have."""
+        rounded = rounded_within(columns, limits, relaxed.duals, relaxed.rounded)
+        if rounded is None:
+            return self.select_in_core(columns, limits, relaxed, window)
+        heuristic = Selection(rounded, False, ROUNDING)
+        window = min(window, gap_of(columns, limits, relaxed.duals, rounded))
+        candidates = np.count_nonzero(columns.reduced_costs(relaxed.duals) <= window)
+        if candidates - len(rounded) > self.budget.alternatives:
+            return heuristic
+        found = self.select_in_core(columns, limits, replace(relaxed, rounded=rounded), window)
+        if found is None or columns.cost(found.chosen) > columns.cost(rounded) * (1 + self.budget.gap):
+            return heuristic
+        return found
 
     def select_in_core(
         self, columns: Columns, limits: Floats, relaxed: RelaxedLP, window: float = np.inf

@@ -1,5 +1,7 @@
 """How hard the local search works: a fixed budget, divided among the subproblems."""
 
+import math
+
 import numpy as np
 
 from spareopt.problem.subproblem import Subproblem
@@ -8,6 +10,10 @@ from spareopt.solver.options import SearchParams
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT
 from spareopt.solver.problem import Problem
+
+# The allowance that pays is this over the square of the units: 400 for a subproblem with 10 units, and 25 with 40.
+WORTHWHILE_ALLOWANCE = 40_000
+MOST_COUNTED_UNITS = 110  # so that it is never below 3
 
 HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=parameters.HURRIED_KEPT, tolerance=parameters.HURRIED_TOLERANCE)
 
@@ -59,6 +65,12 @@ def drift_for(problem: Problem) -> float:
     return parameters.DUAL_DRIFT
 
 
+def scaled_down(effort: Effort, share: float) -> Effort:
+    """Return the effort with only this share of its search beyond a local optimum, or with all of it at most."""
+    share = min(share, 1.0)
+    return effort._replace(detours=math.ceil(share * effort.detours), restarts=int(share * effort.restarts))
+
+
 def _as_asked(effort: Effort, params: SearchParams) -> Effort:
     """Put what a user has set in place of what follows from the budget."""
     if params.swaps is not None:
@@ -73,13 +85,25 @@ def _as_asked(effort: Effort, params: SearchParams) -> Effort:
 
 
 def _allowance(problem: Problem) -> float:
-    """Return a subproblem's part of the budget, in units of the work of one evaluation."""
+    """Return a subproblem's part of the budget, in units of the work of one evaluation.
+
+    It is less where more would not pay. Near an optimum, a misplaced unit among n costs about 1 / n^2 of the whole.
+    """
     factor = problem.options.params.effort
     if problem.evaluator.is_slow:
         return factor
     sample = problem.subproblems[: parameters.WORK_SAMPLE]
     work = max(float(np.mean([_work(subproblem) for subproblem in sample])), 1.0)
-    return factor * parameters.EFFORT_BUDGET / (len(problem.subproblems) * work * problem.evaluator.relative_time)
+    affordable = parameters.EFFORT_BUDGET / (len(problem.subproblems) * work * problem.evaluator.relative_time)
+    units = min(float(np.mean([_usual_units(subproblem) for subproblem in sample])), MOST_COUNTED_UNITS)
+    worthwhile = WORTHWHILE_ALLOWANCE / max(units, 1.0) ** 2
+    return factor * min(affordable, worthwhile)
+
+
+def _usual_units(subproblem: Subproblem) -> float:
+    """Return roughly how many units a subproblem holds."""
+    sites = subproblem.network.sites
+    return float((sites["home_load"] + sites["spread"]).sum())
 
 
 def _work(subproblem: Subproblem) -> float:
