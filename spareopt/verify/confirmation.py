@@ -51,9 +51,10 @@ def _measure(
     """Measure one subproblem. A run that is beyond a local limit is extended: among thousands, some are by chance."""
     if not measurement.has_local_rows[subproblem.index]:
         return measurement.measure(subproblem, policy, measurement.shortest_run, purpose)
-    demands = max(FIRST_CONFIRMATION * measurement.longest_run, measurement.shortest_run)
+    longest_run = measurement.longest_run(subproblem)
+    demands = max(FIRST_CONFIRMATION * longest_run, measurement.shortest_run)
     so_far = measurement.measure(subproblem, policy, demands, purpose)
     for extension in range(1, 1 + EXTENSIONS):
-        if so_far.demands < LONGEST_CONFIRMATION * measurement.longest_run and (so_far.mean > limits).any():
+        if so_far.demands < LONGEST_CONFIRMATION * measurement.full_run and (so_far.mean > limits).any():
             so_far = pooled(so_far, measurement.measure(subproblem, policy, 2 * so_far.demands, purpose + extension))
     return so_far

@@ -168,12 +168,13 @@ def _examine(evidence: Evidence, points: Integers, measurement: Measurement) -> 
     noticeable = np.where(problem.is_local, -1.0, NEGLIGIBLE / PRIOR_ERROR * problem.limits)
     duals = search.all_duals
     effort = HURRIED if problem.clock.is_up() else search.pricer.effort
+    usual_value = float(np.abs(search.priced_values(points)).mean())
     which = []
     jobs = []
     for index, (subproblem, point) in enumerate(zip(problem.subproblems, points.tolist(), strict=True)):
         examined = evidence.of(index)
         if needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
-            origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort)
+            origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort, usual_value)
             which.append(index)
             jobs.append((subproblem, measurement, examined, point, origin))
     evidence.record(dict(zip(which, problem.workers.map("Verifying", examine, jobs), strict=True)))

@@ -3,6 +3,10 @@
 A simulated mean m with variance v is shrunk towards the evaluator's estimate e, as under a normal prior:
 
     e + w (m - e),    w = s^2 / (s^2 + v),    s = PRIOR_ERROR * max(e, m)
+
+A margin of standard errors on a local row costs a share of its subproblem's priced value v_k, which shrinks with the
+square root of the run's length n_k. For a given sum of lengths, the sum of v_k / sqrt(n_k) is least where n_k is in
+proportion to v_k^(2/3). So dear items get long runs, and cheap ones pay for short runs with a little more stock.
 """
 
 import time
@@ -25,12 +29,14 @@ from spareopt.verify.parameters import (
     COST_DEMANDS,
     EARLY_MARGIN,
     FIRST_RUN,
+    FULL_RUN_RANGE,
     LINKING_DEMANDS_RANGE,
     LINKING_ROW_DEMANDS,
     LOCAL_DEMANDS,
-    LONGEST_RUN_RANGE,
     MARGIN,
+    MEAN_RUN_SHARE,
     PRIOR_ERROR,
+    RUN_SHARE_RANGE,
 )
 from spareopt.verify.runs import Measured, pooled, simulate_rows
 
@@ -53,7 +59,8 @@ class Measurement:
     most_states: float  # of a chain that is solved in place of a simulation
     duration: float  # for which every subproblem is simulated, so that linking rows are precise
     shortest_run: float  # in demands, to confirm a subproblem's cost
-    longest_run: float  # to decide on its local rows
+    full_run: float  # that decides on its local rows with the least margin
+    run_shares: Floats  # [subproblem]: its longest run, as a share of that
     is_measured: Flags  # [row]: targets for service. Limits on stock need no simulation
     has_local_rows: Flags  # [subproblem]: whether any of those is a local row of its own
     per_demand: Floats  # [row]: what one late demand per time unit adds to a share
@@ -78,12 +85,38 @@ class Measurement:
             most_states=affordable_states(count),
             duration=duration,
             shortest_run=COST_DEMANDS / count,
-            longest_run=np.clip(LOCAL_DEMANDS / count, *LONGEST_RUN_RANGE),
+            full_run=np.clip(LOCAL_DEMANDS / count, *FULL_RUN_RANGE),
+            run_shares=np.ones(count),
             is_measured=is_measured,
             has_local_rows=problem.counting_in(is_measured & problem.is_local),
             per_demand=per_demand,
             workers=problem.workers.local,
         )
+
+    def by_value(self, priced_values: Floats) -> Self:
+        """Divide the runs for local rows among the subproblems by their priced values [subproblem]."""
+        if not self.has_local_rows.any():
+            return self
+        weights = np.abs(priced_values) ** (2 / 3) + TINY
+        shares = MEAN_RUN_SHARE * weights / weights[self.has_local_rows].mean()
+        return replace(self, run_shares=shares.clip(*RUN_SHARE_RANGE))
+
+    def in_full(self) -> Self:
+        """Return the same measurement, with a full run for every subproblem."""
+        return replace(self, run_shares=np.ones(len(self.run_shares)))
+
+    def longest_run(self, subproblem: Subproblem) -> float:
+        """Return the demands after which a trial of this subproblem must decide on its local rows."""
+        return float(self.run_shares[subproblem.index] * self.full_run)
+
+    def margin(self, subproblem: Subproblem) -> float:
+        """Return the standard errors by which this subproblem's longest run must clear a limit.
+
+        A short run needs more of them. This many make it as unlikely as after a full run that a point passes whose true
+        value is beyond the limit by one standard error of a full run.
+        """
+        share = min(self.run_shares[subproblem.index], 1.0)
+        return float(MARGIN + 1 - np.sqrt(share))
 
     def is_late(self) -> bool:
         """Tell whether the deadline has passed."""
@@ -110,7 +143,7 @@ class Measurement:
     def trial(self, subproblem: Subproblem, policy: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Measure a point, whose rows the evaluator puts at `estimate`, and decide on its local rows."""
         has_local_rows = self.has_local_rows[subproblem.index]
-        demands = min(FIRST_RUN, self.longest_run) if has_local_rows else 0.0
+        demands = min(FIRST_RUN, self.longest_run(subproblem)) if has_local_rows else 0.0
         run = self.measure(subproblem, policy, demands, purpose=0)
         if run.is_exact:
             return Trial(run.mean - estimate, run.variance, bool((run.mean <= limits).all()), is_exact=True)
@@ -128,6 +161,8 @@ class Measurement:
         # A row that saw no late demand is not certain: counting alone has this much variance in one demand.
         counting = estimate * np.maximum(1 - estimate, 0) * self.per_demand[subproblem.rows]
         counting *= demand_rate(subproblem.network) * (2 * order_size(subproblem.network) - 1)
+        longest_run = self.longest_run(subproblem)
+        margin = self.margin(subproblem)
         runs = 1
         while True:
             variance = np.where(is_local, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
@@ -137,13 +172,13 @@ class Measurement:
 
             slack = (limits - estimate - error)[is_local]
             spread = np.sqrt(variance[is_local])
-            margin_of_longest_run = MARGIN * spread * np.sqrt(min(so_far.demands / self.longest_run, 1))
+            margin_of_longest_run = margin * spread * np.sqrt(min(so_far.demands / longest_run, 1))
             clearly_passes = (slack >= EARLY_MARGIN * spread).all()
             clearly_fails = (slack + spread < margin_of_longest_run).any()
-            if clearly_passes or clearly_fails or so_far.demands >= self.longest_run:
-                passed = (slack >= MARGIN * spread).all() and (estimate <= limits)[~is_local].all()
+            if clearly_passes or clearly_fails or so_far.demands >= longest_run:
+                passed = (slack >= margin * spread).all() and (estimate <= limits)[~is_local].all()
                 return Trial(error, variance, bool(passed))
-            more = min(2 * so_far.demands, self.longest_run - so_far.demands)
+            more = min(2 * so_far.demands, longest_run - so_far.demands)
             so_far = pooled(so_far, self.measure(subproblem, policy, more, purpose=runs))
             runs += 1
 

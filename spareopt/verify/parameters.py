@@ -15,6 +15,7 @@ USUAL_MARGIN = 0.04
 RECENT_TRIALS = 3  # give a curve's bias: errors drift along it, so the latest say most about where the choice lies
 # An error shrinks with its estimate. If a large one were expected at every point, no stock would seem to be enough.
 MOST_BIAS = 0.5  # of a local limit
+MOST_EXTRAPOLATION = 1.3  # the factor on an error that was measured inside a limit
 
 # Lengths of runs, in demands. A standard error is paid for in stock, and shrinks only with their square root.
 
@@ -22,7 +23,9 @@ LINKING_ROW_DEMANDS = 5e6  # for the linking row that sees the fewest
 LINKING_DEMANDS_RANGE = (24e6, 150e6)  # over the catalogue: cheap enough for any, and a cap for a row that sees few
 COST_DEMANDS = 6e6  # over the catalogue, where only the cost is to be confirmed
 LOCAL_DEMANDS = 3e8  # over the catalogue, to decide on local rows
-LONGEST_RUN_RANGE = (5e5, 4e6)  # one subproblem's part of those
+FULL_RUN_RANGE = (5e5, 4e6)  # one subproblem's part of those
+MEAN_RUN_SHARE = 0.7  # of a full run. Divided by value, that costs about as much in margins as a full run for each
+RUN_SHARE_RANGE = (0.04, 4.0)
 FIRST_RUN = 60_000  # enough to dismiss a point that is far from its limit
 PIECE_DEMANDS = 250_000  # at least, in a piece of a run: enough to pay for its thread and its warm-up
 
@@ -48,14 +51,14 @@ STATES_PER_EVALUATION = 4  # a chain of this size takes about as long as one poi
 LEAST_ATTEMPTS = 2  # at cheaper points, once one has passed
 DETOURS_PER_ATTEMPT = 8  # so attempts grow with the search's effort
 MOST_FAILURES = 25  # then the local rows are taken to be out of reach
-DOUBT_OF_BIAS = 0.3  # a large error is also an uncertain one
+DOUBT_OF_BIAS = 0.15  # a large error is also an uncertain one
 LEAST_DOUBT = 0.01  # of the limit
 LEAST_DOUBT_EXACT = 0.03  # more where trials are exact, and so cheap to risk
 MOST_FIRST_MARGIN = 0.02  # of the limit: a first trial may have stopped early, and overstate the noise to come
 RETREAT = 0.5  # doubts by which each failure moves the aim inside the limit
 REPRICING_INWARD = 3  # doubts. An aim that has moved further in needs new points
-REPRICING_OUTWARD = 1.25  # and sooner one that has moved out, since few points are kept beyond the last aim
-LEAST_SAVING = 2e-4  # expected, as a share of the priced value, that pays for a trial
+REPRICING_OUTWARD = 0.02  # of the limit: so does one that has moved out by more, since few points are kept beyond it
+LEAST_SAVING = 4e-4  # expected, that pays for a trial: of the priced value, or of the mean one if that is larger
 LEAST_SAVING_EXACT = 1e-7
 
 # Choosing again from corrected columns

@@ -60,7 +60,7 @@ class Timing:
             full,
             duration=share * full.duration,
             shortest_run=share * full.shortest_run,
-            longest_run=share * full.longest_run,
+            full_run=share * full.full_run,
             deadline=time.time() + seconds,
         )
 
@@ -94,7 +94,7 @@ def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float,
 
     each = measurement.shortest_run
     if measurement.has_local_rows.any():
-        each = LOCAL_RUNS * measurement.longest_run
+        each = LOCAL_RUNS * measurement.full_run
     for_linking = LINKING_RUNS * measurement.duration * sum(demand_rate(own.network) for own in subproblems)
     usual = per_demand * (each * len(subproblems) + for_linking)
     shortest = SHORTEST_RUNS * per_run * len(subproblems)

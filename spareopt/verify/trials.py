@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from spareopt.evaluators.registry import chain_states
-from spareopt.numerics.arrays import Flags, Floats
+from spareopt.numerics.arrays import TINY, Flags, Floats
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.solver.curve import Correction, Curve
@@ -24,9 +24,9 @@ from spareopt.verify.parameters import (
     LEAST_DOUBT_EXACT,
     LEAST_SAVING,
     LEAST_SAVING_EXACT,
-    MARGIN,
     MOST_BIAS,
     MOST_EXACT_TRIALS,
+    MOST_EXTRAPOLATION,
     MOST_FAILURES,
     MOST_FIRST_MARGIN,
     RECENT_TRIALS,
@@ -46,10 +46,23 @@ class Examined(NamedTuple):
         """Add a trial, and correct the curve. Untried points are expected to have the error of the latest trials."""
         trials = self.trials | {point: trial}
         errors = {tried: own.error for tried, own in trials.items()}
-        recent = list(errors.values())[-RECENT_TRIALS:]
+        recent = errors_at_limits(self.curve, trials)[-RECENT_TRIALS:]
         bias = np.minimum(sum(recent[1:], recent[0]) / len(recent), MOST_BIAS * self.curve.limits)
         verdicts = {tried: own.passed for tried, own in trials.items()}
         return type(self)(self.curve.corrected(Correction(bias, errors, verdicts)), trials)
+
+
+def errors_at_limits(curve: Curve, trials: dict[int, Trial]) -> list[Floats]:
+    """Return the error that each trial leads one to expect of a point at the local limits.
+
+    An error is mostly a share of the true value. A point far inside a limit says little of that share.
+    """
+    errors = []
+    for point, trial in trials.items():
+        true_values = np.maximum(curve.values[point] + trial.error, TINY)
+        scale = np.where(curve.limits < np.inf, np.minimum(curve.limits / true_values, MOST_EXTRAPOLATION), 1.0)
+        errors.append(scale * trial.error)
+    return errors
 
 
 class Origin(NamedTuple):
@@ -58,6 +71,7 @@ class Origin(NamedTuple):
     duals: Floats
     margins: Floats  # by which pricing aimed inside the limits
     effort: Effort
+    usual_value: float  # the mean priced value of all subproblems, against which a saving is weighed too
 
 
 def examine(
@@ -65,7 +79,12 @@ def examine(
 ) -> Examined:
     """Try the chosen point. On a subproblem's first trial, or a failure, also look for the best that passes."""
     try:
-        return _Examination(subproblem, measurement, examined, origin).of(point)
+        result = _Examination(subproblem, measurement, examined, origin).of(point)
+        has_passed = any(trial.passed for trial in result.trials.values())
+        if has_passed or measurement.longest_run(subproblem) >= measurement.full_run:
+            return result
+        # The margins of a short run can put a limit out of reach that a full run would show to be met.
+        return _Examination(subproblem, measurement.in_full(), examined, origin).of(point)
     except OutOfTime:
         return examined
 
@@ -139,9 +158,10 @@ class _Examination:
             clearance = ((aim.values - curve.values[:, measured]) / aim.doubt).min(axis=1)  # in doubts
             is_lost = not passed and not (is_untried & (clearance >= 0)).any()
 
-            moved_in = (priced_within - aim.values) / REPRICING_INWARD
-            moved_out = (aim.values - priced_within) / REPRICING_OUTWARD
-            if (np.maximum(moved_in, moved_out) > (0 if is_lost else aim.doubt)).any():
+            inward = priced_within - aim.values
+            has_moved_in = inward > REPRICING_INWARD * aim.doubt
+            has_moved_out = -inward > REPRICING_OUTWARD * curve.limits[measured]
+            if (has_moved_in | has_moved_out).any() or (is_lost and inward.any()):
                 priced_within = aim.values
                 self._price_within(aim.values)
                 continue
@@ -150,7 +170,7 @@ class _Examination:
             if passed:
                 best_score = scores[passed].min()
                 worth = np.where(is_untried, ndtr(clearance) * (best_score - scores), 0.0)
-                if worth.max() <= least_saving * abs(best_score):
+                if worth.max() <= least_saving * max(abs(best_score), self._origin.usual_value):
                     break
                 attempts -= 1
             elif is_untried.any():
@@ -171,11 +191,12 @@ class _Examination:
         bias = curve.correction.bias[measured]
         least_doubt = LEAST_DOUBT_EXACT if is_exact else LEAST_DOUBT
         doubt = np.maximum(DOUBT_OF_BIAS * np.abs(bias), least_doubt * limits)
-        margin = MARGIN * np.sqrt(reduce(np.minimum, (trial.variance for trial in trials))[measured])
+        least_variance = reduce(np.minimum, (trial.variance for trial in trials))
+        margin = self._measurement.margin(self._subproblem) * np.sqrt(least_variance[measured])
         if len(trials) == 1:
             margin = np.minimum(margin, MOST_FIRST_MARGIN * limits)
         else:
-            doubt = np.maximum(doubt, np.std([trial.error[measured] for trial in trials], axis=0))
+            doubt = np.maximum(doubt, np.std(errors_at_limits(curve, self._examined.trials), axis=0)[measured])
         return _Aim(limits - bias - margin - RETREAT * failures * doubt, doubt)
 
     def _is_untried(self) -> Flags:

@@ -53,7 +53,7 @@ class _TrueSystem:
         """Return each item's rows at these levels [item, location]."""
         subproblems = self.problem.subproblems
         measurement = self.measurement
-        demands = measurement.longest_run if measurement.has_local_rows.any() else measurement.shortest_run
+        demands = measurement.full_run if measurement.has_local_rows.any() else measurement.shortest_run
         stocks = [stock_vector(subproblem, levels) for subproblem in subproblems]
         keys = [(index, stock.tobytes()) for index, stock in enumerate(stocks)]
         new = [key for key in keys if key not in self._runs]

@@ -85,7 +85,7 @@ def _by_search(route: NetworkRoute, measurement: Measurement, timing: Timing) ->
     exact_search = on_chains(search, pick.points)
     if exact_search is None:
         evidence = Evidence(search)
-        test = OutOfSampleTest(problem, timing.measurement())
+        test = OutOfSampleTest(problem, timing.measurement().by_value(search.priced_values(pick.points)))
         best = _repaired(evidence, pick, test)
         return kept_and_confirmed(evidence, best, test, seconds) if keeps_levels else best
     exact_pick = route.best_pick(exact_search)._replace(gap=None)  # a gap would be reported as the evaluator's
