@@ -8,13 +8,13 @@ import numpy as np
 
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
 from spareopt.numerics.arrays import TINY, Floats, Integers
+from spareopt.numerics.golden_section import GOLDEN
 from spareopt.problem.rows import ModelRows
 from spareopt.problem.subproblem import Subproblem
 from spareopt.simulation.lengths import demand_rate
 from spareopt.solver.parameters import LEAST_SAMPLE_RATIO, LIMIT_WORTH, RANGE_SAMPLE, RANGE_TOLERANCE
 from spareopt.solver.problem import Problem
 
-_GOLDEN = 0.6180339887498949  # its multiples modulo 1 are spread evenly, however many are taken
 # The three policies at which every subproblem is evaluated.
 _LEAST = 0
 _MOST = 1
@@ -139,5 +139,5 @@ def sample_of(problem: Problem, sizes: list[Floats], count: int) -> Sample:
 
 
 def spread_evenly(problem: Problem, count: int) -> Integers:
-    """Return so many indices of subproblems, spread evenly and without a period."""
-    return np.sort(np.argsort(np.arange(len(problem.subproblems)) * _GOLDEN % 1)[:count])
+    """Return so many indices of subproblems, spread evenly and without a period, as multiples of 0.618 are."""
+    return np.sort(np.argsort(np.arange(len(problem.subproblems)) * GOLDEN % 1)[:count])

@@ -99,7 +99,7 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
     search = evidence.search
     problem = search.problem
     if len(problem.linking) == 0 and problem.options.users_model is None:
-        _examine(evidence, pick.points, measurement)
+        _examine(evidence, _first_to_try(evidence, pick.points), measurement)
         return _best_passed(evidence, pick, measurement.is_late())
 
     best = None
@@ -137,6 +137,20 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
     if best is None:
         raise NoPlan(missed)
     return best
+
+
+def _first_to_try(evidence: Evidence, points: Integers) -> Integers:
+    """Move each subproblem that has had no trial to its cheapest point within the margins, which is likely to pass."""
+    search = evidence.search
+    margins = search.pricer.margins
+    if not margins.any():
+        return points
+    points = points.copy()
+    for index, (subproblem, curve) in enumerate(zip(search.problem.subproblems, search.curves, strict=True)):
+        is_within = (curve.values <= curve.limits - margins[subproblem.rows]).all(axis=1)
+        if is_within.any() and not evidence.trials[index]:
+            points[index] = np.where(is_within, curve.values[:, 0], np.inf).argmin()
+    return points
 
 
 def _is_enough(turn: int, subproblems: int, linking_rows: int) -> bool:

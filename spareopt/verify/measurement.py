@@ -28,8 +28,9 @@ from spareopt.verify.parameters import (
     CHAIN_STATES_RANGE,
     COST_DEMANDS,
     EARLY_MARGIN,
-    FIRST_RUN,
+    FIRST_RUN_SHARE,
     FULL_RUN_RANGE,
+    LEAST_FIRST_RUN,
     LINKING_DEMANDS_RANGE,
     LINKING_ROW_DEMANDS,
     LOCAL_DEMANDS,
@@ -143,7 +144,7 @@ class Measurement:
     def trial(self, subproblem: Subproblem, policy: Integers, estimate: Floats, limits: Floats) -> Trial:
         """Measure a point, whose rows the evaluator puts at `estimate`, and decide on its local rows."""
         has_local_rows = self.has_local_rows[subproblem.index]
-        demands = min(FIRST_RUN, self.longest_run(subproblem)) if has_local_rows else 0.0
+        demands = self._first_run(subproblem) if has_local_rows else 0.0
         run = self.measure(subproblem, policy, demands, purpose=0)
         if run.is_exact:
             return Trial(run.mean - estimate, run.variance, bool((run.mean <= limits).all()), is_exact=True)
@@ -151,6 +152,11 @@ class Measurement:
             return self._sequential_trial(subproblem, policy, estimate, limits, run)
         error = np.where(self.is_measured[subproblem.rows], run.mean - estimate, 0.0)
         return Trial(error, run.variance, bool((estimate <= limits).all()))
+
+    def _first_run(self, subproblem: Subproblem) -> float:
+        """Return the demands after which a trial first looks at its local rows."""
+        longest_run = self.longest_run(subproblem)
+        return min(max(FIRST_RUN_SHARE * longest_run, LEAST_FIRST_RUN), longest_run)
 
     def _sequential_trial(
         self, subproblem: Subproblem, policy: Integers, estimate: Floats, limits: Floats, so_far: Measured

@@ -26,7 +26,8 @@ LOCAL_DEMANDS = 3e8  # over the catalogue, to decide on local rows
 FULL_RUN_RANGE = (5e5, 4e6)  # one subproblem's part of those
 MEAN_RUN_SHARE = 0.7  # of a full run. Divided by value, that costs about as much in margins as a full run for each
 RUN_SHARE_RANGE = (0.04, 4.0)
-FIRST_RUN = 60_000  # enough to dismiss a point that is far from its limit
+FIRST_RUN_SHARE = 1 / 9  # of the longest run, which two extensions then reach. After less, chance dismisses good points
+LEAST_FIRST_RUN = 120_000  # a shorter one saves less time than setting it up takes
 PIECE_DEMANDS = 250_000  # at least, in a piece of a run: enough to pay for its thread and its warm-up
 
 # Shares from the time that shelves are empty, with control variates

@@ -33,8 +33,8 @@ def pop(heap: Records, site: int, size: int) -> int:
     place = 0
     while 2 * place + 1 < last:
         child = 2 * place + 1
-        if child + 1 < last and heap[site, child + 1].due < heap[site, child].due:
-            child += 1
+        # A branch here would be mispredicted half the time. If the last entry is taken for a child, the loop ends.
+        child += heap[site, child + 1].due < heap[site, child].due
         if heap[site, child].due >= heap[site, last].due:
             break
         heap[site, place] = heap[site, child]

@@ -8,11 +8,13 @@ Otherwise it is bounded from below by `pooling_relaxation`, and the duals come f
 
 import time
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.golden_section import argmax_between
 from spareopt.problem.features import CLASSICAL, RULES, Feature, Support, without
 from spareopt.problem.network import ON_HAND, ORDERS, ItemNetwork
 from spareopt.problem.subproblem import Subproblem
@@ -71,8 +73,6 @@ def lower_bound(problem: Problem, ranges: RowRanges, duals: Floats | None, tie_b
 
 def _line_searches(problem: Problem, ranges: RowRanges, duals: Floats, terms: _Terms) -> Floats:
     """Scale the duals to the highest bound on a sample: all together, and then one by one if they are few."""
-    from scipy.optimize import minimize_scalar  # a third of a second, which exact routes need not wait for
-
     linking = problem.linking
     sample = sample_of(problem, ranges.sizes, BOUND_SAMPLE)
 
@@ -81,18 +81,17 @@ def _line_searches(problem: Problem, ranges: RowRanges, duals: Floats, terms: _T
         duals[rows] *= np.exp(power)
         return duals
 
-    def negated_bound(power: float, duals: Floats, rows: Integers) -> float:
+    def bound_at(duals: Floats, rows: Integers, power: float) -> float:
         tried = scaled(duals, rows, power)
         least = sum(_least(*job) for job in _jobs(problem, sample.chosen, tried, terms))
-        return -float(least - tried[linking] @ sample.limits)
+        return float(least - tried[linking] @ sample.limits)
 
     directions = [linking]
     if 1 < len(linking) <= MOST_ROWS_APART:
         directions += list(linking[:, None])
     for rows in directions:
-        options = {"xatol": LINKING_SCALE_TOLERANCE}
-        found = minimize_scalar(negated_bound, args=(duals, rows), bounds=LINKING_SCALE_RANGE, options=options)
-        duals = scaled(duals, rows, found.x)
+        power = argmax_between(partial(bound_at, duals, rows), *LINKING_SCALE_RANGE, LINKING_SCALE_TOLERANCE)
+        duals = scaled(duals, rows, power)
     return duals
 
 

@@ -49,11 +49,19 @@ def effort_for(problem: Problem) -> Effort:
         restarts=int(min(allowance / parameters.ALLOWANCE_PER_RESTART, parameters.MOST_RESTARTS)),
         keep=int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least_kept, parameters.MOST_KEPT)),
         tolerance=tolerance,
-        finish=is_fair or has_local_rows or not problem.options.will_be_verified,
+        finish=is_fair or not _is_left_to_trials(problem),
         least_gain=least_gain,
         drift=drift_for(problem),
     )
     return _as_asked(effort, problem.options.params)
+
+
+def _is_left_to_trials(problem: Problem) -> bool:
+    """Tell whether trials will decide which points are within their local rows, so that rough values will do."""
+    if not problem.options.will_be_verified:
+        return False
+    may_go_without_trials = problem.is_exact or problem.clock.is_set
+    return not (may_go_without_trials and problem.is_local.any())
 
 
 def drift_for(problem: Problem) -> float:

@@ -35,7 +35,9 @@ from spareopt.solver.pricing.parameters import (
     CACHED_PER_SITE,
     CACHED_POINTS,
     DUAL_CHANGES,
+    FIRST_SETTLING,
     KINK,
+    LATER_SETTLING,
     LEAST_EXCEEDED_DUAL,
     LEAST_PENALTY_DUAL,
     LEAST_SLACK_DUAL,
@@ -43,6 +45,7 @@ from spareopt.solver.pricing.parameters import (
     PENALTY_RISES,
     STEP_GROWTH,
     WIDE_CACHED,
+    Settling,
 )
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.starts import PLAIN, Pattern, offer_starts
@@ -69,6 +72,14 @@ class Effort(NamedTuple):
     drift: float = DUAL_DRIFT  # the share by which a subproblem's priced usage may move before it is searched again
 
 
+class _DualSteps(NamedTuple):
+    """How the duals of the local rows are being adapted. Arrays are by row."""
+
+    guesses: Floats  # the first duals, and 0 where a row is not local
+    length: Floats  # of the next step, as a power of 2
+    is_rising: Flags  # whether the last step went up
+
+
 @kernel
 def search(
     evaluate: Any,
@@ -88,8 +99,8 @@ def search(
 
     Each turn takes the point of least score, and does the first of these that is left to do:
 
-    1. Explore that point's neighbours.
-    2. Adapt the duals of the local rows, until the best point lies at the limits.
+    1. Explore that point's neighbours. The duals of the local rows follow, so that the search stays near the limits.
+    2. Adapt those duals further, until the best points on both sides of the limits have been explored.
     3. Make a detour. Detours fill the gaps between the points of that trade-off, which is where integer optima lie.
     4. Restart from a random change to that point.
     5. Turn the duals into penalties, and raise them until the best point is within the limits.
@@ -111,11 +122,10 @@ def search(
             offer(cache, start)
     evaluate_offers(cache, evaluate)
 
-    guesses = _guess_duals(cache)
-    step_length = np.full(len(duals), 1.0)
-    is_rising = np.zeros(len(duals), np.bool_)
+    steps = _DualSteps(_guess_duals(cache), np.ones(len(duals)), np.zeros(len(duals), np.bool_))
     cache.kink[0] = KINK
     rescore(cache, 0)
+    _settle_duals(cache, steps, FIRST_SETTLING)
 
     # What is left of each allowance
     dual_changes = DUAL_CHANGES if has_local_rows(limits) else 0
@@ -132,9 +142,11 @@ def search(
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
             if distances is None and effort.least_gain > 0:  # wide moves end a descent by a rule of their own
                 _end_slow_descent(cache, point, effort.least_gain, effort.usual_score)
+            if dual_changes > 0:
+                _settle_duals(cache, steps, LATER_SETTLING)
         elif dual_changes > 0:
             dual_changes -= 1
-            _adapt_duals(cache, point, guesses, step_length, is_rising)
+            _adapt_duals(cache, point, steps)
         elif detours > 0 and best_unexplored(cache) >= 0:
             detours -= 1
             detour = best_unexplored(cache)
@@ -144,7 +156,7 @@ def search(
             restarts -= 1
             kicked = offer_kick(cache, point, restarts)
             _descend(cache, evaluate, kicked, substitution, effort.swaps, distances)
-        elif penalty_rises > 0 and _penalise(cache, point, guesses):
+        elif penalty_rises > 0 and _penalise(cache, point, steps.guesses):
             penalty_rises -= 1
         else:
             break
@@ -213,9 +225,21 @@ def _guess_duals(cache: EvaluationCache) -> Floats:
     return guesses
 
 
-@subroutine
-def _adapt_duals(cache: EvaluationCache, point: int, guesses: Floats, step_length: Floats, is_rising: Flags) -> None:
+@subroutine_no_alloc
+def _settle_duals(cache: EvaluationCache, steps: _DualSteps, settling: Settling) -> None:
+    """Adapt the duals to the points that are known. That takes no evaluation, and spares those of far-off points."""
+    if not has_local_rows(cache.limits) or best_point(cache, 0) < 0:
+        return
+    for row in range(len(steps.length)):
+        steps.length[row] = settling.first_step
+    for _ in range(settling.steps):
+        _adapt_duals(cache, best_point(cache, 0), steps)
+
+
+@subroutine_no_alloc
+def _adapt_duals(cache: EvaluationCache, point: int, steps: _DualSteps) -> None:
     """Raise the dual of each limit that the point exceeds and lower the others, by less after every reversal."""
+    guesses, step_length, is_rising = steps
     for row, limit in enumerate(cache.limits):
         if limit < np.inf:
             is_exceeded = cache.values[point, row] > limit

@@ -21,6 +21,17 @@ LEAST_EXCEEDED_DUAL = 1e-3  # likewise for a row beyond its limit, so that a dua
 LEAST_PENALTY_DUAL = 1e-2  # likewise, once the duals have become penalties
 KINK = 0.2  # of a dual: it draws the search to the limit, and still lets it cross
 
+
+class Settling(NamedTuple):
+    """Some steps of those duals in a row, among the points that are known."""
+
+    steps: int
+    first_step: float
+
+
+FIRST_SETTLING = Settling(steps=16, first_step=1.0)  # from a guess, among the starts
+LATER_SETTLING = Settling(steps=6, first_step=0.25)  # after each exploration
+
 # Starts and restarts
 
 LOWEST_SAFETY_FACTOR = -1.0  # of the starts, in standard deviations: little service

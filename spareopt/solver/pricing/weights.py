@@ -7,11 +7,11 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Records
 from spareopt.numerics.compiling import specialised, subroutine, subroutine_no_alloc
+from spareopt.numerics.golden_section import GOLDEN
 from spareopt.problem.network import KINDS, ItemNetwork, outcome_width
 from spareopt.problem.subproblem import LOGARITHM
 from spareopt.solver.parameters import LOCAL_SCALE_RANGE, LOCAL_SCALE_TOLERANCE
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _FINAL_BRACKET = LOCAL_SCALE_TOLERANCE / 8  # its width, in the logarithm of the scale
 
 
@@ -66,7 +66,7 @@ def within_local_rows(least: Callable[[ItemNetwork, Floats, float], float]) -> C
         if not has_local_rows(limits):
             return unpriced
         low, high = LOCAL_SCALE_RANGE
-        inner = low + _GOLDEN * (high - low)
+        inner = low + GOLDEN * (high - low)
         at_inner = bound(network, coefficients, duals, limits, math.exp(inner), tie_break)
         while high - low > _FINAL_BRACKET:
             other = low + high - inner
