@@ -16,6 +16,7 @@ from spareopt.numerics.numba_internals.options import (
     NO_REFERENCE_COUNTS,
     NOT_CALLED_FROM_C,
     NOT_CALLED_FROM_PYTHON,
+    REFERENCE_COUNTS,
 )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,16 +40,18 @@ def kernel_with_gil(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return _compiled(function, **_SUBROUTINE_OPTIONS)
+    return _compiled(function, **REFERENCE_COUNTS, **_SUBROUTINE_OPTIONS)
 
 
-def specialised(closure: Function, owner: Callable[..., Any]) -> Function:
+def specialised(closure: Function, owner: Callable[..., Any], allocates: bool = True) -> Function:
     """Compile a subroutine that is made once for each `owner`.
 
     It takes the name of the owner's module, because under one name a cached one would stand in for another.
     """
     closure.__module__ = owner.__module__
-    return subroutine(closure)
+    if allocates:
+        return subroutine(closure)
+    return subroutine_no_alloc(closure)
 
 
 def inlined(function: Function) -> Function:
@@ -62,7 +65,10 @@ def inlined_no_alloc(function: Function) -> Function:
 
 
 def subroutine_no_alloc(function: Function) -> Function:
-    """Compile code that creates no array, like `inlined_no_alloc`, but is too long to inline."""
+    """Compile code that creates no array, like `inlined_no_alloc`, but is too long to inline.
+
+    It may call a subroutine that creates arrays, as long as that returns none: nothing would free it.
+    """
     return _compiled(function, **NO_REFERENCE_COUNTS, **_SUBROUTINE_OPTIONS)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import log
-from spareopt.numerics.random import Generator, fill_uniform, generator, uniform
+from spareopt.numerics.random import Generator, fill_uniform, generator
 from spareopt.numerics.simd import WIDTH, Vectors, aligned, vectors
-from spareopt.simulation.records import Streams
+from spareopt.simulation.records import INDEX, Streams
 
 BLOCK = 8 * WIDTH  # the demands that are drawn at once
 
@@ -41,7 +41,7 @@ def new_arrivals(for_demand: Generator) -> Arrivals:
     """Return arrivals whose block is used up, so that the first demand draws a new one."""
     numbers = aligned(2 * BLOCK // WIDTH)
     gaps = vectors(numbers[: BLOCK // WIDTH])
-    streams = np.zeros(BLOCK, np.int64)
+    streams = np.zeros(BLOCK, INDEX)
     used = np.full(1, BLOCK)
     return Arrivals(for_demand, numbers.ravel(), gaps, streams, used)
 
@@ -59,7 +59,7 @@ def next_arrival(arrivals: Arrivals, streams: Streams) -> tuple[float, int]:
 @subroutine_no_alloc
 def draw_block(arrivals: Arrivals, streams: Streams) -> None:
     """Draw the gaps and the streams of a new block of demands."""
-    previous_stream = arrivals.streams[BLOCK - 1]
+    stream = arrivals.streams[BLOCK - 1]
     fill_uniform(arrivals.generator, arrivals.numbers)
     for part in range(len(arrivals.gaps)):
         arrivals.gaps[part] = log(arrivals.gaps[part]) * (-1 / streams.order_rate)
@@ -73,9 +73,10 @@ def draw_block(arrivals: Arrivals, streams: Streams) -> None:
 
     # Where orders can have several units, a demand may instead be one more unit of the order before it.
     if streams.order_rate < streams.rate:
+        fill_uniform(arrivals.generator, arrivals.numbers[BLOCK:])
         for demand in range(BLOCK):
-            if uniform(arrivals.generator) < streams.more[previous_stream]:
-                arrivals.numbers[demand] = 0.0
-                arrivals.streams[demand] = previous_stream
-            previous_stream = arrivals.streams[demand]
+            is_new = arrivals.numbers[BLOCK + demand] >= streams.more[stream]
+            arrivals.numbers[demand] *= is_new
+            stream = INDEX(stream + is_new * (arrivals.streams[demand] - stream))
+            arrivals.streams[demand] = stream
     arrivals.used[0] = 0

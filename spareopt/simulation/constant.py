@@ -22,6 +22,7 @@ from spareopt.simulation.records import (
     DEMANDED,
     FROM_SHELF,
     HOME,
+    INDEX,
     NO_SHELF,
     NOWHERE,
     ORDERED,
@@ -73,7 +74,7 @@ def new_rings(sites: Records, stock: Integers, generator: Generator) -> Rings:
 
     A full shelf that empties at once would keep running out in waves, one lead time apart.
     """
-    start = np.zeros(len(sites) + 1, np.int64)
+    start = np.zeros(len(sites) + 1, INDEX)
     for index in range(len(sites)):
         start[index + 1] = start[index] + max(stock[index], 1)
     due = np.zeros(start[-1])

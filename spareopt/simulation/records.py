@@ -21,6 +21,7 @@ from spareopt.problem.network import (
     new_outcome,
 )
 
+INDEX = np.uint32  # of the arrays that a run reads for every demand: unsigned, which spares a test for a negative one
 WARM_UP = WIDTH  # the batch whose counts are dropped
 
 # Places on a stream's list.
@@ -113,7 +114,7 @@ def lists_of(network: ItemNetwork, last_step: Integers) -> tuple[Integers, Integ
         if last_step[stream] >= 0:
             length[stream] = steps[last_step[stream]].depth + 1
             longest = max(longest, length[stream])
-    sites = np.zeros((len(last_step), longest), np.int64)
+    sites = np.zeros((len(last_step), longest), INDEX)
     kept = np.zeros((len(last_step), longest), np.int64)
     for stream in range(len(last_step)):
         index = last_step[stream]

@@ -32,6 +32,7 @@ from spareopt.verify.parameters import (
     RECENT_TRIALS,
     REPRICING_INWARD,
     REPRICING_OUTWARD,
+    REPRICING_OUTWARD_EXACT,
     RETREAT,
 )
 
@@ -149,6 +150,7 @@ class _Examination:
         measured = self._is_measured
         priced_within = (self._examined.curve.limits - self._origin.margins)[measured]
         least_saving = LEAST_SAVING_EXACT if is_exact else LEAST_SAVING
+        most_outward = REPRICING_OUTWARD_EXACT if is_exact else REPRICING_OUTWARD
         failures = 0
         while attempts > 0 and failures < MOST_FAILURES:
             curve, trials = self._examined
@@ -159,8 +161,8 @@ class _Examination:
             is_lost = not passed and not (is_untried & (clearance >= 0)).any()
 
             inward = priced_within - aim.values
-            has_moved_in = inward > REPRICING_INWARD * aim.doubt
-            has_moved_out = -inward > REPRICING_OUTWARD * curve.limits[measured]
+            has_moved_in = inward > REPRICING_INWARD * curve.limits[measured]
+            has_moved_out = -inward > most_outward * curve.limits[measured]
             if (has_moved_in | has_moved_out).any() or (is_lost and inward.any()):
                 priced_within = aim.values
                 self._price_within(aim.values)

@@ -18,7 +18,7 @@ from spareopt.evaluators.common.lending import Links, lend, link_sites, tilted
 from spareopt.evaluators.interface import SETTLED, UNSETTLED
 from spareopt.numerics.aitken import MOST_SWEEPS
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, specialised, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, specialised, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import sqrt
 from spareopt.numerics.simd import Vector, Vectors, any_above, if_above, larger, smaller, vector, vectors, zeros
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED, ItemNetwork
@@ -35,6 +35,16 @@ _LEAST_PACE = 0.02  # down to this share of a whole one
 _REGROWTH = 1.2  # and otherwise by this, which is slower so that the swing does not return
 
 
+class Sweeps(NamedTuple):
+    """Room for the sweeps of one scenario. It is made only once, since a function that allocates is slow to call."""
+
+    empty: Vectors  # [site]: the chance that it has no stock
+    refusing: Vectors  # [site]: the chance that it has nothing to lend
+    last_change: Vectors  # [site]: in that chance, as if the step had been whole
+    lent: Vectors  # [site]: units per time
+    borrowed: Vectors  # [band]
+
+
 class State(NamedTuple):
     """What the fixed point keeps from one scenario of the depots' delays to the next."""
 
@@ -43,6 +53,7 @@ class State(NamedTuple):
     bands: Bands
     links: Links
     response: Response
+    sweeps: Sweeps
     own_rate: Floats  # [site]: of its own customers
     most_rate: Floats  # [site]: that it could give up if all who may ask it did
     shelf_rate: Vectors  # [site]: at which units leave its shelf while it lends
@@ -79,6 +90,7 @@ def new_state(network: ItemNetwork, correlated: bool, one_rate: bool) -> State:
         bands=bands,
         links=links,
         response=new_response(sites),
+        sweeps=Sweeps(zeros(sites), zeros(sites), zeros(sites), zeros(sites), zeros(len(bands.rate))),
         own_rate=own_rate,
         most_rate=most_rate,
         shelf_rate=shelf_rate,
@@ -104,11 +116,10 @@ def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callabl
         links = state.links
         linear_until = 1.0 if network.backorder else LINEAR_UNTIL
 
-        empty = zeros(sites)
-        refusing = zeros(sites)  # the chance that a site has nothing to lend
-        last_change = zeros(sites)  # in that chance, as if the step had been whole
-        lent = zeros(sites)  # units per time
-        borrowed = zeros(len(bands.rate))
+        empty, refusing, last_change, lent, borrowed = state.sweeps
+        for site in range(sites):
+            refusing[site] = vector(0.0)
+            last_change[site] = vector(0.0)
         set_lead_times(network, supply, bands)
 
         flags = UNSETTLED
@@ -152,7 +163,7 @@ def fixed_point(solve_site: Callable[..., tuple[Vector, Vector]], close: Callabl
         close(network, supply, state, empty, lent, shares)
         return flags
 
-    return specialised(settle, solve_site)
+    return specialised(settle, solve_site, allocates=False)
 
 
 @inlined_no_alloc
@@ -166,7 +177,7 @@ def _solve_site(network: ItemNetwork, supply: Supply, state: State, site: int) -
     return shelf.empty, shelf.refusing
 
 
-@subroutine
+@subroutine_no_alloc
 def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
     """Complete the outcome for Poisson demand."""
     for site in range(len(network.sites)):
@@ -242,7 +253,7 @@ def _respond(network: ItemNetwork, supply: Supply, state: State, site: int, shel
     response.forget[site] = sqrt(response.relax[site] * larger(switching, 1.0 / lead_time))
 
 
-@subroutine
+@subroutine_no_alloc
 def finish(
     network: ItemNetwork,
     supply: Supply,

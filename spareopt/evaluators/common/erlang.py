@@ -1,7 +1,7 @@
 """Erlang's loss formula, for a warehouse whose unmet demand goes elsewhere."""
 
 from spareopt.evaluators.common.guards import SMALL
-from spareopt.numerics.compiling import inlined
+from spareopt.numerics.compiling import inlined_no_alloc
 from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.series import check_length
 from spareopt.numerics.simd import Vector, any_above, if_above, larger, smaller, vector
@@ -11,7 +11,7 @@ _NEGLIGIBLE = 1e-17  # a term with this share of the sum no longer changes it
 _TERMS_PER_TEST = 4  # the test for the end of the sum takes longer than a term
 
 
-@inlined
+@inlined_no_alloc
 def stockouts(stock: Vector, load: Vector, own_load: Vector, hold_back: int) -> tuple[Vector, Vector]:
     """Return the chances of an empty shelf, and of one with at most `hold_back` units.
 

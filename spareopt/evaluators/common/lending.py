@@ -6,7 +6,7 @@ import numpy as np
 
 from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined, inlined_no_alloc, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import reciprocal
 from spareopt.numerics.simd import Vector, Vectors, larger, vector, vectors, zeros
 from spareopt.problem.features import Feature
@@ -112,7 +112,7 @@ def tilted(chance: Vector, links: Links, step: int) -> Vector:
     return out / (1.0 - chance + out)
 
 
-@inlined
+@inlined_no_alloc
 def lend(
     network: ItemNetwork, refusing: Vectors, links: Links, correlated: bool, outcome: Floats, lent: Vectors
 ) -> None:
@@ -229,7 +229,7 @@ def share_at_random(network: ItemNetwork, refusing: Vectors, links: Links, outco
             served[first + 1 + k] = scale * asked[k] * has[k]
 
 
-@subroutine
+@subroutine_no_alloc
 def add_up_lent(network: ItemNetwork, outcome: Floats, lent: Vectors) -> None:
     """Set `lent` to the units per time that each site's shelf gives to others' customers."""
     served = vectors(outcome[SERVED])

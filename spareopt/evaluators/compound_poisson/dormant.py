@@ -70,8 +70,6 @@ def take_turns(network: ItemNetwork, supply: Supply, state: State, empty: Vector
     having stock, and each is drawn on faster than if they ran out independently. What each gives up in all stays as it
     is, so its time with stock shrinks by that factor. Its customers get the rest from its lenders.
     """
-    if len(state.links.in_order) == 0 or not _has_dormant_pair(network, supply):
-        return
     borrows = _always_borrows(network, state)
     sites = len(network.sites)
     steps = network.steps
@@ -103,7 +101,7 @@ def _is_dormant(network: ItemNetwork, supply: Supply, site: int) -> Vector:
 
 
 @subroutine_no_alloc
-def _has_dormant_pair(network: ItemNetwork, supply: Supply) -> bool:
+def has_dormant_pair(network: ItemNetwork, supply: Supply) -> bool:
     """Tell whether two or more sites are dormant, in any of the stock vectors."""
     count = vector(0.0)
     for site in range(len(network.sites)):

@@ -10,7 +10,7 @@ from spareopt.evaluators.common.depot_delay import over_delays
 from spareopt.evaluators.common.guards import GRACE, SMALL
 from spareopt.evaluators.compound_poisson.batches import batch_shelf
 from spareopt.evaluators.compound_poisson.depot import delay_slices, update_depot
-from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders, take_turns
+from spareopt.evaluators.compound_poisson.dormant import add_dormant_lenders, has_dormant_pair, take_turns
 from spareopt.evaluators.compound_poisson.location import LEAST_MORE, Shelf, chance_of_more, lumpy_shelf
 from spareopt.numerics.arrays import Floats
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
@@ -168,13 +168,14 @@ def _depot_tilt(home: Shelf, refusing: Vector, running_out: Vector) -> Vector:
     return larger((1.0 - lending) * (certain - refusing) / (lending * refusing), 1.0)
 
 
-@subroutine
+@subroutine_no_alloc
 def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, lent: Vectors, shares: Vectors) -> None:
     """Complete the outcome for lumpy demand."""
     if network.backorder:
         add_dormant_lenders(network, supply, state, lent, shares)
         finish(network, supply, state, state.position, empty, lent, shares)
-        take_turns(network, supply, state, empty, shares)
+        if len(state.links.in_order) > 0 and has_dormant_pair(network, supply):
+            take_turns(network, supply, state, empty, shares)
         return
 
     # Under emergencies a site orders what it serves, and Little's law gives the units.

@@ -18,3 +18,4 @@ NOT_CALLED_FROM_PYTHON = _if_known("no_cpython_wrapper", True)
 ALWAYS_INLINED = _if_known("forceinline", True)
 # Code that creates no array need not count the references to those that it is given.
 NO_REFERENCE_COUNTS = _if_known("_nrt", False)
+REFERENCE_COUNTS = _if_known("_nrt", True)  # said outright, since a function would otherwise follow its first caller

@@ -28,5 +28,6 @@ def emit_view(context: Any, builder: Any, signature: Any, array: Any, item_bytes
         itemsize=item_bytes,
         meminfo=source.meminfo,
     )
-    context.nrt.incref(builder, array_type, array)  # the view keeps the memory alive
+    if context.enable_nrt:
+        context.nrt.incref(builder, array_type, array)  # the view keeps the memory alive
     return view._getvalue()

@@ -9,7 +9,7 @@ from spareopt.numerics.compiling import inlined
 from spareopt.numerics.random import Generator
 from spareopt.problem.network import ItemNetwork
 from spareopt.simulation.events.heap import DELIVERY
-from spareopt.simulation.records import Counts, Streams
+from spareopt.simulation.records import INDEX, Counts, Streams
 
 _NEVER = -1.0  # a time before the run
 
@@ -74,7 +74,7 @@ def _depots(sites: Records) -> Integers:
         if site.supplier >= 0:
             supplies[site.supplier] = True
             deepest = max(deepest, site.echelon)
-    depots = np.empty(len(sites), np.int64)
+    depots = np.empty(len(sites), INDEX)
     count = 0
     for echelon in range(deepest):
         for index in range(len(sites)):
