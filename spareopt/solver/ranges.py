@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spareopt.evaluators.interface import COARSE
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.golden_section import GOLDEN
@@ -96,14 +97,15 @@ def _size(values: Floats) -> Floats:
 def _evaluated(problem: Problem) -> tuple[list[Floats], float]:
     """Return every subproblem's rows at the three policies, and the seconds that this took."""
     evaluator = quickest_evaluator(problem.evaluator)
-    first = _at_three_policies(problem.subproblems[0], evaluator)  # it may have to compile, and so is not timed
+    tolerance = RANGE_TOLERANCE if problem.is_exact else COARSE  # only exact ends can prove that there is no plan
+    jobs = [(subproblem, evaluator, tolerance) for subproblem in problem.subproblems]
+    first = _at_three_policies(*jobs[0])  # it may have to compile, and so is not timed
     started = time.perf_counter()
-    jobs = [(subproblem, evaluator) for subproblem in problem.subproblems[1:]]
-    others = problem.workers.map("Checking the targets", _at_three_policies, jobs)
+    others = problem.workers.map("Checking the targets", _at_three_policies, jobs[1:])
     return [first, *others], time.perf_counter() - started
 
 
-def _at_three_policies(subproblem: Subproblem, evaluator: Evaluator) -> Floats:
+def _at_three_policies(subproblem: Subproblem, evaluator: Evaluator, tolerance: float) -> Floats:
     """Evaluate a subproblem with its least stock, its most, and about one standard deviation of safety stock."""
     subproblem = subproblem.with_given_rules()
     sites = subproblem.network.sites
@@ -111,13 +113,13 @@ def _at_three_policies(subproblem: Subproblem, evaluator: Evaluator) -> Floats:
     usual = np.minimum(np.maximum(usual, sites["low"]), sites["high"])
     stocks = np.array([sites["low"], sites["high"], usual], np.int64)
     if subproblem.choices is None:
-        return evaluator.values(subproblem, stocks, RANGE_TOLERANCE)
+        return evaluator.values(subproblem, stocks, tolerance)
 
     # The least quantities need the least stock, and give the most service within any bound on it.
     smallest = subproblem.ordering(subproblem.choices.least)
     ends = np.array([smallest.network.sites["low"], smallest.network.sites["high"]])
-    at_ends = evaluator.values(smallest, ends, RANGE_TOLERANCE)
-    at_usual = evaluator.values(subproblem.ordering(subproblem.first_quantities), stocks[[_USUAL]], RANGE_TOLERANCE)
+    at_ends = evaluator.values(smallest, ends, tolerance)
+    at_usual = evaluator.values(subproblem.ordering(subproblem.first_quantities), stocks[[_USUAL]], tolerance)
     return np.vstack([at_ends, at_usual])
 
 

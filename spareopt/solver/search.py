@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from spareopt.evaluators.registry import Evaluator
-from spareopt.numerics.arrays import TINY, Floats, Integers
+from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.idle import kept_stock
 from spareopt.problem.subproblem import Subproblem
@@ -20,6 +20,7 @@ from spareopt.solver.columns import Columns, Curves
 from spareopt.solver.curve import Corrections, Curve, Found, columns_of
 from spareopt.solver.master.lp import RelaxedLP
 from spareopt.solver.master.milp import PYOMO, MilpMaster
+from spareopt.solver.master.parameters import FEW_ROWS
 from spareopt.solver.options import UsersModel
 from spareopt.solver.parameters import (
     LEAST_PROGRESS,
@@ -143,15 +144,18 @@ class CurveSearch:
         self.duals = relaxation.duals
         return relaxation.within_limits(linking)
 
-    def choose(self, limits: Floats) -> Pick:
-        """Return the best plan that the master finds under these limits on the linking rows."""
+    def choose(self, limits: Floats, toll: float = 0.0) -> Pick:
+        """Return the best plan that the master finds under these limits on the linking rows.
+
+        It takes a point that has not been measured only if that gains more than the `toll`.
+        """
         problem = self.problem
         columns, relaxed = self.relax(limits)
         if problem.options.users_model is not None:
             return Pick(self._chosen_by(problem.options.users_model, limits), PYOMO)
-        choice = self._chosen(columns, relaxed, limits)
+        choice = self._chosen(columns, relaxed, limits, toll)
         if len(limits) and len(problem.subproblems) <= MOST_SUBPROBLEMS_TO_POLISH:
-            choice = self._polished(choice, limits)
+            choice = self._polished(choice, limits, toll)
         if choice.selection is None:
             raise NoPlan(problem.linking)
         return Pick(choice.columns.point[choice.selection.chosen], choice.selection.master)
@@ -169,8 +173,7 @@ class CurveSearch:
     def choose_among_measured(self) -> Pick:
         """Let the master choose among the points that were measured, where no row is linking."""
         columns = self.pricer.columns()
-        pairs = zip(columns.subproblem.tolist(), columns.point.tolist(), strict=True)
-        columns = columns.where(np.array([point in self.curve(index).correction.errors for index, point in pairs]))
+        columns = columns.where(self._is_measured(columns))
         relaxed = self.master.relax(columns, self.limits, self.duals, caps=self.duals)
         selection = self.master.select(columns, self.limits, relaxed)
         if selection is None:
@@ -209,21 +212,30 @@ class CurveSearch:
         columns = columns_of(problem.subproblems, self.pricer.curves, rows, self.pricer.trust)
         return _with_policies(problem.subproblems, self.pricer.curves, columns, rows, all_limits[rows])
 
-    def _chosen(self, columns: Columns, relaxed: RelaxedLP, limits: Floats) -> _Choice:
+    def _chosen(self, columns: Columns, relaxed: RelaxedLP, limits: Floats, toll: float) -> _Choice:
         """Let the master choose among these columns."""
+        if toll > 0:
+            columns = replace(columns, objective=columns.objective + toll * ~self._is_measured(columns))
         return _Choice(columns, relaxed, self.master.select(columns, limits, relaxed))
 
-    def _polished(self, best: _Choice, limits: Floats) -> _Choice:
+    def _is_measured(self, columns: Columns) -> Flags:
+        """Tell which of these columns have been measured on the true system."""
+        pairs = zip(columns.subproblem.tolist(), columns.point.tolist(), strict=True)
+        return np.array([point in self.curve(index).correction.errors for index, point in pairs])
+
+    def _polished(self, best: _Choice, limits: Floats, toll: float) -> _Choice:
         """Improve a plan with points off the convex hull, which no duals would find, for as long as that gains.
 
-        No such point can take the plan below the relaxation. So the effort follows the gap between the two.
+        No such point can take the plan below the relaxation. So the effort follows the gap between the two. With many
+        rows, a point seldom fits into the slack of all of them, so only a wide gap is worth it.
         """
+        least_gap = NOISE if len(limits) <= FEW_ROWS else THOROUGH_POLISH_GAP
         for _ in range(POLISH_ROUNDS):
-            if best.selection is not None and (best.gap < NOISE or self.problem.clock.is_up()):
+            if best.selection is not None and (best.gap < least_gap or self.problem.clock.is_up()):
                 break
             effort = scaled_down(self.pricer.effort, best.gap / THOROUGH_POLISH_GAP)
             self._search_slack(best.columns, best.chosen, limits, effort)
-            choice = self._chosen(*self.relax(limits), limits)
+            choice = self._chosen(*self.relax(limits), limits, toll)
             has_gained = choice.cost < best.cost * (1 - NOISE)
             if choice.cost <= best.cost:
                 best = choice

@@ -32,6 +32,7 @@ from spareopt.verify.parameters import (
     PRIOR_ERROR,
     RESERVE_FROM,
     RESERVE_GROWTH,
+    TOLL,
 )
 from spareopt.verify.trials import Examined, Origin, examine
 
@@ -126,8 +127,9 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
                 reserve += excess.clip(0)
         margins = AIM_MARGINS_MANY_ROWS + turn if len(limits) > MANY_ROWS else AIM_MARGINS
         aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
+        toll = TOLL * turn * float(search.duals @ standard_error) if len(pick.points) <= FEW_SUBPROBLEMS else 0.0
         try:
-            pick = search.choose(aims)
+            pick = search.choose(aims, toll)
         except NoPlan:
             if best is None:
                 raise

@@ -73,6 +73,7 @@ AIM_MARGINS_MANY_ROWS = 2  # and one more in each round, since all the rows must
 RESERVE_FROM = 2  # from this round on, an excess is kept back from its limit
 RESERVE_GROWTH = 1.5  # in each round, to end cycling
 FEW_SUBPROBLEMS = 100  # up to this many, every newly chosen point gets a trial
+TOLL = 0.3  # on a point without a trial, more in each round. It is in units of what one standard error costs
 NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can move it no further gets none
 
 # Confirmation

@@ -14,7 +14,7 @@ from spareopt.evaluators.common.depot import Supply, takes_longer
 from spareopt.evaluators.common.erlang import stockouts
 from spareopt.evaluators.common.guards import SMALL
 from spareopt.numerics.arrays import TINY, Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log
 from spareopt.numerics.gamma import log_whole, tail
 from spareopt.numerics.simd import (
@@ -124,7 +124,7 @@ def _band_of(wait: Floats, start: int, end: int, cut: float) -> int:
     return band
 
 
-@subroutine
+@subroutine_no_alloc
 def set_lead_times(network: ItemNetwork, supply: Supply, bands: Bands) -> None:
     """Turn the wait at the start of each band into an age, for the lead times of the scenario."""
     for site in range(len(network.sites)):

@@ -13,7 +13,7 @@ import numpy as np
 from spareopt.evaluators.common.erlang import stockouts
 from spareopt.evaluators.common.guards import GRACE, SMALL
 from spareopt.numerics.arrays import Flags, Floats
-from spareopt.numerics.compiling import inlined, subroutine
+from spareopt.numerics.compiling import inlined, subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import exp, log, sqrt
 from spareopt.numerics.gamma import log_below, log_gammas
 from spareopt.numerics.quadrature import GRID, GRID_WEIGHTS, gauss_rule
@@ -198,7 +198,7 @@ def usual_time(network: ItemNetwork, supply: Supply, site: int) -> Vector:
     return (supply.lead_time[site] - share * other_time) / max(1 - share, SMALL)
 
 
-@subroutine
+@subroutine_no_alloc
 def takes_longer(network: ItemNetwork, supply: Supply, site: int, wait: float) -> Vector:
     """Return the share of a site's orders (at a depot: of its waits) that take longer than `wait`, in the scenario.
 

@@ -61,6 +61,8 @@ def new_tables(network: ItemNetwork, shortfalls: Shortfalls, depot_time: float) 
 
     costs = np.zeros((2, first[-1]))
     for side, extra_time in ((ALONE, 0.0), (WITH_DEPOT, depot_time)):
+        if side == WITH_DEPOT and depot_time == 0:  # that bound would never be the larger
+            continue
         for index, site in enumerate(sites):
             load = shortfalls.home_rate[index] * (site.lead_time + extra_time)
             _fill_erlang(costs[side, first[index] : first[index + 1]], load, shortfalls.per_miss[index])

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from spareopt.evaluators.interface import COARSE
+from spareopt.problem.features import Feature, has_any
 from spareopt.problem.subproblem import Subproblem
 from spareopt.solver import parameters
 from spareopt.solver.options import SearchParams
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT
+from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT, WIDE_DUAL_DRIFT
+from spareopt.solver.pricing.wide_search import is_wide
 from spareopt.solver.problem import Problem
 
 # The allowance that pays is this over the square of the units: 400 for a subproblem with 10 units, and 25 with 40.
@@ -34,12 +37,6 @@ def effort_for(problem: Problem) -> Effort:
         least_kept += parameters.LOCAL_ROW_KEPT
 
     least_gain = 0.0
-    if allowance > parameters.AMPLE_ALLOWANCE or problem.evaluator.is_slow:
-        tolerance = parameters.PRICING_TOLERANCE
-    elif is_fair:
-        tolerance = parameters.FAIR_TOLERANCE
-    else:
-        tolerance = parameters.ROUGH_TOLERANCE
     if not is_fair:
         least_gain = min(parameters.LAST_GAIN / allowance, parameters.MOST_LAST_GAIN)
 
@@ -48,12 +45,24 @@ def effort_for(problem: Problem) -> Effort:
         detours=int(np.clip(detours, least_detours, parameters.MOST_DETOURS)),
         restarts=int(min(allowance / parameters.ALLOWANCE_PER_RESTART, parameters.MOST_RESTARTS)),
         keep=int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least_kept, parameters.MOST_KEPT)),
-        tolerance=tolerance,
+        tolerance=_tolerance(problem, allowance),
         finish=is_fair or not _is_left_to_trials(problem),
         least_gain=least_gain,
         drift=drift_for(problem),
     )
     return _as_asked(effort, problem.options.params)
+
+
+def _tolerance(problem: Problem, allowance: float) -> float:
+    """Return the tolerance of the evaluations on a search's way."""
+    if allowance > parameters.AMPLE_ALLOWANCE or problem.evaluator.is_slow:
+        return parameters.PRICING_TOLERANCE
+    if allowance > parameters.FAIR_ALLOWANCE:
+        return parameters.FAIR_TOLERANCE
+    has_depot = has_any(problem.subproblems[0].features, Feature.DEPOT)
+    if has_depot and _is_left_to_trials(problem) and not problem.is_exact:
+        return COARSE  # which takes half the time there
+    return parameters.ROUGH_TOLERANCE
 
 
 def _is_left_to_trials(problem: Problem) -> bool:
@@ -65,11 +74,14 @@ def _is_left_to_trials(problem: Problem) -> bool:
 
 
 def drift_for(problem: Problem) -> float:
-    """Return the drift of an effort. Many subproblems that choose rules are priced less often, since that is dear."""
+    """Return the drift of an effort. Many subproblems are priced less often where that is dear."""
     subproblems = problem.subproblems
-    chooses_rules = any(subproblem.rule_choices is not None for subproblem in subproblems)
-    if chooses_rules and len(subproblems) > parameters.MOST_SUBPROBLEMS_TO_POLISH:
+    if len(subproblems) <= parameters.MOST_SUBPROBLEMS_TO_POLISH:
+        return parameters.DUAL_DRIFT
+    if any(subproblem.rule_choices is not None for subproblem in subproblems):
         return RULE_DUAL_DRIFT
+    if is_wide(subproblems[0].network):
+        return WIDE_DUAL_DRIFT
     return parameters.DUAL_DRIFT
 
 
@@ -77,6 +89,18 @@ def scaled_down(effort: Effort, share: float) -> Effort:
     """Return the effort with only this share of its search beyond a local optimum, or with all of it at most."""
     share = min(share, 1.0)
     return effort._replace(detours=math.ceil(share * effort.detours), restarts=int(share * effort.restarts))
+
+
+def roughened(effort: Effort) -> Effort:
+    """Return the effort of a search whose plan need only be about right: a descent, on rough values."""
+    return effort._replace(
+        swaps=parameters.LEAST_SWAPS,
+        detours=0,
+        restarts=0,
+        tolerance=max(effort.tolerance, parameters.ROUGH_TOLERANCE),
+        finish=False,
+        least_gain=parameters.MOST_LAST_GAIN,
+    )
 
 
 def _as_asked(effort: Effort, params: SearchParams) -> Effort:

@@ -108,7 +108,7 @@ def offer(cache: EvaluationCache, stock: Integers) -> int:
     return int(point)
 
 
-@subroutine
+@subroutine_no_alloc
 def evaluate_offers(cache: EvaluationCache, evaluate: Any) -> None:
     """Evaluate and score the points that have been offered since the last call."""
     first = cache.tally[EVALUATED]

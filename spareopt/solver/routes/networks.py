@@ -21,13 +21,12 @@ from spareopt.solver.options import SolverOptions
 from spareopt.solver.parameters import (
     BOUND_PASSES,
     FEW_FOR_RELAXATION,
-    LEAST_SWAPS,
     MOST_BOUND_SHARE,
     MOST_SPLIT_SUBPROBLEMS,
     PASSES_TO_FINISH,
     RELAXATION_SAMPLE,
 )
-from spareopt.solver.pricing.effort import effort_for
+from spareopt.solver.pricing.effort import effort_for, roughened
 from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.ranges import RowRanges, guess_duals, row_ranges, sample_of
 from spareopt.solver.routes.frontier import trade_off
@@ -191,7 +190,7 @@ class NetworkRoute:
         if len(sample.chosen) <= FEW_FOR_RELAXATION:
             search = CurveSearch(sample.problem, self.guess, effort)
             return sample.chosen, search, search.choose(sample.limits).points
-        search = CurveSearch(sample.problem, self.guess, effort._replace(swaps=LEAST_SWAPS, detours=0, restarts=0))
+        search = CurveSearch(sample.problem, self.guess, roughened(effort))
         columns, relaxed = search.relax(sample.limits)
         return sample.chosen, search, columns.point[relaxed.rounded]
 
