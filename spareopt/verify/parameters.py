@@ -33,6 +33,7 @@ PIECE_DEMANDS = 250_000  # at least, in a piece of a run: enough to pay for its 
 # Shares from the time that shelves are empty, with control variates
 
 CONTROLLED_WORTH = 4  # counted demands that one is worth: the test bed's fast movers reach this, and slow ones more
+SHELVES_WORTH = 2  # without the control variates. It is far more for a target on some of the customers
 LEAST_CONTROLLED_DEMANDS = 10_000  # a shorter run would not repay the evaluation of its control variates
 MOST_SHELF_STEPS = 2_000  # of all lists: beyond that, reading them at every tick takes longer than the run
 IMPLIED_COST_TOLERANCE = 1e-2  # an error in a control's weight costs only its square in variance

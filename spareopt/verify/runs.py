@@ -29,6 +29,7 @@ from spareopt.verify.parameters import (
     LEAST_CONTROLLED_DEMANDS,
     MOST_SHELF_STEPS,
     PIECE_DEMANDS,
+    SHELVES_WORTH,
 )
 
 _PIECE = 2**32  # added to the subproblem's number in the seed of each further piece
@@ -76,7 +77,7 @@ def simulate_rows(
     implied_costs = None
     if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
         implied_costs = np.where(is_service[:, None], _implied_costs(subproblem, stock, evaluator), 0.0)
-        demands /= CONTROLLED_WORTH
+    demands /= _worth(network, implied_costs)
     shortest_piece = max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))
     pieces = max(int(demands / shortest_piece), 1)
     size = batch_size(network, demands / pieces)
@@ -92,6 +93,13 @@ def _by_shelves(network: ItemNetwork) -> bool:
     return 0 < len(network.steps) <= MOST_SHELF_STEPS and SHELVES.accepts(network.features)
 
 
+def _worth(network: ItemNetwork, implied_costs: Floats | None) -> float:
+    """Return how many counted demands one demand of a run is worth."""
+    if implied_costs is not None:
+        return CONTROLLED_WORTH
+    return SHELVES_WORTH if _by_shelves(network) else 1
+
+
 def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator) -> Floats:
     """Return the weights c [row, site] of the control variates."""
     one_less_then_same = np.maximum(stock - np.eye(len(stock) + 1, len(stock), dtype=np.int64), 0)
@@ -103,13 +111,12 @@ def _piece(subproblem: Subproblem, stock: Integers, size: int, seed: RunSeed, im
     """Simulate sixteen batches of `size` demands each."""
     network = subproblem.network
     controls = np.zeros((len(subproblem.rows), WIDTH))
-    worth = 1
     if _by_shelves(network):
         outcome, surplus = shelves.run(network, stock, size, *seed)
         if implied_costs is not None:
             controls = implied_costs @ surplus
-            worth = CONTROLLED_WORTH
     else:
         outcome = simulate_network(network, stock, size, seed)
     moments = row_moments(subproblem.coefficients, outcome, controls)
-    return Measured(moments[:, MEAN], moments[:, VARIANCE], WIDTH * size * worth, WIDTH * size)
+    simulated = WIDTH * size
+    return Measured(moments[:, MEAN], moments[:, VARIANCE], simulated * _worth(network, implied_costs), simulated)
