@@ -318,7 +318,7 @@ def plan_for(instance: Instance, catalogue: Catalogue, request: Request) -> tupl
             will_be_verified=request.verify,
             previous=previous,
         )
-        with compiling_meanwhile(lambda: _kernels_ahead(catalogue, options)):
+        with compiling_meanwhile(lambda: _kernels_ahead(catalogue, options), workers.local.count - 1):
             solver = Solver(catalogue, options)
             verified = solve_verified(solver, seed) if request.verify else Verified(solver.solve(), None)
             plan, answer = _reported(instance, verified, options, request)
@@ -351,9 +351,9 @@ def clock_of(request: Request) -> Clock:
     return Clock(request.time_limit, request.started)
 
 
-def _kernels_ahead(catalogue: Catalogue, options: SolverOptions) -> list[list[Call]]:
+def _kernels_ahead(catalogue: Catalogue, options: SolverOptions) -> list[Call]:
     """Return what other cores can compile during a first run."""
-    if options.method != "milp" or options.workers.local.count == 1:
+    if options.method != "milp":
         return []
     return later_kernels(catalogue, options.will_be_verified)
 

@@ -2,24 +2,25 @@
 
 import numpy as np
 
+from spareopt.evaluators.interface import outcome_of
 from spareopt.numerics.background import Call
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.measures import add_measures, row_moments
 from spareopt.problem.network import EMPTY_NETWORK
 from spareopt.problem.subproblem import COEFFICIENT
 from spareopt.simulation import constant, events, shelves
+from spareopt.simulation.lengths import batch_size
 from spareopt.simulation.simulator import CONSTANT, SHELVES
 from spareopt.solver.kernels import solver_kernels
 
 
-def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[list[Call]]:
-    """Return the kernels in the order of their use, as one list for each process that compiles."""
+def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[Call]:
+    """Return the kernels in about the order of their use, with the quickest to compile last."""
     solver = solver_kernels(catalogue)
-    first = [solver.pricing, *_measuring_kernels(catalogue)]
-    if solver.is_exact:
-        return [first]
-    simulation = [_simulating_kernel(catalogue)] if is_verified else []
-    return [first, [*simulation, *solver.bounds]]
+    simulation = []
+    if is_verified and not solver.is_exact:
+        simulation.append(_simulating_kernel(catalogue))
+    return [solver.pricing, *simulation, *solver.bounds, *_measuring_kernels(catalogue)]
 
 
 def _simulating_kernel(catalogue: Catalogue) -> Call:
@@ -33,7 +34,7 @@ def _simulating_kernel(catalogue: Catalogue) -> Call:
 
 
 def _measuring_kernels(catalogue: Catalogue) -> list[Call]:
-    """Return the kernels that turn outcomes into rows and into a plan's figures."""
+    """Return the kernels that size a run, and that turn outcomes into rows and into a plan's figures."""
     coefficients = np.empty(0, COEFFICIENT)
     row = np.empty(0)
     table = np.empty((0, 0))
@@ -41,6 +42,8 @@ def _measuring_kernels(catalogue: Catalogue) -> list[Call]:
     of_item = EMPTY_NETWORK, coefficients, np.empty(0, int), 0, 0.0
     sums = table, table, outcome, table, table
     return [
-        (row_moments, (coefficients, outcome, table)),
         (add_measures, (*of_item, catalogue.routes, catalogue.demand, row, row, row, outcome, 0, *sums)),
+        (outcome_of, (0, EMPTY_NETWORK, np.empty(0, int), 0.0)),
+        (row_moments, (coefficients, outcome, table)),
+        (batch_size, (EMPTY_NETWORK, 0.0)),
     ]
