@@ -1,5 +1,6 @@
 """The steps that every command on an instance shares: read, work, write, and show."""
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,7 @@ def run(
                 rows = len(instance.items) * len(instance.locations) if lists_stock else 0
                 inputs = [*instance._sources, *sources_of(stock), *sources_of(previous)]
                 check_results_place(out, inputs, rows)
+            gc.freeze()  # the libraries and the instance stay to the end, so no collection need look at them
             result = job(instance)
 
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)

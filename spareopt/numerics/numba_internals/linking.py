@@ -5,10 +5,30 @@ Numba would do both again at every level of calls, for all that lies below. That
 
 from typing import Any
 
+from llvmlite import binding
+
 from spareopt.numerics.numba_internals.support import has_parts
 
 # Options of `numba.njit` for such code. Without them, it is linked in the ordinary way.
 LINKED_ONLY: dict[str, Any] = {}
+
+_HAS_PASS_BUILDER = has_parts(
+    "numba.core.codegen:CPUCodegen._pass_builder",
+    "numba.core.codegen:JITCodeLibrary._optimize_functions",
+    "llvmlite.binding:FunctionPassManager.add_sroa_pass",
+    "llvmlite.binding:FunctionPassManager.add_refprune_pass",
+)
+
+
+def _tidying_passes() -> Any:
+    """Return LLVM's passes that put variables into registers, and drop needless branches and reference counts."""
+    passes = binding.create_new_function_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_instruction_combine_pass()
+    passes.add_refprune_pass()
+    return passes
+
 
 if has_parts(
     "numba.core.compiler:Compiler",
@@ -20,6 +40,16 @@ if has_parts(
 
     class _Library(JITCodeLibrary):
         """A library that hands its functions to its callers, and makes no machine code of them."""
+
+        def _optimize_functions(self, module: Any) -> None:
+            """Only tidy each function up. The kernel that it becomes a part of is optimised in full."""
+            if not _HAS_PASS_BUILDER:
+                super()._optimize_functions(module)
+                return
+            module.data_layout = self._codegen._data_layout
+            for function in module.functions:
+                if not function.is_declaration:
+                    _tidying_passes().run(function, self._codegen._pass_builder(opt=0))
 
         def _optimize_final_module(self) -> None:
             """Give callers the functions. The global variables stay, since Numba sets them in the running engine."""
