@@ -35,7 +35,6 @@ from spareopt.verify.parameters import (
     LINKING_ROW_DEMANDS,
     LOCAL_DEMANDS,
     MARGIN,
-    MEAN_RUN_SHARE,
     PRIOR_ERROR,
     RUN_SHARE_RANGE,
 )
@@ -99,7 +98,7 @@ class Measurement:
         if not self.has_local_rows.any():
             return self
         weights = np.abs(priced_values) ** (2 / 3) + TINY
-        shares = MEAN_RUN_SHARE * weights / weights[self.has_local_rows].mean()
+        shares = weights / weights[self.has_local_rows].mean()
         return replace(self, run_shares=shares.clip(*RUN_SHARE_RANGE))
 
     def in_full(self) -> Self:

@@ -9,9 +9,10 @@ how much spare service a plan carries. Whether its targets are met is decided af
 MARGIN = 2.0  # standard errors by which a simulated value must clear its limit
 EARLY_MARGIN = 1.5 * MARGIN  # to pass before the longest run: looking many times gives luck more chances
 PRIOR_ERROR = 0.15  # of an estimate, as a share of it, before any trial; it only counts where a row sees few demands
-# In a large catalogue, the search for local rows aims this far inside them, which mostly spares a second one. So does a
-# plan that time leaves unverified. It is a share of what stock can change, and above the test bed's error of 2.5%.
+# A large catalogue aims this far inside its limits where no trial has been made yet, or time leaves none. It is a share
+# of what stock can change. On the test bed the error is 2.5% of that for all items together, and more for some alone.
 USUAL_MARGIN = 0.04
+USUAL_LOCAL_MARGIN = 0.06
 RECENT_TRIALS = 3  # give a curve's bias: errors drift along it, so the latest say most about where the choice lies
 # An error shrinks with its estimate. If a large one were expected at every point, no stock would seem to be enough.
 MOST_BIAS = 0.5  # of a local limit
@@ -22,10 +23,9 @@ MOST_EXTRAPOLATION = 1.3  # the factor on an error that was measured inside a li
 LINKING_ROW_DEMANDS = 5e6  # for the linking row that sees the fewest
 LINKING_DEMANDS_RANGE = (24e6, 150e6)  # over the catalogue: cheap enough for any, and a cap for a row that sees few
 COST_DEMANDS = 6e6  # over the catalogue, where only the cost is to be confirmed
-LOCAL_DEMANDS = 2e8  # over the catalogue, to decide on local rows
-FULL_RUN_RANGE = (5e5, 4e6)  # one subproblem's part of those
-MEAN_RUN_SHARE = 0.7  # of a full run. Divided by value, that costs about as much in margins as a full run for each
-RUN_SHARE_RANGE = (0.04, 4.0)
+LOCAL_DEMANDS = 1.4e8  # over the catalogue, to decide on local rows
+FULL_RUN_RANGE = (5e5, 3e6)  # one subproblem's part of those
+RUN_SHARE_RANGE = (0.04, 4.0)  # of a full run, when those are divided by value
 FIRST_RUN_SHARE = 1 / 9  # of the longest run, which two extensions then reach. After less, chance dismisses good points
 LEAST_FIRST_RUN = 120_000  # a shorter one saves less time than setting it up takes
 PIECE_DEMANDS = 250_000  # at least, in a piece of a run: enough to pay for its thread and its warm-up
@@ -54,14 +54,14 @@ LEAST_ATTEMPTS = 2  # at cheaper points, once one has passed
 DETOURS_PER_ATTEMPT = 8  # so attempts grow with the search's effort
 MOST_FAILURES = 25  # then the local rows are taken to be out of reach
 DOUBT_OF_BIAS = 0.15  # a large error is also an uncertain one
-LEAST_DOUBT = 0.01  # of the limit
+LEAST_DOUBT = 0.015  # of the limit
 LEAST_DOUBT_EXACT = 0.03  # more where trials are exact, and so cheap to risk
 MOST_FIRST_MARGIN = 0.02  # of the limit: a first trial may have stopped early, and overstate the noise to come
 RETREAT = 0.5  # doubts by which each failure moves the aim inside the limit
 REPRICING_INWARD = 0.09  # of the limit. An aim that has moved further in needs new points
 REPRICING_OUTWARD = 0.05  # so does one that has moved out by more, since few points are kept beyond it
 REPRICING_OUTWARD_EXACT = 0.02
-LEAST_SAVING = 4e-4  # expected, that pays for a trial: of the priced value, or of the mean one if that is larger
+LEAST_SAVING = 8e-4  # expected, that pays for a trial: of the priced value, or of the mean one if that is larger
 LEAST_SAVING_EXACT = 1e-7
 
 # Choosing again from corrected columns
@@ -80,7 +80,7 @@ NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can 
 # Confirmation
 
 MOST_REPAIRS = 12  # then the plan is returned with its miss in view
-FIRST_CONFIRMATION = 0.25  # of the longest run: most points have passed with room to spare
+FIRST_CONFIRMATION = 1 / 6  # of the longest run: most points have passed with room to spare
 EXTENSIONS = 3  # of a run that is beyond its limit
 LONGEST_CONFIRMATION = 8  # longest runs, beyond which none is extended
 MOST_TIGHTENING = 0.5  # of a limit, by a reserve or by one repair of a baseline, so that it stays positive

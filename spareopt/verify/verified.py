@@ -24,7 +24,7 @@ from spareopt.verify.costs import is_off, measure_costs
 from spareopt.verify.exact_search import on_chains
 from spareopt.verify.keeping import kept_and_confirmed, sampled_and_confirmed
 from spareopt.verify.measurement import Measurement
-from spareopt.verify.parameters import USUAL_MARGIN
+from spareopt.verify.parameters import USUAL_LOCAL_MARGIN, USUAL_MARGIN
 from spareopt.verify.repair import BaselineRepair, ColumnRepair, Confirmed, confirmed
 from spareopt.verify.timing import Timing
 
@@ -100,7 +100,8 @@ def _usual_margins(route: NetworkRoute, measurement: Measurement) -> Floats:
     problem = route.problem
     if len(problem.subproblems) <= MANY_SUBPROBLEMS:
         return np.zeros(len(problem.limits))
-    return USUAL_MARGIN * np.where(measurement.is_measured, problem.limits - route.best(), 0.0).clip(0)
+    shares = np.where(problem.is_local, USUAL_LOCAL_MARGIN, USUAL_MARGIN)
+    return shares * np.where(measurement.is_measured, problem.limits - route.best(), 0.0).clip(0)
 
 
 def _repaired(evidence: Evidence, pick: Pick, test: OutOfSampleTest) -> Confirmed:
