@@ -164,7 +164,7 @@ from shop.kernels import answer
 from spareopt.numerics.background import compiling_meanwhile
 from spareopt.numerics.simd import aligned
 
-with compiling_meanwhile(lambda: [[(answer, ())]]):
+with compiling_meanwhile(lambda: [(answer, ())], spare_cores=1):
     aligned.compile("(int64,)")  # one of the package's own, which is never cached
     answer()
 """

@@ -168,6 +168,8 @@ class Measurement:
         counting *= demand_rate(subproblem.network) * (2 * order_size(subproblem.network) - 1)
         longest_run = self.longest_run(subproblem)
         margin = self.margin(subproblem)
+        # A point is given up once it would fail even with so many standard errors in its favour: more if it is dear.
+        allowed_luck = np.sqrt(max(self.run_shares[subproblem.index], 1.0))
         runs = 1
         while True:
             variance = np.where(is_local, np.maximum(so_far.variance, counting / so_far.demands / 2), so_far.variance)
@@ -179,7 +181,7 @@ class Measurement:
             spread = np.sqrt(variance[is_local])
             margin_of_longest_run = margin * spread * np.sqrt(min(so_far.demands / longest_run, 1))
             clearly_passes = (slack >= EARLY_MARGIN * spread).all()
-            clearly_fails = (slack + spread < margin_of_longest_run).any()
+            clearly_fails = (slack + allowed_luck * spread < margin_of_longest_run).any()
             if clearly_passes or clearly_fails or so_far.demands >= longest_run:
                 passed = (slack >= margin * spread).all() and (estimate <= limits)[~is_local].all()
                 return Trial(error, variance, bool(passed))
