@@ -175,6 +175,38 @@ def test_a_kernel_that_another_process_compiled_meanwhile_is_loaded(tmp_path):
     assert answer(tmp_path, MEANWHILE) == (1, 1)
 
 
+FROM_THE_OTHER_END = """
+from shop.kernels import answer, slow
+from spareopt.numerics.background import compiling_meanwhile
+from spareopt.numerics.simd import aligned
+
+with compiling_meanwhile(lambda: [(slow, ()), (answer, ())], spare_cores=1):
+    aligned.compile("(int64,)")
+    slow()
+    assert slow.stats.cache_hits and answer.signatures
+"""
+SLOW_IN_A_HELPER = """
+import pathlib, sys, time
+
+is_helper = "_compile" in vars(sys.modules["__main__"])
+for _ in range(1200 * is_helper):
+    if not list(pathlib.Path(__file__).parent.glob("__pycache__/kernels.answer.*.nbc")):
+        time.sleep(0.05)
+
+@kernel
+def slow():
+    return 0
+"""
+
+
+def test_a_run_that_waits_for_its_helper_compiles_the_last_kernel_itself(tmp_path):
+    """The helper does not start on the first kernel until the last is in the cache."""
+    write(tmp_path)
+    kernels = tmp_path / "shop/kernels.py"
+    kernels.write_text(kernels.read_text() + SLOW_IN_A_HELPER)
+    assert answer(tmp_path, FROM_THE_OTHER_END) == (1, 0)
+
+
 def test_a_new_interpreter_starts_with_a_path_object_in_sys_path(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, Path("scripts")])
     assert subprocess.run(python_command(sys.exit, 7)).returncode == 7

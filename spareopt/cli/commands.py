@@ -85,7 +85,7 @@ def solve(
             write_model=write_model,
         )
 
-    plan = run(job, source, overrides, out, as_json, stock, previous=previous)
+    plan = run(job, source, overrides, out, as_json, stock, previous=previous, has_page=True)
     if ":" in method and plan.summary["status"] == "infeasible":  # a user's plan is shown and written even so
         raise Exit(NO_PLAN)
 

@@ -130,9 +130,14 @@ def write_results(
 
     files = _csv_files(tables)
     for name, make_text in others.items():
-        files[name] = make_text()
+        files[name] = partial(_write_text, make_text)
     files[CHECKSUMS] = partial(_write_checksums, sorted(files))  # last, when the others have been written
     replace_files(place, files, outgoing=partial(_earlier_results, place, sources), order=_entering_order)
+
+
+def _write_text(make_text: Callable[[], str], path: Path) -> None:
+    """Ask for a text only when its turn has come, since another process may be at work on it."""
+    path.write_bytes(make_text().encode())
 
 
 def _write_checksums(names: list[str], path: Path) -> None:

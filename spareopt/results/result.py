@@ -1,6 +1,7 @@
 """What every command returns: a summary and tables, which can be written, plotted and shown in a notebook."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -95,10 +96,7 @@ class Result:
         ...     pathlib.Path(folder, "stock.csv").exists()
         True
         """
-        files = {"summary.json": lambda: to_json(self.summary)}
-        if self.summary["method"] not in _WITHOUT_PAGE:
-            files["report.html"] = self._page
-        write_results(Path(folder), self.summary, self.tables, files, self._inputs)
+        self._write(Path(folder), self._page)
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw one of the report's charts.
@@ -128,6 +126,13 @@ class Result:
         from spareopt.report.page import chart
 
         return chart(self, kind)
+
+    def _write(self, folder: Path, page: Callable[[], str]) -> None:
+        """Do the work of `write`, with the function that gives the text of the page."""
+        files = {"summary.json": lambda: to_json(self.summary)}
+        if self.summary["method"] not in _WITHOUT_PAGE:
+            files["report.html"] = page
+        write_results(folder, self.summary, self.tables, files, self._inputs)
 
     def _page(self) -> str:
         """Return the text of `report.html`."""

@@ -1,7 +1,8 @@
 """The same jobs for each subproblem, on a Dask cluster.
 
-The catalogue's arrays travel once. A job names its subproblem by number, and the worker assembles it again. The
-scheduler keeps every task's input, so the work of a worker that dies is simply done again.
+The catalogue's arrays travel once, and so do the arguments that all jobs of a step have in common. A job names its
+subproblem by number, and the worker assembles it again. The scheduler keeps every task's input, so the work of a worker
+that dies is simply done again.
 """
 
 import math
@@ -82,8 +83,7 @@ class Cluster(Workers):
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                parcels = [pickle.dumps((function, [tuple(map(self._light, job)) for job in jobs])) for jobs in chunks]
-                futures = self._client.map(_run_chunk, parcels, catalogue=self._sent, pure=False)
+                futures = self._submit(function, chunks)
             for future in futures:
                 yield pickle.loads(self._result(future))
         except Exception as error:  # Dask has many for a client that has lost its scheduler
@@ -93,6 +93,21 @@ class Cluster(Workers):
             raise InputError(
                 f"cluster: the work was lost ({reason}). Check the scheduler's log, and run again."
             ) from None
+
+    def _submit(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> list[Any]:
+        """Send the chunks to the scheduler, and return a future for each."""
+        jobs = [job for chunk in chunks for job in chunk]
+        common = {}
+        for place, arguments in enumerate(zip(*jobs, strict=True)):
+            if all(argument is arguments[0] for argument in arguments):
+                common[place] = self._light(arguments[0])
+
+        def packed(job: Job) -> list[Any]:
+            return [None if place in common else self._light(part) for place, part in enumerate(job)]
+
+        parcels = [pickle.dumps(list(map(packed, chunk))) for chunk in chunks]
+        step = self._client.submit(pickle.loads, pickle.dumps((function, common)), pure=False)
+        return list(self._client.map(_run_chunk, parcels, step=step, catalogue=self._sent, pure=False))
 
     def _result(self, future: Any) -> Any:
         """Wait for a result, but only while a worker is left. Dask would wait for a new one for ever."""
@@ -136,9 +151,10 @@ def _version() -> str:
     return __version__
 
 
-def _run_chunk(parcel: bytes, catalogue: Catalogue) -> bytes:
-    """Run a chunk of jobs on a worker, with their subproblems assembled again."""
-    function, jobs = pickle.loads(parcel)
+def _run_chunk(parcel: bytes, step: tuple[Callable[..., Any], dict[int, Any]], catalogue: Catalogue) -> bytes:
+    """Run a chunk of jobs on a worker. The `step` is their function and their common arguments."""
+    function, common = step
+    jobs = [[common.get(place, part) for place, part in enumerate(job)] for job in pickle.loads(parcel)]
     named = {part.subproblem for job in jobs for part in job if isinstance(part, _Sent)} - {None}
     assembled = {}
     if named:
