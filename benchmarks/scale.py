@@ -1,6 +1,6 @@
 """A very large catalogue, and what a cluster can gain.
 
-Run `python benchmarks/scale.py [large] [cluster]`. Both take the European test bed at 14 warehouses, from files to files.
+Run `python benchmarks/scale.py [large] [cluster]`. Both solve the test bed at 14 warehouses, from files to files.
 `cluster` starts a Dask scheduler and one worker on this machine, and reads the CPU time of each of the three processes.
 """
 
