@@ -131,6 +131,7 @@ def shown(page, where="#list"):
 
 
 def saved(page, press=lambda page: page.get_by_role("button", name="Save as CSV").click()):
+    page.wait_for_timeout(120)  # Chromium drops downloads beyond ten a second
     with page.expect_download() as download:
         press(page)
     return pd.read_csv(io.BytesIO(download.value.path().read_bytes()), encoding="utf-8-sig")

@@ -125,7 +125,7 @@ class Workbook(Mapping[str, Rows]):
             if self._parts and name in self._sheet_parts:
                 top = self._parts.open(self._sheet_parts[name]).read(_TOP_BYTES)
                 return bool(_VALUE_TAG.search(top))
-            return self._book.get_sheet_by_name(name).end is not None
+            return self._book.get_sheet_by_name(name, load_merged_cells=False).end is not None
 
     def _rows(self, name: str) -> Rows:
         """Read one sheet, with its failed formulas marked and its merged cells filled in."""
@@ -135,12 +135,13 @@ class Workbook(Mapping[str, Rows]):
         if strays:
             self._report_strays(strays, place)
 
-        sheet = book.get_sheet_by_name(name)
+        is_ods = bool(self._surveys)  # Calamine does not know its merged cells, so the survey has them
+        sheet = book.get_sheet_by_name(name, load_merged_cells=not is_ods)
         last_row, last_column = sheet.end or (0, 0)
         _check_size(place, (last_row + 1) * (last_column + 1))
         rows = [list(map(_value, row)) for row in sheet.to_python(skip_empty_area=False)]
         _fill_in(rows, {cell: failure for cell, failure in survey.failures.items() if cell not in strays})
-        _unmerge(rows, survey.merged or sheet.merged_cell_ranges or [])
+        _unmerge(rows, survey.merged if is_ods else sheet.merged_cell_ranges)
         return rows
 
     def _reader_and_survey(self, name: str, place: str) -> tuple[Any, Survey]:

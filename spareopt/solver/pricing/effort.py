@@ -33,7 +33,8 @@ def effort_for(problem: Problem) -> Effort:
     least_detours = 0
     least_kept = parameters.LEAST_KEPT
     if has_local_rows:
-        least_detours = parameters.LOCAL_ROW_DETOURS
+        is_many = len(problem.subproblems) > parameters.MANY_SUBPROBLEMS
+        least_detours = parameters.LOCAL_ROW_DETOURS_OF_MANY if is_many else parameters.LOCAL_ROW_DETOURS
         least_kept += parameters.LOCAL_ROW_KEPT
 
     least_gain = 0.0

@@ -99,8 +99,8 @@ def search(
 
     Each turn takes the point of least score, and does the first of these that is left to do:
 
-    1. Explore that point's neighbours. The duals of the local rows follow, so that the search stays near the limits.
-    2. Adapt those duals further, until the best points on both sides of the limits have been explored.
+    1. Explore that point's neighbours. In a rough search the duals of the local rows follow, so it strays less.
+    2. Adapt the duals of the local rows, until the best points on both sides of the limits are explored.
     3. Make a detour. Detours fill the gaps between the points of that trade-off, which is where integer optima lie.
     4. Restart from a random change to that point.
     5. Turn the duals into penalties, and raise them until the best point is within the limits.
@@ -125,7 +125,9 @@ def search(
     steps = _DualSteps(_guess_duals(cache), np.ones(len(duals)), np.zeros(len(duals), np.bool_))
     cache.kink[0] = KINK
     rescore(cache, 0)
-    _settle_duals(cache, steps, FIRST_SETTLING)
+    is_rough = effort.least_gain > 0
+    if is_rough:
+        _settle_duals(cache, steps, FIRST_SETTLING)
 
     # What is left of each allowance
     dual_changes = DUAL_CHANGES if has_local_rows(limits) else 0
@@ -140,9 +142,9 @@ def search(
         least_turns -= 1
         if cache.explored[point] < EXPLORED:
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
-            if distances is None and effort.least_gain > 0:  # wide moves end a descent by a rule of their own
+            if distances is None and is_rough:  # wide moves end a descent by a rule of their own
                 _end_slow_descent(cache, point, effort.least_gain, effort.usual_score)
-            if dual_changes > 0:
+            if is_rough and dual_changes > 0:
                 _settle_duals(cache, steps, LATER_SETTLING)
         elif dual_changes > 0:
             dual_changes -= 1
