@@ -11,7 +11,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
@@ -67,8 +66,9 @@ def _draw(connection: Connection, other_end: Connection) -> None:
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers Ctrl-C
         other_end.close()  # so that the pipe closes when the command ends, however it does
-        for charts in ("network_map", "plan_charts", "study_charts"):
-            import_module(f"spareopt.report.{charts}")
+        from spareopt.report.page import get_ready
+
+        get_ready()
         connection.send(connection.recv()._page())
     finally:
         os._exit(0)  # without a word, since the command will meet the same error itself

@@ -55,10 +55,11 @@ def deliver(
     result: "Result", out: Path | None, as_json: bool, start_page: drawing.PageStarter = drawing.draw_later
 ) -> None:
     """Write a result to `out` if that is given, and show it."""
+    page = start_page(result)
     from spareopt.report.terminal import show_result
 
     if out is not None:
-        result._write(out, start_page(result))
+        result._write(out, page)
     if as_json:
         print_json(result.summary)
     else:

@@ -54,6 +54,16 @@ def page(result: Reportable, past: PastDemand | None = None) -> str:
     return _render("page.html", result._title, said, charts, result.summary["warnings"], data)
 
 
+def get_ready() -> None:
+    """Load all that a first page would have to wait for: the charts' libraries, their fonts and the templates."""
+    from spareopt.report import network_map, plan_charts, study_charts  # noqa: F401
+    from spareopt.report.canvas import canvas, styled
+
+    styled(lambda: canvas(1.0)[0])().svg()
+    for template in ("page.html", "content.html"):
+        _templates().get_template(template)
+
+
 def fragment(result: Reportable) -> str:
     """Return the brief sections of a result's report without their charts, as HTML for a notebook."""
     said = outline(result)
