@@ -78,8 +78,8 @@ def evaluated(
     if evaluator.is_slow:
         for subproblem in catalogue:
             check_chain_size(catalogue, subproblem, subproblem.network.sites["low"])
-    if workers.local is not workers:  # assembling on a cluster is quicker than sending
-        assembled = ()
+    if assembled:  # one evaluation of each takes less time than sending this catalogue to a cluster
+        workers = workers.local
     outcome_of = partial(_evaluate, evaluator, tolerance)
     measures, flags = _measure_all(catalogue, outcome_of, 1, "Evaluating", workers, assembled)
     return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))

@@ -106,8 +106,13 @@ class Cluster(Workers):
             return [None if place in common else self._light(part) for place, part in enumerate(job)]
 
         parcels = [pickle.dumps(list(map(packed, chunk))) for chunk in chunks]
-        step = self._client.submit(pickle.loads, pickle.dumps((function, common)), pure=False)
+        step = self._kept((function, common))
         return list(self._client.map(_run_chunk, parcels, step=step, catalogue=self._sent, pure=False))
+
+    def _kept(self, value: Any) -> Any:
+        """Send a value for tasks to use, and return its future. As an array, Dask passes it on without copying it."""
+        pickled = np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+        return self._client.submit(pickle.loads, pickled, pure=False)
 
     def _result(self, future: Any) -> Any:
         """Wait for a result, but only while a worker is left. Dask would wait for a new one for ever."""
@@ -132,7 +137,7 @@ class Cluster(Workers):
             return argument
         if catalogue is not self._catalogue:
             self._catalogue = catalogue
-            self._sent = self._client.submit(pickle.loads, pickle.dumps(catalogue), pure=False)
+            self._sent = self._kept(catalogue)
         return _Sent(argument.index if isinstance(argument, Subproblem) else None)
 
 
