@@ -21,6 +21,7 @@ import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.extremes import argmin
 from spareopt.problem.features import RULES
 from spareopt.problem.network import (
     CERTAIN,
@@ -303,7 +304,7 @@ def _least_at_bases(sites: Records, per_unit: Floats, tables: Tables, depot_stoc
 
     # A unit pays only by moving on within some table, so no more can pay than the tables have places.
     for _ in range(tables.first[-1]):
-        best = int(np.argmin(own_change))
+        best = argmin(own_change)
         change = own_change[best]
         for table in range(count, count + POOLED_TABLES):
             change += change_at(tables, table, units, depot_stock)

@@ -12,6 +12,7 @@ import numpy as np
 from spareopt.evaluators.interface import PRECISE, SETTLED, fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine
+from spareopt.numerics.extremes import argmin
 from spareopt.problem.network import ItemNetwork, new_outcome
 from spareopt.solver.parameters import LOCAL_DUAL_PASSES, LOCAL_DUAL_RANGE, LOCAL_DUAL_TOLERANCE, MOST_NODES
 
@@ -145,7 +146,8 @@ def _relax(table: _Table, duals: Floats, limits: Floats) -> _Relaxation:
         for entry in range(start, end):
             reduced[entry] -= least
         for row in range(len(duals)):
-            least_to_come[component, row] = least_to_come[component + 1, row] + table.changes[start:end, row].min()
+            changes = table.changes[start:end, row]
+            least_to_come[component, row] = least_to_come[component + 1, row] + changes[argmin(changes)]
     return _Relaxation(bound, reduced, least_to_come)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from spareopt.evaluators.interface import fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.extremes import argmin
 from spareopt.problem.network import ItemNetwork
 from spareopt.solver.parameters import DUAL_DRIFT, HURRIED_EXPLORATIONS, LIMIT_WORTH, PRICING_TOLERANCE
 from spareopt.solver.pricing.evaluation_cache import (
@@ -306,14 +307,14 @@ def take_undominated(values: Floats, rank: Floats, kept: Integers, count: int, m
     One point beats another if its `values` [point, row] are lower in some row and higher in none. The ranks are used
     up. Return the new count.
     """
-    is_ranked = rank < np.inf
+    first_rank = rank.copy()
     while count < most and len(rank):
-        point = np.argmin(rank)
+        point = argmin(rank)
         if rank[point] == np.inf:
             break
         is_beaten = False
         for other in range(len(rank)):
-            if is_ranked[other]:
+            if first_rank[other] < np.inf:
                 is_ever_better = False
                 is_ever_worse = False
                 for row in range(values.shape[1]):

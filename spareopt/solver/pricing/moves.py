@@ -11,6 +11,7 @@ import numpy as np
 
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
+from spareopt.numerics.extremes import argmax
 from spareopt.numerics.random import generator, uniform
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.network import ItemNetwork
@@ -134,7 +135,7 @@ def _offer_swaps(
 
     stock = cache.stocks[point].copy()
     while swaps > 0 or (cache.tally[OFFERED] - cache.tally[EVALUATED]) % WIDTH:
-        pair = int(np.argmax(promise))
+        pair = argmax(promise)
         if not promise[pair] > -np.inf:
             break
         promise[pair] = -np.inf
@@ -178,7 +179,7 @@ def _offer_jumps(cache: EvaluationCache, stock: Integers, substitution: Floats) 
         # Under backorders a fill rate is S-shaped, so half a stock is worse than all or none.
         if network.backorder:
             spare = stock[index] - site.low
-            heir = int(np.argmax(substitution[index]))
+            heir = argmax(substitution[index])
             if spare > 1:
                 _offer_move(cache, stock, index, -spare, heir, 0)
                 if substitution[index, heir] > 0:
