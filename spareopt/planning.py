@@ -74,6 +74,7 @@ Stock = pd.DataFrame | np.ndarray | Plan | str | Path
 
 LEAST_DEMANDS = 5_000_000  # that `simulate` makes by default
 DEMANDS_PER_ITEM = 20_000
+MANY_STOCK_POINTS = 10_000
 USUAL_SLACK = 0.01
 BY_FUNCTION = Strategy(pricing="function", master="none")
 
@@ -408,7 +409,7 @@ def _as_checked(summary: dict[str, Any], check: Check) -> dict[str, Any]:
 
 def _tolerance(planned: Catalogue, verify: bool, confirmation: Confirmation | None) -> float:
     """Return the tolerance of a plan's predicted figures. Only a large plan gains from fewer digits."""
-    if len(planned) <= MANY_SUBPROBLEMS:
+    if len(planned) <= MANY_SUBPROBLEMS and planned.stocking.lead_time.size <= MANY_STOCK_POINTS:
         return PRECISE
     is_exact = confirmation is not None and confirmation.demands == 0
     if verify and not is_exact:  # a simulation or a margin decides what is met

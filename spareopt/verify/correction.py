@@ -122,7 +122,7 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
 
         if turn > 0 and (excess > 0).any():
             missed = problem.linking[excess > 0]
-            reserve *= RESERVE_GROWTH
+            reserve[excess > 0] *= RESERVE_GROWTH
             if turn >= RESERVE_FROM:
                 reserve += excess.clip(0)
         margins = AIM_MARGINS_MANY_ROWS + turn if len(limits) > MANY_ROWS else AIM_MARGINS

@@ -21,7 +21,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.runtime.workers import Workers
 from spareopt.simulation.lengths import demand_rate, order_size
-from spareopt.simulation.simulator import RunSeed
+from spareopt.simulation.simulator import CONSTANT, RunSeed
 from spareopt.solver.problem import Problem
 from spareopt.verify.parameters import (
     CHAIN_STATES,
@@ -37,6 +37,7 @@ from spareopt.verify.parameters import (
     MARGIN,
     PRIOR_ERROR,
     RUN_SHARE_RANGE,
+    SLOW_RUN_SHARE,
 )
 from spareopt.verify.runs import Measured, pooled, simulate_rows
 
@@ -78,6 +79,8 @@ class Measurement:
             rate = max(sum(demand_rate(subproblem.network) for subproblem in problem.subproblems), TINY)
             wanted = LINKING_ROW_DEMANDS * rate * per_demand[problem.linking].max()
             duration = np.clip(wanted, *LINKING_DEMANDS_RANGE) / rate
+            if not problem.suits(CONSTANT):
+                duration *= SLOW_RUN_SHARE
         is_measured = model_rows.is_service & (problem.limits < np.inf)
         return cls(
             problem.evaluator,

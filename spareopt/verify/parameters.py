@@ -22,6 +22,7 @@ MOST_EXTRAPOLATION = 1.3  # the factor on an error that was measured inside a li
 
 LINKING_ROW_DEMANDS = 5e6  # for the linking row that sees the fewest
 LINKING_DEMANDS_RANGE = (24e6, 150e6)  # over the catalogue: cheap enough for any, and a cap for a row that sees few
+SLOW_RUN_SHARE = 0.75  # of those, where no accelerator suits and a demand takes five times as long
 COST_DEMANDS = 6e6  # over the catalogue, where only the cost is to be confirmed
 LOCAL_DEMANDS = 1.4e8  # over the catalogue, to decide on local rows
 FULL_RUN_RANGE = (5e5, 3e6)  # one subproblem's part of those
@@ -72,7 +73,7 @@ LEAST_GAIN = 5e-5  # of the objective, for another round: the gap of the master 
 AIM_MARGINS = 1.25  # the master aims a little inside the margin, or the noise in the next trials would decide
 AIM_MARGINS_MANY_ROWS = 2  # and one more in each round, since all the rows must hold at once
 RESERVE_FROM = 2  # from this round on, an excess is kept back from its limit
-RESERVE_GROWTH = 1.5  # in each round, to end cycling
+RESERVE_GROWTH = 1.5  # in each round in which its row is missed again, to end cycling
 FEW_SUBPROBLEMS = 100  # up to this many, every newly chosen point gets a trial
 TOLL = 0.3  # on a point without a trial, more in each round. It is in units of what one standard error costs
 NEGLIGIBLE = 2e-4  # of a linking limit: with more, a new point whose error can move it no further gets none

@@ -121,6 +121,7 @@ def _allowance(problem: Problem) -> float:
     """Return a subproblem's part of the budget, in units of the work of one evaluation.
 
     It is less where more would not pay. Near an optimum, a misplaced unit among n costs about 1 / n^2 of the whole.
+    And where trials decide on each of many subproblems alone, their noise costs far more than a rough search.
     """
     factor = problem.options.params.effort
     if problem.evaluator.is_slow:
@@ -130,6 +131,9 @@ def _allowance(problem: Problem) -> float:
     affordable = parameters.EFFORT_BUDGET / (len(problem.subproblems) * work * problem.evaluator.relative_time)
     units = min(float(np.mean([_usual_units(subproblem) for subproblem in sample])), MOST_COUNTED_UNITS)
     worthwhile = WORTHWHILE_ALLOWANCE / max(units, 1.0) ** 2
+    is_few = len(problem.subproblems) <= parameters.MOST_SUBPROBLEMS_TO_POLISH
+    if not is_few and len(problem.linking) == 0 and _is_left_to_trials(problem):
+        worthwhile = min(worthwhile, parameters.FAIR_ALLOWANCE)
     return factor * min(affordable, worthwhile)
 
 
