@@ -54,7 +54,7 @@ def cpu_seconds(process: psutil.Process) -> float:
 
 def cluster() -> None:
     """Estimate by Amdahl's law: the workers' time is divided among the cores, and that of the others is not."""
-    print("| Job | Seconds here | Client | Scheduler | Workers | Share of the first two |", *CORES, sep=" | ")
+    print("| Job | Seconds here | Client | Scheduler | Workers | Share of the first two", *CORES, sep=" | ")
     one_thread = "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
     with dask("scheduler") as scheduler, dask("worker", ADDRESS, *one_thread) as worker:
         solved(JOBS["europe-20"], ["--cluster", ADDRESS])  # loads the kernels

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 PageStarter = Callable[["Result"], Callable[[], str]]  # begins a result's page, and returns how to get its text
 
-MOST_ROWS = 500_000  # of items and locations. A larger result would take long to hand over, and much memory
+MOST_ROWS = 50_000  # of items and locations. Handing over a larger result takes as long as it saves
 
 
 def draw_later(result: "Result") -> Callable[[], str]:
