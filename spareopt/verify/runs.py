@@ -53,6 +53,20 @@ class Measured(NamedTuple):
         return self.demands == np.inf
 
 
+class _Estimator(NamedTuple):
+    """How a run finds the shares: by counting demands, or from the time that shelves are empty."""
+
+    by_shelves: bool
+    implied_costs: Floats | None = None  # if it has control variates
+
+    @property
+    def worth(self) -> float:
+        """How many counted demands one of its own is worth."""
+        if self.implied_costs is not None:
+            return CONTROLLED_WORTH
+        return SHELVES_WORTH if self.by_shelves else 1
+
+
 def pooled(first: Measured, second: Measured) -> Measured:
     """Combine two independent runs, each weighted by its length."""
     total = first.demands + second.demands
@@ -74,30 +88,25 @@ def simulate_rows(
 ) -> Measured:
     """Simulate a subproblem's rows. A long run is made in pieces, whose number does not depend on the workers."""
     network = subproblem.network
-    implied_costs = None
-    if demands >= LEAST_CONTROLLED_DEMANDS and _by_shelves(network):
+    estimator = _Estimator(by_shelves=_by_shelves(network))
+    if estimator.by_shelves and demands >= LEAST_CONTROLLED_DEMANDS:
         implied_costs = np.where(is_service[:, None], _implied_costs(subproblem, stock, evaluator), 0.0)
-    demands /= _worth(network, implied_costs)
+        estimator = estimator._replace(implied_costs=implied_costs)
+    demands /= estimator.worth
+    if demands < 2 * PIECE_DEMANDS:
+        return _piece(subproblem, stock, batch_size(network, demands), seed, estimator)
+
     shortest_piece = max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))
     pieces = max(int(demands / shortest_piece), 1)
     size = batch_size(network, demands / pieces)
-    if pieces == 1:
-        return _piece(subproblem, stock, size, seed, implied_costs)
     seeds = [seed._replace(subproblem=seed.subproblem + piece * _PIECE) for piece in range(pieces)]
-    jobs = [(subproblem, stock, size, own, implied_costs) for own in seeds]
+    jobs = [(subproblem, stock, size, own, estimator) for own in seeds]
     return reduce(pooled, workers.map("Simulating", _piece, jobs))
 
 
 def _by_shelves(network: ItemNetwork) -> bool:
     """Tell whether the time that shelves are empty can be measured, and is worth it."""
     return 0 < len(network.steps) <= MOST_SHELF_STEPS and SHELVES.accepts(network.features)
-
-
-def _worth(network: ItemNetwork, implied_costs: Floats | None) -> float:
-    """Return how many counted demands one demand of a run is worth."""
-    if implied_costs is not None:
-        return CONTROLLED_WORTH
-    return SHELVES_WORTH if _by_shelves(network) else 1
 
 
 def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator) -> Floats:
@@ -107,16 +116,16 @@ def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator
     return (values[:-1] - values[-1]).T * subproblem.network.sites["lead_time"]
 
 
-def _piece(subproblem: Subproblem, stock: Integers, size: int, seed: RunSeed, implied_costs: Floats | None) -> Measured:
+def _piece(subproblem: Subproblem, stock: Integers, size: int, seed: RunSeed, estimator: _Estimator) -> Measured:
     """Simulate sixteen batches of `size` demands each."""
     network = subproblem.network
     controls = np.zeros((len(subproblem.rows), WIDTH))
-    if _by_shelves(network):
+    if estimator.by_shelves:
         outcome, surplus = shelves.run(network, stock, size, *seed)
-        if implied_costs is not None:
-            controls = implied_costs @ surplus
+        if estimator.implied_costs is not None:
+            controls = estimator.implied_costs @ surplus
     else:
         outcome = simulate_network(network, stock, size, seed)
     moments = row_moments(subproblem.coefficients, outcome, controls)
     simulated = WIDTH * size
-    return Measured(moments[:, MEAN], moments[:, VARIANCE], simulated * _worth(network, implied_costs), simulated)
+    return Measured(moments[:, MEAN], moments[:, VARIANCE], simulated * estimator.worth, simulated)

@@ -58,6 +58,8 @@ def errors_at_limits(curve: Curve, trials: dict[int, Trial]) -> list[Floats]:
 
     An error is mostly a share of the true value. A point far inside a limit says little of that share.
     """
+    if min(curve.limits.tolist()) == np.inf:  # there is none
+        return [trial.error for trial in trials.values()]
     errors = []
     for point, trial in trials.items():
         true_values = np.maximum(curve.values[point] + trial.error, TINY)
