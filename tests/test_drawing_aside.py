@@ -14,8 +14,7 @@ from spareopt.cli.drawing import drawing_aside
 from spareopt.runtime import workers
 
 workers.usable_cores = lambda: 2
-with drawing_aside() as start_page:
-    (process,) = multiprocessing.active_children()
+with drawing_aside({rows}) as start_page:
     {accident}
     plan = spareopt.solve(spareopt.example("small"), verify=False)
     page = start_page(plan)()
@@ -23,19 +22,21 @@ with drawing_aside() as start_page:
 """
 
 
-def run(accident=""):
+def run(accident="", rows=12):
     """Return what the program prints. Reading that to its end also waits for every process that it has started."""
-    done = subprocess.run([sys.executable, "-c", PROGRAM.format(accident=accident)], capture_output=True, timeout=300)
+    program = PROGRAM.format(accident=accident, rows=rows)
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=300)
     assert not done.stderr
     return done.stdout.decode().split()
 
 
-def test_it_is_the_same_page_and_the_command_never_imports_matplotlib():
-    assert run() == ["False", "True"]
+@pytest.mark.parametrize("rows", [12, 100_000])
+def test_it_is_the_same_page_and_the_command_never_imports_matplotlib(rows):
+    assert run(rows=rows) == ["False", "True"]
 
 
 def test_the_command_draws_it_itself_if_that_process_is_killed():
-    assert run("process.kill(); process.join()") == ["True", "True"]
+    assert run("(process,) = multiprocessing.active_children(); process.kill(); process.join()") == ["True", "True"]
 
 
 def test_that_process_ends_when_the_command_is_killed():

@@ -42,8 +42,8 @@ def run(
                 rows = len(instance.items) * len(instance.locations) if lists_stock else 0
                 inputs = [*instance._sources, *sources_of(stock), *sources_of(previous)]
                 check_results_place(out, inputs, rows)
-                if has_page and not is_book(out) and rows <= drawing.MOST_ROWS:
-                    start_page = stack.enter_context(drawing.drawing_aside())
+                if has_page and not is_book(out):
+                    start_page = stack.enter_context(drawing.drawing_aside(rows))
             result = job(instance)
 
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
