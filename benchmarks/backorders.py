@@ -1,9 +1,8 @@
 """The figures of docs/measurements.md for networks with backorders or a depot.
 
-Run `python benchmarks/backorders.py [accuracy] [promise] [speed]`.
+Run `python benchmarks/backorders.py [accuracy] [promise]`.
 """
 
-import resource
 import sys
 from functools import partial
 
@@ -60,14 +59,7 @@ def promise() -> None:
     print("dredging:", simulated)
 
 
-def speed() -> None:
-    spareopt.solve(spareopt.example("dredging"))  # compiles, or loads, the kernels
-    plan = spareopt.solve(spareopt.generate(items=1000, locations=9, network="fleet"))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"1,000 items, a depot and 8 bases, verified: {plan.summary['seconds']:.0f} s, {memory:.1f} GiB")
-
-
 if __name__ == "__main__":
-    for study in (accuracy, promise, speed):
+    for study in (accuracy, promise):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             study()

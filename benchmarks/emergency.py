@@ -1,10 +1,9 @@
 """The figures of docs/measurements.md for networks with emergency shipments.
 
-Run `python benchmarks/emergency.py [accuracy] [promise] [optimality] [speed]`.
+Run `python benchmarks/emergency.py [accuracy] [promise] [optimality]`.
 """
 
 import sys
-import time
 from itertools import product
 
 import numpy as np
@@ -97,20 +96,7 @@ def optimality() -> None:
     print(table.groupby("method")["missed"].sum())
 
 
-def speed() -> None:
-    instance = spareopt.generate(items=300).replace(targets=targets(*CONTRACTS))
-    spareopt.solve(spareopt.example("small"))  # compiles, or loads, the kernels
-    plan = spareopt.solve(instance)
-    print(f"300 items, three contract targets, verified: {plan.summary['seconds']:.1f} s")
-    for lead_times in ("constant", "exponential"):
-        varied = instance.replace(lead_times=lead_times)
-        spareopt.simulate(varied, plan, demands=1)
-        started = time.perf_counter()
-        demands = spareopt.simulate(varied, plan, demands=100_000_000, workers=1).summary["simulated_demands"]
-        print(f"{lead_times}, one core: {demands / (time.perf_counter() - started) / 1e6:.1f} million demands/s")
-
-
 if __name__ == "__main__":
-    for study in (accuracy, promise, optimality, speed):
+    for study in (accuracy, promise, optimality):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             study()

@@ -1,12 +1,10 @@
 """The default evaluators against simulation, with order quantities and with three echelons, at verified plans.
 
 Run `python benchmarks/supply.py [quantities] [echelons] [fleet] [CASES]`. The first two take the tests' random
-networks, with laterals. `fleet` times 2,000 parts of the trains, and holds availability against whole systems.
+networks, with laterals. `fleet` holds availability against whole systems.
 """
 
-import resource
 import sys
-import time
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
@@ -53,12 +51,6 @@ def row(name: str, instances: list[spareopt.Instance]) -> None:
 
 
 def fleet() -> None:
-    spareopt.solve(spareopt.generate(items=2, locations=16, network="trains"))  # loads the kernels
-    started = time.perf_counter()
-    plan = spareopt.solve(spareopt.generate(items=2000, locations=16, network="trains"))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    met = plan.targets["met"].sum()
-    print(f"2,000 parts: {time.perf_counter() - started:.0f} s, {memory:.2f} GiB, {met} of 12 targets met", flush=True)
     instance = spareopt.generate(items=40, locations=7, network="trains", seed=1).replace(laterals=False)
     for target in (0.97, 0.9, 0.8, 0.6):
         plan = spareopt.solve(instance.replace(targets=instance.targets.assign(value=target)))
