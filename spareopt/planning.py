@@ -74,7 +74,7 @@ Stock = pd.DataFrame | np.ndarray | Plan | str | Path
 
 LEAST_DEMANDS = 5_000_000  # that `simulate` makes by default
 DEMANDS_PER_ITEM = 20_000
-MANY_STOCK_POINTS = 10_000
+MANY_STOCK_POINTS = 10_000  # with more, a plan's own evaluation takes long enough to gain from fewer digits
 USUAL_SLACK = 0.01
 BY_FUNCTION = Strategy(pricing="function", master="none")
 

@@ -57,9 +57,10 @@ def page(result: Reportable, past: PastDemand | None = None) -> str:
 def get_ready() -> None:
     """Load all that a first page would have to wait for: the charts' libraries, their fonts and the templates."""
     from spareopt.report import network_map, plan_charts, study_charts  # noqa: F401
-    from spareopt.report.canvas import canvas, styled
+    from spareopt.report.canvas import canvas
 
-    styled(lambda: canvas(1.0)[0])().svg()
+    empty_chart, _ = canvas(1.0)
+    empty_chart.svg()  # drawing it loads the fonts
     for template in ("page.html", "content.html"):
         _templates().get_template(template)
 

@@ -72,6 +72,7 @@ def draw_block(arrivals: Arrivals, streams: Streams) -> None:
         arrivals.streams[demand] = streams.choices[np.uint64(index), np.uint64(is_kept)]
 
     # Where orders can have several units, a demand may instead be one more unit of the order before it.
+    # It then has no gap, and that order's stream. Factors of 0 or 1 choose, since a branch would be mispredicted.
     if streams.order_rate < streams.rate:
         fill_uniform(arrivals.generator, arrivals.numbers[BLOCK:])
         for demand in range(BLOCK):

@@ -215,7 +215,8 @@ class CurveSearch:
     def _chosen(self, columns: Columns, relaxed: RelaxedLP, limits: Floats, toll: float) -> _Choice:
         """Let the master choose among these columns."""
         if toll > 0:
-            columns = replace(columns, objective=columns.objective + toll * ~self._is_measured(columns))
+            tolls = np.where(self._is_measured(columns), 0.0, toll)
+            columns = replace(columns, objective=columns.objective + tolls)
         return _Choice(columns, relaxed, self.master.select(columns, limits, relaxed))
 
     def _is_measured(self, columns: Columns) -> Flags:

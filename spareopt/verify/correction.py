@@ -127,7 +127,10 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
                 reserve += excess.clip(0)
         margins = AIM_MARGINS_MANY_ROWS + turn if len(limits) > MANY_ROWS else AIM_MARGINS
         aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
-        toll = TOLL * turn * float(search.duals @ standard_error) if len(pick.points) <= FEW_SUBPROBLEMS else 0.0
+        toll = 0.0
+        if len(pick.points) <= FEW_SUBPROBLEMS:  # only then does every new point take a trial
+            cost_of_an_error = float(search.duals @ standard_error)
+            toll = TOLL * turn * cost_of_an_error
         try:
             pick = search.choose(aims, toll)
         except NoPlan:

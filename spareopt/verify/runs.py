@@ -93,7 +93,7 @@ def simulate_rows(
         implied_costs = np.where(is_service[:, None], _implied_costs(subproblem, stock, evaluator), 0.0)
         estimator = estimator._replace(implied_costs=implied_costs)
     demands /= estimator.worth
-    if demands < 2 * PIECE_DEMANDS:
+    if demands < 2 * PIECE_DEMANDS:  # too short to divide
         return _piece(subproblem, stock, batch_size(network, demands), seed, estimator)
 
     shortest_piece = max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))

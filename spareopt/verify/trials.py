@@ -58,7 +58,7 @@ def errors_at_limits(curve: Curve, trials: dict[int, Trial]) -> list[Floats]:
 
     An error is mostly a share of the true value. A point far inside a limit says little of that share.
     """
-    if min(curve.limits.tolist()) == np.inf:  # there is none
+    if min(curve.limits.tolist()) == np.inf:  # no row is local, so there is no limit to scale to
         return [trial.error for trial in trials.values()]
     errors = []
     for point, trial in trials.items():

@@ -174,6 +174,7 @@ def _close(network: ItemNetwork, supply: Supply, state: State, empty: Vectors, l
     if network.backorder:
         add_dormant_lenders(network, supply, state, lent, shares)
         finish(network, supply, state, state.position, empty, lent, shares)
+        # The test stands outside `take_turns`, which allocates and so is slow to call.
         if len(state.links.in_order) > 0 and has_dormant_pair(network, supply):
             take_turns(network, supply, state, empty, shares)
         return
