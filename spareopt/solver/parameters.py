@@ -13,6 +13,7 @@ RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its midd
 RANGE_SAMPLE = 3000  # subproblems, from which the ranges of a far larger catalogue are estimated
 LIMIT_WORTH = 0.1  # the first guess of a dual: using up a limit is worth this share of the objective
 DUAL_SAMPLES = (150, 1500)  # subproblems; each sample starts from the duals of the one before
+AIMED_MARGIN = 0.5  # of the usual margin of verification, by which a sample aims inside the linking limits
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it
 
 # Under a time limit. A pass is one rough evaluation of every subproblem.

@@ -6,9 +6,10 @@ another step.
 
 import numpy as np
 
-from spareopt.numerics.arrays import Floats
+from spareopt.numerics.arrays import TINY, Floats
 from spareopt.solver.columns import Columns
 from spareopt.solver.parameters import (
+    AIMED_MARGIN,
     DUAL_SAMPLES,
     LEAST_SAMPLE_RATIO,
     MANY_SUBPROBLEMS,
@@ -57,10 +58,13 @@ def _learn_from_sample(search: CurveSearch, sizes: list[Floats], size: int) -> b
     effort = pricer.base_effort._replace(drift=drift_for(sample.problem))
     sampled = CurveSearch(sample.problem, search.guess, effort, pricer.margins)
     sampled.duals = search.duals
-    sampled.pricer.curves = [pricer.curves[index] for index in sample.chosen]
+    pricer.hand_down(sampled.pricer, sample.chosen)
     sampled.pricer.first_description = "Pricing the targets"
+    # The duals have to serve first for the limits, and then for what verification leaves of them.
+    linking = problem.linking
+    aims = sample.limits * (1 - AIMED_MARGIN * pricer.margins[linking] / problem.limits[linking].clip(TINY))
     try:
-        columns = sampled.relax(sample.limits).columns
+        columns = sampled.relax(aims).columns
     except NoPlan:
         return False
     if len(problem.subproblems) > MANY_SUBPROBLEMS:
@@ -75,9 +79,9 @@ def _learnt_effort(effort: Effort, sampled: CurveSearch, columns: Columns) -> Ef
     scores = columns.priced(sampled.duals)
     best = columns.best(scores)
     pairs = list(zip(sampled.problem.subproblems, sampled.policies(columns.point[best]), strict=True))
-    networks = [subproblem.under(policy).network for subproblem, policy in pairs]
+    fixed = [subproblem.under(policy) for subproblem, policy in pairs]
     levels = [subproblem.levels(policy) for subproblem, policy in pairs]
-    pattern = fit_pattern(networks, levels)
+    pattern = fit_pattern(fixed, levels, sampled.all_duals)
     return effort._replace(usual_score=float(scores[best].mean()), pattern=pattern)
 
 

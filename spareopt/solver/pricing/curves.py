@@ -102,12 +102,18 @@ class CurvePricer:
         self.flags |= found.flags
 
     def adopt(self, sampled: "CurvePricer", chosen: Integers) -> None:
-        """Take over the curves that were found for a sample of the subproblems."""
+        """Take over the curves that were found for a sample of the subproblems, and the duals that each was priced at."""
         self.flags |= sampled.flags
         for index, curve in zip(chosen, sampled.curves, strict=True):
             self.curves[index] = curve
-        if len(self.problem.linking) == 0:  # no dual will change, so they need no second pricing
-            self._priced_in[chosen] = 0
+        self._priced_in[chosen] = sampled._priced_in
+        self._rounds = list(sampled._rounds)
+
+    def hand_down(self, sampled: "CurvePricer", chosen: Integers) -> None:
+        """Start the pricer of a sample from what is known of those subproblems."""
+        sampled.curves = [self.curves[index] for index in chosen]
+        sampled._priced_in = self._priced_in[chosen]
+        sampled._rounds = list(self._rounds)
 
     def aim_at(self, problem: Problem) -> None:
         """Keep the points, for the same subproblems under other limits."""

@@ -28,7 +28,7 @@ from spareopt.solver.pricing.evaluation_cache import (
     offer,
     rescore,
 )
-from spareopt.solver.pricing.moves import explore, offer_kick, substitutes
+from spareopt.solver.pricing.moves import explore, offer_kick
 from spareopt.solver.pricing.parameters import (
     CACHED_EXTRA,
     CACHED_PER_DETOUR,
@@ -50,6 +50,7 @@ from spareopt.solver.pricing.parameters import (
 )
 from spareopt.solver.pricing.probing import Distances
 from spareopt.solver.pricing.starts import PLAIN, Pattern, offer_starts
+from spareopt.solver.pricing.substitution import substitutes
 from spareopt.solver.pricing.weights import has_local_rows
 
 _LEAST_TYPICAL_SCORE = 1e-100  # a dual is only ever multiplied, so its first guess must not be 0
@@ -112,7 +113,6 @@ def search(
         points = CACHED_POINTS + CACHED_PER_DETOUR * effort.detours + CACHED_PER_RESTART * effort.restarts
         room = per_point * points
     cache = new_cache(network, coefficients, duals, limits, len(starts) + room, effort.tolerance)
-    substitution = substitutes(network)
 
     least_turns = 0
     if len(starts) == 0:
@@ -129,6 +129,7 @@ def search(
     is_rough = effort.least_gain > 0
     if is_rough:
         _settle_duals(cache, steps, FIRST_SETTLING)
+    substitution = substitutes(network, coefficients, cache.duals)
 
     # What is left of each allowance
     dual_changes = DUAL_CHANGES if has_local_rows(limits) else 0

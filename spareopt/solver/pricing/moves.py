@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from spareopt.numerics.arrays import TINY, Floats, Integers
+from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.extremes import argmax
 from spareopt.numerics.random import generator, uniform
 from spareopt.numerics.simd import WIDTH
-from spareopt.problem.network import ItemNetwork
 from spareopt.solver.pricing.evaluation_cache import (
     EVALUATED,
     OFFERED,
@@ -26,7 +25,6 @@ from spareopt.solver.pricing.evaluation_cache import (
 from spareopt.solver.pricing.newton import offer_newton_steps
 from spareopt.solver.pricing.parameters import (
     DEPOT_EXTRA_UNITS,
-    DEPOT_SUBSTITUTION,
     KICK_DIVISOR,
     KICKED_SHARE,
     KICKED_SITES,
@@ -63,35 +61,6 @@ def explore(
     _offer_swaps(cache, point, above, below, substitution, least_swaps)
     cache.explored[point] += 1
     evaluate_offers(cache, evaluate)
-
-
-@subroutine
-def substitutes(network: ItemNetwork) -> Floats:
-    """Return, for each pair [i, j], roughly the share of site i's work that site j could do in its place.
-
-    Sites on one priority list substitute for each other. A site's work counts for less the later it is on the list.
-    """
-    count = len(network.sites)
-    substitution = np.zeros((count, count))
-    path = np.empty(count, np.int64)  # the list that leads to the present step
-    for step in network.steps:
-        path[step.depth] = step.site
-        if step.ending > 0:
-            for depth in range(step.depth + 1):
-                for other in path[: step.depth + 1]:
-                    substitution[path[depth], other] += step.ending / (1 + depth) ** 2
-
-    for index in range(count):
-        work = max(substitution[index, index], TINY)
-        for other in range(count):
-            substitution[index, other] /= work
-        substitution[index, index] = 0.0
-
-    for index, site in enumerate(network.sites):
-        if site.supplier >= 0:
-            substitution[index, site.supplier] = DEPOT_SUBSTITUTION
-            substitution[site.supplier, index] = DEPOT_SUBSTITUTION
-    return substitution
 
 
 @subroutine

@@ -4,23 +4,38 @@
 
 One more unit at site i changes the score by u_i, and h_i is its second difference. Mixed differences would take an
 evaluation for each pair, so c_ij is guessed from how far the two sites substitute for each other. Each guess only
-proposes a point, which is then evaluated.
+proposes a point, which is then evaluated. The guesses are the elements of a vector, so all are minimised at once.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
+from spareopt.numerics.elementary import floor
+from spareopt.numerics.simd import WIDTH, Vector, Vectors, aligned, any_above, if_above, larger, smaller, vector, vectors
 from spareopt.solver.pricing.evaluation_cache import EvaluationCache, offer
-from spareopt.solver.pricing.parameters import COUPLING_OF_SUBSTITUTES, MODEL_MOVES_PER_SITE, NEWTON_STEPS, NewtonStep
+from spareopt.solver.pricing.parameters import COUPLING_OF_SUBSTITUTES, MODEL_MOVES_PER_SITE, NEWTON_STEPS
 
-_STEPS = np.array(list(NEWTON_STEPS), [(field, float) for field in NewtonStep._fields])  # as records, for the kernel
+_GUESSES = np.resize(NEWTON_STEPS, (WIDTH, 3)).T.copy()  # [field, element]; spare elements repeat the first guesses
+_NO_SITE = -1.0
 
 # A second difference is divided by, so it is kept positive even where the score is flat or concave.
 _LEAST_CURVATURE_SHARE = 1e-9  # of the first difference
 _LEAST_CURVATURE = 1e-150
+
+
+class _Model(NamedTuple):
+    """The quadratic model under every guess, and how far its minimisation has come. Arrays are by site."""
+
+    curvature: Floats  # h_i
+    hessian: Vectors  # [site, site]
+    marginal: Vectors  # the change in the model from one more unit
+    stock: Vectors
+    low: Vectors  # the levels within which the model is trusted
+    high: Vectors
 
 
 @subroutine
@@ -31,40 +46,24 @@ def offer_newton_steps(
 
     `above` and `below` [site] are the points with a unit more, and a unit less, at each site.
     """
-    origin = cache.stocks[point]
     count = len(above)
-
-    # The work arrays share two allocations, since this runs for nearly every point that is explored.
-    numbers = np.empty((3 + 2 * count, count))
-    slope = numbers[0]  # u_i
-    root = numbers[1]  # sqrt(h_i)
-    marginal = numbers[2]
-    hessian = numbers[3 : 3 + count]
-    shared = numbers[3 + count :]  # how far two sites substitute for each other, from 0 to 1
-    levels = np.empty((3, count), np.int64)
-    stock = levels[0]
-    low = levels[1]
-    high = levels[2]
-
+    slope = np.empty(count)  # u_i
+    root = np.empty(count)  # sqrt(h_i)
     _fill_differences(cache.score, point, above, below, slope, root)
-    for site in range(count):
-        for other in range(count):
-            shared[site, other] = min((substitution[site, other] + substitution[other, site]) / 2, 1.0)
 
-    for step in _STEPS:
-        factor = step.coupling
-        unrelated = step.unrelated
-        for site, record in enumerate(cache.network.sites):
-            for other in range(count):
-                coupling = factor * (unrelated + (COUPLING_OF_SUBSTITUTES - unrelated) * shared[site, other])
-                hessian[site, other] = root[site] * root[other] * coupling
-            hessian[site, site] = root[site] * root[site]
-            marginal[site] = slope[site]
-            stock[site] = origin[site]
-            furthest = 1 + int(step.reach * (1 + record.spread))
-            low[site] = max(record.low, origin[site] - furthest)
-            high[site] = min(record.high, origin[site] + furthest)
-        _minimise(hessian, marginal, stock, low, high)
+    # The work arrays share one allocation, since this runs for nearly every point that is explored.
+    numbers = aligned((4 + count) * count).reshape((4 + count, count, WIDTH))
+    room = vectors(numbers)
+    model = _Model(np.empty(count), room[4:], marginal=room[1], stock=room[0], low=room[2], high=room[3])
+    _fill_model(model, cache, point, slope, root, substitution)
+    for _ in range(MODEL_MOVES_PER_SITE * count):
+        if not (_change_one_site(model) or _swap_a_unit(model)):
+            break
+
+    stock = np.empty(count, np.int64)
+    for guess in range(len(NEWTON_STEPS)):
+        for site in range(count):
+            stock[site] = numbers[0, site, guess]
         offer(cache, stock)
 
 
@@ -95,61 +94,82 @@ def _fill_differences(score: Floats, point: int, above: Integers, below: Integer
 
 
 @subroutine_no_alloc
-def _minimise(hessian: Floats, marginal: Floats, stock: Integers, low: Integers, high: Integers) -> None:
-    """Move `stock` towards the model's minimum, by the best change at one site, or else the best swap of a unit.
+def _fill_model(
+    model: _Model, cache: EvaluationCache, point: int, slope: Floats, root: Floats, substitution: Floats
+) -> None:
+    """Fill in the model around a point, and start its minimisation there."""
+    guesses = vectors(_GUESSES)
+    factor, unrelated, reach = guesses[0], guesses[1], guesses[2]
+    for site, record in enumerate(cache.network.sites):
+        for other in range(len(root)):
+            shared = math.sqrt(substitution[site, other] * substitution[other, site])
+            coupling = factor * (unrelated + (COUPLING_OF_SUBSTITUTES - unrelated) * shared)
+            model.hessian[site, other] = root[site] * root[other] * coupling
+        model.curvature[site] = root[site] * root[site]
+        model.hessian[site, site] = vector(model.curvature[site])
+        model.marginal[site] = vector(slope[site])
 
-    `marginal` [site] is the change in the model from one more unit, and is kept up to date. The bounds enter as
-    factors of 0 or 1, since branches on them would be mispredicted half the time.
+        level = cache.stocks[point, site]
+        furthest = 1.0 + floor(reach * (1 + record.spread))
+        model.stock[site] = vector(level)
+        model.low[site] = larger(level - furthest, record.low)
+        model.high[site] = smaller(level + furthest, record.high)
+
+
+@subroutine_no_alloc
+def _change_one_site(model: _Model) -> bool:
+    """Change the site at which one unit lowers the model most, and tell whether any guess has such a site.
+
+    It goes half of the way to its own minimum, since the others will move too.
     """
-    count = len(stock)
-    for _ in range(MODEL_MOVES_PER_SITE * count):
-        best_up = 0.0
-        best_down = 0.0
-        taker = -1
-        giver = -1
-        for site in range(count):
-            up = marginal[site] * (stock[site] < high[site])
-            down = (hessian[site, site] - marginal[site]) * (stock[site] > low[site])
-            if up < best_up:
-                taker = site
-            if down < best_down:
-                giver = site
-            best_up = min(up, best_up)
-            best_down = min(down, best_down)
+    least = vector(0.0)
+    chosen = vector(_NO_SITE)
+    units = vector(0.0)
+    for site, curvature in enumerate(model.curvature):
+        room_above = model.high[site] - model.stock[site]
+        room_below = model.stock[site] - model.low[site]
+        up = if_above(room_above, 0.0, model.marginal[site], 0.0)
+        down = if_above(room_below, 0.0, curvature - model.marginal[site], 0.0)
+        change = smaller(up, down)
+        halfway = larger(floor(change * (-0.5 / curvature)), 1.0)
+        own_units = if_above(down, up, smaller(halfway, room_above), 0.0 - smaller(halfway, room_below))
 
-        # One site goes half of the way to its own minimum, since the others will move too.
-        if best_up < best_down:
-            giver = -1
-            units = int(min(max(-best_up / hessian[taker, taker] / 2, 1), high[taker] - stock[taker]))
-        elif best_down < 0:
-            taker = -1
-            units = int(min(max(-best_down / hessian[giver, giver] / 2, 1), stock[giver] - low[giver]))
-        else:
-            giver, taker = _best_swap(hessian, marginal, stock, low, high)
-            units = 1
-            if giver < 0:
-                return
-
-        for site, change in ((taker, units), (giver, -units)):
-            if site >= 0:
-                stock[site] += change
-                for other in range(count):
-                    marginal[other] += change * hessian[site, other]
+        chosen = if_above(least, change, site, chosen)
+        units = if_above(least, change, own_units, units)
+        least = smaller(change, least)
+    _add(model, chosen, units)
+    return any_above(0.0, least)
 
 
-@inlined_no_alloc
-def _best_swap(hessian: Floats, marginal: Floats, stock: Integers, low: Integers, high: Integers) -> tuple[int, int]:
-    """Return the giver and the taker of the unit whose swap lowers the model most, or -1 for both if none does."""
-    least = 0.0
-    giver = -1
-    taker = -1
-    for site in range(len(stock)):
-        if stock[site] > low[site]:
-            down = hessian[site, site] - marginal[site]
-            for other in range(len(stock)):
-                change = (down + marginal[other] - hessian[site, other]) * (stock[other] < high[other])
-                if change < least and other != site:
-                    least = change
-                    giver = site
-                    taker = other
-    return giver, taker
+@subroutine_no_alloc
+def _swap_a_unit(model: _Model) -> bool:
+    """Move the unit whose swap lowers the model most, and tell whether any guess has one."""
+    least = vector(0.0)
+    giver = vector(_NO_SITE)
+    taker = vector(_NO_SITE)
+    for site, curvature in enumerate(model.curvature):
+        if not any_above(model.stock[site], model.low[site]):
+            continue
+        down = if_above(model.stock[site], model.low[site], curvature - model.marginal[site], np.inf)
+        for other in range(len(model.curvature)):
+            if other != site:
+                up = if_above(model.high[other], model.stock[other], model.marginal[other], np.inf)
+                change = down + up - model.hessian[site, other]
+                giver = if_above(least, change, site, giver)
+                taker = if_above(least, change, other, taker)
+                least = smaller(change, least)
+    _add(model, giver, vector(-1.0))
+    _add(model, taker, vector(1.0))
+    return any_above(0.0, least)
+
+
+@subroutine_no_alloc
+def _add(model: _Model, chosen: Vector, units: Vector) -> None:
+    """Add each guess's units at its chosen site, if it has one."""
+    for site in range(len(model.curvature)):
+        apart = (chosen - site) * (chosen - site)
+        if any_above(1.0, apart):
+            added = if_above(1.0, apart, units, 0.0)
+            model.stock[site] += added
+            for other in range(len(model.curvature)):
+                model.marginal[other] += added * model.hessian[site, other]
