@@ -20,7 +20,7 @@ from spareopt.model.lending_rules import LendingRules, group_names, group_number
 from spareopt.model.schema import LARGEST_STOCK
 from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.measures import SITE_FIGURES, SITE_ON_HAND, Measures
+from spareopt.problem.measures import SITE_FIGURES, SITE_ON_HAND, Accounts, Measures
 from spareopt.problem.subproblem import Subproblem
 from spareopt.reading import Source, as_instance
 from spareopt.results.figures import site_columns
@@ -227,7 +227,7 @@ class ItemEvaluator:
             fitted = _fitted(subproblem, levels[locations])
             outcome, _ = self._evaluator.outcome(fitted.network, levels[locations])
             measures = Measures.blank(self._catalogue, range(subproblem.item, subproblem.item + 1))
-            measures.enter(0, self._catalogue, fitted, outcome, batches=1)
+            measures.enter(Accounts.of(self._catalogue), fitted, outcome, batches=1)
             own[:, SITE_ON_HAND] = levels  # where nobody asks for it, it stays on the shelf
             own[locations] = measures.by_site[0, locations]
         return LocationFigures(**site_columns(by_site.reshape(*given.shape, SITE_FIGURES)))

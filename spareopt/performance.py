@@ -1,19 +1,20 @@
 """The performance measures of given stock levels, from an evaluator or from the simulator."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spareopt.evaluators.independent import outcome_at
-from spareopt.evaluators.interface import PRECISE
+from spareopt.evaluators.interface import PRECISE, SETTLED, first_outcome
 from spareopt.evaluators.registry import Evaluator, check_chain_size
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
+from spareopt.numerics.compiling import kernel
 from spareopt.numerics.simd import WIDTH
+from spareopt.problem.bundle import Bundle, unbundled
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE, Measures
+from spareopt.problem.measures import CONFIDENCE, MEAN, VARIANCE, Accounts, Measures, add_measures
 from spareopt.problem.stock_points import StockPoints
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.workers import Workers
@@ -21,9 +22,6 @@ from spareopt.simulation.lengths import batch_size, demand_rate
 from spareopt.simulation.simulator import EVENTS, RunSeed, simulate_network
 
 SIMULATE = 2_000  # a purpose that `solve` never uses, so that `simulate` is an independent check at any seed
-
-# From a subproblem and its stock vector to the outcome, and a note: an evaluator's flags, or the demands simulated.
-OutcomeOf = Callable[[Subproblem, Integers], tuple[Floats, int]]
 
 
 class Confirmation(NamedTuple):
@@ -80,9 +78,9 @@ def evaluated(
             check_chain_size(catalogue, subproblem, subproblem.network.sites["low"])
     if assembled:  # one evaluation of each takes less time than sending this catalogue to a cluster
         workers = workers.local
-    outcome_of = partial(_evaluate, evaluator, tolerance)
-    measures, flags = _measure_all(catalogue, outcome_of, 1, "Evaluating", workers, assembled)
-    return Performance(catalogue, levels, measures, flags=int(np.bitwise_or.reduce(flags)))
+    jobs = [(catalogue, evaluator, tolerance, run, assembled[run[0] : run[-1] + 1]) for run in catalogue.runs()]
+    measures, flags = zip(*workers.map("Evaluating", _evaluate, jobs), strict=True)
+    return Performance(catalogue, levels, Measures.joined(measures), flags=int(np.bitwise_or.reduce(flags)))
 
 
 def errors_of_misses(predicted: Performance, evaluator: Evaluator) -> Floats:
@@ -100,11 +98,10 @@ def errors_of_misses(predicted: Performance, evaluator: Evaluator) -> Floats:
 
 def mean_waits(catalogue: Catalogue, evaluator: Evaluator, items: Integers, workers: Workers) -> Floats:
     """Return the mean wait of each stream of these items, in a fleet whose levels are fixed. It is 0 for the others."""
-    outcome_of = partial(_evaluate, evaluator, PRECISE)
-    jobs = [(catalogue, outcome_of, 1, item) for item in items[:, None]]
+    jobs = [(catalogue, evaluator, PRECISE, item) for item in items[:, None]]
     first = catalogue.demand.first
     waiting = np.zeros(len(catalogue.demand.rate))
-    for item, (measures, _) in zip(items, workers.map("Evaluating", _measure_run, jobs), strict=True):
+    for item, (measures, _) in zip(items, workers.map("Evaluating", _evaluate, jobs), strict=True):
         waiting[first[item] : first[item + 1]] = measures.waiting[:, MEAN]
     return waiting / catalogue.demand.rate
 
@@ -118,48 +115,57 @@ def simulated(
     duration = demands / 2 / max(catalogue.demand.rate.sum(), TINY)
     items_with_demand = int(np.count_nonzero(np.diff(catalogue.demand.first)))
     each = demands / 2 / max(items_with_demand, 1)
-    outcome_of = partial(_simulate, duration, each, seed, purpose)
-    measures, counts = _measure_all(catalogue, outcome_of, WIDTH, "Simulating", workers)
-    return Performance(catalogue, levels, measures, demands=sum(counts))
+    jobs = [(catalogue, duration, each, RunSeed(seed, purpose, 0), run) for run in catalogue.runs()]
+    measures, counts = zip(*workers.map("Simulating", _simulate, jobs), strict=True)
+    return Performance(catalogue, levels, Measures.joined(measures), demands=sum(counts))
 
 
-def _evaluate(evaluator: Evaluator, tolerance: float, subproblem: Subproblem, stock: Integers) -> tuple[Floats, int]:
-    return evaluator.outcome(subproblem.network, stock, tolerance)
+def _evaluate(
+    catalogue: Catalogue, evaluator: Evaluator, tolerance: float, items: Integers, assembled: Sequence[Subproblem] = ()
+) -> tuple[Measures, int]:
+    """Return the measures of a run of consecutive items, and the evaluator's flags."""
+    measures = Measures.blank(catalogue, range(items[0], items[-1] + 1))
+    accounts = Accounts.of(catalogue)
+    flags = SETTLED
+    for evaluate, bundle in evaluator.bundles(assembled or catalogue.subproblems(items)):
+        flags |= enter_evaluations(measures, accounts, evaluate, bundle, catalogue.stocking.min_stock, tolerance)
+    return measures, flags
+
+
+@kernel
+def enter_evaluations(
+    measures: Measures, accounts: Accounts, evaluate: int, bundle: Bundle, levels: Floats, tolerance: float
+) -> int:
+    """Evaluate each item of a bundle at these levels [item, location], add it to the measures, and return the flags."""
+    all_flags = SETTLED
+    for place, head in enumerate(bundle.heads):
+        network, coefficients, rows = unbundled(bundle, place)
+        stock = np.empty(len(network.sites), np.int64)
+        for index, site in enumerate(network.sites):
+            stock[index] = max(int(levels[site.item, site.location]), site.low)
+        outcome, flags = first_outcome(evaluate, network, stock, tolerance)
+        add_measures(measures, accounts, head.item, network, coefficients, rows, outcome, 1)
+        all_flags |= flags
+    return all_flags
 
 
 def _simulate(
-    duration: float, each: float, seed: int, purpose: int, subproblem: Subproblem, stock: Integers
-) -> tuple[Floats, int]:
-    """Simulate one item for this duration, and for so many demands more."""
-    network = subproblem.network
-    size = 0
-    if len(network.steps):
-        size = batch_size(network, duration * demand_rate(network) + each)
-    return simulate_network(network, stock, size, RunSeed(seed, purpose, subproblem.item)), WIDTH * size
+    catalogue: Catalogue, duration: float, each: float, seed: RunSeed, items: Integers
+) -> tuple[Measures, int]:
+    """Simulate each of a run of consecutive items for this duration, and for so many demands more.
 
-
-def _measure_all(
-    catalogue: Catalogue,
-    outcome_of: OutcomeOf,
-    batches: int,
-    description: str,
-    workers: Workers,
-    assembled: Sequence[Subproblem] = (),
-) -> tuple[Measures, list[int]]:
-    """Return the measures of all items, and the note on each."""
-    jobs = [(catalogue, outcome_of, batches, run, assembled[run[0] : run[-1] + 1]) for run in catalogue.runs()]
-    runs = workers.map(description, _measure_run, jobs)
-    return Measures.joined([measures for measures, _ in runs]), [note for _, notes in runs for note in notes]
-
-
-def _measure_run(
-    catalogue: Catalogue, outcome_of: OutcomeOf, batches: int, items: Integers, assembled: Sequence[Subproblem] = ()
-) -> tuple[Measures, list[int]]:
-    """Return the measures of a run of consecutive items, and the note on each."""
+    Return their measures, and the number of demands.
+    """
     measures = Measures.blank(catalogue, range(items[0], items[-1] + 1))
-    notes = []
-    for place, subproblem in enumerate(assembled or catalogue.subproblems(items)):
-        outcome, note = outcome_of(subproblem, catalogue.least_stock(subproblem))
-        measures.enter(place, catalogue, subproblem, outcome, batches)
-        notes.append(note)
-    return measures, notes
+    accounts = Accounts.of(catalogue)
+    demands = 0
+    for subproblem in catalogue.subproblems(items):
+        network = subproblem.network
+        size = 0
+        if len(network.steps):
+            size = batch_size(network, duration * demand_rate(network) + each)
+        own_seed = seed._replace(subproblem=subproblem.item)
+        outcome = simulate_network(network, catalogue.least_stock(subproblem), size, own_seed)
+        measures.enter(accounts, subproblem, outcome, WIDTH)
+        demands += WIDTH * size
+    return measures, demands

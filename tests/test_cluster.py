@@ -85,7 +85,7 @@ def test_a_lost_scheduler_gives_a_message(lone_cluster, monkeypatch):
     with closing(dask.Cluster(address, Workers())) as workers:
         with pytest.raises(ZeroDivisionError):  # a job's own error is no loss
             workers.map("", divmod, [(1, 0)])
-        results = workers._run(time.sleep, [[(0,)], *[[(0.2,)]] * 100])
+        results = workers._run(partial(_one_by_one, time.sleep), [[(0,)], *[[(0.2,)]] * 100])
         next(results)
         process.kill()
         for work in (lambda: list(results), lambda: workers.map("", abs, [(1,)])):

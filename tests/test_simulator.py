@@ -1,5 +1,6 @@
 """The simulator against closed forms and the exact chain, and its accelerators against the simulator."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,11 +107,16 @@ def test_constant_agrees_with_events_under_random_sourcing(seed):
     assert_same_means(constant.run(item_network, levels, 20_000, seed, 0, 0)[COUNTED], expected[COUNTED])
 
 
+@numba.njit
+def run_shelves(item_network, levels, size, seed, purpose, subproblem):
+    return shelves.run(item_network, levels, size, seed, purpose, subproblem)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_shelves_agree_with_events(seed):
     item_network, levels = stocked_network(random_network(seed), seed)
     expected = events.run(item_network, levels, 20_000, seed, 0, 0)
-    outcome, _ = shelves.run(item_network, levels, 20_000, seed, 0, 0)
+    outcome, _ = run_shelves(item_network, levels, 20_000, seed, 0, 0)
     kinds = [ON_HAND, ON_ORDER, SERVED]
     assert_same_means(outcome[kinds], expected[kinds])
     list_ends = np.flatnonzero(item_network.steps["ending"])

@@ -36,16 +36,22 @@ def address_of(evaluate: Callable[[ItemNetwork, Floats, int, float], int]) -> in
     return compiled_address(kernel(evaluate), _ARGUMENT_TYPES)
 
 
+@subroutine
+def first_outcome(evaluate: int, network: ItemNetwork, stock: Integers, tolerance: float) -> tuple[Floats, int]:
+    """Return an outcome whose first element is that of one stock vector, and the evaluator's flags."""
+    outcome = new_outcome(network)
+    shares = vectors(outcome)
+    for site in range(len(stock)):
+        shares[STOCK, site] = vector(stock[site])
+    flags = call_address(evaluate, _ARGUMENT_TYPES, (network, outcome, 1, tolerance))
+    add_buying(network, shares)
+    return outcome, flags
+
+
 @kernel
 def outcome_of(evaluate: int, network: ItemNetwork, stock: Integers, tolerance: float) -> tuple[Floats, int]:
     """Return the outcome of one stock vector, sixteen times over, and the evaluator's flags."""
-    outcome = new_outcome(network)
-    for site in range(len(stock)):
-        outcome[STOCK, site] = stock[site]
-    flags = call_address(evaluate, _ARGUMENT_TYPES, (network, outcome, 1, tolerance))
-    add_buying(network, vectors(outcome))
-
-    # Only the first element is sure to have been evaluated.
+    outcome, flags = first_outcome(evaluate, network, stock, tolerance)
     elements = outcome.reshape((-1, WIDTH))
     slots = vectors(elements)
     for slot in range(len(slots)):

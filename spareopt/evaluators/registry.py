@@ -1,9 +1,10 @@
 """The evaluators by name, and the choice of one for an instance. A new one is a file and an entry here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from itertools import groupby
 from threading import Lock
 
 import numpy as np
@@ -16,6 +17,7 @@ from spareopt.evaluators.python.function import PythonFunction
 from spareopt.model.errors import InputError, listing, suggestion
 from spareopt.model.instance import InstanceData
 from spareopt.numerics.arrays import Floats, Integers
+from spareopt.problem.bundle import Bundle
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.features import BEYOND_CLASSICAL, QUANTITIES, Feature, Support, has_any
 from spareopt.problem.network import ItemNetwork
@@ -92,6 +94,14 @@ class Evaluator:
                     module, _, function = kernel.partition(":")
                     _compiled[kernel] = address_of(getattr(import_module(f"spareopt.evaluators.{module}"), function))
         return _compiled[kernel]
+
+    def bundles(self, subproblems: Sequence[Subproblem]) -> Iterator[tuple[int, Bundle]]:
+        """Yield the subproblems in order, in bundles that share an address, each after that address."""
+        groups: Iterable[list[Subproblem]] = ([subproblem] for subproblem in subproblems)
+        if self.is_built_in:  # a user's function is prepared for one network at a time
+            groups = (list(alike) for _, alike in groupby(subproblems, lambda own: self.kernel_for(own.features)))
+        for group in groups:
+            yield self.compiled(group[0].network), Bundle.of(group)
 
     def outcome(self, network: ItemNetwork, stock: Integers, tolerance: float = PRECISE) -> tuple[Floats, int]:
         """Return the outcome of one stock vector, and the flags of its evaluation."""

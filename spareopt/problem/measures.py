@@ -1,13 +1,13 @@
 """The performance measures of a plan: every figure by item, by customer and by location, with its sampling variance."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import stdtrit
 
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine_no_alloc
+from spareopt.numerics.compiling import inlined_no_alloc, kernel, subroutine, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.assembly import Demand, steps_by_node
 from spareopt.problem.catalogue import Catalogue
@@ -36,10 +36,28 @@ SITE_FIGURES = 5
 _FIGURE_OF_KIND = {ON_HAND: HOLDING, ON_ORDER: PIPELINE, ORDERS: ORDERING}  # where each cost of stock is kept
 
 
-@dataclass
-class Measures:
+class Accounts(NamedTuple):
+    """What it takes to turn an item's outcome into its measures."""
+
+    routes: Routes
+    demand: Demand
+    weight: Floats  # [item], in kg
+    holding_cost: Floats  # [item, location]
+    pipeline_cost: Floats
+    order_cost: Floats
+
+    @classmethod
+    def of(cls, catalogue: Catalogue) -> Self:
+        """Return the accounts of a catalogue."""
+        stocking = catalogue.stocking
+        costs = stocking.holding_cost, stocking.pipeline_cost, stocking.order_cost
+        return cls(catalogue.routes, catalogue.demand, catalogue.weight, *costs)
+
+
+class Measures(NamedTuple):
     """The measures of a run of consecutive items. Each worker keeps its own, and they are joined in the end."""
 
+    first_item: int
     by_item: Floats  # [item, figure, moment]
     by_site: Floats  # [item, location, site figure]
     by_customer: Floats  # [customer, figure, moment]
@@ -53,6 +71,7 @@ class Measures:
         if len(catalogue.installed.systems):
             stream_count = catalogue.demand.first[items.stop] - catalogue.demand.first[items.start]
         return cls(
+            first_item=items.start,
             by_item=np.zeros((len(items), FIGURES, MOMENTS)),
             by_site=np.zeros((len(items), len(catalogue.topology.supplier), SITE_FIGURES)),
             by_customer=np.zeros((len(catalogue.routes.last_node), FIGURES, MOMENTS)),
@@ -61,9 +80,10 @@ class Measures:
         )
 
     @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
+    def joined(cls, parts: Sequence[Self]) -> Self:
         """Return the measures of consecutive runs of items as one."""
         return cls(
+            first_item=parts[0].first_item,
             by_item=np.concatenate([part.by_item for part in parts]),
             by_site=np.concatenate([part.by_site for part in parts]),
             by_customer=np.sum([part.by_customer for part in parts], axis=0),
@@ -111,45 +131,25 @@ class Measures:
         self.by_site[item, location, HOME_DEMAND] = stock_points.rate
         self.by_site[item, location, HOME_FILLED] = stock_points.rate * outcome[:, SERVED]
 
-    def enter(self, place: int, catalogue: Catalogue, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
-        """Add the outcome of the item at this place in the run.
-
-        A simulation has sixteen `batches` that differ, and an evaluator one.
-        """
-        item = subproblem.item
-        stocking = catalogue.stocking
-        first_item = item - place
-        earlier_streams = catalogue.demand.first[item] - catalogue.demand.first[first_item]
-        add_measures(
-            subproblem.network,
-            subproblem.coefficients,
-            subproblem.rows,
-            item,
-            catalogue.weight[item],
-            catalogue.routes,
-            catalogue.demand,
-            stocking.holding_cost[item],
-            stocking.pipeline_cost[item],
-            stocking.order_cost[item],
-            outcome,
-            batches,
-            self.by_item[place],
-            self.by_site[place],
-            self.by_customer,
-            self.by_row,
-            self.waiting[earlier_streams:],
-        )
+    def enter(self, accounts: Accounts, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
+        """Add one item's outcome. A simulation has sixteen `batches` that differ, and an evaluator one."""
+        of_item = subproblem.item, subproblem.network, subproblem.coefficients, subproblem.rows
+        _enter(self, accounts, *of_item, outcome, batches)
 
 
-@kernel_with_gil
+@subroutine
 def row_moments(coefficients: Records, outcome: Floats, controls: Floats) -> Floats:
-    """Return the moments [row, moment] of the rows over the batches of an outcome, less the `controls` [row, batch]."""
+    """Return the moments [row, moment] of the rows over the batches of an outcome, less the `controls` [row, batch].
+
+    Only as many batches count as the controls have.
+    """
+    all_batches = np.empty((len(controls), WIDTH))
+    tally(coefficients, outcome, all_batches)
     batches = np.empty(controls.shape)
-    moments = np.zeros((len(controls), MOMENTS))
-    tally(coefficients, outcome, batches)
     for row in range(len(controls)):
-        for batch in range(WIDTH):
-            batches[row, batch] -= controls[row, batch]
+        for batch in range(controls.shape[1]):
+            batches[row, batch] = all_batches[row, batch] - controls[row, batch]
+    moments = np.zeros((len(controls), MOMENTS))
     _add_moments(batches, moments)
     return moments
 
@@ -172,50 +172,43 @@ def _add_moments(batches: Floats, moments: Floats) -> None:
             moments[row, VARIANCE] += squares_about_mean / (count * (count - 1))
 
 
-@kernel
+@subroutine
 def add_measures(
+    measures: Measures,
+    accounts: Accounts,
+    item: int,
     network: ItemNetwork,
     coefficients: Records,
     rows: Integers,
-    item: int,
-    kilograms: float,
-    routes: Routes,
-    demand: Demand,
-    holding_cost: Floats,
-    pipeline_cost: Floats,
-    order_cost: Floats,
     outcome: Floats,
     batches: int,
-    of_item: Floats,
-    by_site: Floats,
-    by_customer: Floats,
-    by_row: Floats,
-    waiting: Floats,
 ) -> None:
-    """Add one item's outcome to the last five arrays, which are its parts of `Measures`. The costs are [location]."""
-    moments = row_moments(coefficients, outcome, np.zeros((len(rows), WIDTH)))
+    """Add one item's outcome to the measures of its run, as `Measures.enter` does."""
+    by_row = measures.by_row
+    by_site = measures.by_site[item - measures.first_item]
+    moments = row_moments(coefficients, outcome, np.zeros((len(rows), batches)))
     for place, row in enumerate(rows):
         by_row[row, MEAN] += moments[place, MEAN]
         by_row[row, VARIANCE] += moments[place, VARIANCE]
 
     totals = np.zeros((FIGURES, batches))
-    step_at = steps_by_node(network, routes)
+    step_at = steps_by_node(network, accounts.routes)
     per_unit = np.empty(FIGURES)
     of_stream = np.empty((FIGURES, batches))
-    _add_demand(routes, demand, item, kilograms, outcome, step_at, per_unit, of_stream, totals, by_customer, waiting)
+    _add_demand(measures, accounts, item, outcome, step_at, per_unit, of_stream, totals)
 
     for batch in range(batches):
         for index, site in enumerate(network.sites):
             location = site.location
             on_hand = outcome[ON_HAND, index, batch]
             on_order = outcome[ON_ORDER, index, batch]
-            totals[HOLDING, batch] += holding_cost[location] * on_hand
-            totals[PIPELINE, batch] += pipeline_cost[location] * on_order
-            totals[ORDERING, batch] += order_cost[location] * outcome[ORDERS, index, batch]
+            totals[HOLDING, batch] += accounts.holding_cost[item, location] * on_hand
+            totals[PIPELINE, batch] += accounts.pipeline_cost[item, location] * on_order
+            totals[ORDERING, batch] += accounts.order_cost[item, location] * outcome[ORDERS, index, batch]
             by_site[location, SITE_ON_HAND] += on_hand / batches
             by_site[location, SITE_ON_ORDER] += on_order / batches
         totals[COST, batch] += totals[HOLDING, batch] + totals[PIPELINE, batch] + totals[ORDERING, batch]
-    _add_moments(totals, of_item)
+    _add_moments(totals, measures.by_item[item - measures.first_item])
 
     for index, step in enumerate(network.steps):
         location = network.sites[step.site].location
@@ -230,24 +223,30 @@ def add_measures(
             by_site[location, LENT] += served_rate
 
 
+@kernel
+def _enter(measures: Measures, accounts: Accounts, *others: Any) -> None:
+    """Call `add_measures` from Python."""
+    add_measures(measures, accounts, *others)
+
+
 @subroutine_no_alloc
 def _add_demand(
-    routes: Routes,
-    demand: Demand,
+    measures: Measures,
+    accounts: Accounts,
     item: int,
-    kilograms: float,
     outcome: Floats,
     step_at: Integers,
     per_unit: Floats,
     of_stream: Floats,
     totals: Floats,
-    by_customer: Floats,
-    waiting: Floats,
 ) -> None:
-    """Add what befalls each customer's demand for the item to `totals` [figure, batch], `by_customer` and `waiting`.
+    """Add what befalls each customer's demand for the item to `totals` [figure, batch], and to the measures.
 
     `per_unit` [figure] and `of_stream` [figure, batch] are room to work in.
     """
+    routes = accounts.routes
+    demand = accounts.demand
+    kilograms = accounts.weight[item]
     for stream in range(demand.first[item], demand.first[item + 1]):
         customer = demand.customer[stream]
         for batch in range(of_stream.shape[1]):
@@ -261,6 +260,6 @@ def _add_demand(
             for figure in range(FIGURES):
                 of_stream[figure, batch] = per_unit[figure] * demand.rate[stream]
                 totals[figure, batch] += of_stream[figure, batch]
-        _add_moments(of_stream, by_customer[customer])
-        if len(waiting):
-            _add_moments(of_stream[WAIT : WAIT + 1], waiting[stream - demand.first[item] :])
+        _add_moments(of_stream, measures.by_customer[customer])
+        if len(measures.waiting):
+            _add_moments(of_stream[WAIT : WAIT + 1], measures.waiting[stream - demand.first[measures.first_item] :])

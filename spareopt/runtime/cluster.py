@@ -9,7 +9,7 @@ import math
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import AbstractContextManager, closing, suppress
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from spareopt import __version__
 from spareopt.model.errors import InputError
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.subproblem import Subproblem
-from spareopt.runtime.workers import Job, Result, Workers
+from spareopt.runtime.workers import ChunkFunction, Job, Result, Workers
 
 PATIENCE = 10  # seconds, for the scheduler to answer and for a worker to join
 _POLL = 1.0  # seconds between looks at whether any worker is left
@@ -36,6 +36,13 @@ class _Sent(NamedTuple):
     """Stands for the catalogue, or for one of its subproblems."""
 
     subproblem: int | None
+
+
+class _Step(NamedTuple):
+    """What all chunks of one call have in common."""
+
+    function: ChunkFunction[Any]
+    arguments: dict[int, Any]  # by their place in a job
 
 
 class Cluster(Workers):
@@ -76,7 +83,7 @@ class Cluster(Workers):
         with suppress(OSError):  # the scheduler is gone already
             self._client.close(timeout=PATIENCE)
 
-    def _run(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
+    def _run(self, function: ChunkFunction[Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
         """Yield the results of each chunk, in order. Work that is lost ends in a clear error."""
         from distributed import KilledWorker
 
@@ -94,7 +101,7 @@ class Cluster(Workers):
                 f"cluster: the work was lost ({reason}). Check the scheduler's log, and run again."
             ) from None
 
-    def _submit(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> list[Any]:
+    def _submit(self, function: ChunkFunction[Result], chunks: list[Sequence[Job]]) -> list[Any]:
         """Send the chunks to the scheduler, and return a future for each."""
         jobs = [job for chunk in chunks for job in chunk]
         common = {}
@@ -106,7 +113,7 @@ class Cluster(Workers):
             return [None if place in common else self._light(part) for place, part in enumerate(job)]
 
         parcels = [pickle.dumps(list(map(packed, chunk))) for chunk in chunks]
-        step = self._kept((function, common))
+        step = self._kept(_Step(function, common))
         return list(self._client.map(_run_chunk, parcels, step=step, catalogue=self._sent, pure=False))
 
     def _kept(self, value: Any) -> Any:
@@ -156,10 +163,9 @@ def _version() -> str:
     return __version__
 
 
-def _run_chunk(parcel: bytes, step: tuple[Callable[..., Any], dict[int, Any]], catalogue: Catalogue) -> bytes:
-    """Run a chunk of jobs on a worker. The `step` is their function and their common arguments."""
-    function, common = step
-    jobs = [[common.get(place, part) for place, part in enumerate(job)] for job in pickle.loads(parcel)]
+def _run_chunk(parcel: bytes, step: _Step, catalogue: Catalogue) -> bytes:
+    """Run a chunk of jobs on a worker."""
+    jobs = [[step.arguments.get(place, part) for place, part in enumerate(job)] for job in pickle.loads(parcel)]
     named = {part.subproblem for job in jobs for part in job if isinstance(part, _Sent)} - {None}
     assembled = {}
     if named:
@@ -171,4 +177,4 @@ def _run_chunk(parcel: bytes, step: tuple[Callable[..., Any], dict[int, Any]], c
             return argument
         return catalogue if argument.subproblem is None else assembled[argument.subproblem]
 
-    return pickle.dumps([function(*map(whole, job)) for job in jobs])
+    return pickle.dumps(step.function([tuple(map(whole, job)) for job in jobs]))

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from spareopt.runtime.progress import task
 
 Result = TypeVar("Result")
 Job = tuple[Any, ...]
+ChunkFunction = Callable[[Sequence[Job]], list[Result]]
 
 _CHUNKS_PER_WORKER = 16  # so that workers end at about the same time
 _LONGEST_WAIT = 0.1  # seconds; on Windows, Ctrl-C is heard only between waits
@@ -67,6 +69,10 @@ class Workers:
 
     def map(self, description: str, function: Callable[..., Result], jobs: Sequence[Job]) -> list[Result]:
         """Return `function(*job)` for every job, in order. The description is for the display of progress."""
+        return self.map_chunks(description, partial(_one_by_one, function), jobs)
+
+    def map_chunks(self, description: str, function: ChunkFunction[Result], jobs: Sequence[Job]) -> list[Result]:
+        """Do as `map`, with a function that takes a chunk of jobs at once, and returns a result for each."""
         size = min(max(len(jobs) // (_CHUNKS_PER_WORKER * self.count), 1), self.largest_chunk)
         results: list[Result] = []
         with task(description, len(jobs)) as advance:
@@ -75,17 +81,18 @@ class Workers:
                 advance(len(done))
         return results
 
-    def _run(self, function: Callable[..., Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
+    def _run(self, function: ChunkFunction[Result], chunks: list[Sequence[Job]]) -> Iterator[list[Result]]:
         """Yield the results of each chunk, in order. The calling thread only waits, so it hears Ctrl-C."""
-
-        def run_chunk(chunk: Sequence[Job]) -> list[Result]:
-            return [function(*job) for job in chunk]
-
         threads = ThreadPoolExecutor(self.count)
         try:
-            futures = deque(threads.submit(run_chunk, chunk) for chunk in chunks)
+            futures = deque(threads.submit(function, chunk) for chunk in chunks)
             while futures:
                 if wait([futures[0]], _LONGEST_WAIT).done:
                     yield futures.popleft().result()
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
+
+
+def _one_by_one(function: Callable[..., Result], chunk: Sequence[Job]) -> list[Result]:
+    """Return `function(*job)` for each job of a chunk."""
+    return [function(*job) for job in chunk]

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spareopt.numerics.arrays import Floats, Integers
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH, vector, vectors
 from spareopt.problem.network import (
     ON_HAND,
@@ -65,7 +65,7 @@ class Shelves(NamedTuple):
     spells: Floats  # and for their spells
 
 
-@kernel
+@subroutine
 def run(
     network: ItemNetwork, stock: Integers, batch_size: int, seed: int, purpose: int, subproblem: int
 ) -> tuple[Floats, Floats]:

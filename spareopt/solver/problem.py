@@ -23,6 +23,7 @@ from spareopt.problem.rows import ModelRows
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import Clock
 from spareopt.runtime.workers import Workers
+from spareopt.simulation.lengths import demand_rate
 from spareopt.solver.options import SolverOptions
 from spareopt.solver.restrictions import RestrictedSubproblem
 
@@ -89,6 +90,11 @@ class Problem:
     def chooses_quantities(self) -> bool:
         """Whether any policy has an order quantity in it."""
         return any(subproblem.choices is not None for subproblem in self.subproblems)
+
+    @cached_property
+    def demand_rates(self) -> Floats:
+        """The units that the customers of each subproblem demand in a time unit."""
+        return np.array([demand_rate(subproblem.network) for subproblem in self.subproblems])
 
     @cached_property
     def is_local(self) -> Flags:

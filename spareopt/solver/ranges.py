@@ -12,7 +12,6 @@ from spareopt.numerics.arrays import TINY, Floats, Integers
 from spareopt.numerics.golden_section import GOLDEN
 from spareopt.problem.rows import ModelRows
 from spareopt.problem.subproblem import Subproblem
-from spareopt.simulation.lengths import demand_rate
 from spareopt.solver.parameters import LEAST_SAMPLE_RATIO, LIMIT_WORTH, RANGE_SAMPLE, RANGE_TOLERANCE
 from spareopt.solver.problem import Problem
 
@@ -64,7 +63,7 @@ def _estimated(problem: Problem) -> RowRanges | None:
     subproblems = problem.subproblems
     chosen = spread_evenly(problem, RANGE_SAMPLE)
     sample = replace(problem, subproblems=[subproblems[index] for index in chosen])
-    rates = [demand_rate(subproblem.network) for subproblem in subproblems]
+    rates = problem.demand_rates.tolist()
     demands = [np.full(len(subproblem.rows), rate) for subproblem, rate in zip(subproblems, rates, strict=True)]
     sampled_demand = sample.totals([demands[index] for index in chosen])
     demand = problem.totals(demands)

@@ -1,5 +1,7 @@
 """Out-of-sample confirmation: a plan's rows, from random numbers that had no part in choosing it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers
@@ -35,7 +37,7 @@ class OutOfSampleTest:
             (problem.subproblems[index], self.measurement, policies[index], problem.local_limits[index], self._purpose)
             for index in which
         ]
-        self.measured.update(zip(which, problem.workers.map("Confirming", _measure, jobs), strict=True))
+        self.measured.update(zip(which, problem.workers.map_chunks("Confirming", _measure_all, jobs), strict=True))
         self.policies = policies
         self._purpose += PURPOSES
 
@@ -45,15 +47,27 @@ class OutOfSampleTest:
         return Confirmation(means, CONFIDENCE * np.sqrt(variances), sum(run.simulated for run in runs))
 
 
-def _measure(
-    subproblem: Subproblem, measurement: Measurement, policy: Integers, limits: Floats, purpose: int
-) -> Measured:
-    """Measure one subproblem. A run that is beyond a local limit is extended: among thousands, some are by chance."""
+def _measure_all(jobs: Sequence[tuple[Subproblem, Measurement, Integers, Floats, int]]) -> list[Measured]:
+    """Measure several subproblems, each with its policy and its local limits. Their first runs are made together."""
+    _, measurement, _, _, purpose = jobs[0]
+    wanted = [(subproblem, policy, _first_run(subproblem, measurement)) for subproblem, _, policy, _, _ in jobs]
+    runs = measurement.measure_all(wanted, purpose)
+    return [_extended(run, *job) for run, job in zip(runs, jobs, strict=True)]
+
+
+def _first_run(subproblem: Subproblem, measurement: Measurement) -> float:
+    """Return the demands with which a subproblem's confirmation begins."""
     if not measurement.has_local_rows[subproblem.index]:
-        return measurement.measure(subproblem, policy, measurement.shortest_run, purpose)
-    longest_run = measurement.longest_run(subproblem)
-    demands = max(FIRST_CONFIRMATION * longest_run, measurement.shortest_run)
-    so_far = measurement.measure(subproblem, policy, demands, purpose)
+        return measurement.shortest_run
+    return max(FIRST_CONFIRMATION * measurement.longest_run(subproblem), measurement.shortest_run)
+
+
+def _extended(
+    so_far: Measured, subproblem: Subproblem, measurement: Measurement, policy: Integers, limits: Floats, purpose: int
+) -> Measured:
+    """Extend a run while it is beyond a local limit. Among thousands, some are by chance."""
+    if not measurement.has_local_rows[subproblem.index]:
+        return so_far
     for extension in range(1, 1 + EXTENSIONS):
         if so_far.demands < LONGEST_CONFIRMATION * measurement.full_run and (so_far.mean > limits).any():
             so_far = pooled(so_far, measurement.measure(subproblem, policy, 2 * so_far.demands, purpose + extension))

@@ -34,7 +34,7 @@ from spareopt.verify.parameters import (
     RESERVE_GROWTH,
     TOLL,
 )
-from spareopt.verify.trials import Examined, Origin, examine
+from spareopt.verify.trials import Choice, Examined, Origin, examine_all
 
 _NO_POINT = -1
 _ROUNDING = 1e-9
@@ -195,8 +195,8 @@ def _examine(evidence: Evidence, points: Integers, measurement: Measurement) -> 
         if needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
             origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort, usual_value)
             which.append(index)
-            jobs.append((subproblem, measurement, examined, point, origin))
-    evidence.record(dict(zip(which, problem.workers.map("Verifying", examine, jobs), strict=True)))
+            jobs.append(Choice(subproblem, measurement, examined, point, origin))
+    evidence.record(dict(zip(which, problem.workers.map_chunks("Verifying", examine_all, jobs), strict=True)))
 
 
 def needs_trial(examined: Examined, point: int, noticeable: Floats, is_few: bool) -> bool:

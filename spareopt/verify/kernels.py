@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from spareopt.evaluators.interface import outcome_of
 from spareopt.numerics.background import Call
+from spareopt.performance import enter_evaluations
+from spareopt.problem.bundle import Bundle
 from spareopt.problem.catalogue import Catalogue
-from spareopt.problem.measures import add_measures, row_moments
+from spareopt.problem.measures import Accounts, Measures
 from spareopt.problem.network import EMPTY_NETWORK
 from spareopt.problem.subproblem import COEFFICIENT
-from spareopt.simulation import constant, events, shelves
+from spareopt.simulation import constant, events
 from spareopt.simulation.lengths import batch_size
 from spareopt.simulation.simulator import CONSTANT, SHELVES
 from spareopt.solver.kernels import solver_kernels
+from spareopt.verify.runs import counted_moments, shelf_moments
 
 
 def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[Call]:
@@ -19,31 +21,22 @@ def later_kernels(catalogue: Catalogue, is_verified: bool) -> list[Call]:
     solver = solver_kernels(catalogue)
     simulation = []
     if is_verified and not solver.is_exact:
-        simulation.append(_simulating_kernel(catalogue))
-    return [solver.pricing, *simulation, *solver.bounds, *_measuring_kernels(catalogue)]
+        simulation = _simulating_kernels(catalogue)
+    return [solver.pricing, *simulation[:1], *solver.bounds, _evaluating_kernel(catalogue), *simulation[1:]]
 
 
-def _simulating_kernel(catalogue: Catalogue) -> Call:
-    """Return the quickest simulator that suits all subproblems."""
-    arguments = EMPTY_NETWORK, np.empty(0, int), 0, 0, 0, 0
+def _simulating_kernels(catalogue: Catalogue) -> list[Call]:
+    """Return the quickest simulator that suits all subproblems, and then the small kernels that go with it."""
+    numbers = np.empty(0, int)
+    sizing: Call = batch_size, (EMPTY_NETWORK, 0.0)
     if SHELVES.accepts(catalogue.features):
-        return shelves.run, arguments
-    if CONSTANT.accepts(catalogue.features):
-        return constant.run, arguments
-    return events.run, arguments
+        return [(shelf_moments, (Bundle.of([]), numbers, numbers, np.empty((0, 0), int), np.empty(0))), sizing]
+    simulator = constant if CONSTANT.accepts(catalogue.features) else events
+    counting: Call = counted_moments, (np.empty(0, COEFFICIENT), np.empty((0, 0, 0)), 0)
+    return [(simulator.run, (EMPTY_NETWORK, numbers, 0, 0, 0, 0)), counting, sizing]
 
 
-def _measuring_kernels(catalogue: Catalogue) -> list[Call]:
-    """Return the kernels that size a run, and that turn outcomes into rows and into a plan's figures."""
-    coefficients = np.empty(0, COEFFICIENT)
-    row = np.empty(0)
-    table = np.empty((0, 0))
-    outcome = np.empty((0, 0, 0))
-    of_item = EMPTY_NETWORK, coefficients, np.empty(0, int), 0, 0.0
-    sums = table, table, outcome, table, table
-    return [
-        (add_measures, (*of_item, catalogue.routes, catalogue.demand, row, row, row, outcome, 0, *sums)),
-        (outcome_of, (0, EMPTY_NETWORK, np.empty(0, int), 0.0)),
-        (row_moments, (coefficients, outcome, table)),
-        (batch_size, (EMPTY_NETWORK, 0.0)),
-    ]
+def _evaluating_kernel(catalogue: Catalogue) -> Call:
+    """Return the kernel that gives a plan's figures."""
+    measures = Measures.blank(catalogue, range(0))
+    return enter_evaluations, (measures, Accounts.of(catalogue), 0, Bundle.of([]), np.empty((0, 0)), 0.0)

@@ -10,6 +10,7 @@ proportion to v_k^(2/3). So dear items get long runs, and cheap ones pay for sho
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -20,7 +21,7 @@ from spareopt.numerics.arrays import TINY, Flags, Floats, Integers
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
 from spareopt.runtime.workers import Workers
-from spareopt.simulation.lengths import demand_rate, order_size
+from spareopt.simulation.lengths import order_size
 from spareopt.simulation.simulator import CONSTANT, RunSeed
 from spareopt.solver.problem import Problem
 from spareopt.verify.parameters import (
@@ -39,7 +40,7 @@ from spareopt.verify.parameters import (
     RUN_SHARE_RANGE,
     SLOW_RUN_SHARE,
 )
-from spareopt.verify.runs import Measured, pooled, simulate_rows
+from spareopt.verify.runs import Measured, Run, pooled, simulate_rows
 
 
 class Trial(NamedTuple):
@@ -59,6 +60,7 @@ class Measurement:
     seed: int
     most_states: float  # of a chain that is solved in place of a simulation
     duration: float  # for which every subproblem is simulated, so that linking rows are precise
+    demand_rates: Floats  # [subproblem]
     shortest_run: float  # in demands, to confirm a subproblem's cost
     full_run: float  # that decides on its local rows with the least margin
     run_shares: Floats  # [subproblem]: its longest run, as a share of that
@@ -76,7 +78,7 @@ class Measurement:
         per_demand = np.where(model_rows.is_share, model_rows.membership.scale, 0.0)
         duration = 0.0
         if model_rows.is_service[problem.linking].any():
-            rate = max(sum(demand_rate(subproblem.network) for subproblem in problem.subproblems), TINY)
+            rate = max(problem.demand_rates.sum(), TINY)
             wanted = LINKING_ROW_DEMANDS * rate * per_demand[problem.linking].max()
             duration = np.clip(wanted, *LINKING_DEMANDS_RANGE) / rate
             if not problem.suits(CONSTANT):
@@ -87,6 +89,7 @@ class Measurement:
             seed,
             most_states=affordable_states(count),
             duration=duration,
+            demand_rates=problem.demand_rates,
             shortest_run=COST_DEMANDS / count,
             full_run=np.clip(LOCAL_DEMANDS / count, *FULL_RUN_RANGE),
             run_shares=np.ones(count),
@@ -131,32 +134,47 @@ class Measurement:
 
     def measure(self, subproblem: Subproblem, policy: Integers, demands: float, purpose: int) -> Measured:
         """Measure a subproblem's rows. Runs with the same purpose and length see the same demands, at any policy."""
+        return self.measure_all([(subproblem, policy, demands)], purpose)[0]
+
+    def measure_all(self, wanted: Sequence[tuple[Subproblem, Integers, float]], purpose: int) -> list[Measured]:
+        """Measure several subproblems, each under its policy and for at least its demands."""
         if self.is_late():
             raise OutOfTime
-        stock = subproblem.levels(policy)
-        subproblem = subproblem.under(policy)
-        exact = exact_evaluator(self.evaluator, subproblem.network, stock, self.most_states)
-        if exact is not None:
-            return Measured.exact(exact.values(subproblem, stock[None])[0])
-        demands = float(max(demands, self.duration * demand_rate(subproblem.network)))
-        seed = RunSeed(self.seed, purpose, subproblem.index)
-        is_service = self.is_measured[subproblem.rows]
-        return simulate_rows(subproblem, stock, demands, seed, self.evaluator, is_service, self.workers)
+        measured: dict[int, Measured] = {}
+        runs: dict[int, Run] = {}
+        for place, (subproblem, policy, demands) in enumerate(wanted):
+            stock = subproblem.levels(policy)
+            fixed = subproblem.under(policy)
+            exact = exact_evaluator(self.evaluator, fixed.network, stock, self.most_states)
+            if exact is not None:
+                measured[place] = Measured.exact(exact.values(fixed, stock[None])[0])
+                continue
+            length = float(max(demands, self.duration * self.demand_rates[subproblem.index]))
+            runs[place] = Run(fixed, stock, length, RunSeed(self.seed, purpose, subproblem.index))
+        simulated = simulate_rows(list(runs.values()), self.evaluator, self.is_measured, self.workers)
+        measured.update(zip(runs, simulated, strict=True))
+        return [measured[place] for place in range(len(wanted))]
 
-    def trial(self, subproblem: Subproblem, policy: Integers, estimate: Floats, limits: Floats) -> Trial:
-        """Measure a point, whose rows the evaluator puts at `estimate`, and decide on its local rows."""
-        has_local_rows = self.has_local_rows[subproblem.index]
-        demands = self._first_run(subproblem) if has_local_rows else 0.0
-        run = self.measure(subproblem, policy, demands, purpose=0)
+    def trial(
+        self, subproblem: Subproblem, policy: Integers, estimate: Floats, limits: Floats, run: Measured | None = None
+    ) -> Trial:
+        """Measure a point, whose rows the evaluator puts at `estimate`, and decide on its local rows.
+
+        Its first `run` is made here, unless it is given.
+        """
+        if run is None:
+            run = self.measure(subproblem, policy, self.first_run(subproblem), purpose=0)
         if run.is_exact:
             return Trial(run.mean - estimate, run.variance, bool((run.mean <= limits).all()), is_exact=True)
-        if has_local_rows:
+        if self.has_local_rows[subproblem.index]:
             return self._sequential_trial(subproblem, policy, estimate, limits, run)
         error = np.where(self.is_measured[subproblem.rows], run.mean - estimate, 0.0)
         return Trial(error, run.variance, bool((estimate <= limits).all()))
 
-    def _first_run(self, subproblem: Subproblem) -> float:
-        """Return the demands after which a trial first looks at its local rows."""
+    def first_run(self, subproblem: Subproblem) -> float:
+        """Return the demands after which a trial first looks at its local rows, if it has any."""
+        if not self.has_local_rows[subproblem.index]:
+            return 0.0
         longest_run = self.longest_run(subproblem)
         return min(max(FIRST_RUN_SHARE * longest_run, LEAST_FIRST_RUN), longest_run)
 
@@ -168,7 +186,7 @@ class Measurement:
         is_local = (limits < np.inf) & is_measured
         # A row that saw no late demand is not certain: counting alone has this much variance in one demand.
         counting = estimate * np.maximum(1 - estimate, 0) * self.per_demand[subproblem.rows]
-        counting *= demand_rate(subproblem.network) * (2 * order_size(subproblem.network) - 1)
+        counting *= self.demand_rates[subproblem.index] * (2 * order_size(subproblem.network) - 1)
         longest_run = self.longest_run(subproblem)
         margin = self.margin(subproblem)
         # A point is given up once it would fail even with so many standard errors in its favour: more if it is dear.

@@ -1,4 +1,4 @@
-"""One simulation of a subproblem's rows, by the most precise estimator that suits its network, on every core.
+"""Simulations of subproblems' rows, each by the most precise estimator that suits its network, on every core.
 
 Where shares come from the time that shelves are empty, the surplus u_j of units taken from site j is a control variate:
 
@@ -8,15 +8,19 @@ c_j is the harm of one unit that is away for the lead time L_j: Kelly's implied 
 mean 0, so an error in f can only widen the confidence interval, and never moves its centre.
 """
 
+from collections.abc import Sequence
 from functools import reduce
+from itertools import groupby, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from spareopt.evaluators.registry import Evaluator, quickest_evaluator
-from spareopt.numerics.arrays import Flags, Floats, Integers
-from spareopt.numerics.simd import WIDTH
-from spareopt.problem.measures import MEAN, VARIANCE, row_moments
+from spareopt.numerics.arrays import Flags, Floats, Integers, Records
+from spareopt.numerics.compiling import kernel, kernel_with_gil
+from spareopt.numerics.simd import WIDTH, vectors
+from spareopt.problem.bundle import ROWS, SITES, Bundle, unbundled
+from spareopt.problem.measures import MEAN, MOMENTS, VARIANCE, row_moments
 from spareopt.problem.network import ItemNetwork
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.workers import Workers
@@ -53,18 +57,29 @@ class Measured(NamedTuple):
         return self.demands == np.inf
 
 
-class _Estimator(NamedTuple):
-    """How a run finds the shares: by counting demands, or from the time that shelves are empty."""
+class Run(NamedTuple):
+    """What is to be simulated."""
 
-    by_shelves: bool
-    implied_costs: Floats | None = None  # if it has control variates
+    subproblem: Subproblem
+    stock: Integers
+    demands: float
+    seed: RunSeed
 
-    @property
-    def worth(self) -> float:
-        """How many counted demands one of its own is worth."""
-        if self.implied_costs is not None:
-            return CONTROLLED_WORTH
-        return SHELVES_WORTH if self.by_shelves else 1
+
+class _Piece(NamedTuple):
+    """Sixteen batches of a run."""
+
+    subproblem: Subproblem
+    stock: Integers
+    size: int  # of a batch, in demands
+    seed: RunSeed
+    implied_costs: Floats | None  # if shares come from the time that shelves are empty. They may all be 0
+    worth: float  # how many counted demands one of its own is worth
+
+    def measured(self, moments: Floats) -> Measured:
+        """Return the result that these moments [row, moment] stand for."""
+        simulated = WIDTH * self.size
+        return Measured(moments[:, MEAN], moments[:, VARIANCE], simulated * self.worth, simulated)
 
 
 def pooled(first: Measured, second: Measured) -> Measured:
@@ -77,31 +92,44 @@ def pooled(first: Measured, second: Measured) -> Measured:
     return Measured(mean, variance, total, first.simulated + second.simulated)
 
 
-def simulate_rows(
-    subproblem: Subproblem,
-    stock: Integers,
-    demands: float,
-    seed: RunSeed,
-    evaluator: Evaluator,
-    is_service: Flags,
-    workers: Workers,
-) -> Measured:
-    """Simulate a subproblem's rows. A long run is made in pieces, whose number does not depend on the workers."""
+def simulate_rows(runs: Sequence[Run], evaluator: Evaluator, is_service: Flags, workers: Workers) -> list[Measured]:
+    """Simulate the rows of several subproblems. Short runs are made together, and each long one on all workers.
+
+    `is_service` [row of the model] tells which rows get control variates.
+    """
+    divided = [_pieces(run, evaluator, is_service) for run in runs]
+    of_short_runs = iter(_simulate([pieces[0] for pieces in divided if len(pieces) == 1]))
+    results = []
+    for pieces in divided:
+        if len(pieces) == 1:
+            results.append(next(of_short_runs))
+        else:
+            results.append(reduce(pooled, workers.map_chunks("Simulating", _simulate, pieces)))
+    return results
+
+
+def _pieces(run: Run, evaluator: Evaluator, is_service: Flags) -> list[_Piece]:
+    """Choose a run's estimator, and divide it into pieces. Their number does not depend on the workers."""
+    subproblem, stock, demands, seed = run
     network = subproblem.network
-    estimator = _Estimator(by_shelves=_by_shelves(network))
-    if estimator.by_shelves and demands >= LEAST_CONTROLLED_DEMANDS:
-        implied_costs = np.where(is_service[:, None], _implied_costs(subproblem, stock, evaluator), 0.0)
-        estimator = estimator._replace(implied_costs=implied_costs)
-    demands /= estimator.worth
+    if not _by_shelves(network):
+        implied_costs = None
+        worth = 1
+    elif demands < LEAST_CONTROLLED_DEMANDS:
+        implied_costs = np.zeros((len(subproblem.rows), len(stock)))
+        worth = SHELVES_WORTH
+    else:
+        implied_costs = np.where(is_service[subproblem.rows, None], _implied_costs(subproblem, stock, evaluator), 0.0)
+        worth = CONTROLLED_WORTH
+    demands /= worth
     if demands < 2 * PIECE_DEMANDS:  # too short to divide
-        return _piece(subproblem, stock, batch_size(network, demands), seed, estimator)
+        return [_Piece(subproblem, stock, batch_size(network, demands), seed, implied_costs, worth)]
 
     shortest_piece = max(PIECE_DEMANDS, WIDTH * batch_size(network, 0.0))
-    pieces = max(int(demands / shortest_piece), 1)
-    size = batch_size(network, demands / pieces)
-    seeds = [seed._replace(subproblem=seed.subproblem + piece * _PIECE) for piece in range(pieces)]
-    jobs = [(subproblem, stock, size, own, estimator) for own in seeds]
-    return reduce(pooled, workers.map("Simulating", _piece, jobs))
+    count = max(int(demands / shortest_piece), 1)
+    size = batch_size(network, demands / count)
+    seeds = [seed._replace(subproblem=seed.subproblem + piece * _PIECE) for piece in range(count)]
+    return [_Piece(subproblem, stock, size, own, implied_costs, worth) for own in seeds]
 
 
 def _by_shelves(network: ItemNetwork) -> bool:
@@ -116,16 +144,62 @@ def _implied_costs(subproblem: Subproblem, stock: Integers, evaluator: Evaluator
     return (values[:-1] - values[-1]).T * subproblem.network.sites["lead_time"]
 
 
-def _piece(subproblem: Subproblem, stock: Integers, size: int, seed: RunSeed, estimator: _Estimator) -> Measured:
-    """Simulate sixteen batches of `size` demands each."""
-    network = subproblem.network
-    controls = np.zeros((len(subproblem.rows), WIDTH))
-    if estimator.by_shelves:
-        outcome, surplus = shelves.run(network, stock, size, *seed)
-        if estimator.implied_costs is not None:
-            controls = estimator.implied_costs @ surplus
-    else:
-        outcome = simulate_network(network, stock, size, seed)
-    moments = row_moments(subproblem.coefficients, outcome, controls)
-    simulated = WIDTH * size
-    return Measured(moments[:, MEAN], moments[:, VARIANCE], simulated * estimator.worth, simulated)
+def _simulate(pieces: Sequence[_Piece]) -> list[Measured]:
+    """Simulate these pieces, each by its own estimator."""
+    results: list[Measured] = []
+    for is_counted, group in groupby(pieces, lambda piece: piece.implied_costs is None):
+        alike = list(group)
+        if is_counted:
+            results += map(_counted, alike)
+        else:
+            results += _from_shelves(alike)
+    return results
+
+
+def _counted(piece: _Piece) -> Measured:
+    """Simulate a piece, and count what befalls its demands."""
+    subproblem = piece.subproblem
+    outcome = simulate_network(subproblem.network, piece.stock, piece.size, piece.seed)
+    return piece.measured(counted_moments(subproblem.coefficients, outcome, len(subproblem.rows)))
+
+
+@kernel_with_gil
+def counted_moments(coefficients: Records, outcome: Floats, rows: int) -> Floats:
+    """Return the moments [row, moment] of the rows over the batches of an outcome."""
+    return row_moments(coefficients, outcome, np.zeros((rows, WIDTH)))
+
+
+def _from_shelves(pieces: list[_Piece]) -> list[Measured]:
+    """Simulate pieces whose shares come from the time that shelves are empty, with one call of the kernel."""
+    subproblems, stocks, sizes, seeds, implied_costs, _ = zip(*pieces, strict=True)
+    bundle = Bundle.of(subproblems)
+    all_costs = np.concatenate(implied_costs, axis=None)
+    moments = shelf_moments(bundle, np.concatenate(stocks), np.array(sizes), np.array(seeds, np.int64), all_costs)
+    spans = pairwise(bundle.starts[:, ROWS].tolist())
+    return [piece.measured(moments[first:end]) for piece, (first, end) in zip(pieces, spans, strict=True)]
+
+
+@kernel
+def shelf_moments(bundle: Bundle, stocks: Integers, sizes: Integers, seeds: Integers, implied_costs: Floats) -> Floats:
+    """Simulate each subproblem of a bundle, and return the moments [row of the bundle, moment] less the controls.
+
+    The stock vectors lie end to end, and so do the implied costs [row, site].
+    """
+    all_moments = np.empty((len(bundle.rows), MOMENTS))
+    used_costs = 0
+    for place, size in enumerate(sizes):
+        network, coefficients, rows = unbundled(bundle, place)
+        stock = stocks[bundle.starts[place, SITES] : bundle.starts[place + 1, SITES]]
+        outcome, surplus = shelves.run(network, stock, size, seeds[place, 0], seeds[place, 1], seeds[place, 2])
+
+        controls = np.zeros((len(rows), WIDTH))
+        for row in range(len(rows)):
+            for site in range(len(stock)):
+                vectors(controls)[row] += implied_costs[used_costs] * vectors(surplus)[site]
+                used_costs += 1
+
+        moments = row_moments(coefficients, outcome, controls)
+        for row in range(len(rows)):
+            for moment in range(MOMENTS):
+                all_moments[bundle.starts[place, ROWS] + row, moment] = moments[row, moment]
+    return all_moments

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spareopt.problem.subproblem import Subproblem
-from spareopt.simulation.lengths import demand_rate
 from spareopt.solver.problem import Problem
 from spareopt.verify.measurement import Measurement
 from spareopt.verify.parameters import (
@@ -95,7 +94,7 @@ def _seconds_of_runs(problem: Problem, measurement: Measurement) -> tuple[float,
     each = measurement.shortest_run
     if measurement.has_local_rows.any():
         each = LOCAL_RUNS * measurement.full_run
-    for_linking = LINKING_RUNS * measurement.duration * sum(demand_rate(own.network) for own in subproblems)
+    for_linking = LINKING_RUNS * measurement.duration * problem.demand_rates.sum()
     usual = per_demand * (each * len(subproblems) + for_linking)
     shortest = SHORTEST_RUNS * per_run * len(subproblems)
     return float(usual / problem.workers.count), float(shortest / problem.workers.count)

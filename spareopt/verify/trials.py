@@ -1,5 +1,6 @@
 """Which points of one curve to measure on the true system. One such measurement is a trial."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple, Self
 
@@ -10,6 +11,7 @@ from spareopt.evaluators.registry import chain_states
 from spareopt.numerics.arrays import TINY, Flags, Floats
 from spareopt.problem.subproblem import Subproblem
 from spareopt.runtime.clock import OutOfTime
+from spareopt.runtime.workers import Job
 from spareopt.solver.curve import Correction, Curve
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.one_subproblem import price_subproblem
@@ -35,6 +37,7 @@ from spareopt.verify.parameters import (
     REPRICING_OUTWARD_EXACT,
     RETREAT,
 )
+from spareopt.verify.runs import Measured
 
 
 class Examined(NamedTuple):
@@ -77,12 +80,40 @@ class Origin(NamedTuple):
     usual_value: float  # the mean priced value of all subproblems, against which a saving is weighed too
 
 
-def examine(
-    subproblem: Subproblem, measurement: Measurement, examined: Examined, point: int, origin: Origin
-) -> Examined:
-    """Try the chosen point. On a subproblem's first trial, or a failure, also look for the best that passes."""
+class Choice(NamedTuple):
+    """A point that the master has chosen, with all that its trials need."""
+
+    subproblem: Subproblem
+    measurement: Measurement
+    examined: Examined
+    point: int
+    origin: Origin
+
+
+def examine_all(jobs: Sequence[Job]) -> list[Examined]:
+    """Make the trials that each `Choice` calls for. Past the deadline, it stays as it was.
+
+    The first runs of all the chosen points are made together. For most subproblems of a large catalogue that is all.
+    """
+    choices = [Choice(*job) for job in jobs]
+    measurement = choices[0].measurement
+    untried = {place: choice for place, choice in enumerate(choices) if choice.point not in choice.examined.trials}
+    wanted = [
+        (subproblem, examined.curve.policies[point], measurement.first_run(subproblem))
+        for subproblem, _, examined, point, _ in untried.values()
+    ]
     try:
-        result = _Examination(subproblem, measurement, examined, origin).of(point)
+        first_runs = dict(zip(untried, measurement.measure_all(wanted, purpose=0), strict=True))
+    except OutOfTime:
+        return [choice.examined for choice in choices]
+    return [_examine(choice, first_runs.get(place)) for place, choice in enumerate(choices)]
+
+
+def _examine(choice: Choice, first_run: Measured | None) -> Examined:
+    """Finish a chosen point's trial. On a subproblem's first trial, or a failure, also seek the best that passes."""
+    subproblem, measurement, examined, point, origin = choice
+    try:
+        result = _Examination(subproblem, measurement, examined, origin).of(point, first_run)
         has_passed = any(trial.passed for trial in result.trials.values())
         if has_passed or measurement.longest_run(subproblem) >= measurement.full_run:
             return result
@@ -109,12 +140,12 @@ class _Examination:
         self._origin = origin
         self._is_measured = measurement.is_measured[subproblem.rows] & (examined.curve.limits < np.inf)
 
-    def of(self, point: int) -> Examined:
-        """Make the trials that a chosen point calls for."""
+    def of(self, point: int, first_run: Measured | None = None) -> Examined:
+        """Make the trials that a chosen point calls for. Its own may have had its `first_run` already."""
         subproblem = self._subproblem
         measurement = self._measurement
         is_first = not self._examined.trials
-        self._try(point)
+        self._try(point, first_run)
         trial = self._examined.trials[point]
         if trial.passed and not is_first:
             return self._examined
@@ -131,11 +162,12 @@ class _Examination:
             self._try_best(exact_trials)
         return self._examined
 
-    def _try(self, point: int) -> None:
+    def _try(self, point: int, first_run: Measured | None = None) -> None:
         """Give a point its trial, unless it has had one."""
         curve, trials = self._examined
         if point not in trials:
-            trial = self._measurement.trial(self._subproblem, curve.policies[point], curve.values[point], curve.limits)
+            policy = curve.policies[point]
+            trial = self._measurement.trial(self._subproblem, policy, curve.values[point], curve.limits, first_run)
             self._examined = self._examined.with_trial(point, trial)
 
     def _try_best(self, count: int) -> None:

@@ -102,7 +102,7 @@ class CurvePricer:
         self.flags |= found.flags
 
     def adopt(self, sampled: "CurvePricer", chosen: Integers) -> None:
-        """Take over the curves that were found for a sample of the subproblems, and the duals that each was priced at."""
+        """Take over the curves that were found for a sample of the subproblems, and the duals of their pricing."""
         self.flags |= sampled.flags
         for index, curve in zip(chosen, sampled.curves, strict=True):
             self.curves[index] = curve

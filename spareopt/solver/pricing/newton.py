@@ -15,7 +15,18 @@ import numpy as np
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.numerics.compiling import subroutine, subroutine_no_alloc
 from spareopt.numerics.elementary import floor
-from spareopt.numerics.simd import WIDTH, Vector, Vectors, aligned, any_above, if_above, larger, smaller, vector, vectors
+from spareopt.numerics.simd import (
+    WIDTH,
+    Vector,
+    Vectors,
+    aligned,
+    any_above,
+    if_above,
+    larger,
+    smaller,
+    vector,
+    vectors,
+)
 from spareopt.solver.pricing.evaluation_cache import EvaluationCache, offer
 from spareopt.solver.pricing.parameters import COUPLING_OF_SUBSTITUTES, MODEL_MOVES_PER_SITE, NEWTON_STEPS
 

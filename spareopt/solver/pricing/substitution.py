@@ -1,7 +1,7 @@
 """Which sites cover the demand that matters at the present duals, and how far they can stand in for each other.
 
-A priority list's *stake* is the priced value of missing all its demand, divided among its sites. So a few customers with
-a strict target can count for more than all the others. These figures only guide the starts and the moves of a search.
+A priority list's *stake* is the priced value of missing all its demand, divided among its sites. So a few customers
+with a strict target can count for more than all the others. These figures only guide a search's starts and moves.
 """
 
 import numpy as np
