@@ -1,29 +1,46 @@
 """The report's page is drawn by a second process.
 
-Importing Matplotlib and drawing take a quarter of a small job, so that process starts before the job and is sent the
-result. A large result would take too long to send. Its process starts after the job, and draws while the tables are
-written. Only a fork is quick enough to gain by this, and only Linux forks safely. Wherever there is no such process, or
-it fails, the page is drawn as usual.
+Importing Matplotlib and drawing take a quarter of a small job. So that process starts once the instance has been read,
+loads its libraries during the job, and draws while the tables are written. Only a fork is quick enough to gain by this,
+and only Linux forks safely. Wherever there is no such process, or it fails, the page is drawn as usual.
 """
 
+import io
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from spareopt import Result
+    from spareopt import Instance, Result
 
 PageStarter = Callable[["Result"], Callable[[], str]]  # begins a result's page, and returns how to get its text
 
-# In rows of items and locations
-_MOST_TO_SEND = 50_000
-_MOST_TO_FORK = 1_000_000  # beyond that, two processes might not fit in memory
+_MOST_ROWS = 1_000_000  # of items and locations. With more, two processes might not fit in memory
+
+
+class _Sender(pickle.Pickler):
+    """Pickles a result without its instance, which is most of it, and which the fork has already."""
+
+    instance: "Instance"
+
+    def persistent_id(self, part: object) -> str | None:
+        return "instance" if part is self.instance else None
+
+
+class _Receiver(pickle.Unpickler):
+    """Puts the instance back."""
+
+    instance: "Instance"
+
+    def persistent_load(self, name: str) -> "Instance":
+        return self.instance
 
 
 def draw_later(result: "Result") -> Callable[[], str]:
@@ -32,39 +49,36 @@ def draw_later(result: "Result") -> Callable[[], str]:
 
 
 @contextmanager
-def drawing_aside(rows: int) -> Iterator[PageStarter]:
-    """Give the way to begin the page of a result with so many rows. Any second process ends with the context."""
+def drawing_aside(instance: "Instance") -> Iterator[PageStarter]:
+    """Give the way to begin the page of this instance's result. Any second process ends with the context."""
     from spareopt.runtime.workers import usable_cores
 
-    can_gain = usable_cores() > 1 and "matplotlib" not in sys.modules and rows <= _MOST_TO_FORK
-    with ExitStack() as stack:
-        if sys.platform != "linux" or not can_gain:
-            yield draw_later
-        elif rows <= _MOST_TO_SEND:
-            yield partial(_hand_over, stack.enter_context(_second_process(None)))
-        else:
-            yield lambda result: partial(_answer, stack.enter_context(_second_process(result)), result)
+    fits_twice = len(instance.items) * len(instance.locations) <= _MOST_ROWS
+    can_gain = usable_cores() > 1 and "matplotlib" not in sys.modules
+    if sys.platform != "linux" or not (can_gain and fits_twice):
+        yield draw_later
+        return
 
-
-@contextmanager
-def _second_process(result: "Result | None") -> Iterator[Connection]:
-    """Start a process that draws the page of this result, or else of the one that it will be sent."""
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(target=_draw, args=(theirs, ours, result), daemon=True)
+    process = multiprocessing.get_context("fork").Process(target=_draw, args=(theirs, ours, instance), daemon=True)
     with theirs, suppress(OSError):  # without the memory for it, nobody answers
         process.start()
     try:
         with ours:
-            yield ours
+            yield partial(_hand_over, ours, instance)
     finally:
         if process.is_alive():
             process.kill()
 
 
-def _hand_over(connection: Connection, result: "Result") -> Callable[[], str]:
+def _hand_over(connection: Connection, instance: "Instance", result: "Result") -> Callable[[], str]:
     """Send a result to the second process, and return how to get the text of its page."""
+    message = io.BytesIO()
+    sender = _Sender(message, pickle.HIGHEST_PROTOCOL)
+    sender.instance = instance
+    sender.dump(result)
     with suppress(OSError):
-        connection.send(result)
+        connection.send_bytes(message.getbuffer())
     return partial(_answer, connection, result)
 
 
@@ -76,16 +90,16 @@ def _answer(connection: Connection, result: "Result") -> str:
         return result._page()
 
 
-def _draw(connection: Connection, other_end: Connection, result: "Result | None") -> None:
+def _draw(connection: Connection, other_end: Connection, instance: "Instance") -> None:
     """Answer with the page of one result. This is all that the second process does."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers Ctrl-C
         other_end.close()  # so that the pipe closes when the command ends, however it does
-        if result is None:
-            from spareopt.report.page import get_ready
+        from spareopt.report.page import get_ready
 
-            get_ready()
-            result = connection.recv()
-        connection.send(result._page())
+        get_ready()
+        receiver = _Receiver(io.BytesIO(connection.recv_bytes()))
+        receiver.instance = instance
+        connection.send(receiver.load()._page())
     finally:
         os._exit(0)  # without a word, since the command will meet the same error itself

@@ -43,7 +43,7 @@ def run(
                 inputs = [*instance._sources, *sources_of(stock), *sources_of(previous)]
                 check_results_place(out, inputs, rows)
                 if has_page and not is_book(out):
-                    start_page = stack.enter_context(drawing.drawing_aside(rows))
+                    start_page = stack.enter_context(drawing.drawing_aside(instance))
             result = job(instance)
 
         console.warn(warning for warning in result.summary["warnings"] if warning not in instance.warnings)
