@@ -15,6 +15,7 @@ from spareopt.solver.curve import Curve, Found, columns_of
 from spareopt.solver.parameters import (
     HURRIED_PASSES,
     MANY_SUBPROBLEMS,
+    NEGLIGIBLY_STALE,
     QUANTITY_PRICINGS,
     QUANTITY_TIME_SHARE,
     SUBPROBLEMS_BETWEEN_CLOCKS,
@@ -69,7 +70,7 @@ class CurvePricer:
         """Price the subproblems whose best point may have changed. Until a plan exists, any move of a dual counts."""
         assert self._columns is not None
         stale = self._stale(self._columns, duals, self.base_effort.drift if is_feasible else 0.0)
-        if len(stale) == 0:
+        if len(stale) <= self._negligible(is_feasible):
             return Priced(self._columns, is_new=False)
         self._price(stale, duals, "Refining curves")
         return Priced(self.columns())
@@ -146,6 +147,12 @@ class CurvePricer:
                 self.add(index, found)
             self._priced_in[part] = len(self._rounds)
         self._rounds.append(duals)
+
+    def _negligible(self, is_feasible: bool) -> float:
+        """Return how many stale subproblems are not worth another round of the master over all the others."""
+        if is_feasible and len(self.curves) > MANY_SUBPROBLEMS:
+            return NEGLIGIBLY_STALE * len(self.curves)
+        return 0
 
     def _effort_now(self) -> Effort:
         """Return the usual effort, or next to none once the time left is needed to give every subproblem a point."""
