@@ -13,7 +13,6 @@ RANGE_TOLERANCE = 1e-2  # the ends of a row's range settle at once, and its midd
 RANGE_SAMPLE = 3000  # subproblems, from which the ranges of a far larger catalogue are estimated
 LIMIT_WORTH = 0.1  # the first guess of a dual: using up a limit is worth this share of the objective
 DUAL_SAMPLES = (150, 600, 2500)  # subproblems; each sample starts from the duals of the one before
-AIMED_MARGIN = 0.5  # of the usual margin of verification, by which a sample aims inside the linking limits
 LEAST_SAMPLE_RATIO = 3  # a catalogue less than this many times a sample saves nothing by it
 
 # Under a time limit. A pass is one rough evaluation of every subproblem.
@@ -37,6 +36,7 @@ MOST_ROUNDS_WITHOUT_PLAN = 60  # a dual that rises in each of these is hopeless 
 LEAST_PROGRESS = 2e-5  # of the master's value: a round that gains less is the last
 LEAST_PROGRESS_MANY_ROWS = 1e-3
 DUAL_DRIFT = 0.1  # of a subproblem's priced usage: a smaller change seldom moves its optimum, so it is not repriced
+SAMPLE_DRIFT = 0.25  # the same within a sample, whose duals are only an estimate
 NEGLIGIBLY_STALE = 0.05  # of many subproblems: pricing so few again gains less than 0.005% of the cost
 STARTS = 3  # known points from which pricing begins, in case the best is a poor local optimum
 MOST_SUBPROBLEMS_TO_POLISH = 60  # more of them fill the slack in a limit well enough without

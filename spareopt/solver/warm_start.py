@@ -9,14 +9,14 @@ import numpy as np
 from spareopt.numerics.arrays import TINY, Floats
 from spareopt.solver.columns import Columns
 from spareopt.solver.parameters import (
-    AIMED_MARGIN,
     DUAL_SAMPLES,
     LEAST_SAMPLE_RATIO,
     MANY_SUBPROBLEMS,
     MOST_SUBPROBLEMS_TO_POLISH,
     QUANTITY_ROUNDS,
+    SAMPLE_DRIFT,
 )
-from spareopt.solver.pricing.effort import drift_for, effort_for
+from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.parameters import WIDE_DUAL_SAMPLE
 from spareopt.solver.pricing.starts import fit_pattern
@@ -55,16 +55,15 @@ def _learn_from_sample(search: CurveSearch, sizes: list[Floats], size: int) -> b
     sample = sample_of(problem, sizes, size)
     if not np.array_equal(sample.problem.linking, problem.linking):
         return False
-    effort = pricer.base_effort._replace(drift=drift_for(sample.problem))
+    effort = pricer.base_effort._replace(drift=max(pricer.base_effort.drift, SAMPLE_DRIFT))
     sampled = CurveSearch(sample.problem, search.guess, effort, pricer.margins)
     sampled.duals = search.duals
     pricer.hand_down(sampled.pricer, sample.chosen)
     sampled.pricer.first_description = "Pricing the targets"
-    # The duals have to serve first for the limits, and then for what verification leaves of them.
-    linking = problem.linking
-    aims = sample.limits * (1 - AIMED_MARGIN * pricer.margins[linking] / problem.limits[linking].clip(TINY))
+    # The duals are those of the limits that verification is likely to leave.
+    margin_shares = (pricer.margins / problem.limits.clip(TINY))[problem.linking]
     try:
-        columns = sampled.relax(aims).columns
+        columns = sampled.relax(sample.limits * (1 - margin_shares)).columns
     except NoPlan:
         return False
     if len(problem.subproblems) > MANY_SUBPROBLEMS:

@@ -185,18 +185,17 @@ def _examine(evidence: Evidence, points: Integers, measurement: Measurement) -> 
     search = evidence.search
     problem = search.problem
     noticeable = np.where(problem.is_local, -1.0, NEGLIGIBLE / PRIOR_ERROR * problem.limits)
-    duals = search.all_duals
     effort = HURRIED if problem.clock.is_up() else search.pricer.effort
     usual_value = float(np.abs(search.priced_values(points)).mean())
-    which = []
-    jobs = []
+    origin = Origin(search.all_duals, search.pricer.margins, effort, usual_value)
+    is_few = len(points) <= FEW_SUBPROBLEMS
+    choices = {}
     for index, (subproblem, point) in enumerate(zip(problem.subproblems, points.tolist(), strict=True)):
         examined = evidence.of(index)
-        if needs_trial(examined, point, noticeable[subproblem.rows], is_few=len(points) <= FEW_SUBPROBLEMS):
-            origin = Origin(duals[subproblem.rows], search.pricer.margins[subproblem.rows], effort, usual_value)
-            which.append(index)
-            jobs.append(Choice(subproblem, measurement, examined, point, origin))
-    evidence.record(dict(zip(which, problem.workers.map_chunks("Verifying", examine_all, jobs), strict=True)))
+        if needs_trial(examined, point, noticeable[subproblem.rows], is_few):
+            choices[index] = Choice(subproblem, measurement, examined, point, origin)
+    results = problem.workers.map_chunks("Verifying", examine_all, list(choices.values()))
+    evidence.record(dict(zip(choices, results, strict=True)))
 
 
 def needs_trial(examined: Examined, point: int, noticeable: Floats, is_few: bool) -> bool:

@@ -72,7 +72,7 @@ def errors_at_limits(curve: Curve, trials: dict[int, Trial]) -> list[Floats]:
 
 
 class Origin(NamedTuple):
-    """How a curve's points were found, and so how to find more."""
+    """How the curves' points were found, and so how to find more. Arrays are by row of the model."""
 
     duals: Floats
     margins: Floats  # by which pricing aimed inside the limits
@@ -138,6 +138,7 @@ class _Examination:
         self._measurement = measurement
         self._examined = examined
         self._origin = origin
+        self._duals = origin.duals[subproblem.rows]
         self._is_measured = measurement.is_measured[subproblem.rows] & (examined.curve.limits < np.inf)
 
     def of(self, point: int, first_run: Measured | None = None) -> Examined:
@@ -175,14 +176,14 @@ class _Examination:
         if count == 0:
             return
         curve = self._examined.curve
-        ranked = np.argsort(curve.values @ self._origin.duals, kind="stable")
+        ranked = np.argsort(curve.values @ self._duals, kind="stable")
         for point in reversed(ranked[curve.allowed()[ranked]][:count].tolist()):
             self._try(point)
 
     def _meet_local_rows(self, attempts: int, is_exact: bool) -> None:
         """Until one passes, try ever safer points. Then try cheaper ones, by the saving to be expected."""
         measured = self._is_measured
-        priced_within = (self._examined.curve.limits - self._origin.margins)[measured]
+        priced_within = (self._examined.curve.limits - self._origin.margins[self._subproblem.rows])[measured]
         least_saving = LEAST_SAVING_EXACT if is_exact else LEAST_SAVING
         most_outward = REPRICING_OUTWARD_EXACT if is_exact else REPRICING_OUTWARD
         failures = 0
@@ -202,7 +203,7 @@ class _Examination:
                 self._price_within(aim.values)
                 continue
 
-            scores = curve.values @ self._origin.duals
+            scores = curve.values @ self._duals
             if passed:
                 best_score = scores[passed].min()
                 worth = np.where(is_untried, ndtr(clearance) * (best_score - scores), 0.0)
@@ -247,6 +248,6 @@ class _Examination:
         curve = self._examined.curve
         limits = curve.limits.copy()
         limits[self._is_measured] = aims
-        pricing = Pricing(self._measurement.evaluator, self._origin.duals, limits, self._origin.effort)
-        found = price_subproblem(self._subproblem, pricing, curve.starts(self._origin.duals))
+        pricing = Pricing(self._measurement.evaluator, self._duals, limits, self._origin.effort)
+        found = price_subproblem(self._subproblem, pricing, curve.starts(self._duals))
         self._examined = self._examined._replace(curve=curve.extended(found))

@@ -59,6 +59,7 @@ def solve_master_lp(columns: Columns, limits: Floats, duals: Floats, caps: Float
     subproblems = len(columns.first) - 1
     groups = min(subproblems, max(GROUPS, len(limits)))
     group_of = np.arange(subproblems) * groups // subproblems
+    first_members = np.searchsorted(group_of, np.arange(groups + 1))
     scores = columns.priced(duals)
     plans = [columns.best(scores)]
     lp = _GroupedLP(columns, limits, caps, groups, typical_cost=float(np.abs(scores[plans[0]]).sum()))
@@ -67,7 +68,7 @@ def solve_master_lp(columns: Columns, limits: Floats, duals: Floats, caps: Float
     convexity_duals = np.full(groups, np.inf)
     gap = MASTER_GAP if len(limits) <= MANY_ROWS else MASTER_GAP_MANY_ROWS
     while len(plans) <= MOST_MASTER_ROUNDS:
-        members = sparse.csr_array((np.ones(subproblems), (group_of, plans[-1])), (groups, len(columns.objective)))
+        members = sparse.csr_array((np.ones(subproblems), plans[-1], first_members), (groups, len(columns.objective)))
         cost = members @ columns.objective
         usage = members @ columns.usage
         gains = convexity_duals - (cost + usage @ duals) * lp.per_cost
