@@ -14,7 +14,7 @@ from spareopt.solver.parameters import (
     MANY_SUBPROBLEMS,
     MOST_SUBPROBLEMS_TO_POLISH,
     QUANTITY_ROUNDS,
-    SAMPLE_DRIFT,
+    ROUGH_DUAL_DRIFT,
 )
 from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.pricing.local_search import Effort
@@ -55,7 +55,7 @@ def _learn_from_sample(search: CurveSearch, sizes: list[Floats], size: int) -> b
     sample = sample_of(problem, sizes, size)
     if not np.array_equal(sample.problem.linking, problem.linking):
         return False
-    effort = pricer.base_effort._replace(drift=max(pricer.base_effort.drift, SAMPLE_DRIFT))
+    effort = pricer.base_effort._replace(drift=max(pricer.base_effort.drift, ROUGH_DUAL_DRIFT))
     sampled = CurveSearch(sample.problem, search.guess, effort, pricer.margins)
     sampled.duals = search.duals
     pricer.hand_down(sampled.pricer, sample.chosen)

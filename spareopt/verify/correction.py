@@ -22,6 +22,7 @@ from spareopt.verify.measurement import Measurement, Trial, trust_in
 from spareopt.verify.parameters import (
     AIM_MARGINS,
     AIM_MARGINS_MANY_ROWS,
+    AIM_MARGINS_MANY_SUBPROBLEMS,
     FEW_SUBPROBLEMS,
     FREE_CORRECTIONS,
     LEAST_GAIN,
@@ -125,7 +126,7 @@ def verified_pick(evidence: Evidence, pick: Pick, measurement: Measurement, limi
             reserve[excess > 0] *= RESERVE_GROWTH
             if turn >= RESERVE_FROM:
                 reserve += excess.clip(0)
-        margins = AIM_MARGINS_MANY_ROWS + turn if len(limits) > MANY_ROWS else AIM_MARGINS
+        margins = _aimed_margins(turn, len(pick.points), len(limits))
         aims = limits - margins * MARGIN * standard_error - np.minimum(reserve, MOST_TIGHTENING * limits)
         toll = 0.0
         if len(pick.points) <= FEW_SUBPROBLEMS:  # only then does every new point take a trial
@@ -156,6 +157,15 @@ def _first_to_try(evidence: Evidence, points: Integers) -> Integers:
         if is_within.any() and not evidence.trials[index]:
             points[index] = np.where(is_within, curve.values[:, 0], np.inf).argmin()
     return points
+
+
+def _aimed_margins(turn: int, subproblems: int, linking_rows: int) -> float:
+    """Return how many margins inside the limits the master aims, so that the next trials' noise does not decide."""
+    if linking_rows > MANY_ROWS:
+        return AIM_MARGINS_MANY_ROWS + turn
+    if subproblems > MANY_SUBPROBLEMS:
+        return AIM_MARGINS_MANY_SUBPROBLEMS
+    return AIM_MARGINS
 
 
 def _is_enough(turn: int, subproblems: int, linking_rows: int) -> bool:

@@ -71,6 +71,7 @@ MOST_CORRECTIONS = 30  # rounds; then the linking rows are taken to be out of re
 FREE_CORRECTIONS = 4  # after these, a plan that holds is enough
 LEAST_GAIN = 5e-5  # of the objective, for another round: the gap of the master MILP
 AIM_MARGINS = 1.25  # the master aims a little inside the margin, or the noise in the next trials would decide
+AIM_MARGINS_MANY_SUBPROBLEMS = 1.05  # of which hardly any get a second trial
 AIM_MARGINS_MANY_ROWS = 2  # and one more in each round, since all the rows must hold at once
 RESERVE_FROM = 2  # from this round on, an excess is kept back from its limit
 RESERVE_GROWTH = 1.5  # in each round in which its row is missed again, to end cycling

@@ -10,7 +10,7 @@ from spareopt.problem.subproblem import Subproblem
 from spareopt.solver import parameters
 from spareopt.solver.options import SearchParams
 from spareopt.solver.pricing.local_search import Effort
-from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT, WIDE_DUAL_DRIFT
+from spareopt.solver.pricing.parameters import RULE_DUAL_DRIFT
 from spareopt.solver.pricing.wide_search import is_wide
 from spareopt.solver.problem import Problem
 
@@ -81,8 +81,8 @@ def drift_for(problem: Problem) -> float:
         return parameters.DUAL_DRIFT
     if any(subproblem.rule_choices is not None for subproblem in subproblems):
         return RULE_DUAL_DRIFT
-    if is_wide(subproblems[0].network):
-        return WIDE_DUAL_DRIFT
+    if len(subproblems) > parameters.MANY_SUBPROBLEMS or is_wide(subproblems[0].network):
+        return parameters.ROUGH_DUAL_DRIFT
     return parameters.DUAL_DRIFT
 
 

@@ -99,7 +99,6 @@ NEWTON_STEPS = (
 
 WIDE_SITES = 32  # from here on, moves are probed together: one by one, the single units alone would take four batches
 WIDE_DUAL_SAMPLE = 30  # subproblems, before the larger samples: a round at poor duals is dear here
-WIDE_DUAL_DRIFT = 0.2  # for `DUAL_DRIFT`: the points that are kept cover that much
 WIDE_CACHED = 3200  # points: room for a hundred to be explored, which the longest descents need
 WIDE_CANDIDATES = 200  # of those, from which one batch is kept
 KEPT_DUAL_FACTORS = (1.1, 0.9, 1.25, 0.8, 1.6, 0.6, 2.5, 0.4)  # the best point at each shows the master the curve
