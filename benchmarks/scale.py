@@ -4,6 +4,7 @@ Run `python benchmarks/scale.py [large] [cluster]`. Both solve the test bed at 1
 `cluster` starts a Dask scheduler and one worker on this machine, and reads the CPU time of each of the three processes.
 """
 
+import socket
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,6 @@ from speed import ROOT, Usage, timed, written
 
 SIZES = (30_000, 200_000)
 CORES = (16, 64)
-ADDRESS = "tcp://127.0.0.1:8786"
 
 
 def solved(job: Job, options: list[str]) -> Usage:
@@ -46,6 +46,12 @@ def dask(*arguments: str) -> Iterator[psutil.Process]:
         process.kill()
 
 
+def free_port() -> int:
+    """Return a port of this machine that nothing listens on."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
 def cpu_seconds(process: psutil.Process) -> float:
     """Return the CPU time that a process has used so far."""
     times = process.cpu_times()
@@ -56,12 +62,14 @@ def cluster() -> None:
     """Estimate by Amdahl's law: the workers' time is divided among the cores, and that of the others is not."""
     print("| Job | Seconds here | Client | Scheduler | Workers | Share of the first two", *CORES, sep=" | ")
     one_thread = "--nthreads", "1", "--no-nanny", "--memory-limit", "0"
-    with dask("scheduler") as scheduler, dask("worker", ADDRESS, *one_thread) as worker:
-        solved(JOBS["europe-20"], ["--cluster", ADDRESS])  # loads the kernels
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with dask("scheduler", "--port", str(port)) as scheduler, dask("worker", address, *one_thread) as worker:
+        solved(JOBS["europe-20"], ["--cluster", address])  # loads the kernels
         for name in ("europe", "europe-each"):
             alone = solved(JOBS[name], []).seconds
             before = cpu_seconds(scheduler), cpu_seconds(worker)
-            client = solved(JOBS[name], ["--cluster", ADDRESS]).cpu_seconds
+            client = solved(JOBS[name], ["--cluster", address]).cpu_seconds
             scheduling = cpu_seconds(scheduler) - before[0]
             working = cpu_seconds(worker) - before[1]
             serial = client + scheduling

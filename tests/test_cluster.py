@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
@@ -14,7 +15,7 @@ from distributed import Client, LocalCluster
 import spareopt
 from spareopt.runtime import cluster as dask
 from spareopt.runtime import progress
-from spareopt.runtime.workers import Workers, cpu_quotas
+from spareopt.runtime.workers import Workers, _one_by_one, cpu_quotas
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from builders import targets
 
 import spareopt
 from spareopt.evaluators.registry import EVALUATORS
+from spareopt.numerics.compiling import as_kernel
 from spareopt.problem.catalogue import Catalogue
 from spareopt.runtime.workers import Workers
 from spareopt.solver import ranges
@@ -17,9 +18,12 @@ from spareopt.solver.pricing.effort import HURRIED
 from spareopt.solver.pricing.one_subproblem import price_subproblem
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.pricing.starts import PLAIN, fit_pattern
+from spareopt.solver.pricing.substitution import shares_of_stakes
 from spareopt.solver.problem import Problem
 from spareopt.solver.warm_start import warm_started
 from spareopt.verify import timing
+
+shares_of = as_kernel(shares_of_stakes)
 
 
 @pytest.fixture(scope="module")
@@ -37,21 +41,24 @@ def as_problem(instance):
 
 
 def test_a_pattern_of_starts_recovers_what_each_location_keeps_beyond_a_common_safety_factor(large):
-    networks = [block.network for block in Catalogue(large) if len(block.network.sites) == 8]
+    blocks = [block for block in Catalogue(large) if len(block.network.sites) == 8]
+    networks = [block.network for block in blocks]
     factors, beyond = np.random.default_rng(0).uniform(0.5, 1.5, len(networks)), np.array([3, -1, 0, 0, -1, 0, -1, 0])
     stocks = [
         own.sites["home_load"] + z * own.sites["spread"] + beyond for own, z in zip(networks, factors, strict=True)
     ]
-    pattern = fit_pattern(networks, stocks)
-    for sites in (own.sites for own in networks[:20]):
-        features = np.column_stack([sites["home_load"], sites["spread"], sites["load"] ** 0.5, np.ones(8)])
+    pattern = fit_pattern(blocks, stocks, np.ones(2))
+    for block in blocks[:20]:
+        sites = block.network.sites
+        due = sites["spread"].sum() * shares_of(block.network, block.coefficients, np.ones(2))
+        features = np.column_stack([sites["home_load"], sites["spread"], sites["load"] ** 0.5, np.ones(8), due])
         assert (features * pattern.weights.sum(axis=1)).sum(axis=1) == pytest.approx(beyond, abs=0.15)  # at z = 1
     assert pattern.factors[:-1] == pytest.approx(np.linspace(0.5, 1.5, 14), abs=0.06)
 
 
 def test_optima_without_stock_teach_no_pattern(large):
-    networks = [block.network for block in Catalogue(large)]
-    assert fit_pattern(networks, [own.sites["low"] for own in networks]) is PLAIN
+    blocks = list(Catalogue(large))
+    assert fit_pattern(blocks, [block.network.sites["low"] for block in blocks], np.ones(2)) is PLAIN
 
 
 @pytest.mark.parametrize("scope", [None, "each"])

@@ -1,6 +1,5 @@
 """The simulator against closed forms and the exact chain, and its accelerators against the simulator."""
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +11,7 @@ from references import erlang_loss
 import spareopt
 from spareopt.history.periods import History
 from spareopt.history.replay import Replay, policy_of
+from spareopt.numerics.compiling import as_kernel
 from spareopt.problem.catalogue import Catalogue
 from spareopt.problem.network import DELAY, ON_HAND, ON_ORDER, OVERDUE, SERVED, UNSERVED
 from spareopt.problem.routes import LATERAL, UNFILLED, WAIT
@@ -107,9 +107,7 @@ def test_constant_agrees_with_events_under_random_sourcing(seed):
     assert_same_means(constant.run(item_network, levels, 20_000, seed, 0, 0)[COUNTED], expected[COUNTED])
 
 
-@numba.njit
-def run_shelves(item_network, levels, size, seed, purpose, subproblem):
-    return shelves.run(item_network, levels, size, seed, purpose, subproblem)
+run_shelves = as_kernel(shelves.run)
 
 
 @pytest.mark.parametrize("seed", range(12))

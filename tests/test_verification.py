@@ -14,15 +14,16 @@ from spareopt.problem.measures import CONFIDENCE
 from spareopt.runtime.workers import Workers
 from spareopt.simulation.simulator import SHELVES, RunSeed
 from spareopt.verify import timing
-from spareopt.verify.runs import simulate_rows
+from spareopt.verify.runs import Run, simulate_rows
 
 
 def late_share(instance, levels, demands, seeds=(0,), evaluator="correlated", workers=1):
     """[seed, mean or standard error], as verification measures it."""
     subproblem = Catalogue(instance.replace(targets=targets(("on_time", 0.9)))).subproblem(0)
     assert SHELVES.accepts(subproblem.features)
-    levels, rest = np.array(levels)[subproblem.network.sites["location"]], (np.array([False, True]), Workers(workers))
-    runs = [simulate_rows(subproblem, levels, demands, RunSeed(k, 0, 0), EVALUATORS[evaluator], *rest) for k in seeds]
+    levels = np.array(levels)[subproblem.network.sites["location"]]
+    wanted = [Run(subproblem, levels, demands, RunSeed(seed, 0, 0)) for seed in seeds]
+    runs = simulate_rows(wanted, EVALUATORS[evaluator], np.array([False, True]), Workers(workers))
     return np.array([(run.mean[1], run.variance[1] ** 0.5) for run in runs])
 
 
@@ -54,7 +55,7 @@ def test_a_run_in_pieces_does_not_depend_on_the_workers():
 
 def test_a_verification_that_cannot_end_in_time_is_not_begun(monkeypatch):
     monkeypatch.setattr(timing, "_seconds_of_runs", lambda *_: (1.0, 601.0))
-    monkeypatch.setattr(timing.Measurement, "measure", lambda *_: pytest.fail("it was begun"))
+    monkeypatch.setattr(timing.Measurement, "measure_all", lambda *_: pytest.fail("it was begun"))
     plan = spareopt.solve(spareopt.generate(items=4, locations=4), time_limit=600)
     assert plan.targets["met"].all() and any("not verified" in warning for warning in plan.summary["warnings"])
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numba
 
 from spareopt.numerics.numba_internals.caching import cached
-from spareopt.numerics.numba_internals.linking import LINKED_ONLY
+from spareopt.numerics.numba_internals.linking import LINKED_WHOLE
 from spareopt.numerics.numba_internals.literals import without_literals
 from spareopt.numerics.numba_internals.options import (
     ALWAYS_INLINED,
@@ -22,8 +22,9 @@ from spareopt.numerics.numba_internals.options import (
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # With NumPy's error model, a division by zero gives infinity, and so needs no test.
-_KERNEL_OPTIONS = {"error_model": "numpy"} | NOT_CALLED_FROM_C
-_SUBROUTINE_OPTIONS = _KERNEL_OPTIONS | NOT_CALLED_FROM_PYTHON | LINKED_ONLY
+_OPTIONS = {"error_model": "numpy"} | NOT_CALLED_FROM_C
+_KERNEL_OPTIONS = _OPTIONS | LINKED_WHOLE
+_SUBROUTINE_OPTIONS = _OPTIONS | NOT_CALLED_FROM_PYTHON
 
 
 def kernel(function: Function) -> Function:
@@ -41,6 +42,11 @@ def kernel_with_gil(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
     return _compiled(function, **REFERENCE_COUNTS, **_SUBROUTINE_OPTIONS)
+
+
+def as_kernel(compiled: Function) -> Function:
+    """Return a subroutine for Python to call. A run that does not call it so is spared the time to compile that."""
+    return kernel(compiled.py_func)  # type: ignore[attr-defined]
 
 
 def specialised(closure: Function, owner: Callable[..., Any], allocates: bool = True) -> Function:

@@ -7,7 +7,7 @@ from importlib import import_module
 
 def collect_rarely() -> None:
     """Make the garbage collector run rarely, and not at all in a small job. It would take a tenth of the time."""
-    gc.set_threshold(700_000, 20, 20)
+    gc.set_threshold(5_000_000, 20, 20)
 
 
 def keep_pyomo_lazy() -> None:

@@ -1,13 +1,13 @@
 """The performance measures of a plan: every figure by item, by customer and by location, with its sampling variance."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import stdtrit
 
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, subroutine, subroutine_no_alloc
+from spareopt.numerics.compiling import as_kernel, inlined_no_alloc, subroutine, subroutine_no_alloc
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.assembly import Demand, steps_by_node
 from spareopt.problem.catalogue import Catalogue
@@ -134,7 +134,7 @@ class Measures(NamedTuple):
     def enter(self, accounts: Accounts, subproblem: Subproblem, outcome: Floats, batches: int) -> None:
         """Add one item's outcome. A simulation has sixteen `batches` that differ, and an evaluator one."""
         of_item = subproblem.item, subproblem.network, subproblem.coefficients, subproblem.rows
-        _enter(self, accounts, *of_item, outcome, batches)
+        _add_measures(self, accounts, *of_item, outcome, batches)
 
 
 @subroutine
@@ -223,10 +223,7 @@ def add_measures(
             by_site[location, LENT] += served_rate
 
 
-@kernel
-def _enter(measures: Measures, accounts: Accounts, *others: Any) -> None:
-    """Call `add_measures` from Python."""
-    add_measures(measures, accounts, *others)
+_add_measures = as_kernel(add_measures)
 
 
 @subroutine_no_alloc

@@ -7,9 +7,10 @@ vectors for an evaluator, and sixteen batches for the simulator. Costs and share
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from spareopt.numerics.arrays import Floats, Records
-from spareopt.numerics.compiling import inlined_no_alloc, kernel, kernel_with_gil, subroutine
+from spareopt.numerics.compiling import inlined_no_alloc, subroutine
 from spareopt.numerics.simd import WIDTH, aligned
 from spareopt.problem.features import QUANTITIES, Feature
 
@@ -89,13 +90,13 @@ BOUGHT = 9
 KINDS = 10
 
 
-@kernel_with_gil
+@register_jitable  # for Python and for kernels
 def outcome_width(network: ItemNetwork) -> int:
     """Return the length of an outcome's second axis, which has room for every site and every step."""
     return max(len(network.sites), len(network.steps), 1)
 
 
-@kernel
+@subroutine
 def new_outcome(network: ItemNetwork) -> Floats:
     """Return an outcome in which nothing has happened yet."""
     width = outcome_width(network)

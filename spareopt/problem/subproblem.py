@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import kernel
+from spareopt.numerics.compiling import subroutine
 from spareopt.numerics.elementary import log
 from spareopt.numerics.simd import WIDTH, larger, smaller, vector, vectors
 from spareopt.problem.network import BOUGHT, STOCK, ItemNetwork, outcome_width, with_quantities
@@ -164,7 +164,7 @@ class Subproblem:
         return replace(self, network=with_quantities(self.network, sites), catalogue=None, choices=None)
 
 
-@kernel
+@subroutine
 def tally(coefficients: Records, outcome: Floats, values: Floats) -> None:
     """Fill `values` [row, WIDTH] with the rows of an outcome."""
     slots = vectors(outcome.reshape((-1, WIDTH)))

@@ -15,7 +15,7 @@ from spareopt.runtime.progress import task
 
 Result = TypeVar("Result")
 Job = tuple[Any, ...]
-ChunkFunction = Callable[[Sequence[Job]], list[Result]]
+ChunkFunction = Callable[[Sequence[Any]], list[Result]]  # a cluster hands it plain tuples, whatever the jobs were
 
 _CHUNKS_PER_WORKER = 16  # so that workers end at about the same time
 _LONGEST_WAIT = 0.1  # seconds; on Windows, Ctrl-C is heard only between waits

@@ -6,6 +6,7 @@
 from typing import NamedTuple
 
 from spareopt.numerics.arrays import Floats, Integers
+from spareopt.numerics.compiling import as_kernel
 from spareopt.problem.features import CLASSICAL, GENERAL, LUMPS, RULES, Feature, Support, without
 from spareopt.problem.idle import kept_stock
 from spareopt.problem.network import BOUGHT, ON_HAND, STOCK, ItemNetwork, new_outcome
@@ -21,6 +22,8 @@ _FIRST_SHELF = (
 EVENTS = Support("events", GENERAL | RULES, (GENERAL | RULES,))
 CONSTANT = Support("constant", _IN_SEQUENCE, (_IN_SEQUENCE,))
 SHELVES = Support("shelves", _FIRST_SHELF, (_FIRST_SHELF,))
+
+_new_outcome = as_kernel(new_outcome)
 
 
 class RunSeed(NamedTuple):
@@ -46,6 +49,6 @@ def simulate_network(network: ItemNetwork, stock: Integers, batch_size: int, see
 
 def without_demand(network: ItemNetwork, stock: Integers) -> Floats:
     """Return the outcome of a network that nobody asks: all its stock stays on hand."""
-    outcome = new_outcome(network)
+    outcome = _new_outcome(network)
     outcome[[STOCK, ON_HAND], : len(stock)] = stock[:, None]
     return outcome

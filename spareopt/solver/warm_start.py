@@ -16,11 +16,10 @@ from spareopt.solver.parameters import (
     QUANTITY_ROUNDS,
     ROUGH_DUAL_DRIFT,
 )
-from spareopt.solver.pricing.effort import effort_for
+from spareopt.solver.pricing.effort import effort_for, is_mostly_wide
 from spareopt.solver.pricing.local_search import Effort
 from spareopt.solver.pricing.parameters import WIDE_DUAL_SAMPLE
 from spareopt.solver.pricing.starts import fit_pattern
-from spareopt.solver.pricing.wide_search import is_wide
 from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.ranges import sample_of
 from spareopt.solver.search import CurveSearch
@@ -43,7 +42,7 @@ def _sample_sizes(problem: Problem) -> list[int]:
     if len(problem.linking) == 0:  # there is only the pattern of starts to learn
         return [DUAL_SAMPLES[0]] if count > MANY_SUBPROBLEMS else []
     sizes = list(DUAL_SAMPLES)
-    if is_wide(problem.subproblems[0].network):
+    if is_mostly_wide(problem):
         sizes.insert(0, WIDE_DUAL_SAMPLE)
     return [size for size in sizes if LEAST_SAMPLE_RATIO * size <= count]
 

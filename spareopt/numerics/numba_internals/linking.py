@@ -1,6 +1,7 @@
-"""Code that only kernels call is optimised and turned into machine code as a part of them, and not by itself too.
+"""What a kernel calls is optimised and turned into machine code as a part of that kernel, and not by itself too.
 
-Numba would do both again at every level of calls, for all that lies below. That took about a third of a first run.
+Numba would do both again at every level of calls, for our subroutines and for its own, such as `np.zeros`. That took
+about half of a first run.
 """
 
 from typing import Any
@@ -9,8 +10,10 @@ from llvmlite import binding
 
 from spareopt.numerics.numba_internals.support import has_parts
 
-# Options of `numba.njit` for such code. Without them, it is linked in the ordinary way.
-LINKED_ONLY: dict[str, Any] = {}
+# Options of `numba.njit` for a kernel. Without them, it is linked in the ordinary way.
+LINKED_WHOLE: dict[str, Any] = {}
+
+_WRAPPER = "_ZN7cpython"  # starts the name of the function that unpacks a kernel's arguments from Python
 
 _HAS_PASS_BUILDER = has_parts(
     "numba.core.codegen:CPUCodegen._pass_builder",
@@ -31,25 +34,34 @@ def _tidying_passes() -> Any:
 
 
 if has_parts(
-    "numba.core.compiler:Compiler",
+    "numba.core.compiler:Compiler.compile_extra",
+    "numba.core.codegen:JITCPUCodegen._library_class",
     "numba.core.codegen:JITCodeLibrary._optimize_final_module",
     "numba.core.codegen:JITCodeLibrary._get_module_for_linking",
+    "numba.core.codegen:JITCodeLibrary.enable_object_caching",
 ):
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
-    class _Library(JITCodeLibrary):
-        """A library that hands its functions to its callers, and makes no machine code of them."""
+    class _KernelLibrary(JITCodeLibrary):
+        """A library whose functions are optimised in full only once, when they have all been linked."""
 
         def _optimize_functions(self, module: Any) -> None:
-            """Only tidy each function up. The kernel that it becomes a part of is optimised in full."""
+            """Only tidy each function up. That is all that a wrapper gets, since it is long and does little."""
             if not _HAS_PASS_BUILDER:
                 super()._optimize_functions(module)
                 return
             module.data_layout = self._codegen._data_layout
             for function in module.functions:
-                if not function.is_declaration:
-                    _tidying_passes().run(function, self._codegen._pass_builder(opt=0))
+                if function.is_declaration:
+                    continue
+                _tidying_passes().run(function, self._codegen._pass_builder(opt=0))
+                if function.name.startswith(_WRAPPER):
+                    function.add_function_attribute("optnone")
+                    function.add_function_attribute("noinline")
+
+    class _SubroutineLibrary(_KernelLibrary):
+        """A library that hands its functions to its callers, and makes no machine code of them."""
 
         def _optimize_final_module(self) -> None:
             """Give callers the functions. The global variables stay, since Numba sets them in the running engine."""
@@ -63,11 +75,22 @@ if has_parts(
                     shared.linkage = own.linkage
                 own.linkage = "available_externally"
 
-    class _Compiler(Compiler):
-        """Numba's compiler, which writes into a `_Library`."""
+    class _KernelCompiler(Compiler):
+        """Numba's compiler, which writes a kernel into a `_KernelLibrary`."""
 
         def __init__(self, typing: Any, target: Any, _: Any, *others: Any, **named: Any) -> None:
-            library = _Library(target.codegen(), "subroutine")
+            library = _KernelLibrary(target.codegen(), "kernel")
+            library.enable_object_caching()
             super().__init__(typing, target, library, *others, **named)
 
-    LINKED_ONLY["pipeline_class"] = _Compiler
+        def compile_extra(self, function: Any) -> Any:
+            """Compile the kernel, and meanwhile all else as a subroutine. Numba's lock keeps other threads out."""
+            generator = self.state.targetctx.codegen()
+            usual = generator._library_class
+            generator._library_class = _SubroutineLibrary
+            try:
+                return super().compile_extra(function)
+            finally:
+                generator._library_class = usual
+
+    LINKED_WHOLE["pipeline_class"] = _KernelCompiler

@@ -30,7 +30,7 @@ from spareopt.solver.baselines.parameters import (
     VECTORS_PER_JOB,
 )
 from spareopt.solver.bounds.floors import Floor, floor_of, weights_of
-from spareopt.solver.pricing.local_search import take_undominated
+from spareopt.solver.pricing.dominance import undominated
 from spareopt.solver.problem import NoPlan, Problem
 from spareopt.solver.solution import Solution
 
@@ -258,8 +258,7 @@ def _undominated(values: Floats, is_allowed: Flags, is_compared: Flags) -> Integ
         return points[order[last_row < least_before]]
 
     affordable = min(len(points), MOST_COMPARISONS // max(len(points), 1))
-    kept = np.empty(affordable + 1, np.int64)
-    count = take_undominated(values, values[:, 0].copy(), kept, 0, len(kept))
-    if count > affordable:
+    kept = undominated(values, values[:, 0].copy(), affordable + 1)
+    if len(kept) > affordable:
         raise _refusal()
-    return points[kept[:count]]
+    return points[kept]

@@ -27,8 +27,8 @@ from spareopt.solver.parameters import (
     PROOF_GAP,
 )
 from spareopt.solver.pricing.branching import LISTING, price_restricted
+from spareopt.solver.pricing.dominance import undominated
 from spareopt.solver.pricing.exhaustive import exhaust, table_size
-from spareopt.solver.pricing.local_search import take_undominated
 from spareopt.solver.pricing.request import Pricing
 from spareopt.solver.problem import only_row
 from spareopt.solver.restrictions import RestrictedSubproblem
@@ -159,9 +159,8 @@ def _list_subproblem(subproblem: Subproblem, evaluator: Evaluator, listing: _Lis
     else:
         found, is_complete = _listed(subproblem, evaluator, listing)
     linking_values = np.ascontiguousarray(found.values[:, listing.limits == np.inf])
-    kept = np.empty(len(linking_values), np.int64)
-    count = take_undominated(linking_values, found.scores(listing.duals, listing.limits), kept, 0, len(kept))
-    return found.where(kept[:count]), is_complete
+    kept = undominated(linking_values, found.scores(listing.duals, listing.limits), len(linking_values))
+    return found.where(kept), is_complete
 
 
 def _listed_by_boxes(subproblem: RestrictedSubproblem, evaluator: Evaluator, listing: _Listing) -> Found:

@@ -24,34 +24,40 @@ HURRIED = Effort(swaps=0, detours=0, restarts=0, keep=parameters.HURRIED_KEPT, t
 def effort_for(problem: Problem) -> Effort:
     """Return the effort for each subproblem. A small catalogue can afford more, and needs it."""
     allowance = _allowance(problem)
-    has_local_rows = bool(problem.is_local.any())
-    is_fair = allowance > parameters.FAIR_ALLOWANCE
+    is_rough = allowance <= parameters.FAIR_ALLOWANCE
+    effort = Effort(
+        swaps=int(np.clip(parameters.LEAST_SWAPS * allowance, parameters.LEAST_SWAPS, parameters.MOST_SWAPS)),
+        detours=_detours(problem, allowance),
+        restarts=int(min(allowance / parameters.ALLOWANCE_PER_RESTART, parameters.MOST_RESTARTS)),
+        keep=_kept(problem, allowance),
+        tolerance=_tolerance(problem, allowance),
+        finish=not (is_rough and _is_left_to_trials(problem)),
+        drift=drift_for(problem),
+    )
+    if is_rough:
+        least_gain = min(parameters.LAST_GAIN / allowance, parameters.MOST_LAST_GAIN)
+        effort = effort._replace(follows_limits=True, least_gain=least_gain)
+    return _as_asked(effort, problem.options.params)
 
+
+def _detours(problem: Problem, allowance: float) -> int:
+    """Return how many points beyond a local optimum are explored. Local rows always need some."""
     detours = allowance
     if len(problem.linking):
         detours /= parameters.ALLOWANCE_PER_LINKED_DETOUR
-    least_detours = 0
-    least_kept = parameters.LEAST_KEPT
-    if has_local_rows:
+    least = 0
+    if problem.is_local.any():
         is_many = len(problem.subproblems) > parameters.MANY_SUBPROBLEMS
-        least_detours = parameters.LOCAL_ROW_DETOURS_OF_MANY if is_many else parameters.LOCAL_ROW_DETOURS
-        least_kept += parameters.LOCAL_ROW_KEPT
+        least = parameters.LOCAL_ROW_DETOURS_OF_MANY if is_many else parameters.LOCAL_ROW_DETOURS
+    return int(np.clip(detours, least, parameters.MOST_DETOURS))
 
-    least_gain = 0.0
-    if not is_fair:
-        least_gain = min(parameters.LAST_GAIN / allowance, parameters.MOST_LAST_GAIN)
 
-    effort = Effort(
-        swaps=int(np.clip(parameters.LEAST_SWAPS * allowance, parameters.LEAST_SWAPS, parameters.MOST_SWAPS)),
-        detours=int(np.clip(detours, least_detours, parameters.MOST_DETOURS)),
-        restarts=int(min(allowance / parameters.ALLOWANCE_PER_RESTART, parameters.MOST_RESTARTS)),
-        keep=int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least_kept, parameters.MOST_KEPT)),
-        tolerance=_tolerance(problem, allowance),
-        finish=is_fair or not _is_left_to_trials(problem),
-        least_gain=least_gain,
-        drift=drift_for(problem),
-    )
-    return _as_asked(effort, problem.options.params)
+def _kept(problem: Problem, allowance: float) -> int:
+    """Return how many points a search hands to the master."""
+    least = parameters.LEAST_KEPT
+    if problem.is_local.any():
+        least += parameters.LOCAL_ROW_KEPT
+    return int(np.clip(parameters.KEPT_PER_ALLOWANCE * allowance, least, parameters.MOST_KEPT))
 
 
 def _tolerance(problem: Problem, allowance: float) -> float:
@@ -60,7 +66,7 @@ def _tolerance(problem: Problem, allowance: float) -> float:
         return parameters.PRICING_TOLERANCE
     if allowance > parameters.FAIR_ALLOWANCE:
         return parameters.FAIR_TOLERANCE
-    has_depot = has_any(problem.subproblems[0].features, Feature.DEPOT)
+    has_depot = any(has_any(subproblem.features, Feature.DEPOT) for subproblem in _sample(problem))
     if has_depot and _is_left_to_trials(problem) and not problem.is_exact:
         return COARSE  # which takes half the time there
     return parameters.ROUGH_TOLERANCE
@@ -81,9 +87,20 @@ def drift_for(problem: Problem) -> float:
         return parameters.DUAL_DRIFT
     if any(subproblem.rule_choices is not None for subproblem in subproblems):
         return RULE_DUAL_DRIFT
-    if len(subproblems) > parameters.MANY_SUBPROBLEMS or is_wide(subproblems[0].network):
+    if len(subproblems) > parameters.MANY_SUBPROBLEMS or is_mostly_wide(problem):
         return parameters.ROUGH_DUAL_DRIFT
     return parameters.DUAL_DRIFT
+
+
+def is_mostly_wide(problem: Problem) -> bool:
+    """Tell whether most subproblems have a wide network."""
+    sample = _sample(problem)
+    return 2 * sum(is_wide(subproblem.network) for subproblem in sample) > len(sample)
+
+
+def _sample(problem: Problem) -> list[Subproblem]:
+    """Return the subproblems by which all are judged."""
+    return problem.subproblems[: parameters.WORK_SAMPLE]
 
 
 def scaled_down(effort: Effort, share: float) -> Effort:
@@ -100,6 +117,7 @@ def roughened(effort: Effort) -> Effort:
         restarts=0,
         tolerance=max(effort.tolerance, parameters.ROUGH_TOLERANCE),
         finish=False,
+        follows_limits=True,
         least_gain=parameters.MOST_LAST_GAIN,
     )
 
@@ -126,7 +144,7 @@ def _allowance(problem: Problem) -> float:
     factor = problem.options.params.effort
     if problem.evaluator.is_slow:
         return factor
-    sample = problem.subproblems[: parameters.WORK_SAMPLE]
+    sample = _sample(problem)
     work = max(float(np.mean([_work(subproblem) for subproblem in sample])), 1.0)
     affordable = parameters.EFFORT_BUDGET / (len(problem.subproblems) * work * problem.evaluator.relative_time)
     units = min(float(np.mean([_usual_units(subproblem) for subproblem in sample])), MOST_COUNTED_UNITS)

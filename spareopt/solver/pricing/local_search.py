@@ -12,9 +12,9 @@ import numpy as np
 from spareopt.evaluators.interface import fill_values
 from spareopt.numerics.arrays import Flags, Floats, Integers, Records
 from spareopt.numerics.compiling import kernel, subroutine, subroutine_no_alloc
-from spareopt.numerics.extremes import argmin
 from spareopt.problem.network import ItemNetwork
 from spareopt.solver.parameters import DUAL_DRIFT, HURRIED_EXPLORATIONS, LIMIT_WORTH, PRICING_TOLERANCE
+from spareopt.solver.pricing.dominance import take_undominated
 from spareopt.solver.pricing.evaluation_cache import (
     EVALUATED,
     EXPLORED,
@@ -67,6 +67,7 @@ class Effort(NamedTuple):
     keep: int  # points returned
     tolerance: float  # of the evaluations on the way
     finish: bool = True  # evaluate the points that are returned again, to `PRICING_TOLERANCE`
+    follows_limits: bool = False  # adapt the duals of local rows after every step, and not only at a local optimum
     least_gain: float = 0.0  # as a share of the score: a point that gains less counts as explored
     usual_score: float = 0.0  # of all subproblems, if known. It is then the score above, so time goes where it pays
     pattern: Pattern = PLAIN  # of the starts, where none are given
@@ -126,8 +127,7 @@ def search(
     steps = _DualSteps(_guess_duals(cache), np.ones(len(duals)), np.zeros(len(duals), np.bool_))
     cache.kink[0] = KINK
     rescore(cache, 0)
-    is_rough = effort.least_gain > 0
-    if is_rough:
+    if effort.follows_limits:
         _settle_duals(cache, steps, FIRST_SETTLING)
     substitution = substitutes(network, coefficients, cache.duals)
 
@@ -144,9 +144,9 @@ def search(
         least_turns -= 1
         if cache.explored[point] < EXPLORED:
             explore(cache, evaluate, point, substitution, effort.swaps, distances)
-            if distances is None and is_rough:  # wide moves end a descent by a rule of their own
+            if distances is None:  # wide moves end a descent by a rule of their own
                 _end_slow_descent(cache, point, effort.least_gain, effort.usual_score)
-            if is_rough and dual_changes > 0:
+            if effort.follows_limits and dual_changes > 0:
                 _settle_duals(cache, steps, LATER_SETTLING)
         elif dual_changes > 0:
             dual_changes -= 1
@@ -178,7 +178,7 @@ def _end_slow_descent(cache: EvaluationCache, point: int, least_gain: float, usu
     best = best_point(cache, 0)
     gain = cache.score[point] - cache.score[best]
     yardstick = usual_score or cache.score[best]
-    if gain < least_gain * yardstick:
+    if gain < least_gain * abs(yardstick):
         cache.explored[best] = EXPLORED
 
 
@@ -299,32 +299,3 @@ def _worth_keeping(cache: EvaluationCache, duals: Floats, keep: int) -> Integers
     count = take_undominated(values, rank_within, kept, 0, keep)
     count = take_undominated(values, rank_beyond, kept, count, count + keep)
     return kept[:count]
-
-
-@kernel
-def take_undominated(values: Floats, rank: Floats, kept: Integers, count: int, most: int) -> int:
-    """Extend `kept[:count]` up to `most` by the points of least finite rank that no ranked point beats.
-
-    One point beats another if its `values` [point, row] are lower in some row and higher in none. The ranks are used
-    up. Return the new count.
-    """
-    first_rank = rank.copy()
-    while count < most and len(rank):
-        point = argmin(rank)
-        if rank[point] == np.inf:
-            break
-        is_beaten = False
-        for other in range(len(rank)):
-            if first_rank[other] < np.inf:
-                is_ever_better = False
-                is_ever_worse = False
-                for row in range(values.shape[1]):
-                    is_ever_better |= values[other, row] < values[point, row]
-                    is_ever_worse |= values[other, row] > values[point, row]
-                is_beaten |= is_ever_better and not is_ever_worse
-                if not is_ever_better:  # the point itself, its equals, and those that it beats
-                    rank[other] = np.inf
-        if not is_beaten:
-            kept[count] = point
-            count += 1
-    return count

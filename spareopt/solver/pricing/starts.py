@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spareopt.numerics.arrays import Floats, Integers, Records
-from spareopt.numerics.compiling import inlined_no_alloc, subroutine
+from spareopt.numerics.compiling import as_kernel, inlined_no_alloc, subroutine
 from spareopt.numerics.simd import WIDTH
 from spareopt.problem.network import SITE
 from spareopt.problem.subproblem import Subproblem
@@ -52,6 +52,7 @@ def _features(site: Any, due: Any) -> tuple[Any, ...]:
 
 
 _compiled_features = inlined_no_alloc(_features)
+_shares_of_stakes = as_kernel(shares_of_stakes)
 
 
 @subroutine
@@ -97,7 +98,7 @@ def fit_pattern(subproblems: list[Subproblem], stocks: list[Integers], duals: Fl
         if (stock > network.sites["low"]).any() and network.sites["spread"].any():
             used_sites.append(network.sites)
             used_stocks.append(stock)
-            used_shares.append(shares_of_stakes(network, subproblem.coefficients, duals[subproblem.rows]))
+            used_shares.append(_shares_of_stakes(network, subproblem.coefficients, duals[subproblem.rows]))
     if len(used_stocks) < LEAST_FITTED:
         return PLAIN
 

@@ -7,7 +7,7 @@ with a strict target can count for more than all the others. These figures only 
 import numpy as np
 
 from spareopt.numerics.arrays import TINY, Floats, Records
-from spareopt.numerics.compiling import kernel, subroutine
+from spareopt.numerics.compiling import subroutine
 from spareopt.problem.network import DELAY, OVERDUE, UNSERVED, ItemNetwork
 from spareopt.solver.pricing.parameters import DEPOT_SUBSTITUTION
 from spareopt.solver.pricing.weights import priced_weights
@@ -28,7 +28,7 @@ def _stakes(network: ItemNetwork, coefficients: Records, duals: Floats) -> Float
     return stakes
 
 
-@kernel
+@subroutine
 def shares_of_stakes(network: ItemNetwork, coefficients: Records, duals: Floats) -> Floats:
     """Return each site's share of the stakes of all lists."""
     stakes = _stakes(network, coefficients, duals)

@@ -61,7 +61,10 @@ def within_local_rows(least: Callable[[ItemNetwork, Floats, float], float]) -> C
     bound = specialised(at_scale, least)
 
     def best(network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, tie_break: float) -> float:
-        """Return the best bound. It is concave in the scale, so golden section on the scale's logarithm finds it."""
+        """Return the best bound. It is concave in the scale, so golden section on the scale's logarithm finds it.
+
+        That is `argmax_between` written out, since a kernel that passes a function on cannot be cached.
+        """
         unpriced = bound(network, coefficients, duals, limits, 0.0, tie_break)
         if not has_local_rows(limits):
             return unpriced
