@@ -86,7 +86,8 @@ TREE_STEP = 16.0  # the most factor on a dual in one of those, before damping
 DAMPING_EARLY = 0.8  # the power of that factor in the first half of the alternations
 DAMPING_LATE = 0.3  # and in the second, where the duals would cycle
 MOST_TREE_VISITS = 1_000_000  # of one exact pricing, which grow exponentially with depth: about a tenth of a second
-MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound is left to the local search
+MOST_TREE_GAP = 5e-3  # a plan that ends further from its bound may be beaten by the local search
+FEW_TREES = 12  # subproblems. With more, and many rows, the local search is slower and its plans are dearer
 
 # The frontier
 
@@ -112,7 +113,7 @@ LEAST_SWAPS = 8  # also those for each unit of allowance; they are tried in orde
 MOST_SWAPS = 64
 MOST_DETOURS = 48
 LOCAL_ROW_DETOURS = 4  # at least, where there are local rows: their optimum is often off the convex hull
-LOCAL_ROW_DETOURS_OF_MANY = 1  # among many subproblems, the other three would gain 0.02%
+LOCAL_ROW_DETOURS_OF_MANY = 2  # among many subproblems, the other two would gain about 0.01%
 ALLOWANCE_PER_LINKED_DETOUR = 4  # detours are worth less where the master can fill the gaps from other items
 ALLOWANCE_PER_RESTART = 100  # a restart is a whole descent, so only a few items can afford one
 MOST_RESTARTS = 8

@@ -5,8 +5,9 @@ given depot levels the bases are independent, so the targets are knapsack proble
 end those are solved in whole units, which is far finer than a choice among whole stock vectors.
 """
 
+from contextlib import suppress
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 from spareopt.numerics.arrays import Floats, Integers
 from spareopt.problem.catalogue import Catalogue
@@ -16,7 +17,9 @@ from spareopt.solver.curve import Found
 from spareopt.solver.master.knapsack import KnapsackMaster, RelaxedKnapsacks
 from spareopt.solver.master.milp import NO_MASTER
 from spareopt.solver.parameters import (
+    FEW_TREES,
     GOOD_GAP,
+    MANY_ROWS,
     MOST_ALTERNATIONS,
     MOST_SUBPROBLEMS_TO_POLISH,
     MOST_TREE_GAP,
@@ -27,14 +30,22 @@ from spareopt.solver.pricing.depots import DampedStep, DepotPricer, linking_grou
 from spareopt.solver.pricing.effort import effort_for
 from spareopt.solver.pricing.quantities import trials_within
 from spareopt.solver.pricing.tree import TREES, can_price_tree
-from spareopt.solver.problem import Problem, objective_only
+from spareopt.solver.problem import NoPlan, Problem, objective_only
 from spareopt.solver.routes.networks import NetworkRoute
 from spareopt.solver.search import CurveSearch
 from spareopt.solver.solution import Solution, Strategy
 
 
+class _Plan(NamedTuple):
+    """A solution of the knapsacks, with its objective and the Lagrangian bound."""
+
+    solution: Solution
+    objective: float
+    bound: float
+
+
 class TreeRoute(NetworkRoute):
-    """Plans by exact pricing and knapsacks. A plan that ends too far from its bound is left to the local search."""
+    """Plans by exact pricing and knapsacks. Where that ends far from its bound, the local search tries too."""
 
     def __init__(self, catalogue: Catalogue, problem: Problem, group: Integers) -> None:
         super().__init__(catalogue, problem)
@@ -43,8 +54,8 @@ class TreeRoute(NetworkRoute):
 
     @classmethod
     def of(cls, catalogue: Catalogue, problem: Problem) -> Self | None:
-        """Return the route if it suits the problem. With few items and a shared target, the MILP comes nearer."""
-        is_few = len(problem.linking) > 0 and len(problem.subproblems) <= MOST_SUBPROBLEMS_TO_POLISH
+        """Return the route if it suits the problem. With few items and few shared targets, the MILP comes nearer."""
+        is_few = 0 < len(problem.linking) <= MANY_ROWS and len(problem.subproblems) <= MOST_SUBPROBLEMS_TO_POLISH
         if is_few or problem.is_local.any() or problem.options.needs_model:
             return None
         if not problem.is_exact or not all(can_price_tree(own.network) for own in problem.subproblems):
@@ -53,10 +64,31 @@ class TreeRoute(NetworkRoute):
         return None if group is None else cls(catalogue, problem, group)
 
     def _solution(self) -> Solution:
-        return self._by_depot_levels() or super()._solution()
+        """Return the plan of the knapsacks, or that of the local search where that is worth trying and does better."""
+        by_depots = self._by_depot_levels()
+        if by_depots is None:
+            return super()._solution()
+        if not self._may_be_beaten(by_depots):
+            return by_depots.solution
+        with suppress(NoPlan):
+            by_search = super()._solution()
+            if self.problem.totals(self.problem.values(by_search.policies))[0] <= by_depots.objective:
+                return by_search
+        return by_depots.solution
 
-    def _by_depot_levels(self) -> Solution | None:
-        """Find a policy for each subproblem. Return None if no plan is found near the bound."""
+    def _may_be_beaten(self, plan: _Plan) -> bool:
+        """Tell whether the local search might find a cheaper plan.
+
+        Under many rows, whole policies fit the limits worse than single bases do, unless the items are very few.
+        """
+        problem = self.problem
+        if len(problem.linking) > MANY_ROWS and len(problem.subproblems) > FEW_TREES:
+            return False
+        is_far = plan.objective - plan.bound > MOST_TREE_GAP * abs(plan.bound)
+        return is_far and not problem.clock.is_up()
+
+    def _by_depot_levels(self) -> _Plan | None:
+        """Find a policy for each subproblem, or return None."""
         problem = self.problem
         relaxation = self._relax(self.guess[problem.linking])
         if relaxation.best is not None and problem.chooses_quantities:
@@ -70,13 +102,12 @@ class TreeRoute(NetworkRoute):
 
         columns, relaxed = relaxation.best
         selection = self._master.select(columns, problem.limits[problem.linking], relaxed)
-        gap = max(columns.cost(selection.chosen) - relaxation.bound, 0.0)
-        if gap > MOST_TREE_GAP * abs(relaxation.bound) and not problem.clock.is_up():
-            return None
+        objective = columns.cost(selection.chosen)
+        gap = max(objective - relaxation.bound, 0.0)
         policies = self._pricer.policies(columns.point[selection.chosen])
         duals = objective_only(len(problem.limits))
         duals[problem.linking] = relaxation.duals_of_bound
-        return Solution(
+        solution = Solution(
             policies,
             None if problem.chooses_quantities else gap,  # this gap says nothing of other quantities
             Strategy(TREES.name, selection.master if len(problem.linking) else NO_MASTER),
@@ -84,6 +115,7 @@ class TreeRoute(NetworkRoute):
             curves=partial(self._curves, relaxation.duals_of_bound, policies),
             shadow_duals=duals.copy,
         )
+        return _Plan(solution, objective, relaxation.bound)
 
     def _relax(self, duals: Floats) -> Relaxation[RelaxedKnapsacks]:
         """Alternate between the depots and the knapsacks, from these duals."""
