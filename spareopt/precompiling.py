@@ -6,11 +6,13 @@ import pandas as pd
 
 from spareopt.history.backtest import backtest
 from spareopt.io.instance import Instance
+from spareopt.item_evaluator import ItemEvaluator
 from spareopt.model.errors import InputError
 from spareopt.numerics.background import python_command
 from spareopt.numerics.process import collect_rarely
 from spareopt.planning import evaluate, simulate, solve
 from spareopt.runtime.workers import usable_cores
+from spareopt.solver.api import MANY_SUBPROBLEMS
 from spareopt.studies.examples import example
 from spareopt.studies.generator import generate
 
@@ -59,16 +61,16 @@ def _compile(*halves: int) -> None:
 
 
 def _searches() -> None:
-    """Solve a tiny instance by each route."""
+    """Solve a tiny instance by each route, and one that is just large enough to learn from a sample."""
     small = example("small")
     solve(small, workers=1)
     solve(small, method="greedy", evaluator="reijnen", workers=1)
     solve(small.replace(lead_times="exponential"), workers=1)
     solve(generate(items=2, locations=40, network="lenders"), workers=1)
     solve(generate(items=2, locations=3, network="depot"), workers=1)
-    solve(generate(items=2, locations=3, network="depot-each"), workers=1)
     solve(generate(items=2, locations=5, network="trains"), workers=1)
     solve(small.replace(policy="chosen"), workers=1)
+    solve(generate(items=MANY_SUBPROBLEMS + 1, locations=6), verify=False, workers=1)
 
 
 def _evaluators() -> None:
@@ -84,9 +86,20 @@ def _evaluators() -> None:
     evaluate(generate(items=1, locations=3, network="depot"), _NOTHING, evaluator="metric")
     _reserves_under_depots(dredging)
     simulate(dredging, _NOTHING, demands=1000)
+    _seldom_needed()
     weeks = pd.date_range("2020-01-06", periods=24, freq="7D")
     history = dredging.demand[["item", "customer"]].merge(pd.DataFrame({"period": weeks, "quantity": 1}), "cross")
     backtest(dredging.replace(history=history), stock=_NOTHING)
+
+
+def _seldom_needed() -> None:
+    """Plan trees under many targets, and measure one item alone, one without demand, and one with a quantity."""
+    solve(generate(items=2, locations=33, network="depot-each"), workers=1)
+    small = example("small")
+    first_item = small.items["item"].iloc[0]
+    ItemEvaluator(small).by_location(first_item, [1] * len(small.locations))
+    in_lots = small.replace(items=small.items.assign(order_quantity=2), demand=small.demand[:1], targets=None)
+    simulate(in_lots, small.locations[["location"]].assign(item=first_item, stock=3), demands=1000)
 
 
 def _reserves_under_depots(dredging: Instance) -> None:

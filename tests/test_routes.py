@@ -231,3 +231,13 @@ def test_a_search_parameter_out_of_range_is_refused_by_name(wrong):
 def test_parameters_must_be_search_parameters():
     with pytest.raises(spareopt.InputError, match="params: a dict"):
         spareopt.solve(random_network(0), params={"swaps": 3})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("items", "seed", "pricing"), [(2, 2, "local-search"), (4, 3, "trees"), (13, 3, "trees")])
+def test_few_items_with_a_target_for_each_of_many_bases_get_the_cheaper_of_two_plans(items, seed, pricing):
+    instance = spareopt.generate(items=items, locations=32, network="depot-each", seed=seed)
+    plan = spareopt.solve(instance)
+    assert plan.summary["strategy"]["pricing"] == pricing
+    assert plan.targets["met"].all()
+    assert plan.cost["total"] <= spareopt.solve(instance, master="pyomo").cost["total"]

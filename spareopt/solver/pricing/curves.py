@@ -70,7 +70,7 @@ class CurvePricer:
         """Price the subproblems whose best point may have changed. Until a plan exists, any move of a dual counts."""
         assert self._columns is not None
         stale = self._stale(self._columns, duals, self.base_effort.drift if is_feasible else 0.0)
-        if len(stale) <= self._negligible(is_feasible):
+        if len(stale) == 0 or (is_feasible and _is_negligible(self._columns, duals, stale)):
             return Priced(self._columns, is_new=False)
         self._price(stale, duals, "Refining curves")
         return Priced(self.columns())
@@ -148,12 +148,6 @@ class CurvePricer:
             self._priced_in[part] = len(self._rounds)
         self._rounds.append(duals)
 
-    def _negligible(self, is_feasible: bool) -> float:
-        """Return how many stale subproblems are not worth another round of the master over all the others."""
-        if is_feasible and len(self.curves) > MANY_SUBPROBLEMS:
-            return NEGLIGIBLY_STALE * len(self.curves)
-        return 0
-
     def _effort_now(self) -> Effort:
         """Return the usual effort, or next to none once the time left is needed to give every subproblem a point."""
         unpriced = 0.0
@@ -179,3 +173,12 @@ class CurvePricer:
         for number, earlier_duals in enumerate(self._rounds):
             is_stale |= (self._priced_in == number) & (usage @ np.abs(duals - earlier_duals) > allowed)
         return np.flatnonzero(is_stale)
+
+
+def _is_negligible(columns: Columns, duals: Floats, stale: Integers) -> bool:
+    """Tell whether these are so small a part of many subproblems, in every row, that no further round is worth it."""
+    best = columns.best(columns.priced(duals))
+    if len(best) <= MANY_SUBPROBLEMS:
+        return False
+    shares = np.abs(columns.totals(best[stale])) / np.abs(columns.totals(best)).clip(TINY)
+    return bool(shares.max(initial=0.0) <= NEGLIGIBLY_STALE and len(stale) <= NEGLIGIBLY_STALE * len(best))
