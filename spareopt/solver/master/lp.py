@@ -106,7 +106,8 @@ class _GroupedLP:
         lower = np.append(np.full(self._rows, -np.inf), np.ones(groups))
         upper = np.append(limits * self._per_row, np.ones(groups))
         self._highs.addRows(self._rows + groups, lower, upper, 0, [], [], [])
-        excess_costs = np.minimum(caps * self.per_cost / self._per_row, _LARGEST_COST)
+        with np.errstate(over="ignore"):  # a cap may be all but infinite
+            excess_costs = np.minimum(caps * self.per_cost / self._per_row, _LARGEST_COST)
         self._add_variables(excess_costs, -sparse.eye_array(self._rows, format="csr"))
 
     def add_plans(self, cost: Floats, usage: sparse.csr_array, groups: Integers) -> None:
