@@ -15,13 +15,6 @@ LINKED_WHOLE: dict[str, Any] = {}
 
 _WRAPPER = "_ZN7cpython"  # starts the name of the function that unpacks a kernel's arguments from Python
 
-_HAS_PASS_BUILDER = has_parts(
-    "numba.core.codegen:CPUCodegen._pass_builder",
-    "numba.core.codegen:JITCodeLibrary._optimize_functions",
-    "llvmlite.binding:FunctionPassManager.add_sroa_pass",
-    "llvmlite.binding:FunctionPassManager.add_refprune_pass",
-)
-
 
 def _tidying_passes() -> Any:
     """Return LLVM's passes that put variables into registers, and drop needless branches and reference counts."""
@@ -38,7 +31,10 @@ if has_parts(
     "numba.core.codegen:JITCPUCodegen._library_class",
     "numba.core.codegen:JITCodeLibrary._optimize_final_module",
     "numba.core.codegen:JITCodeLibrary._get_module_for_linking",
+    "numba.core.codegen:JITCodeLibrary._optimize_functions",
     "numba.core.codegen:JITCodeLibrary.enable_object_caching",
+    "llvmlite.binding:FunctionPassManager.add_sroa_pass",
+    "llvmlite.binding:FunctionPassManager.add_refprune_pass",
 ):
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
@@ -48,7 +44,7 @@ if has_parts(
 
         def _optimize_functions(self, module: Any) -> None:
             """Only tidy each function up. That is all that a wrapper gets, since it is long and does little."""
-            if not _HAS_PASS_BUILDER:
+            if not hasattr(self._codegen, "_pass_builder"):  # Numba 0.61 has none, and runs its own passes
                 super()._optimize_functions(module)
                 return
             module.data_layout = self._codegen._data_layout
