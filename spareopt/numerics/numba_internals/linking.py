@@ -33,11 +33,13 @@ if has_parts(
     "numba.core.codegen:JITCodeLibrary._get_module_for_linking",
     "numba.core.codegen:JITCodeLibrary._optimize_functions",
     "numba.core.codegen:JITCodeLibrary.enable_object_caching",
+    "numba.core.targetconfig:ConfigStack.top",
     "llvmlite.binding:FunctionPassManager.add_sroa_pass",
     "llvmlite.binding:FunctionPassManager.add_refprune_pass",
 ):
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
+    from numba.core.targetconfig import ConfigStack
 
     class _KernelLibrary(JITCodeLibrary):
         """A library whose functions are optimised in full only once, when they have all been linked."""
@@ -71,6 +73,12 @@ if has_parts(
                     shared.linkage = own.linkage
                 own.linkage = "available_externally"
 
+    def _new_library(*arguments: Any, **named: Any) -> Any:
+        """Return a library for the function that is being compiled. It needs machine code only if Python calls it."""
+        if ConfigStack().top().no_cpython_wrapper:
+            return _SubroutineLibrary(*arguments, **named)
+        return JITCodeLibrary(*arguments, **named)
+
     class _KernelCompiler(Compiler):
         """Numba's compiler, which writes a kernel into a `_KernelLibrary`."""
 
@@ -80,10 +88,10 @@ if has_parts(
             super().__init__(typing, target, library, *others, **named)
 
         def compile_extra(self, function: Any) -> Any:
-            """Compile the kernel, and meanwhile all else as a subroutine. Numba's lock keeps other threads out."""
+            """Compile the kernel, and what it calls as subroutines. Numba's lock keeps other threads out."""
             generator = self.state.targetctx.codegen()
             usual = generator._library_class
-            generator._library_class = _SubroutineLibrary
+            generator._library_class = _new_library
             try:
                 return super().compile_extra(function)
             finally:
