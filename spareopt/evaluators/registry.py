@@ -96,7 +96,7 @@ class Evaluator:
         return _compiled[kernel]
 
     def bundles(self, subproblems: Sequence[Subproblem]) -> Iterator[tuple[int, Bundle]]:
-        """Yield the subproblems in order, in bundles that share an address, each after that address."""
+        """Yield the address of a kernel with a bundle of the next subproblems that it suits, until all have come."""
         groups: Iterable[list[Subproblem]] = ([subproblem] for subproblem in subproblems)
         if self.is_built_in:  # a user's function is prepared for one network at a time
             groups = (list(alike) for _, alike in groupby(subproblems, lambda own: self.kernel_for(own.features)))

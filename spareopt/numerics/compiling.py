@@ -45,7 +45,7 @@ def subroutine(function: Function) -> Function:
 
 
 def as_kernel(compiled: Function) -> Function:
-    """Return a subroutine for Python to call. A run that does not call it so is spared the time to compile that."""
+    """Return a kernel with the code of a subroutine, for Python to call. It is compiled only if Python does."""
     return kernel(compiled.py_func)  # type: ignore[attr-defined]
 
 

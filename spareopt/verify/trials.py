@@ -91,7 +91,7 @@ class Choice(NamedTuple):
 
 
 def examine_all(jobs: Sequence[Job]) -> list[Examined]:
-    """Make the trials that each `Choice` calls for. Past the deadline, it stays as it was.
+    """Make the trials that each `Choice` calls for. Past the deadline, the curves stay as they were.
 
     The first runs of all the chosen points are made together. For most subproblems of a large catalogue that is all.
     """
@@ -142,7 +142,7 @@ class _Examination:
         self._is_measured = measurement.is_measured[subproblem.rows] & (examined.curve.limits < np.inf)
 
     def of(self, point: int, first_run: Measured | None = None) -> Examined:
-        """Make the trials that a chosen point calls for. Its own may have had its `first_run` already."""
+        """Make the trials that a chosen point calls for. The point's `first_run` may have been made already."""
         subproblem = self._subproblem
         measurement = self._measurement
         is_first = not self._examined.trials

@@ -1,7 +1,7 @@
 """What a kernel calls is optimised and turned into machine code as a part of that kernel, and not by itself too.
 
 Numba would do both again at every level of calls, for our subroutines and for its own, such as `np.zeros`. That took
-about half of a first run.
+over a third of a first run.
 """
 
 from typing import Any

@@ -69,9 +69,11 @@ class CurvePricer:
     def price(self, duals: Floats, is_feasible: bool) -> Priced:
         """Price the subproblems whose best point may have changed. Until a plan exists, any move of a dual counts."""
         assert self._columns is not None
-        stale = self._stale(self._columns, duals, self.base_effort.drift if is_feasible else 0.0)
-        if len(stale) == 0 or (is_feasible and _is_negligible(self._columns, duals, stale)):
-            return Priced(self._columns, is_new=False)
+        columns = self._columns
+        best = columns.best(columns.priced(duals))
+        stale = self._stale(columns, best, duals, self.base_effort.drift if is_feasible else 0.0)
+        if len(stale) == 0 or (is_feasible and _is_negligible(columns, best, stale)):
+            return Priced(columns, is_new=False)
         self._price(stale, duals, "Refining curves")
         return Priced(self.columns())
 
@@ -158,9 +160,8 @@ class CurvePricer:
         # A margin covers the error of rough values too.
         return HURRIED._replace(finish=not self.margins.any(), pattern=self.base_effort.pattern)
 
-    def _stale(self, columns: Columns, duals: Floats, drift: float) -> Integers:
-        """Return the subproblems whose best point is unexplored, or whose priced usage has moved by `drift`."""
-        best = columns.best(columns.priced(duals))
+    def _stale(self, columns: Columns, best: Integers, duals: Floats, drift: float) -> Integers:
+        """Return the subproblems whose `best` column is unexplored, or whose priced usage has moved by `drift`."""
         drifts = np.full(len(best), drift)
         # Among thousands of subproblems, little is gained from a point that was second best at nearly these duals.
         if len(best) <= MANY_SUBPROBLEMS:
@@ -175,10 +176,10 @@ class CurvePricer:
         return np.flatnonzero(is_stale)
 
 
-def _is_negligible(columns: Columns, duals: Floats, stale: Integers) -> bool:
-    """Tell whether these are so small a part of many subproblems, in every row, that no further round is worth it."""
-    best = columns.best(columns.priced(duals))
-    if len(best) <= MANY_SUBPROBLEMS:
+def _is_negligible(columns: Columns, best: Integers, stale: Integers) -> bool:
+    """Tell whether the stale subproblems are too small a part of many for another round, in number and in every row."""
+    if len(best) <= MANY_SUBPROBLEMS or len(stale) > NEGLIGIBLY_STALE * len(best):
         return False
-    shares = np.abs(columns.totals(best[stale])) / np.abs(columns.totals(best)).clip(TINY)
-    return bool(shares.max(initial=0.0) <= NEGLIGIBLY_STALE and len(stale) <= NEGLIGIBLY_STALE * len(best))
+    used_by_stale = np.abs(columns.totals(best[stale]))
+    used_by_all = np.abs(columns.totals(best)).clip(TINY)
+    return bool((used_by_stale / used_by_all <= NEGLIGIBLY_STALE).all())

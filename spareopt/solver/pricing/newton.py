@@ -30,7 +30,8 @@ from spareopt.numerics.simd import (
 from spareopt.solver.pricing.evaluation_cache import EvaluationCache, offer
 from spareopt.solver.pricing.parameters import COUPLING_OF_SUBSTITUTES, MODEL_MOVES_PER_SITE, NEWTON_STEPS
 
-_GUESSES = np.resize(NEWTON_STEPS, (WIDTH, 3)).T.copy()  # [field, element]; spare elements repeat the first guesses
+# A vector for each of the three fields of a `NewtonStep`. Spare elements repeat the first guesses.
+_GUESSES = np.resize(NEWTON_STEPS, (WIDTH, 3)).T.copy()
 _NO_SITE = -1.0
 
 # A second difference is divided by, so it is kept positive even where the score is flat or concave.
@@ -74,7 +75,7 @@ def offer_newton_steps(
     stock = np.empty(count, np.int64)
     for guess in range(len(NEWTON_STEPS)):
         for site in range(count):
-            stock[site] = numbers[0, site, guess]
+            stock[site] = numbers[0, site, guess]  # one element of `model.stock[site]`
         offer(cache, stock)
 
 
@@ -178,7 +179,7 @@ def _swap_a_unit(model: _Model) -> bool:
 def _add(model: _Model, chosen: Vector, units: Vector) -> None:
     """Add each guess's units at its chosen site, if it has one."""
     for site in range(len(model.curvature)):
-        apart = (chosen - site) * (chosen - site)
+        apart = (chosen - site) * (chosen - site)  # below 1 only where this is the site: vectors have no ==
         if any_above(1.0, apart):
             added = if_above(1.0, apart, units, 0.0)
             model.stock[site] += added

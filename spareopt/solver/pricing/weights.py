@@ -63,7 +63,7 @@ def within_local_rows(least: Callable[[ItemNetwork, Floats, float], float]) -> C
     def best(network: ItemNetwork, coefficients: Records, duals: Floats, limits: Floats, tie_break: float) -> float:
         """Return the best bound. It is concave in the scale, so golden section on the scale's logarithm finds it.
 
-        That is `argmax_between` written out, since a kernel that passes a function on cannot be cached.
+        That is `argmax_between` written out, since that is plain Python, which a kernel cannot call.
         """
         unpriced = bound(network, coefficients, duals, limits, 0.0, tie_break)
         if not has_local_rows(limits):
